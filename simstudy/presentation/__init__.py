@@ -1,0 +1,1 @@
+"""Tables, figures and reports: everything that turns stored numbers into something to read."""

@@ -1,0 +1,65 @@
+"""The look that all figures share, and how they are saved."""
+
+import io
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from simstudy.files import write_files
+
+# The colour-blind-safe set of Okabe and Ito, without its yellow, which is faint on white.
+PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+MARKERS = ("o", "s", "^", "D", "v", "P", "X", "<", ">", "*", "h")
+GUIDE_COLOUR = "#555555"
+DPI = 200
+
+_STYLE: dict = {
+    "font.size": 8.5,
+    "axes.titlesize": 9.5,
+    "figure.titlesize": 10,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.axisbelow": True,
+    "axes.grid": True,
+    "axes.prop_cycle": matplotlib.rcsetup.cycler(color=PALETTE),
+    "grid.color": "#E6E6E6",
+    "grid.linewidth": 0.6,
+    "legend.frameon": False,
+    "lines.linewidth": 1.3,
+    "lines.markersize": 4,
+    "figure.dpi": DPI,
+    "pdf.fonttype": 42,
+    "svg.hashsalt": "simstudy",
+    "text.parse_math": False,  # a dollar sign in a user's label is a dollar sign
+    "text.usetex": False,
+}
+_NO_DATE: dict[str, dict[str, None]] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}, "png": {}}
+
+
+@contextmanager
+def figure_style() -> Iterator[None]:
+    """Build and save figures inside this; it also works as a decorator."""
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        yield
+
+
+def series_style(index: int) -> dict:
+    """Colour and marker of the index-th line, so that lines differ in print too."""
+    return {"color": PALETTE[index % len(PALETTE)], "marker": MARKERS[index % len(MARKERS)]}
+
+
+def render(figure: Figure, file_format: str = "png") -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=file_format, metadata=_NO_DATE[file_format])
+    return buffer.getvalue()
+
+
+def save(figure: Figure, folder: Path, stem: str, formats: Sequence[str] = ("png",)) -> list[Path]:
+    files = {folder / f"{stem}.{file_format}": render(figure, file_format) for file_format in formats}
+    write_files(files)
+    return list(files)
