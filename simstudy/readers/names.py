@@ -1,0 +1,52 @@
+"""Names of genes, samples and columns: tidying, comparing and listing them."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+from simstudy.errors import quoted
+
+_IDENTIFIER = re.compile(
+    r"(.* )?(ids?|identifier|accession|symbol|names?|ref)"
+    r"|(entrez|ensembl|gene|probe|spot|feature|transcript|protein|locus|unigene|refseq) ?(gene|set|id|no)*s?"
+    r"|sample|index|row"
+)
+_ANNOTATION = re.compile(
+    r"(gene |transcript )?(chr|chrom|chromosome|start|end|stop|strand|length|width|position|description)"
+    r"|block|column|gc content|gweight|gorder"
+)
+
+
+def tidy(text: str) -> str:
+    """Drop outer spaces, and the apostrophe that keeps a spreadsheet from running a name as a formula."""
+    text = unicodedata.normalize("NFC", text.strip().strip("\ufeff\u200b"))
+    return text[1:] if text[:2] in ("'=", "'+", "'-", "'@") else text
+
+
+def words(heading: str) -> str:
+    """A heading in lower case, with single spaces for its punctuation."""
+    return re.sub(r"[\W_]+", " ", tidy(heading).casefold()).strip()
+
+
+def loose(name: str) -> str:
+    """What survives of a sample's name when R (1-a becomes X1.a) or a spreadsheet (01 becomes 1) edits it."""
+    return re.sub(r"^x?0*(?=\d)", "", re.sub(r"[\W_]", ".", tidy(name).casefold()))
+
+
+def is_identifier(heading: str) -> bool:
+    return bool(_IDENTIFIER.fullmatch(words(heading)))
+
+
+def is_annotation(heading: str) -> bool:
+    return is_identifier(heading) or bool(_ANNOTATION.fullmatch(words(heading)))
+
+
+def listing(names: Iterable[object], most: int = 5) -> str:
+    """The first few names in quotes, and how many others there are."""
+    every = list(names)
+    shown = ", ".join(quoted(name) for name in every[:most])
+    return shown if len(every) <= most else f"{shown} and {len(every) - most:,} more"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -1,0 +1,140 @@
+"""Numbers from text cells, with either decimal mark."""
+
+import re
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from simstudy.errors import InputError, quoted, warn
+from simstudy.readers.names import counted
+
+if TYPE_CHECKING:
+    from simstudy.readers.table import Table
+
+MISSING = frozenset({"", "na", "n/a", "n.a.", "nan", "null", "none", "#n/a", "#na", "#nv", "<na>", "-", "."})
+LARGEST = 1e100  # sums of squares of anything larger may overflow
+
+_NUMERIC = re.compile(r"[-+−]?[.,]?\d[\d.,'’\s]*([eE][-+−]?\d+)?")
+_OTHER_MARK = {".": ",", ",": "."}
+# A mark that cannot separate thousands: not before exactly three digits, or not after one to three.
+_SURELY_DECIMAL = {
+    mark: re.compile(
+        rf"[{mark}](?:\d\d?$|\d{{4}}|\d+[eE]|(?<=\d{{4}}.)\d|(?<!\d.)\d|(?<=(?<!\d)0.)\d"
+        rf"|(?<=[{other}'’ \xa0\u202f]\d{{3}}.)\d)|[{other}]\d{{3}}[{other}]\d{{3}}",
+        re.MULTILINE,
+    )
+    for mark, other in _OTHER_MARK.items()
+}
+_GROUPED = {
+    mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{other}'’\s]\d{{3}})+([{mark}]\d*)?")
+    for mark, other in _OTHER_MARK.items()
+}
+
+
+def looks_numeric(cell: str) -> bool:
+    return bool(_NUMERIC.fullmatch(cell.strip()))
+
+
+def is_missing(cell: str) -> bool:
+    return cell.strip().casefold() in MISSING
+
+
+def read_numbers(table: "Table", columns: Sequence[int], decimal: str | None = None) -> np.ndarray:
+    """The columns as an array of shape (columns, rows), in which NaN is a missing value."""
+    if decimal not in (None, ".", ","):
+        raise InputError(f'--decimal must be "." or ",", not {quoted(decimal)}.')
+    texts = {
+        column: "\n".join(table.columns[column])
+        for column in columns
+        if not isinstance(table.columns[column], np.ndarray)
+    }
+    mark = decimal or _decimal_mark(table, texts)
+    values = np.array(
+        [
+            _parse_column(table, column, texts[column], mark) if column in texts else table.columns[column]
+            for column in columns
+        ],
+        dtype=np.float64,
+    )
+    infinite = np.isinf(values)
+    if infinite.any():
+        position, row = np.argwhere(infinite)[0]
+        warn(
+            f"{table.source}: {counted(infinite.sum(), 'infinite value')} taken as missing, the first in "
+            f"{table.place(row)}, column {quoted(table.header[columns[position]])}."
+        )
+        values[infinite] = np.nan
+    huge = np.abs(values) > LARGEST
+    if huge.any():
+        position, row = np.argwhere(huge)[0]
+        heading = quoted(table.header[columns[position]])
+        raise table.error(f"{values[position, row]:g} in column {heading} is too large to analyse.", row)
+    return values
+
+
+def _decimal_mark(table: "Table", texts: dict[int, str]) -> str:
+    """One mark for the whole table, since a single column may hold nothing that tells."""
+    votes = {
+        mark: sum(bool(pattern.search(text)) for text in texts.values() if mark in text or other in text)
+        for (mark, pattern), other in zip(_SURELY_DECIMAL.items(), ",.", strict=True)
+    }
+    if any(votes.values()):
+        return "." if votes["."] >= votes[","] else ","
+    # Every mark stands before three digits. Beside short whole numbers, it may separate thousands.
+    whole = any(re.search(r"^ *-?\d{2,3} *$", text, re.MULTILINE) for text in texts.values())
+    if comma := _first_with(",", table, texts):
+        if table.delimiter == ";" and not whole and not _first_with(".", table, texts):
+            return ","
+        raise _ambiguity(table, *comma)
+    if whole and table.delimiter in (";", "\t") and (point := _first_with(".", table, texts)):
+        raise _ambiguity(table, *point)
+    return "."
+
+
+def _first_with(mark: str, table: "Table", texts: dict[int, str]) -> tuple[int, str] | None:
+    cells = (pair for column in texts if mark in texts[column] for pair in enumerate(table.columns[column]))
+    return next(((row, cell) for row, cell in cells if mark in cell and looks_numeric(cell)), None)
+
+
+def _ambiguity(table: "Table", row: int, cell: str) -> InputError:
+    return table.error(
+        f"the mark in {quoted(cell)} may separate decimals or thousands. "
+        'Name the decimal mark with --decimal "." or --decimal ",".',
+        row,
+    )
+
+
+def _parse_column(table: "Table", column: int, text: str, mark: str) -> np.ndarray:
+    cells = table.texts(column, tidied=False)
+    if _OTHER_MARK[mark] not in text and "_" not in text:  # float() would read 1_2 as 12
+        plain = cells if mark == "." else [cell.replace(",", ".") for cell in cells]
+        try:
+            return np.array([float("nan" if cell in ("", "NA", "null") else cell) for cell in plain])
+        except ValueError:
+            pass
+    values = np.empty(len(cells))
+    for row, cell in enumerate(cells):
+        try:
+            values[row] = _parse_cell(cell, mark)
+        except ValueError:
+            raise table.error(_complaint(cell, table.header[column], mark), row) from None
+    return values
+
+
+def _parse_cell(cell: str, mark: str) -> float:
+    if is_missing(cell):
+        return np.nan
+    cell = cell.strip().replace("−", "-")
+    if _GROUPED[mark].fullmatch(cell):
+        cell = re.sub(rf"[^-\d{mark}]", "", cell)
+    if _OTHER_MARK[mark] in cell or "_" in cell:
+        raise ValueError(cell)
+    return float(cell.replace(",", "."))
+
+
+def _complaint(cell: str, heading: str, mark: str) -> str:
+    where = f"{quoted(cell.strip())} in column {quoted(heading)}"
+    if looks_numeric(cell) and _OTHER_MARK[mark] in cell:
+        return f'{where} is not a number with the decimal mark "{mark}". Use one mark throughout.'
+    return f"{where} is text among the numbers. Correct it, or write NA for a missing value."
