@@ -40,12 +40,21 @@ def decode(content: bytes, source: str | Path) -> str:
     """Text with ``\\n`` line ends from UTF-8, UTF-16, UTF-32 or Windows-1252 bytes."""
     for encoding in _likely_encodings(content):
         try:
-            text = content.decode(encoding)
+            text = _legacy_text(content) if encoding == "cp1252" else content.decode(encoding)
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
             return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
     raise input_error("this is not a text file in UTF-8, UTF-16 or Windows-1252.", source)
+
+
+def _legacy_text(content: bytes) -> str:
+    """Windows-1252, unless this is UTF-8 into which a few such bytes were pasted."""
+    text = content.decode("utf-8", "surrogateescape")
+    stray = re.compile("[\udc80-\udcff]")
+    if 2 * len(stray.findall(text)) > len(re.findall(r"[^\x00-\x7f]", text)):
+        return content.decode("cp1252")
+    return stray.sub(lambda byte: byte[0].encode("utf-8", "surrogateescape").decode("cp1252"), text)
 
 
 def _likely_encodings(content: bytes) -> list[str]:
