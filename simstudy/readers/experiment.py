@@ -11,7 +11,7 @@ from simstudy.errors import InputError, input_error, quoted
 from simstudy.readers import matrix as layout
 from simstudy.readers.gene_names import read_gene_names
 from simstudy.readers.groups import Grouping, Samples, choose_groups, parse_groups, read_sample_sheet
-from simstudy.readers.names import counted, listing
+from simstudy.readers.names import counted, listing, natural_order
 from simstudy.readers.numbers import read_numbers
 from simstudy.readers.scale import on_log_scale
 from simstudy.readers.table import read_table
@@ -30,7 +30,7 @@ class Experiment:
     control_name : str
     treatment_name : str or None
     control_samples, treatment_samples : list of str
-        The name of each array, in the matrix's column order.
+        The name of each array. Arrays are sorted by name, with s2 before s10.
     source : str
         The matrix's path, or "matrix" for a data frame.
     """
@@ -114,18 +114,21 @@ def load_experiment(
     if grouping:
         table = layout.with_matching_header(table, grouping)
         members = layout.group_columns(table, grouping, names)
-        columns = [column for group in members for column in group]
-        genes_at = layout.find_gene_column(table, columns, grouping) if genes_at is None else genes_at
-        layout.warn_of_unlisted_samples(table, grouping, [genes_at, *columns])
+        taken = [column for group in members for column in group]
+        genes_at = layout.find_gene_column(table, taken, grouping) if genes_at is None else genes_at
+        layout.warn_of_unlisted_samples(table, grouping, [genes_at, *taken])
     else:
         genes_at = layout.find_gene_column(table, [], None) if genes_at is None else genes_at
-        columns = layout.ungrouped_columns(table, genes_at)
-        members = [columns]
+        members = [layout.ungrouped_columns(table, genes_at)]
     for name, group in zip(names, members, strict=True):
         if len(group) < 2:
             cause = f"the group {quoted(name)} has {counted(len(group), 'sample')}; a variance needs two."
             raise input_error(cause, grouping.source if grouping else table.source)
 
+    # Sorted by name, so that resampled p-values depend on the order of neither the matrix nor the sheet.
+    columns = [
+        at for group in members for at in sorted(group, key=lambda at: natural_order(table.header[at]))
+    ]
     values = read_numbers(table, columns, decimal)
     arrays = [table.header[column] for column in columns]
     if empty := [name for name, row in zip(arrays, values, strict=True) if np.isnan(row).all()]:

@@ -12,6 +12,7 @@ import pandas as pd
 
 from simstudy.errors import InputError, input_error, quoted, suggestion, warn
 from simstudy.readers.names import listing, loose, tidy, words
+from simstudy.readers.numbers import looks_numeric
 from simstudy.readers.table import Table, read_table
 
 Samples: TypeAlias = str | Path | pd.DataFrame | pd.Series | Mapping
@@ -40,7 +41,12 @@ class Grouping:
     def mentions(self, name: str) -> bool:
         if loose(name) in self._loose_samples:
             return True
-        return self.wildcards and any(fnmatchcase(tidy(name), pattern) for pattern in self.samples)
+        is_measurement = looks_numeric(name) and not name.isdecimal()
+        return (
+            self.wildcards
+            and not is_measurement
+            and any(fnmatchcase(tidy(name), pattern) for pattern in self.samples)
+        )
 
 
 def parse_groups(groups: Sequence[str] | str) -> Grouping:

@@ -22,13 +22,13 @@ def with_matching_header(table: Table, grouping: Grouping) -> Table:
         return replace(table, header=titles)
     if in_header < 2:
         for column in range(min(3, len(table.header))):
-            if sum(map(grouping.mentions, set(table.texts(column, most=2000)))) >= 2:
+            if sum(map(grouping.mentions, set(table.preview(column)))) >= 2:
                 raise table.error(f"the matrix is transposed: samples name its rows. {_TRANSPOSED}")
     return table
 
 
 def group_columns(table: Table, grouping: Grouping, groups: Sequence[str]) -> list[list[int]]:
-    """The columns of each group's samples, in the matrix's order."""
+    """The columns of each group's samples, in no particular order."""
     owners: dict[int, str] = {}
     absent, respelled = [], []
     positions = defaultdict(list)
@@ -59,7 +59,7 @@ def group_columns(table: Table, grouping: Grouping, groups: Sequence[str]) -> li
         count = counted(len(respelled), "sample")
         warn(f"{table.source}: matched {count} despite case or punctuation, such as {respelled[0]}.")
     _refuse_repeats(table, list(owners))
-    return [sorted(column for column, owner in owners.items() if owner == group) for group in groups]
+    return [[column for column, owner in owners.items() if owner == group] for group in groups]
 
 
 def _wildcard_matches(table: Table, pattern: str) -> list[int]:
@@ -84,13 +84,18 @@ def find_gene_column(table: Table, samples: Sequence[int], grouping: Grouping | 
         leads = column == 0 and (not heading or _holds_distinct_whole_numbers(table, column))
         if leads or is_identifier(heading) or _holds_text(table, column):
             candidates.append(column)
+    if not candidates:
+        return None
     if len(candidates) > 1 and table.holds_row_numbers(candidates[0]) and _counts_up(table, candidates[0]):
         return candidates[1]
-    return next(iter(candidates), None)
+    heading = table.header[candidates[0]]
+    if heading and not is_identifier(heading) and table.holds_numbers(candidates[0]):
+        warn(f"{table.source}: the numbers in {quoted(heading)} are taken as gene names, not as a sample.")
+    return candidates[0]
 
 
 def _holds_text(table: Table, column: int) -> bool:
-    return not table.holds_numbers(column) and any(table.texts(column, most=500))
+    return not table.holds_numbers(column) and bool(table.preview(column))
 
 
 def _holds_distinct_whole_numbers(table: Table, column: int) -> bool:
@@ -103,7 +108,8 @@ def _counts_up(table: Table, column: int) -> bool:
 
 
 def _numeric_columns(table: Table, taken: Sequence[int | None]) -> list[int]:
-    return [at for at in range(len(table.header)) if at not in taken and table.holds_numbers(at)]
+    first = 1 if table.holds_row_numbers(0) else 0
+    return [at for at in range(first, len(table.header)) if at not in taken and table.holds_numbers(at)]
 
 
 def warn_of_unlisted_samples(table: Table, grouping: Grouping, taken: Sequence[int | None]) -> None:
@@ -120,14 +126,10 @@ def ungrouped_columns(table: Table, gene_column: int | None) -> list[int]:
     """The samples of a matrix that comes without a sheet: every column of measurements."""
     if any(looks_numeric(heading) and not heading.isdecimal() for heading in table.header):
         raise table.error("the first row holds measurements. Add a header that names the samples.")
-    numeric = [at for at in _numeric_columns(table, [gene_column]) if at or not table.holds_row_numbers(0)]
+    numeric = _numeric_columns(table, [gene_column])
     columns = [column for column in numeric if not is_annotation(table.header[column])]
     if annotation := [table.header[column] for column in numeric if column not in columns]:
         warn(f"{table.source}: left out as annotation: {listing(annotation)}.")
-    if gene_column is not None and table.holds_numbers(gene_column):
-        heading = table.header[gene_column]
-        if heading and not is_identifier(heading):
-            warn(f"{table.source}: the numbers in {quoted(heading)} are taken as gene names, not a sample.")
     if len(columns) > len(table):
         shape = f"{counted(len(columns), 'column')} of numbers but {counted(len(table), 'row')}"
         raise table.error(

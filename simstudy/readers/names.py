@@ -18,8 +18,8 @@ _ANNOTATION = re.compile(
 
 
 def tidy(text: str) -> str:
-    """Drop outer spaces, and the apostrophe that keeps a spreadsheet from running a name as a formula."""
-    text = unicodedata.normalize("NFC", text.strip().strip("\ufeff\u200b"))
+    """Drop spare spaces, and the apostrophe that keeps a spreadsheet from running a name as a formula."""
+    text = unicodedata.normalize("NFC", " ".join(text.split()).strip("\ufeff\u200b"))
     return text[1:] if text[:2] in ("'=", "'+", "'-", "'@") else text
 
 
@@ -31,6 +31,11 @@ def words(heading: str) -> str:
 def loose(name: str) -> str:
     """What survives of a sample's name when R (1-a becomes X1.a) or a spreadsheet (01 becomes 1) edits it."""
     return re.sub(r"^x?0*(?=\d)", "", re.sub(r"[\W_]", ".", tidy(name).casefold()))
+
+
+def natural_order(name: str) -> tuple[str, str]:
+    """A sort key that puts s2 before s10."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name), name
 
 
 def is_identifier(heading: str) -> bool:

@@ -1,5 +1,6 @@
 """Numbers from text cells, with either decimal mark."""
 
+import contextlib
 import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
@@ -13,19 +14,21 @@ if TYPE_CHECKING:
     from simstudy.readers.table import Table
 
 MISSING = frozenset({"", "na", "n/a", "n.a.", "nan", "null", "none", "#n/a", "#na", "#nv", "<na>", "-", "."})
+_USUAL_MISSING = MISSING | {spelling.upper() for spelling in MISSING}
 LARGEST = 1e100  # sums of squares of anything larger may overflow
 
 _NUMERIC = re.compile(r"[-+−]?[.,]?\d[\d.,'’\s]*([eE][-+−]?\d+)?")
 _OTHER_MARK = {".": ",", ",": "."}
 # A mark that cannot separate thousands: not before exactly three digits, or not after one to three.
-_SURELY_DECIMAL = {
+_DECIMAL_USE = {
     mark: re.compile(
-        rf"[{mark}](?:\d\d?$|\d{{4}}|\d+[eE]|(?<=\d{{4}}.)\d|(?<!\d.)\d|(?<=(?<!\d)0.)\d"
-        rf"|(?<=[{other}'’ \xa0\u202f]\d{{3}}.)\d)|[{other}]\d{{3}}[{other}]\d{{3}}",
+        rf"\{mark}(?:\d\d? *$|\d{{4}}|\d+[eE]|(?<=\d{{4}}.)\d|(?<!\d.)\d|(?<=(?<!\d)0.)\d"
+        rf"|(?<=[{other}'’ \xa0\u202f]\d{{3}}.)\d)",
         re.MULTILINE,
     )
     for mark, other in _OTHER_MARK.items()
 }
+_THOUSANDS_USE = {mark: re.compile(rf"\{mark}\d{{3}}\{mark}\d{{3}}") for mark in _OTHER_MARK}
 _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{other}'’\s]\d{{3}})+([{mark}]\d*)?")
     for mark, other in _OTHER_MARK.items()
@@ -44,11 +47,7 @@ def read_numbers(table: "Table", columns: Sequence[int], decimal: str | None = N
     """The columns as an array of shape (columns, rows), in which NaN is a missing value."""
     if decimal not in (None, ".", ","):
         raise InputError(f'--decimal must be "." or ",", not {quoted(decimal)}.')
-    texts = {
-        column: "\n".join(table.columns[column])
-        for column in columns
-        if not isinstance(table.columns[column], np.ndarray)
-    }
+    texts = {column: text for column in columns if isinstance(text := table.columns[column], str)}
     mark = decimal or _decimal_mark(table, texts)
     values = np.array(
         [
@@ -76,13 +75,16 @@ def read_numbers(table: "Table", columns: Sequence[int], decimal: str | None = N
 def _decimal_mark(table: "Table", texts: dict[int, str]) -> str:
     """One mark for the whole table, since a single column may hold nothing that tells."""
     votes = {
-        mark: sum(bool(pattern.search(text)) for text in texts.values() if mark in text or other in text)
-        for (mark, pattern), other in zip(_SURELY_DECIMAL.items(), ",.", strict=True)
+        mark: sum(
+            bool(_DECIMAL_USE[mark].search(text) or _THOUSANDS_USE[other].search(text))
+            for text in texts.values()
+        )
+        for mark, other in _OTHER_MARK.items()
     }
     if any(votes.values()):
         return "." if votes["."] >= votes[","] else ","
     # Every mark stands before three digits. Beside short whole numbers, it may separate thousands.
-    whole = any(re.search(r"^ *-?\d{2,3} *$", text, re.MULTILINE) for text in texts.values())
+    whole = any(re.search(r"\n *-?\d{2,3} *\n", f"\n{text}\n") for text in texts.values())
     if comma := _first_with(",", table, texts):
         if table.delimiter == ";" and not whole and not _first_with(".", table, texts):
             return ","
@@ -93,7 +95,7 @@ def _decimal_mark(table: "Table", texts: dict[int, str]) -> str:
 
 
 def _first_with(mark: str, table: "Table", texts: dict[int, str]) -> tuple[int, str] | None:
-    cells = (pair for column in texts if mark in texts[column] for pair in enumerate(table.columns[column]))
+    cells = (pair for column in texts if mark in texts[column] for pair in enumerate(table.texts(column)))
     return next(((row, cell) for row, cell in cells if mark in cell and looks_numeric(cell)), None)
 
 
@@ -106,13 +108,11 @@ def _ambiguity(table: "Table", row: int, cell: str) -> InputError:
 
 
 def _parse_column(table: "Table", column: int, text: str, mark: str) -> np.ndarray:
-    cells = table.texts(column, tidied=False)
     if _OTHER_MARK[mark] not in text and "_" not in text:  # float() would read 1_2 as 12
-        plain = cells if mark == "." else [cell.replace(",", ".") for cell in cells]
-        try:
-            return np.array([float("nan" if cell in ("", "NA", "null") else cell) for cell in plain])
-        except ValueError:
-            pass
+        plain = text.replace(mark, ".").split("\n")
+        with contextlib.suppress(ValueError):
+            return np.array([np.nan if cell in _USUAL_MISSING else float(cell) for cell in plain])
+    cells = text.split("\n")
     values = np.empty(len(cells))
     for row, cell in enumerate(cells):
         try:

@@ -1,5 +1,6 @@
 """The spot intensities of one two-colour array."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -52,14 +53,19 @@ def read_spots(
     known = {heading for headings in _HEADINGS.values() for heading in headings}
     table = read_table(spots, lambda cell: words(cell) in known, label=label)
     spot_at, block_at, red_at, green_at = (_column(table, role) for role in _HEADINGS)
-    names, blocks = table.texts(spot_at), table.texts(block_at)
+    names, blocks = _labels(table, spot_at), _labels(table, block_at)
     for row, (name, block) in enumerate(zip(names, blocks, strict=True)):
         if not name or is_missing(block):
             raise table.error("the spot has no block." if name else "the spot has no name.", row)
     intensities = read_numbers(table, [red_at, green_at], decimal)
     if 0 < (largest := np.nanmax(intensities, initial=0)) < LARGEST_LOG:
         warn(f"{table.source}: intensities of at most {largest:g} look logged. Give them as scanned.")
-    return Spots(list(names), np.array(blocks, dtype=object), intensities[0], intensities[1], table.source)
+    return Spots(names, np.array(blocks, dtype=object), intensities[0], intensities[1], table.source)
+
+
+def _labels(table: Table, column: int) -> list[str]:
+    """Spot 12.0 of one file is spot 12 of another."""
+    return [re.sub(r"^(\d+)[.,]0+$", r"\1", label) for label in table.texts(column)]
 
 
 def _column(table: Table, role: str) -> int:

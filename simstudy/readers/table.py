@@ -2,9 +2,11 @@
 
 import gzip
 import io
+import re
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
 from typing import TypeAlias
 
@@ -27,6 +29,8 @@ _UNSUPPORTED = {
     b"\xfd7zXZ": "compressed with xz. Unpack it, or use gzip",
     b"BZh91AY": "compressed with bzip2. Unpack it, or use gzip",
 }
+_COMMENT = re.compile(r"!|#(?!\d|N/A)")  # a sample may be called #1, and a gene #N/A
+_FRACTION = re.compile(r"-?\d+[.,]\d+")
 _SUMMARY_LABELS = {"total", "totals", "grand total", "sum", "mean", "average"}
 
 
@@ -34,13 +38,15 @@ _SUMMARY_LABELS = {"total", "totals", "grand total", "sum", "mean", "average"}
 class Table:
     source: str
     header: list[str]
-    columns: Sequence[Sequence[str] | np.ndarray]  # an array is a data frame's column of floats
+    # Text with one cell on each line, or a data frame's floats. One string is searched far faster than many.
+    columns: Sequence[str | np.ndarray]
     lines: list[int] | None = None  # a data frame has none
     delimiter: str | None = None
     titles: dict[str, str] = field(default_factory=dict)
 
     def __len__(self) -> int:
-        return len(self.columns[0])
+        first = self.columns[0]
+        return first.count("\n") + 1 if isinstance(first, str) else len(first)
 
     def place(self, row: int) -> str:
         return f"row {row + 1}" if self.lines is None else f"line {self.lines[row]}"
@@ -48,11 +54,12 @@ class Table:
     def error(self, cause: str, row: int | None = None) -> InputError:
         return input_error(cause, self.source if row is None else f"{self.source}, {self.place(row)}")
 
-    def texts(self, column: int, *, tidied: bool = True, most: int | None = None) -> Sequence[str]:
-        cells = self.columns[column][:most]
-        if isinstance(cells, np.ndarray):
-            return [_frame_text(value) for value in cells.tolist()]
-        return [tidy(cell) for cell in cells] if tidied else cells
+    def _cells(self, column: int) -> Iterable[str]:
+        cells = self.columns[column]
+        return cells.split("\n") if isinstance(cells, str) else map(_frame_text, cells)
+
+    def texts(self, column: int) -> list[str]:
+        return [tidy(cell) for cell in self._cells(column)]
 
     def find(self, heading: str) -> int:
         """The position of a column that the user named."""
@@ -64,12 +71,17 @@ class Table:
             raise self.error(f"no column is called {quoted(heading)}. {suggestion(heading, self.header)}")
         return found[0]
 
+    def preview(self, column: int) -> list[str]:
+        """The first cells that are not missing: enough to tell what a column holds."""
+        cells = map(str.strip, self._cells(column))
+        return list(islice((cell for cell in cells if not is_missing(cell)), 500))
+
     def holds_numbers(self, column: int) -> bool:
-        present = [cell for cell in self.texts(column, most=500) if not is_missing(cell)]
+        present = self.preview(column)
         return sum(map(looks_numeric, present)) > len(present) / 2
 
     def holds_whole_numbers(self, column: int) -> bool:
-        present = [cell for cell in self.texts(column, most=500) if not is_missing(cell)]
+        present = self.preview(column)
         return bool(present) and all(cell.isdecimal() for cell in present)
 
     def holds_row_numbers(self, column: int) -> bool:
@@ -130,8 +142,8 @@ def _from_grid(grid: Grid, expected: Expected, allow_short_rows: bool) -> Table:
             cause = f"{counted(len(row), 'cell')}, but the header has {width}. {hint}"
             raise input_error(cause, grid.source, line)
         row += [""] * (len(header) - len(row))
-    columns = list(zip(*rows, strict=False))
-    used = [column for column, name in enumerate(header) if name or any(map(str.strip, columns[column]))]
+    columns = _transposed(rows)
+    used = [column for column, name in enumerate(header) if name or columns[column].strip()]
     return Table(
         grid.source,
         [header[column] for column in used],
@@ -140,6 +152,18 @@ def _from_grid(grid: Grid, expected: Expected, allow_short_rows: bool) -> Table:
         grid.delimiter,
         grid.titles,
     )
+
+
+def _transposed(rows: list[list[str]]) -> list[str]:
+    # Going down whole columns would miss the processor's cache at every cell.
+    blocks = (rows[start : start + 100] for start in range(0, len(rows), 100))
+    pieces = [[_one_per_line(cells) for cells in zip(*block, strict=False)] for block in blocks]
+    return ["\n".join(column) for column in zip(*pieces, strict=False)]
+
+
+def _one_per_line(cells: Sequence[str]) -> str:
+    text = "\n".join(cells)
+    return text if text.count("\n") < len(cells) else "\n".join(cell.replace("\n", " ") for cell in cells)
 
 
 def _ragged_hint(short: bool, grid: Grid) -> str:
@@ -164,7 +188,7 @@ def _body(grid: Grid, start: int) -> tuple[list[list[str]], list[int]]:
 
 
 def _is_comment(row: list[str]) -> bool:
-    return row[0].startswith(("#", "!")) and not any(map(looks_numeric, row[1:]))
+    return bool(_COMMENT.match(row[0])) and not any(map(looks_numeric, row[1:]))
 
 
 def _is_closing_note(row: list[str], line: int, *, previous_line: int, width: int) -> bool:
@@ -176,6 +200,8 @@ def _is_closing_note(row: list[str], line: int, *, previous_line: int, width: in
 
 def _lacks_row_name_heading(header: list[str], rows: list[list[str]], expected: Expected) -> bool:
     """R's write.table gives its row names no heading, and a spreadsheet pads that header on the right."""
+    if is_identifier(header[0]) and any(_FRACTION.fullmatch(row[1]) for row in rows[:100] if row[1:]):
+        return False  # moving the header would put "gene" above measurements
     if header[-1]:
         longer = [row for row in rows if len(row) == len(header) + 1 and row[-1].strip()]
         return bool(longer) and sum(len(row) > len(header) for row in rows) > len(rows) / 2
@@ -197,7 +223,7 @@ def _from_frame(frame: pd.DataFrame, label: str) -> Table:
     columns = [
         values.to_numpy(np.float64, na_value=np.nan)
         if values.dtype.kind == "f" or (values.dtype.kind in "iu" and not (abs(values) > 2**53).any())
-        else [_frame_text(value) for value in values]
+        else _one_per_line([_frame_text(value) for value in values])
         for values in series
     ]
     return Table(label, header, columns)
