@@ -1,0 +1,54 @@
+"""How many genes a procedure rejects at each level, in all and among the differential ones."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from simstudy.procedures.evidence import LEVEL_GUARD, Evidence, count_at_most
+from simstudy.procedures.groups import Options, TwoGroups
+from simstudy.procedures.registry import Procedure
+
+
+@dataclass(frozen=True)
+class Counts:
+    rejected: np.ndarray  # (replicates, levels)
+    among: list[np.ndarray]  # the same within each tracked set of genes
+    failed: np.ndarray | bool
+
+
+@dataclass
+class Counter:
+    """Counts rejections in one simulated batch, sharing each test's work between its adjustments.
+
+    Each tracked set is a mask of shape (replicates, k) over the first k genes.
+    """
+
+    groups: TwoGroups
+    options: Options
+    levels: np.ndarray
+    tracked: list[np.ndarray]
+    _evidence: dict[str, Evidence] = field(default_factory=dict)
+    _tracked_z: dict[str, list[np.ndarray]] = field(default_factory=dict)
+
+    def count(self, procedure: Procedure) -> Counts:
+        test, adjustment = procedure.test, procedure.adjustment
+        evidence = self._evidence.setdefault(test.name, Evidence(test, self.groups, self.options, fast=True))
+        if adjustment.region is None or not evidence.interpolated:
+            adjusted = adjustment.adjust(evidence)
+            decisions = adjusted.values[:, None, :] <= self.levels[:, None] * LEVEL_GUARD
+            among = [(decisions[..., : mask.shape[1]] & mask[:, None]).sum(axis=-1) for mask in self.tracked]
+            return Counts(decisions.sum(axis=-1), among, adjusted.failed)
+
+        if test.name not in self._tracked_z:  # NaN sorts last and is below no boundary
+            self._tracked_z[test.name] = [
+                np.sort(np.where(mask, evidence.z[:, : mask.shape[1]], np.nan), axis=-1) for mask in self.tracked
+            ]
+        region = adjustment.region(evidence, self.levels)
+        shape = (self.groups.replicates, len(self.levels))
+        slots = np.ravel_multi_index((region.replicate, region.level), shape)
+
+        def inside(ordered: np.ndarray) -> np.ndarray:
+            signed = region.sign * count_at_most(ordered, region.replicate, region.z)
+            return np.bincount(slots, signed, minlength=shape[0] * shape[1]).astype(np.intp).reshape(shape)
+
+        return Counts(inside(evidence.sorted_z), [inside(z) for z in self._tracked_z[test.name]], region.failed)

@@ -1,0 +1,154 @@
+"""The vocabulary of procedures: tests, adjustments, and the evidence one hands to the other."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+from scipy import special
+
+from simstudy.procedures.groups import Options, TwoGroups
+from simstudy.procedures.probit import exact_probit, t_probit
+from simstudy.procedures.statistics import TStatistic, t_p_values
+
+Scheme = Literal["P", "W", "A"]
+ErrorRate = Literal["pcer", "fwer", "fdr"]
+RESAMPLING_OPTIONS = ("resamples", "add_one", "count_ties", "exact")
+# 10/1000 must count as at most 0.01 however it was rounded.
+LEVEL_GUARD = 1 + 1e-9
+
+
+@dataclass(frozen=True)
+class Test:
+    """Gives each gene a p-value: from Student's t if it has a `statistic`, else from `p_values`."""
+
+    name: str
+    description: str
+    statistic: Callable[[TwoGroups], TStatistic] | None = None
+    p_values: Callable[["Evidence"], np.ndarray] | None = None
+    scheme: Scheme | None = None
+    discrete: bool = False
+    smallest_group: int = 1
+    code_digest: str | None = None  # of a user's code, so that stored results follow its changes
+
+
+@dataclass(frozen=True)
+class Adjusted:
+    values: np.ndarray
+    failed: np.ndarray | bool = False  # per replicate: the fit failed, or fell back
+
+
+@dataclass(frozen=True)
+class Region:
+    """Where on the z scale genes are rejected, as a list of boundaries.
+
+    A boundary with sign +1 ends a rejected stretch and one with sign -1 starts it, so the number
+    rejected is the signed sum of the numbers of genes at or below each boundary.
+    """
+
+    replicate: np.ndarray
+    level: np.ndarray
+    z: np.ndarray
+    sign: np.ndarray
+    failed: np.ndarray | bool = False
+
+    @classmethod
+    def below(cls, cutoffs: np.ndarray, failed: np.ndarray | bool = False) -> "Region":
+        """Everything at or below cutoffs of shape (replicates, levels)."""
+        replicate, level = np.indices(cutoffs.shape).reshape(2, -1)
+        return cls(replicate, level, cutoffs.ravel(), np.ones_like(level), failed)
+
+
+@dataclass(frozen=True)
+class Adjustment:
+    """Turns a test's evidence into adjusted values. `region` is an optional shortcut to its decisions."""
+
+    name: str
+    description: str
+    adjust: Callable[["Evidence"], Adjusted]
+    controls: ErrorRate | None
+    region: Callable[["Evidence", np.ndarray], Region] | None = None
+    options: tuple[str, ...] = ()
+    scheme: Scheme | None = None
+    objection: Callable[[Test, Options], str | None] | None = None
+    failure: str = ""
+    code_digest: str | None = None
+
+
+@dataclass
+class Evidence:
+    """One test's results on a batch. Each is computed once and shared by the adjustments."""
+
+    test: Test
+    groups: TwoGroups
+    options: Options
+    fast: bool = False  # simulations interpolate distribution functions and resample in float32
+
+    @cached_property
+    def statistic(self) -> TStatistic:
+        assert self.test.statistic is not None
+        return self.test.statistic(self.groups)
+
+    @property
+    def interpolated(self) -> bool:
+        return self.fast and self.test.p_values is None
+
+    @property
+    def resampling_dtype(self) -> np.dtype:
+        return np.dtype(np.float32 if self.fast else np.float64)
+
+    @cached_property
+    def p(self) -> np.ndarray:
+        if self.test.p_values is not None:
+            return self.test.p_values(self)
+        if self.fast:
+            return special.ndtr(self.z.astype(float))
+        return t_p_values(self.statistic.t, self.statistic.df, self.options.alternative)
+
+    @cached_property
+    def z(self) -> np.ndarray:
+        """Φ⁻¹(p): the more significant, the lower."""
+        if not self.interpolated:
+            return exact_probit(self.p)
+        statistic = self.statistic
+        return t_probit(statistic.t, statistic.df, statistic.df_range, self.options.alternative)
+
+    @cached_property
+    def sorted_z(self) -> np.ndarray:
+        return np.sort(self.z, axis=-1)
+
+    @cached_property
+    def lowest_z(self) -> np.ndarray:
+        """For each rank, the lowest z that any replicate has there."""
+        return self.sorted_z.min(axis=0)
+
+    @cached_property
+    def signed_z(self) -> np.ndarray:
+        """The normal deviate with the same tail area and sign as the gene's statistic."""
+        if self.interpolated:
+            statistic = self.statistic
+            return t_probit(statistic.t, statistic.df, statistic.df_range, "less").astype(float)
+        if self.test.p_values is None:
+            tail = t_p_values(self.statistic.t, self.statistic.df, "two_sided") / 2
+        elif self.options.alternative == "two_sided":
+            tail = self.p / 2
+        else:
+            tail = np.minimum(self.p, 1 - self.p)
+        return -np.sign(self.groups.difference) * exact_probit(tail)
+
+
+def count_at_most(ordered: np.ndarray, rows: np.ndarray, limits: np.ndarray) -> np.ndarray:
+    """How many values of ``ordered[rows]`` are at most ``limits``: a binary search in all rows at once."""
+    width = ordered.shape[-1]
+    rows, limits = np.broadcast_arrays(rows, limits)
+    if width == 0:
+        return np.zeros(rows.shape, np.intp)
+    flat = ordered.reshape(-1)
+    start = rows * width
+    position = start.copy()
+    while width > 1:
+        half = width // 2
+        position += half * (flat.take(position + half) <= limits)
+        width -= half
+    return position - start + (flat.take(position) <= limits)

@@ -1,0 +1,103 @@
+"""z = Φ⁻¹(p) of t statistics by table look-up, some 30 times faster than the distribution function.
+
+x = (df - 1/2)·log(1 + t²/df) is close to the square of a normal deviate, so z depends only mildly on df
+once x is known. The table is piecewise linear in x and a polynomial in 1/df. Its index is the leading
+bits of x as a float32, which spaces the pieces logarithmically at no cost. Pieces that miss the
+tolerance hold NaN, as do both ends, and whatever lands there is computed exactly.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.polynomial import chebyshev, polynomial
+from scipy import special
+
+from simstudy.procedures.groups import Alternative
+from simstudy.procedures.statistics import Df, t_p_values
+
+_SHIFT = 15  # keeps 8 bits of the mantissa: 256 pieces each time x doubles
+_FIRST, _LAST = (int(np.float32(x).view(np.int32)) >> _SHIFT for x in (2.0**-24, 2.0**9))
+_TOLERANCE = 4e-5  # relative error of p
+_MAX_DEGREE = 6
+_BLOCK = 32768  # keeps the temporaries in the processor's cache
+
+
+def exact_probit(p: np.ndarray) -> np.ndarray:
+    """Φ⁻¹(p), kept finite at p = 0 and p = 1."""
+    return special.ndtri(np.clip(p, 1e-300, 1 - 1e-9))
+
+
+def t_probit(t: np.ndarray, df: Df, df_range: tuple[float, float], alternative: Alternative) -> np.ndarray:
+    """Φ⁻¹ of the p-values of ``t``, as float32."""
+    two_sided = alternative == "two_sided"
+    table = _table(*df_range, two_sided)
+    flat_t = t.astype(np.float32, copy=False).ravel()
+    flat_df = np.broadcast_to(np.asarray(df, np.float32), t.shape).reshape(-1)
+    z = np.empty_like(flat_t)
+    for start in range(0, z.size, _BLOCK):
+        block = slice(start, start + _BLOCK)
+        block_df = flat_df[block] if np.ndim(df) else flat_df[0]
+        _look_up(flat_t[block], block_df, df_range, table, out=z[block])
+    if not two_sided:
+        z *= np.sign(flat_t if alternative == "greater" else -flat_t)
+    missed = np.flatnonzero(np.isnan(z))
+    z[missed] = exact_probit(t_p_values(flat_t[missed], flat_df[missed], alternative))
+    return z.reshape(t.shape)
+
+
+def _look_up(
+    t: np.ndarray, df: np.ndarray, df_range: tuple[float, float], table: np.ndarray, out: np.ndarray
+) -> None:
+    inverse_df = 1 / df
+    x = t * t
+    x *= inverse_df
+    np.log1p(x, out=x)
+    x *= df - np.float32(0.5)
+    index = x.view(np.int32) >> _SHIFT
+    index -= _FIRST
+    pieces = index.astype(np.intp)
+    if len(table) > 1:
+        centre, half_width = _inverse_df_span(*df_range)
+        inverse_df -= centre
+        inverse_df *= 1 / half_width
+    term = np.empty_like(x)
+    out[:] = 0
+    for intercepts, slopes in table[::-1]:
+        out *= inverse_df
+        out += intercepts.take(pieces, mode="clip", out=term)
+        slopes.take(pieces, mode="clip", out=term)
+        term *= x
+        out += term
+
+
+def _inverse_df_span(lowest: float, highest: float) -> tuple[float, float]:
+    return (1 / lowest + 1 / highest) / 2, (1 / lowest - 1 / highest) / 2
+
+
+@lru_cache(maxsize=32)
+def _table(lowest: float, highest: float, two_sided: bool) -> np.ndarray:
+    """Intercepts and slopes of shape (powers of 1/df, 2, pieces)."""
+    x = (np.arange(_FIRST, _LAST + 1, dtype=np.int32) << _SHIFT).view(np.float32).astype(float)
+    nodes = chebyshev.chebpts2(_MAX_DEGREE + 3) if lowest < highest else np.zeros(1)
+    centre, half_width = _inverse_df_span(lowest, highest)
+    df = 1 / (centre + half_width * nodes[:, None])
+    with np.errstate(over="ignore"):
+        t = np.sqrt(df * np.expm1(x / (df - 0.5)))
+    z = exact_probit(t_p_values(t, df, "two_sided" if two_sided else "greater"))
+
+    # A chord misses a curve by an eighth of its second difference.
+    slope_change = np.abs(np.diff(np.diff(z) / np.diff(x)))
+    chord_error = np.pad(slope_change * np.diff(x)[1:] / 8, ((0, 0), (1, 1)), mode="edge")
+    for degree in range(_MAX_DEGREE + 1 if lowest < highest else 1):
+        powers = polynomial.polyvander(nodes, degree)
+        coefficients = np.linalg.pinv(powers) @ z
+        # An error in z is a relative error in p about |z| + 1 times as large.
+        error = (np.abs(powers @ coefficients - z) + chord_error) * (1 + np.abs(z))
+        poor = error.max(axis=0) > _TOLERANCE
+        if not poor[x < 20].any():
+            break
+    slopes = np.diff(coefficients) / np.diff(x)
+    table = np.stack([coefficients[:, :-1] - slopes * x[:-1], slopes], axis=1).astype(np.float32)
+    table[..., poor[:-1] | poor[1:]] = np.nan
+    table[..., [0, -1]] = np.nan
+    return table

@@ -1,0 +1,137 @@
+"""Every test and adjustment by name, and the procedures made from them."""
+
+import re
+from dataclasses import dataclass
+
+from simstudy.errors import InputError, quoted, suggestion
+from simstudy.procedures import local_fdr, statistics, stepwise
+from simstudy.procedures.evidence import RESAMPLING_OPTIONS, Adjusted, Adjustment, ErrorRate, Test
+from simstudy.procedures.groups import Options
+from simstudy.procedures.rank_sum import rank_sum
+from simstudy.procedures.resampled_tests import ResampledT
+from simstudy.procedures.resamples import SCHEME_NAMES
+from simstudy.procedures.westfall_young import WestfallYoung
+
+
+def _stepwise(name: str, description: str, rule: stepwise.Stepwise, controls: ErrorRate) -> Adjustment:
+    return Adjustment(name, description, rule.adjust, controls, region=rule.region)
+
+
+def _westfall_young() -> list[Adjustment]:
+    adjustments = []
+    for family in ("maxT", "minP"):
+        for suffix, steps in (("", "single-step"), ("sd", "step-down")):
+            for scheme, method in SCHEME_NAMES.items():
+                rule = WestfallYoung(family == "minP", bool(suffix), scheme)
+                adjustments.append(
+                    Adjustment(
+                        f"{family}{suffix}-{scheme}",
+                        f"Westfall and Young's {steps} {family} adjustment by {method}",
+                        rule.adjust,
+                        "fwer",
+                        options=RESAMPLING_OPTIONS,
+                        scheme=scheme,
+                        objection=rule.objection,
+                    )
+                )
+    return adjustments
+
+
+_TESTS = [
+    Test("TT", "the pooled two-sample t test", statistics.pooled_t),
+    Test("WT", "Welch's t test", statistics.welch_t, smallest_group=2),
+    Test("MT", "the moderated t test", statistics.moderated_t),
+    Test("PT", "the permutation t test", p_values=ResampledT("P"), scheme="P", discrete=True),
+    Test("BW", "the t test bootstrapped within groups", p_values=ResampledT("W"), scheme="W", discrete=True),
+    Test("BA", "the t test bootstrapped across groups", p_values=ResampledT("A"), scheme="A", discrete=True),
+    Test("RT", "the Wilcoxon rank-sum test", p_values=rank_sum, discrete=True),
+]
+NO_ADJUSTMENT = Adjustment(
+    "", "no adjustment", lambda evidence: Adjusted(evidence.p), "pcer", region=stepwise.UNADJUSTED.region
+)
+_FAILED_FIT = "the fit of the empirical null failed, so nothing was rejected"
+_ADJUSTMENTS = [
+    _stepwise("Bonf", "the Bonferroni adjustment", stepwise.BONFERRONI, "fwer"),
+    _stepwise("Sidak", "the Šidák adjustment", stepwise.SIDAK, "fwer"),
+    _stepwise("SidakSD", "the step-down Šidák adjustment", stepwise.SIDAK_STEP_DOWN, "fwer"),
+    _stepwise("Holm", "Holm's adjustment", stepwise.HOLM, "fwer"),
+    _stepwise("Hochberg", "Hochberg's adjustment", stepwise.HOCHBERG, "fwer"),
+    _stepwise("BH", "the Benjamini-Hochberg adjustment", stepwise.BENJAMINI_HOCHBERG, "fdr"),
+    _stepwise("BY", "the Benjamini-Yekutieli adjustment", stepwise.BENJAMINI_YEKUTIELI, "fdr"),
+    Adjustment(
+        "Storey",
+        "Storey's q-values",
+        stepwise.storey,
+        "fdr",
+        region=stepwise.storey_region,
+        options=("storey_lambda",),
+        failure=f"fewer than {stepwise.STOREY_MINIMUM} p-values exceed lambda, so Storey fell back to BH",
+    ),
+    Adjustment(
+        "Efron",
+        "Efron's local false discovery rate with a central-matching null",
+        local_fdr.efron,
+        "fdr",
+        region=local_fdr.efron_region,
+        options=("efron_bins", "efron_df"),
+        objection=local_fdr.efron_objection,
+        failure=_FAILED_FIT,
+    ),
+    Adjustment(
+        "locfdr",
+        "Efron's local false discovery rate with a maximum-likelihood null",
+        local_fdr.locfdr,
+        "fdr",
+        objection=local_fdr.locfdr_objection,
+        failure=_FAILED_FIT,
+    ),
+    *_westfall_young(),
+]
+TESTS = {test.name.casefold(): test for test in _TESTS}
+ADJUSTMENTS = {adjustment.name.casefold(): adjustment for adjustment in _ADJUSTMENTS}
+
+
+@dataclass(frozen=True)
+class Procedure:
+    test: Test
+    adjustment: Adjustment
+
+    @property
+    def name(self) -> str:
+        """The usual spelling, in which TT is left out before maxT."""
+        if self.test.name == "TT" and self.adjustment.name.startswith("maxT"):
+            return self.adjustment.name
+        return "-".join(filter(None, (self.test.name, self.adjustment.name)))
+
+    @property
+    def resamples(self) -> bool:
+        return bool(self.test.scheme or self.adjustment.scheme)
+
+    def objection(self, options: Options) -> str | None:
+        """Why this combination makes no sense, if it does not."""
+        reason = self.adjustment.objection and self.adjustment.objection(self.test, options)
+        return f"{self.name} makes no sense: {reason}" if reason else None
+
+    def identity(self, options: Options) -> dict[str, object]:
+        """Everything besides the data on which the procedure's results depend."""
+        used = ("alternative", *(RESAMPLING_OPTIONS if self.test.scheme else ()), *self.adjustment.options)
+        code = [self.test.code_digest, self.adjustment.code_digest]
+        return {"procedure": self.name, "code": code} | {name: getattr(options, name) for name in used}
+
+
+def find_procedure(name: str) -> Procedure:
+    """The procedure called ``TEST`` or ``TEST-ADJUSTMENT``, in any letter case."""
+    key = re.sub(r"\s*[-‐‑‒–—−]\s*", "-", name.strip()).casefold()
+    test, _, adjustment = ("tt-" + key if key.startswith("maxt") else key).partition("-")
+    if test in TESTS and (adjustment in ADJUSTMENTS or key == test):
+        return Procedure(TESTS[test], ADJUSTMENTS.get(adjustment, NO_ADJUSTMENT))
+    if key in ADJUSTMENTS:
+        raise InputError(f'{quoted(name)} needs a test before it, as in "TT-{ADJUSTMENTS[key].name}".')
+    known = [procedure.name for procedure in all_procedures()]
+    raise InputError(f"unknown procedure {quoted(name)}. {suggestion(name, known)}")
+
+
+def all_procedures() -> list[Procedure]:
+    """Every combination that makes sense with the default options."""
+    pairs = (Procedure(test, step) for test in TESTS.values() for step in (NO_ADJUSTMENT, *ADJUSTMENTS.values()))
+    return [procedure for procedure in pairs if procedure.objection(Options()) is None]
