@@ -1,6 +1,6 @@
 """How many genes a procedure rejects at each level, in all and among the differential ones."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -18,7 +18,7 @@ class Counts:
 
 @dataclass
 class Counter:
-    """Counts rejections in one simulated batch, sharing each test's work between its adjustments.
+    """Counts rejections in one simulated batch, sharing a test's work while its adjustments follow on.
 
     Each tracked set is a mask of shape (replicates, k) over the first k genes.
     """
@@ -27,20 +27,22 @@ class Counter:
     options: Options
     levels: np.ndarray
     tracked: list[np.ndarray]
-    _evidence: dict[str, Evidence] = field(default_factory=dict)
-    _tracked_z: dict[str, list[np.ndarray]] = field(default_factory=dict)
+    _evidence: Evidence | None = None
+    _tracked_z: list[np.ndarray] | None = None
 
     def count(self, procedure: Procedure) -> Counts:
         test, adjustment = procedure.test, procedure.adjustment
-        evidence = self._evidence.setdefault(test.name, Evidence(test, self.groups, self.options, fast=True))
+        if self._evidence is None or self._evidence.test.name != test.name:
+            self._evidence, self._tracked_z = Evidence(test, self.groups, self.options, fast=True), None
+        evidence = self._evidence
         if adjustment.region is None or not evidence.interpolated:
             adjusted = adjustment.adjust(evidence)
             decisions = adjusted.values[:, None, :] <= self.levels[:, None] * LEVEL_GUARD
             among = [(decisions[..., : mask.shape[1]] & mask[:, None]).sum(axis=-1) for mask in self.tracked]
             return Counts(decisions.sum(axis=-1), among, adjusted.failed)
 
-        if test.name not in self._tracked_z:  # NaN sorts last and is below no boundary
-            self._tracked_z[test.name] = [
+        if self._tracked_z is None:  # NaN sorts last and is below no boundary
+            self._tracked_z = [
                 np.sort(np.where(mask, evidence.z[:, : mask.shape[1]], np.nan), axis=-1) for mask in self.tracked
             ]
         region = adjustment.region(evidence, self.levels)
@@ -51,4 +53,4 @@ class Counter:
             signed = region.sign * count_at_most(ordered, region.replicate, region.z)
             return np.bincount(slots, signed, minlength=shape[0] * shape[1]).astype(np.intp).reshape(shape)
 
-        return Counts(inside(evidence.sorted_z), [inside(z) for z in self._tracked_z[test.name]], region.failed)
+        return Counts(inside(evidence.sorted_z), [inside(z) for z in self._tracked_z], region.failed)

@@ -1,0 +1,21 @@
+# To change it, take a copy: simstudy new my_study.yaml --from appendix_g
+description: Appendix G of Hintze (2005). Error rates and power with half of the genes in correlated blocks.
+seed: 2005
+replicates: 1000
+
+percent_differential: 10
+effect: {distribution: chi_square, df: 10, mean: 1}
+variance: {distribution: lognormal, log_mean: -1.365223, log_sd: 1.057166, redraw: differential}
+correlation: {fraction: 0.5, block_size: 10, rho: 0.707}
+grids:
+  - {genes: 200, n_per_group: [5, 15]}
+  - {genes: 2000, n_per_group: [3, 5, 15, 100]}
+
+levels: [0.01, 0.05, 0.10, 0.30, 0.50]
+procedures: [TT, WT, TT-Bonf, WT-Bonf, TT-BH, WT-BH, TT-Efron, WT-Efron]
+extra_procedures:
+  - where: {genes: 200}
+    procedures: [maxT-P, maxT-W, maxT-A]
+resamples: 999
+
+figures: {prefix: G-}

@@ -1,0 +1,1 @@
+"""Data models, and drawing data from them."""

@@ -1,0 +1,262 @@
+"""Distributions of effects, variances and errors. A new one is a class and an entry in its table."""
+
+import hashlib
+import math
+from typing import Annotated, Any, ClassVar, Self
+
+import numpy as np
+from pydantic import PrivateAttr, ValidationInfo, model_validator
+from scipy import special
+
+from simstudy.scenario.fields import POSITIVE, Choice, Maybe, Number, Settings, Words
+from simstudy.scenario.tree import ScenarioError
+
+Shape = tuple[int, ...]
+_EFFECT = Number(-1000, 1000)
+_VARIANCE = Number(1e-8, 1e8)
+
+
+class Sampler(Settings):
+    """A distribution given by its quantile function. Override `draw` where NumPy has a faster way."""
+
+    distribution: str
+
+    def quantile(self, share: np.ndarray) -> np.ndarray:
+        raise NotImplementedError
+
+    def draw(self, rng: np.random.Generator, shape: Shape) -> np.ndarray:
+        return self.quantile(rng.random(shape))
+
+    def describe(self) -> str:
+        raise NotImplementedError
+
+
+class FromFile(Sampler):
+    """Draws with replacement from a column of numbers."""
+
+    path: Annotated[str, Words(1000)]
+    column: Annotated[str | None, Maybe(Words())] = None
+    _sorted: bytes = PrivateAttr(b"")  # bytes compare and pickle cheaply
+    allowed: ClassVar[Number] = _EFFECT
+
+    @model_validator(mode="after")
+    def _read_values(self, info: ValidationInfo) -> Self:
+        assert info.context is not None
+        values = np.sort(info.context["files"].values(self.path, self.column))
+        for extreme in (values[0], values[-1]):
+            if not self.allowed.allows(extreme):
+                raise ScenarioError(f"{self.path} holds {extreme:g}, but each must be {self.allowed.describe()}.")
+        self._sorted = values.tobytes()
+        return self
+
+    def quantile(self, share: np.ndarray) -> np.ndarray:
+        values = np.frombuffer(self._sorted)
+        return values[(share * len(values)).astype(np.intp)]
+
+    def identity(self) -> dict[str, Any]:
+        content = {key: value for key, value in super().identity().items() if key not in ("path", "column")}
+        return content | {"values": hashlib.sha256(self._sorted).hexdigest()}
+
+    def describe(self) -> str:
+        return f"drawn from the {len(self._sorted) // 8:,} values of {self.path}"
+
+
+class Effect(Sampler):
+    """The treatment mean minus the control mean of a differential gene."""
+
+    direction: Annotated[str, Choice("up", "both")] = "up"
+    scale: Annotated[str, Choice("log2", "sd")] = "log2"
+    multiplier: Annotated[float, Number(0, 1000, "(]")] = 1.0
+
+
+class ChiSquareEffect(Effect):
+    df: Annotated[float, Number(0.1, 1e6)] = 10.0
+    mean: Annotated[float, Number(0, 1000, "(]")] = 1.0
+
+    def quantile(self, share: np.ndarray) -> np.ndarray:
+        return special.chdtri(self.df, 1 - share) * (self.mean / self.df)
+
+    def draw(self, rng: np.random.Generator, shape: Shape) -> np.ndarray:
+        return rng.chisquare(self.df, shape) * (self.mean / self.df)
+
+    def describe(self) -> str:
+        return f"scaled chi-square with {self.df:g} df and mean {self.mean:.3g}"
+
+
+class FixedEffect(Effect):
+    value: Annotated[float, _EFFECT]
+
+    def quantile(self, share: np.ndarray) -> np.ndarray:
+        return np.full(share.shape, self.value)
+
+    def describe(self) -> str:
+        return f"fixed at {self.value:g}"
+
+
+class FoldChangeEffect(Effect):
+    fold_change: Annotated[float, POSITIVE]
+    shorthands = {"value": ("fold_change",)}
+
+    def check(self) -> None:
+        if self.scale != "log2":
+            raise ScenarioError("a fold change is on the log2 scale, so it cannot be in sds.", key="scale")
+
+    def quantile(self, share: np.ndarray) -> np.ndarray:
+        return np.full(share.shape, math.log2(self.fold_change))
+
+    def describe(self) -> str:
+        return f"fixed at {math.log2(self.fold_change):.3g} (a {self.fold_change:g}-fold change)"
+
+
+class NormalEffect(Effect):
+    mean: Annotated[float, _EFFECT] = 0.0
+    sd: Annotated[float, Number(0, 1000)] = 1.0
+
+    def quantile(self, share: np.ndarray) -> np.ndarray:
+        return self.mean + self.sd * special.ndtri(share)
+
+    def draw(self, rng: np.random.Generator, shape: Shape) -> np.ndarray:
+        return rng.normal(self.mean, self.sd, shape)
+
+    def describe(self) -> str:
+        return f"normal with mean {self.mean:g} and sd {self.sd:g}"
+
+
+class UniformEffect(Effect):
+    low: Annotated[float, _EFFECT] = 0.0
+    high: Annotated[float, _EFFECT]
+
+    def check(self) -> None:
+        if self.high < self.low:
+            raise ScenarioError(f"high ({self.high:g}) must not be below low ({self.low:g}).", key="high")
+
+    def quantile(self, share: np.ndarray) -> np.ndarray:
+        return self.low + (self.high - self.low) * share
+
+    def describe(self) -> str:
+        return f"uniform from {self.low:g} to {self.high:g}"
+
+
+class FileEffect(FromFile, Effect):
+    pass
+
+
+class Variance(Sampler):
+    """A gene's variance in the control group. `redraw` names the genes that draw another for treatment."""
+
+    redraw: Annotated[str, Choice("none", "differential", "all")] = "differential"
+    ratio: Annotated[float, Number(1e-4, 1e4)] = 1.0
+    multiplier: Annotated[float, Number(1e-4, 1e4)] = 1.0
+
+
+class LognormalVariance(Variance):
+    log_mean: Annotated[float, Number(-20, 20)] = -1.365223
+    log_sd: Annotated[float, Number(0, 4)] = 1.057166
+
+    def quantile(self, share: np.ndarray) -> np.ndarray:
+        return np.exp(self.log_mean + self.log_sd * special.ndtri(share))
+
+    def draw(self, rng: np.random.Generator, shape: Shape) -> np.ndarray:
+        return np.exp(self.log_mean + self.log_sd * rng.standard_normal(shape, dtype=np.float32))
+
+    def describe(self) -> str:
+        return f"lognormal (log mean {self.log_mean:.3g}, log sd {self.log_sd:.3g})"
+
+
+class FixedVariance(Variance):
+    value: Annotated[float, _VARIANCE] = 1.0
+
+    def quantile(self, share: np.ndarray) -> np.ndarray:
+        return np.full(share.shape, self.value)
+
+    def describe(self) -> str:
+        return f"fixed at {self.value:g}"
+
+
+class InverseChiSquareVariance(Variance):
+    """df·scale over a chi-square: the prior of the moderated t."""
+
+    df: Annotated[float, Number(1, 1e6)]
+    scale: Annotated[float, _VARIANCE]
+
+    def quantile(self, share: np.ndarray) -> np.ndarray:
+        return self.df * self.scale / special.chdtri(self.df, share)
+
+    def draw(self, rng: np.random.Generator, shape: Shape) -> np.ndarray:
+        return self.df * self.scale / rng.chisquare(self.df, shape)
+
+    def describe(self) -> str:
+        return f"scaled inverse chi-square with {self.df:g} df and scale {self.scale:g}"
+
+
+class FileVariance(FromFile, Variance):
+    allowed: ClassVar[Number] = _VARIANCE
+
+
+class Errors(Sampler):
+    """The shape of the errors, with mean 0 and variance 1."""
+
+
+class NormalErrors(Errors):
+    def draw(self, rng: np.random.Generator, shape: Shape) -> np.ndarray:
+        return rng.standard_normal(shape)
+
+    def describe(self) -> str:
+        return "normal"
+
+
+class TErrors(Errors):
+    df: Annotated[float, Number(2, 1e6, "(]")] = 5.0
+
+    def draw(self, rng: np.random.Generator, shape: Shape) -> np.ndarray:
+        return rng.standard_t(self.df, shape) * math.sqrt(1 - 2 / self.df)
+
+    def describe(self) -> str:
+        return f"t with {self.df:g} df"
+
+
+class ChiSquareErrors(Errors):
+    df: Annotated[float, Number(0.5, 1e6)] = 3.0
+
+    def draw(self, rng: np.random.Generator, shape: Shape) -> np.ndarray:
+        return (rng.chisquare(self.df, shape) - self.df) / math.sqrt(2 * self.df)
+
+    def describe(self) -> str:
+        return f"chi-square with {self.df:g} df"
+
+
+class SkewedErrors(Errors):
+    """A gamma distribution, mirrored if the skewness is negative."""
+
+    skewness: Annotated[float, Number(-4, 4)] = 1.0
+
+    def draw(self, rng: np.random.Generator, shape: Shape) -> np.ndarray:
+        if abs(self.skewness) < 1e-4:
+            return rng.standard_normal(shape)
+        gamma_shape = 4 / self.skewness**2
+        return (rng.standard_gamma(gamma_shape, shape) - gamma_shape) * (self.skewness / 2)
+
+    def describe(self) -> str:
+        return f"skewed (gamma, skewness {self.skewness:g})"
+
+
+EFFECTS: dict[str, type[Settings]] = {
+    "chi_square": ChiSquareEffect,
+    "fixed": FixedEffect,
+    "fold_change": FoldChangeEffect,
+    "normal": NormalEffect,
+    "uniform": UniformEffect,
+    "file": FileEffect,
+}
+VARIANCES: dict[str, type[Settings]] = {
+    "lognormal": LognormalVariance,
+    "fixed": FixedVariance,
+    "scaled_inverse_chi_square": InverseChiSquareVariance,
+    "file": FileVariance,
+}
+ERRORS: dict[str, type[Settings]] = {
+    "normal": NormalErrors,
+    "t": TErrors,
+    "skewed": SkewedErrors,
+    "chi_square": ChiSquareErrors,
+}

@@ -1,0 +1,96 @@
+"""What is true of the genes in each replicate: effects, variances, blocks and loadings.
+
+The differential genes come first. Blocks and loadings are dealt out at random, so this is the same
+as placing them at random, and no procedure depends on the order of the genes.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from simstudy.model.expression import ExpressionModel
+from simstudy.model.streams import Streams, digest
+
+
+@dataclass
+class Genes:
+    """Arrays of shape (replicates, genes), each drawn from its own stream when it is first needed."""
+
+    model: ExpressionModel
+    streams: Streams
+    replicates: int
+
+    def __post_init__(self) -> None:
+        self.rows = self.replicates
+        if self.model.gene_parameters == "fixed":  # one draw, for every chunk and every sample size
+            content = {key: value for key, value in self.model.model_identity().items() if key[:2] != "n_"}
+            self.streams, self.rows = Streams(self.streams.seed, digest(content)), 1
+
+    def _for_all(self, values: np.ndarray) -> np.ndarray:
+        return np.broadcast_to(values, (self.replicates, *values.shape[1:]))
+
+    def _draw_variances(self, purpose: str, genes: int) -> np.ndarray:
+        variance = self.model.variance
+        values = variance.draw(self.streams.generator(purpose), (self.rows, genes)) * variance.multiplier
+        return self._for_all(values.astype(np.float32))
+
+    @cached_property
+    def differential_variance(self) -> np.ndarray:
+        return self._draw_variances("differential variances", self.model.differential)
+
+    @cached_property
+    def control_variance(self) -> np.ndarray:
+        null = self._draw_variances("null variances", self.model.genes - self.model.differential)
+        return np.concatenate([self.differential_variance, null], axis=1)
+
+    @cached_property
+    def variance_ratios(self) -> list[tuple[slice, np.ndarray | float]]:
+        """Treatment over control variance, for the differential genes and for the null genes."""
+        model, variance = self.model, self.model.variance
+        differential, null = slice(model.differential), slice(model.differential, None)
+        first: np.ndarray | float = variance.ratio
+        second: np.ndarray | float = variance.ratio
+        if variance.redraw != "none":
+            first *= self._draw_variances("differential redraw", model.differential) / self.differential_variance
+        if variance.redraw == "all":
+            redrawn = self._draw_variances("null redraw", model.genes - model.differential)
+            second *= redrawn / self.control_variance[:, null]
+        return [(differential, first), (null, second)]
+
+    @cached_property
+    def treatment_variance(self) -> np.ndarray:
+        return np.concatenate([self.control_variance[:, genes] * ratio for genes, ratio in self.variance_ratios], axis=1)
+
+    @cached_property
+    def effect(self) -> np.ndarray:
+        """Of the differential genes only, on the log2 scale."""
+        effect, rng = self.model.effect, self.streams.generator("effects")
+        values = effect.draw(rng, (self.rows, self.model.differential)) * effect.multiplier
+        if effect.direction == "both":
+            values *= 1 - 2 * rng.integers(2, size=values.shape, dtype=np.int8)
+        if effect.scale == "sd":
+            values = values * np.sqrt(self.differential_variance * (1 + self.variance_ratios[0][1]) / 2)
+        return self._for_all(values.astype(np.float32))
+
+    @cached_property
+    def block(self) -> np.ndarray:
+        """Each gene's block, from 1; 0 for a gene in none."""
+        correlation, genes = self.model.correlation, self.model.genes
+        assert correlation is not None
+        layout = np.zeros((self.rows, genes), np.intp)
+        members = np.repeat(np.arange(1, correlation.blocks(genes) + 1), correlation.block_size)
+        layout[:, : len(members)] = members
+        return self._for_all(self.streams.generator("blocks").permuted(layout, axis=1, out=layout))
+
+    @cached_property
+    def loadings(self) -> tuple[np.ndarray, np.ndarray]:
+        """Loadings (replicates, factors, genes) and the sd left to each gene, for a total variance of 1."""
+        factors = self.model.hidden_factors
+        assert factors is not None
+        shape = (self.rows, factors.count, self.model.genes)
+        loadings = self.streams.generator("loadings").standard_normal(shape, dtype=np.float32)
+        loadings *= (factors.variance_share / factors.count / (1 - factors.variance_share)) ** 0.5
+        own = 1 / np.sqrt(1 + np.einsum("rfg,rfg->rg", loadings, loadings))
+        loadings *= own[:, None]
+        return self._for_all(loadings), self._for_all(own)

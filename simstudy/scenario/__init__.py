@@ -1,0 +1,1 @@
+"""Scenario files: from text as people type it to validated settings."""

@@ -1,0 +1,330 @@
+"""Validators for values as people type them, with messages that name the key and what it allows."""
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic_core import core_schema
+
+from simstudy.errors import InputError, quoted, suggestion
+from simstudy.scenario.tree import ScenarioError, Text, line_of
+
+_PLAIN_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]+)?", re.IGNORECASE)
+_GROUPED_NUMBER = re.compile(r"[+-]?[1-9][0-9]{0,2}([, _'’\u202f\u2009])[0-9]{3}(\1[0-9]{3})*(\.[0-9]+)?")
+_NOTHING = ("none", "null", "~", "no", "false", "off")
+
+
+class Settings(BaseModel):
+    """A block of a scenario. Unknown keys are refused."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+    other_keys: ClassVar[tuple[str, ...]] = ()  # valid here but read elsewhere; offered as suggestions
+    shorthands: ClassVar[dict[str, tuple[str, ...]]] = {}
+
+    @classmethod
+    def respell(cls, block: dict[str, Any]) -> dict[str, Any]:
+        """Rewrite shorthand keys as the fields they stand for."""
+        for shorthand in [key for key in block if key in cls.shorthands]:
+            value = block.pop(shorthand)
+            for key in cls.shorthands[shorthand]:
+                if key in block:
+                    raise ScenarioError(f"give either {shorthand} or {key}, not both.", shorthand)
+                kind = kind_of(cls, key)
+                block[key] = kind.parse(value, shorthand) if kind else value
+        return block
+
+    def check(self) -> None:
+        """Raise `ScenarioError` if the values, each valid alone, do not go together."""
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _validate_block(cls, block: Any, validate: Any) -> Self:
+        if isinstance(block, cls):
+            return block
+        refuse_unknown_keys(block, [*cls.shorthands, *cls.model_fields], cls.other_keys)
+        block = cls.respell(dict(block))
+        try:
+            settings = validate(block)
+            settings.check()
+        except ValidationError as error:
+            key, problem = str(error.errors()[0]["loc"][0]), error.errors()[0]
+            if problem["type"] == "missing":
+                key = next((short for short, keys in cls.shorthands.items() if not set(keys) & set(block) and key in keys), key)
+                raise ScenarioError(f"the key {quoted(key)} is missing.") from None
+            raise ScenarioError(f"{key}: {problem['msg']}.", block.get(key)) from None
+        except ScenarioError as error:
+            if error.line is None and error.key is not None:
+                error.line = line_of(block.get(error.key)) or line_of(block)
+            raise
+        return settings
+
+    def identity(self) -> dict[str, Any]:
+        """The content without defaults, so that a key added in a later release changes no random stream."""
+        content = {}
+        for name, field in type(self).model_fields.items():
+            if (value := getattr(self, name)) != field.default:
+                content[name] = value.identity() if isinstance(value, Settings) else value
+        return content
+
+
+def refuse_unknown_keys(block: Mapping[str, Any], known: list[str], others: tuple[str, ...] = ()) -> None:
+    for key in block:
+        if re.fullmatch(r"\d+%?", key):
+            raise ScenarioError(
+                f'",{key}" is ambiguous: in braces a comma separates entries. Write numbers there '
+                "without thousands separators and with a decimal point.",
+                key,
+            )
+    for key, value in block.items():
+        if key not in known:
+            hint = "Put a space after the colon." if ":" in key else suggestion(key, [*known, *others])
+            raise ScenarioError(f"{quoted(key)} is not allowed here." if key in others else f"unknown key {quoted(key)}. {hint}", key)
+        if value == "" and key != "description":
+            raise ScenarioError(f"{key} has no value.", key)
+
+
+class Kind:
+    """How one key's value is read; used as ``Annotated`` metadata."""
+
+    def parse(self, value: Any, key: str, context: Any = None) -> Any:
+        raise NotImplementedError
+
+    def json_schema(self) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def argument(self, value: object, name: str) -> Any:
+        """Read a command-line option or a function's argument by the same rules."""
+        try:
+            return self.parse(value, name)
+        except ScenarioError as error:
+            raise InputError(error.cause) from None
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> core_schema.CoreSchema:
+        return core_schema.with_info_plain_validator_function(
+            lambda value, info: self.parse(value, str(info.field_name), info.context)
+        )
+
+
+def _scalar(value: Any, key: str) -> str:
+    if isinstance(value, dict | list):
+        raise ScenarioError(f"{key} must be a single value here, not a list or a block.", value)
+    return str(value).strip()
+
+
+@dataclass(frozen=True)
+class Number(Kind):
+    low: float = -1e6
+    high: float = 1e6
+    ends: Literal["[]", "[)", "(]", "()"] = "[]"
+    whole: bool = False
+    percent: Literal["refuse", "share", "keep"] = "refuse"  # 10% is an error, 0.1, or 10
+
+    def parse(self, value: Any, key: str, context: Any = None) -> Any:
+        typed = _scalar(value, key)
+        text = typed.replace("−", "-").replace("–", "-")
+        is_percent = text.endswith("%") and self.percent != "refuse"
+        text = text.removesuffix("%").strip() if is_percent else text
+        if _GROUPED_NUMBER.fullmatch(text) and (self.whole or "," not in text):
+            text = re.sub(r"[^0-9.+-]", "", text)
+        elif self.whole and re.fullmatch(r"[1-9]\d{0,2}(\.\d{3})+", text):
+            plain = text.replace(".", "")
+            raise ScenarioError(f"{key}: {quoted(typed)} is ambiguous. If you mean {plain}, write that.", value)
+        if not _PLAIN_NUMBER.fullmatch(text):
+            hint = " Decimals take a point, and a list takes brackets: [1, 2.5]." if "," in text else ""
+            raise ScenarioError(f"{key} must be {self.describe()}; got {quoted(typed)}.{hint}", value)
+        number: float = float(text)
+        if is_percent and self.percent == "share":
+            number = float(f"{number / 100:.15g}")
+        if self.whole and math.isfinite(number) and number.is_integer():
+            number = int(text) if text.isdigit() and len(text) < 30 else int(number)
+        if not self.allows(number):
+            hint = ""
+            if self.percent == "share" and not is_percent and number > 1 and self.allows(number / 100):
+                hint = f" Did you mean {number / 100:g}, or {number:g}%?"
+            raise ScenarioError(f"{key} must be {self.describe()}; got {typed[:40]}.{hint}", value)
+        return number + 0  # turns -0.0 into 0.0
+
+    def allows(self, number: float) -> bool:
+        above = number >= self.low if self.ends[0] == "[" else number > self.low
+        below = number <= self.high if self.ends[1] == "]" else number < self.high
+        return above and below and (isinstance(number, int) or not self.whole)
+
+    def describe(self) -> str:
+        low, high = (f"{int(end):,}" if end == int(end) else f"{end:g}" for end in (self.low, self.high))
+        noun = "a whole number" if self.whole else "a number"
+        if self.ends == "[]":
+            return f"{noun} from {low} to the limit of {high}" if self.high > 100 else f"{noun} from {low} to {high}"
+        lower = "of at least" if self.ends[0] == "[" else "above"
+        return f"{noun} {lower} {low} and {'at most' if self.ends[1] == ']' else 'below'} {high}"
+
+    def json_schema(self) -> dict[str, Any]:
+        return {
+            "type": ["integer" if self.whole else "number", "string"],
+            "pattern": "^[-+]?[0-9.][-+0-9.,_ eE]*%?$",
+            "minimum" if self.ends[0] == "[" else "exclusiveMinimum": self.low,
+            "maximum" if self.ends[1] == "]" else "exclusiveMaximum": self.high,
+        }
+
+
+class Choice(Kind):
+    def __init__(self, *choices: str, **synonyms: str) -> None:
+        self.choices = choices
+        self.spellings = {choice.casefold(): choice for choice in choices} | synonyms
+
+    def parse(self, value: Any, key: str, context: Any = None) -> str:
+        spelling = re.sub(r"[-. ]+", "_", _scalar(value, key).casefold())
+        if spelling not in self.spellings:
+            raise ScenarioError(f"unknown {key} {quoted(value)}. {suggestion(value, self.choices)}", value)
+        return self.spellings[spelling]
+
+    def json_schema(self) -> dict[str, Any]:
+        return {"enum": list(self.choices)}
+
+
+class Flag(Kind):
+    def parse(self, value: Any, key: str, context: Any = None) -> bool:
+        word = _scalar(value, key).casefold()
+        if word not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
+            raise ScenarioError(f"{key} must be true or false; got {quoted(value)}.", value)
+        return word in ("true", "yes", "on", "1")
+
+    def json_schema(self) -> dict[str, Any]:
+        return {"enum": [True, False, "yes", "no"]}
+
+
+@dataclass(frozen=True)
+class Words(Kind):
+    longest: int = 200
+
+    def parse(self, value: Any, key: str, context: Any = None) -> str:
+        text = " ".join(_scalar(value, key).split())
+        if len(text) > self.longest or not text.isprintable():
+            raise ScenarioError(f"{key} must be printable text of at most {self.longest:,} characters.", value)
+        return text
+
+    def json_schema(self) -> dict[str, Any]:
+        return {"type": ["string", "number"], "maxLength": self.longest}
+
+
+@dataclass(frozen=True)
+class Maybe(Kind):
+    """A value, or ``none``."""
+
+    kind: Kind
+
+    def parse(self, value: Any, key: str, context: Any = None) -> Any:
+        if value is None or (isinstance(value, str) and value.casefold() in _NOTHING):
+            return None
+        return self.kind.parse(value, key, context)
+
+    def json_schema(self) -> dict[str, Any]:
+        return {"anyOf": [self.kind.json_schema(), {"enum": [None, "none"]}]}
+
+
+@dataclass(frozen=True)
+class ListOf(Kind):
+    """A list that belongs to one cell and so is no axis of the grid. A single value is a list of one."""
+
+    kind: Kind
+    longest: int = 200
+    distinct: bool = True
+
+    def parse(self, value: Any, key: str, context: Any = None) -> tuple[Any, ...]:
+        if isinstance(value, str) and not isinstance(self.kind, Words):
+            separator = r",\s+" if isinstance(self.kind, Number) else ","
+            value = [Text.at(part.strip(), line_of(value)) for part in re.split(separator, value)]
+        items = list(value) if isinstance(value, list | tuple) else [value]
+        if len(items) > self.longest:
+            raise ScenarioError(f"{key} has more than the limit of {self.longest:,} values.", items)
+        if not items and key != "plugins":
+            raise ScenarioError(f"{key} needs at least one value.")
+        parsed = [self.kind.parse(item, key, context) for item in items]
+        return tuple(dict.fromkeys(parsed) if self.distinct else parsed)
+
+    def json_schema(self) -> dict[str, Any]:
+        item = self.kind.json_schema()
+        return {"anyOf": [item, {"type": "array", "items": item}]}
+
+
+@dataclass(frozen=True)
+class Block(Kind):
+    settings: type[Settings]
+
+    def parse(self, value: Any, key: str, context: Any = None) -> Settings:
+        if not isinstance(value, dict | Settings):
+            keys = ", ".join(f"{name}: ..." for name in list(self.settings.model_fields)[:3])
+            raise ScenarioError(f"{key} must be a block, as in {{{keys}}}; got {quoted(value)}.", value)
+        try:
+            return self.settings.model_validate(value, context=context)
+        except ScenarioError as error:
+            if error.line is None:
+                raise ScenarioError(f"{key}: {error.cause}", value) from None
+            raise
+
+    def json_schema(self) -> dict[str, Any]:
+        return block_schema(self.settings)
+
+
+@dataclass(frozen=True)
+class Distribution(Kind):
+    """A block whose ``distribution`` key picks one of several kinds; the first is the default.
+
+    A bare name is that distribution with its defaults, and a bare number is ``fixed`` at it.
+    """
+
+    kinds: Mapping[str, type[Settings]]
+
+    def parse(self, value: Any, key: str, context: Any = None) -> Settings:
+        if isinstance(value, Settings):
+            return value
+        if not isinstance(value, dict):
+            is_number = "fixed" in self.kinds and re.match(r"[-−+.\d]", _scalar(value, key))
+            value = {"distribution": "fixed", "value": value} if is_number else {"distribution": value}
+        name = value.get("distribution", self._implied(value))
+        name = Choice(*self.kinds).parse(name, f"{key} distribution")
+        return Block(self.kinds[name]).parse(value | {"distribution": name}, key, context)
+
+    def _implied(self, block: dict[str, Any]) -> str:
+        by_key = {"fold_change": "fold_change", "path": "file", "value": "fixed"}
+        implied = [name for key, name in by_key.items() if key in block and name in self.kinds]
+        return implied[0] if implied else next(iter(self.kinds))
+
+    def json_schema(self) -> dict[str, Any]:
+        blocks = [block_schema(settings) for settings in self.kinds.values()]
+        for name, block in zip(self.kinds, blocks, strict=True):
+            block["properties"]["distribution"] = {"const": name}
+        number = [{"type": "number"}] if "fixed" in self.kinds else []
+        return {"anyOf": [*blocks, {"enum": list(self.kinds)}, *number]}
+
+
+def kind_of(settings: type[Settings], key: str) -> Kind | None:
+    field = settings.model_fields.get(key)
+    return next((item for item in field.metadata if isinstance(item, Kind)), None) if field else None
+
+
+def block_schema(settings: type[Settings], *, axes: bool = True) -> dict[str, Any]:
+    """The JSON Schema of a block, in which any single value may be a list: an axis of the grid."""
+    properties = {}
+    for key in settings.model_fields:
+        if kind := kind_of(settings, key):
+            schema = kind.json_schema()
+            is_axis = axes and not isinstance(kind, ListOf)
+            properties[key] = {"anyOf": [schema, {"type": "array", "items": schema}]} if is_axis else schema
+    for shorthand, keys in settings.shorthands.items():
+        properties[shorthand] = properties[keys[0]]
+    return {"type": "object", "properties": properties, "additionalProperties": False}
+
+
+def plain(value: Any) -> Any:
+    """Settings as dicts, lists and numbers, defaults included."""
+    if isinstance(value, Settings):
+        return {name: plain(getattr(value, name)) for name in type(value).model_fields}
+    return [plain(item) for item in value] if isinstance(value, tuple) else value
+
+
+SHARE = Number(0, 1, percent="share")
+PROBABILITY = Number(0, 1, "()", percent="share")
+POSITIVE = Number(0, 1e6, "(]")

@@ -1,0 +1,87 @@
+"""From lists to cells: the product of a scenario's axes, and the columns that tell its cells apart."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from simstudy.scenario.fields import Block, Distribution, ListOf, Maybe, Settings, kind_of
+from simstudy.scenario.tree import ScenarioError
+
+MAX_CELLS = 5_000
+_SLOWEST_AXES = ("genes", "percent_differential")
+_FASTEST_AXES = ("n_per_group", "n_control", "n_treatment")
+
+
+def expand(block: dict[str, Any], settings: type[Settings]) -> list[dict[str, Any]]:
+    """One block per cell. Genes change slowest, then the percentage, other axes as written, and n fastest."""
+
+    def speed(key: str) -> int:
+        if key in _SLOWEST_AXES:
+            return _SLOWEST_AXES.index(key) - len(_SLOWEST_AXES)
+        return 1 + _FASTEST_AXES.index(key) if key in _FASTEST_AXES else 0
+
+    return _combinations({key: block[key] for key in sorted(block, key=speed)}, [settings])
+
+
+def _combinations(block: dict[str, Any], candidates: list[type[Settings]]) -> list[dict[str, Any]]:
+    axes = []
+    for key, value in block.items():
+        kinds = [kind_of(settings, key) for settings in candidates]
+        kinds = [kind.kind if isinstance(kind, Maybe) else kind for kind in kinds]
+        if any(isinstance(kind, ListOf) for kind in kinds):
+            axes.append([value])
+            continue
+        inner = [kind.settings for kind in kinds if isinstance(kind, Block)]
+        inner += [settings for kind in kinds if isinstance(kind, Distribution) for settings in kind.kinds.values()]
+        axis: list[Any] = []
+        for item in value if isinstance(value, list) else [value]:
+            axis += _combinations(item, inner) if isinstance(item, dict) else [item]
+            refuse_too_many(len(axis), key)
+        if not axis:
+            raise ScenarioError(f"{key} is an empty list; give it at least one value.", key)
+        axes.append(axis)
+        refuse_too_many(math.prod(map(len, axes)), key)
+    return [dict(zip(block, values, strict=True)) for values in itertools.product(*axes)]
+
+
+def refuse_too_many(cells: int, where: object) -> None:
+    if cells > MAX_CELLS:
+        raise ScenarioError(f"the grid has more than the limit of {MAX_CELLS:,} cells.", where)
+
+
+def axis_columns(cells: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Each cell's value on every key that varies. Blocks of one shape get dotted columns, others a phrase."""
+    columns: dict[str, list[Any]] = {}
+
+    def add(name: str, values: list[Any]) -> None:
+        if all(value == values[0] for value in values):
+            return
+        shapes = {(value.get("distribution"), *value) if isinstance(value, dict) else None for value in values}
+        if None in shapes or len(shapes) > 1:
+            columns[name] = [phrase(value) for value in values]
+            return
+        for key in values[0]:
+            add(f"{name}.{key}", [value[key] for value in values])
+
+    for key in cells[0]:
+        add(key, [cell[key] for cell in cells])
+    return [{name: values[index] for name, values in columns.items()} for index in range(len(cells))]
+
+
+def phrase(value: Any) -> Any:
+    """A number as it is, and anything else as short text."""
+    if isinstance(value, dict):
+        parts = (f"{key}={shown(phrase(item))}" for key, item in value.items() if key != "distribution" and item is not None)
+        listed = ", ".join(parts)
+        name = value.get("distribution")
+        return f"{name}({listed})" if name and listed else name or listed
+    if isinstance(value, list):
+        return " ".join(shown(item) for item in value)
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return "none" if value is None else value
+
+
+def shown(value: Any) -> str:
+    return f"{value:.10g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,105 @@
+"""What the runner and the store know of a study: a cell that can simulate and summarise itself."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from simstudy.metrics import mean_and_se
+from simstudy.model.streams import Streams
+from simstudy.scenario.fields import PROBABILITY, ListOf, Maybe, Settings, Words
+
+Values = Mapping[str, np.ndarray]  # for each procedure, an array with one row per replicate
+LEVELS = ListOf(PROBABILITY)
+
+
+class Estimate(NamedTuple):
+    procedure: str
+    level: float
+    metric: str
+    estimate: float
+    se: float
+    replicates: int
+
+
+@dataclass(frozen=True)
+class Replicate:
+    """One replicate's data, of shape (arrays, genes), and the truth that it was drawn from."""
+
+    control: np.ndarray
+    treatment: np.ndarray
+    effect: np.ndarray
+    differential: np.ndarray
+
+
+class Cell(Settings):
+    """One point of a grid. A kind of study is a subclass, whose fields are its scenario keys."""
+
+    label: Annotated[str | None, Maybe(Words(60))] = None
+    procedures: tuple[str, ...]
+    levels: Annotated[tuple[float, ...], LEVELS] = (0.01, 0.05, 0.10)
+
+    other_keys = (
+        "name", "description", "study", "seed", "replicates", "precision", "plugins", "figures", "grids",
+        "extra_procedures", "format_version",
+    )  # fmt: skip
+    leading_columns: ClassVar[tuple[str, ...]]  # in summary.csv even if they do not vary
+    precision_metrics: ClassVar[tuple[str, ...]]  # those that a target standard error applies to by default
+    metrics: ClassVar[tuple[str, ...]]
+
+    def data_identity(self) -> dict[str, Any]:
+        """All that the data depends on, and nothing else: it keys the random streams."""
+        raise NotImplementedError
+
+    def procedure_identity(self, name: str) -> dict[str, Any]:
+        """All else that this procedure's stored values depend on."""
+        raise NotImplementedError
+
+    def chunk_size(self) -> int:
+        """Replicates in a chunk. It may depend on the data identity only."""
+        raise NotImplementedError
+
+    def simulate(self, streams: Streams, count: int, procedures: Sequence[str]) -> Values:
+        """Values of the chunk's first `count` replicates, which must not depend on `count`."""
+        raise NotImplementedError
+
+    def replay(self, streams: Streams, index: int) -> Replicate:
+        raise NotImplementedError
+
+    def replicate_metrics(self, values: np.ndarray) -> dict[str, np.ndarray]:
+        """From one procedure's values, each metric as an array of shape (replicates, levels)."""
+        raise NotImplementedError
+
+    def summarise(self, procedure: str, values: np.ndarray) -> Iterator[Estimate]:
+        yield from averages(procedure, self.levels, self.replicate_metrics(values))
+
+    def failed_fits(self, values: np.ndarray) -> int:
+        return 0
+
+    def cautions(self) -> list[str]:
+        """What the user should hear before the run."""
+        return []
+
+    def seconds_per_replicate(self, procedures: Sequence[str]) -> float:
+        """A rough cost, for ordering the work and for the time remaining."""
+        raise NotImplementedError
+
+    def working_bytes(self) -> int:
+        """A rough bound on the memory that one chunk needs."""
+        return 50 * 2**20
+
+
+def averages(procedure: str, levels: Sequence[float], metrics: Mapping[str, np.ndarray]) -> Iterator[Estimate]:
+    # Column by column: NumPy rounds a sum along the first axis differently as columns are added.
+    stacked = np.stack(list(metrics.values()), axis=-1)
+    for column, level in enumerate(levels):
+        means, ses, counts = mean_and_se(np.asfortranarray(stacked[:, column]))
+        for metric, mean, se, count in zip(metrics, means.tolist(), ses.tolist(), counts.tolist(), strict=True):
+            yield Estimate(procedure, level, metric, mean, se, count)
+
+
+def chunk_size_for(values_per_replicate: int, budget: int, largest: int) -> int:
+    """The largest round number of replicates, up to `largest`, within a budget of values."""
+    sizes = (2000, 1000, 500, 250, 100, 50, 25, 10, 5, 2)
+    return next((size for size in sizes if size <= largest and size * values_per_replicate <= budget), 1)

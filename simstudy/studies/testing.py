@@ -1,0 +1,90 @@
+"""The scenario keys shared by studies that apply the registered tests and adjustments."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import fields
+from typing import Annotated, Any, Self
+
+from pydantic import PrivateAttr, ValidationInfo, model_validator
+
+from simstudy.errors import InputError
+from simstudy.model.expression import GroupSizes
+from simstudy.plugins import resolve_procedure
+from simstudy.procedures.custom import ProcedureError
+from simstudy.procedures.groups import Alternative, Options
+from simstudy.procedures.reach import unreachable_levels
+from simstudy.procedures.registry import Procedure, find_procedure
+from simstudy.scenario.fields import PROBABILITY, Choice, Flag, Kind, ListOf, Number, Settings, Words
+from simstudy.scenario.tree import ScenarioError
+from simstudy.studies.cell import Cell
+
+MAX_WEIGHTS = 100_000_000  # resamples times arrays
+MAX_ARRAY_VALUES = 200_000_000  # genes times arrays
+
+
+class ProcedureName(Kind):
+    def parse(self, value: Any, key: str, context: Any = None) -> str:
+        name = Words().parse(value, key)
+        if context and context.get("stored"):  # reopening a result never runs the user's code
+            return name
+        try:
+            return find_procedure(name).name
+        except InputError as error:
+            raise ScenarioError(str(error), value) from None
+
+    def json_schema(self) -> dict[str, Any]:
+        return {"type": "string", "examples": ["TT", "WT-Bonf", "TT-BH", "MT-Storey", "maxT-P"]}
+
+
+PROCEDURES = ListOf(ProcedureName())
+
+
+class ProcedureOptions(Settings):
+    alternative: Annotated[Alternative, Choice("two_sided", "greater", "less")] = Options.alternative
+    resamples: Annotated[int, Number(1, 10_000_000, whole=True)] = Options.resamples
+    add_one: Annotated[bool, Flag()] = Options.add_one
+    count_ties: Annotated[bool, Flag()] = Options.count_ties
+    exact: Annotated[bool, Flag()] = Options.exact
+    storey_lambda: Annotated[float, PROBABILITY] = Options.storey_lambda
+    efron_bins: Annotated[int, Number(10, 1000, whole=True)] = Options.efron_bins
+    efron_df: Annotated[int, Number(2, 20, whole=True)] = Options.efron_df
+
+    def options(self) -> Options:
+        return Options(**{field.name: getattr(self, field.name) for field in fields(Options)})
+
+    def check_procedure(self, procedure: Procedure, arrays: int) -> None:
+        if reason := procedure.objection(self.options()):
+            raise ScenarioError(reason, key="procedures")
+        if self.efron_bins <= self.efron_df + 1:
+            raise ScenarioError("efron_bins must exceed efron_df by at least 2.", key="efron_df")
+        if procedure.resamples and self.resamples * arrays > MAX_WEIGHTS:
+            raise ScenarioError(f"resamples times arrays is above the limit of {MAX_WEIGHTS:,}.", key="resamples")
+
+
+class TestingCell(Cell, ProcedureOptions, GroupSizes):
+    procedures: Annotated[tuple[str, ...], PROCEDURES]
+    # The procedures travel with the cell, so that workers need neither the user's files nor a registry.
+    _resolved: dict[str, Procedure] = PrivateAttr(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _resolve_procedures(self, info: ValidationInfo) -> Self:
+        if not (info.context and info.context.get("stored")):
+            self._resolved = {name: resolve_procedure(name) for name in self.procedures}
+            for procedure in self._resolved.values():
+                self.check_procedure(procedure, self.n_control + self.n_treatment)
+        return self
+
+    def procedure(self, name: str) -> Procedure:
+        return self._resolved[name]
+
+    def reach_cautions(self, genes: int) -> list[str]:
+        design = self.n_control, self.n_treatment, genes, self.options(), self.levels
+        return list(filter(None, (unreachable_levels(self.procedure(name), *design) for name in self.procedures)))
+
+
+@contextmanager
+def naming_failures(procedure: str) -> Iterator[None]:
+    try:
+        yield
+    except ProcedureError as error:
+        raise ProcedureError(error.replicate, f"{procedure} raised {error.cause}") from error.__cause__
