@@ -86,6 +86,8 @@ def find_gene_column(table: Table, samples: Sequence[int], grouping: Grouping | 
             candidates.append(column)
     if not candidates:
         return None
+    if candidates[0] > 0:  # annotation after the samples stands in no conventional order
+        candidates.sort(key=lambda column: table.header[column].casefold() != "gene")
     if len(candidates) > 1 and table.holds_row_numbers(candidates[0]) and _counts_up(table, candidates[0]):
         return candidates[1]
     heading = table.header[candidates[0]]

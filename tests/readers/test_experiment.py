@@ -148,6 +148,7 @@ def test_unusable_matrices(matrix, saved):
 def test_where_a_frame_keeps_its_gene_names(matrix):
     in_column = matrix.reset_index(names="symbol")
     assert load(in_column).genes == load(matrix).genes == list(matrix.index)
+    assert load(matrix.assign(entrez=7157, gene=matrix.index).reset_index(drop=True)).genes[0] == "g0"
     assert load(in_column.iloc[[4, 1]]).genes == ["g4", "g1"]
     assert load(matrix.set_axis(range(7000, 7006))).genes[0] == "7000"
     assert load(matrix.assign(alias=list("uvwxyz")), gene_column="alias").genes == list("uvwxyz")
