@@ -3,6 +3,8 @@
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from simstudy.errors import RunError
 from simstudy.model.streams import Streams
 from simstudy.procedures.custom import ProcedureError
@@ -38,6 +40,9 @@ Executor = Callable[[Sequence[Task]], Finished]
 
 
 def compute(task: Task) -> Values:
+    # Freeing one large block teaches glibc to keep freed memory, instead of faulting in new pages
+    # for every temporary array, which costs a fifth of the time.
+    np.empty(31 * 2**20, np.uint8)
     try:
         return task.cell.simulate(task.streams, task.count, task.procedures)
     except ProcedureError as error:

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import PrivateAttr, ValidationInfo, model_validator
 from scipy import special
 
+from simstudy.model import variates
 from simstudy.scenario.fields import POSITIVE, Choice, Maybe, Number, Settings, Words
 from simstudy.scenario.tree import ScenarioError
 
@@ -77,7 +78,9 @@ class ChiSquareEffect(Effect):
         return special.chdtri(self.df, 1 - share) * (self.mean / self.df)
 
     def draw(self, rng: np.random.Generator, shape: Shape) -> np.ndarray:
-        return rng.chisquare(self.df, shape) * (self.mean / self.df)
+        whole = self.df.is_integer()
+        values = variates.chi_square(rng, int(self.df), shape) if whole else rng.chisquare(self.df, shape)
+        return values * (self.mean / self.df)
 
     def describe(self) -> str:
         return f"scaled chi-square with {self.df:g} df and mean {self.mean:.3g}"
@@ -157,7 +160,7 @@ class LognormalVariance(Variance):
         return np.exp(self.log_mean + self.log_sd * special.ndtri(share))
 
     def draw(self, rng: np.random.Generator, shape: Shape) -> np.ndarray:
-        return np.exp(self.log_mean + self.log_sd * rng.standard_normal(shape, dtype=np.float32))
+        return np.exp(self.log_mean + self.log_sd * variates.normal(rng, shape))
 
     def describe(self) -> str:
         return f"lognormal (log mean {self.log_mean:.3g}, log sd {self.log_sd:.3g})"

@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
+from simstudy.model import variates
 from simstudy.model.expression import ExpressionModel
 from simstudy.model.streams import Streams, digest
 
@@ -89,7 +90,7 @@ class Genes:
         factors = self.model.hidden_factors
         assert factors is not None
         shape = (self.rows, factors.count, self.model.genes)
-        loadings = self.streams.generator("loadings").standard_normal(shape, dtype=np.float32)
+        loadings = variates.normal(self.streams.generator("loadings"), shape)
         loadings *= (factors.variance_share / factors.count / (1 - factors.variance_share)) ** 0.5
         own = 1 / np.sqrt(1 + np.einsum("rfg,rfg->rg", loadings, loadings))
         loadings *= own[:, None]

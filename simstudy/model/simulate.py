@@ -10,6 +10,7 @@ from functools import cache
 
 import numpy as np
 
+from simstudy.model import variates
 from simstudy.model.dependence import Shared, draw_shared
 from simstudy.model.expression import ExpressionModel
 from simstudy.model.genes import Genes
@@ -68,18 +69,6 @@ def _draw_arrays(genes: Genes, replicate: int, rng: np.random.Generator) -> tupl
     return control, treatment
 
 
-def _chi_square(rng: np.random.Generator, df: int, shape: tuple[int, ...]) -> np.ndarray:
-    if df == 4:  # two exponentials cost less than one gamma
-        values = rng.standard_exponential(shape, dtype=np.float32)
-        values += rng.standard_exponential(shape, dtype=np.float32)
-    elif df == 1:
-        return np.square(rng.standard_normal(shape)).astype(np.float32)
-    else:
-        values = rng.standard_gamma(df / 2, shape, dtype=np.float32)
-    values *= 2
-    return values
-
-
 @dataclass(frozen=True)
 class _Spread:
     """One group's residuals: their length along the shared direction, and the sum of squares across it."""
@@ -93,9 +82,9 @@ class _Spread:
         shape = (genes.replicates, genes.model.genes)
         shared = draw_shared(genes, arrays, is_treatment, rng)
         if shared is None:
-            return cls(None, None, _chi_square(rng, arrays - 1, shape))
-        along = shared.length + shared.own * rng.standard_normal(shape, dtype=np.float32)
-        return cls(shared, along, shared.own**2 * _chi_square(rng, arrays - 2, shape))
+            return cls(None, None, variates.chi_square(rng, arrays - 1, shape))
+        along = shared.length + shared.own * variates.normal(rng, shape)
+        return cls(shared, along, shared.own**2 * variates.chi_square(rng, arrays - 2, shape))
 
     def sum_of_squares(self) -> np.ndarray:
         return self.across if self.along is None else self.across + self.along**2
@@ -107,7 +96,7 @@ class _NormalSummaries:
     def __init__(self, genes: Genes, streams: Streams) -> None:
         model, rng = genes.model, streams.generator("summaries")
         self.genes, self.streams, self.sizes = genes, streams, (model.n_control, model.n_treatment)
-        self.difference = rng.standard_normal((genes.replicates, model.genes), dtype=np.float32)
+        self.difference = variates.normal(rng, (genes.replicates, model.genes))
         self.spreads = [_Spread.draw(genes, n, bool(group), rng) for group, n in enumerate(self.sizes)]
         self.sums_of_squares = [spread.sum_of_squares() for spread in self.spreads]
         control, treatment = (spread.shared for spread in self.spreads)
@@ -145,7 +134,7 @@ class _NormalSummaries:
 
     def _residuals(self, group: int, replicate: int, rng: np.random.Generator, sd: np.ndarray) -> np.ndarray:
         spread, arrays = self.spreads[group], self.sizes[group]
-        vectors = rng.standard_normal((arrays, len(sd)))
+        vectors = variates.normal(rng, (arrays, len(sd))).astype(float)
         vectors -= vectors.mean(axis=0)
         if spread.shared and spread.along is not None:
             direction = _with_length(spread.shared.direction(replicate, rng), 1.0)

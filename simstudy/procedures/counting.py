@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simstudy.procedures.evidence import LEVEL_GUARD, Evidence, count_at_most
+from simstudy.procedures.evidence import LEVEL_GUARD, Evidence
 from simstudy.procedures.groups import Options, TwoGroups
+from simstudy.procedures.ranking import Ranking
 from simstudy.procedures.registry import Procedure
 
 
@@ -28,7 +29,7 @@ class Counter:
     levels: np.ndarray
     tracked: list[np.ndarray]
     _evidence: Evidence | None = None
-    _tracked_z: list[np.ndarray] | None = None
+    _tracked_z: list[Ranking] | None = None
 
     def count(self, procedure: Procedure) -> Counts:
         test, adjustment = procedure.test, procedure.adjustment
@@ -41,16 +42,19 @@ class Counter:
             among = [(decisions[..., : mask.shape[1]] & mask[:, None]).sum(axis=-1) for mask in self.tracked]
             return Counts(decisions.sum(axis=-1), among, adjusted.failed)
 
-        if self._tracked_z is None:  # NaN sorts last and is below no boundary
-            self._tracked_z = [
-                np.sort(np.where(mask, evidence.z[:, : mask.shape[1]], np.nan), axis=-1) for mask in self.tracked
-            ]
+        if self._tracked_z is None:
+            self._tracked_z = [Ranking(np.where(mask, evidence.z[:, : mask.shape[1]], np.nan)) for mask in self.tracked]
         region = adjustment.region(evidence, self.levels)
         shape = (self.groups.replicates, len(self.levels))
         slots = np.ravel_multi_index((region.replicate, region.level), shape)
 
-        def inside(ordered: np.ndarray) -> np.ndarray:
-            signed = region.sign * count_at_most(ordered, region.replicate, region.z)
+        def inside(ranking: Ranking) -> np.ndarray:
+            signed = region.sign * ranking.at_most(region.replicate, region.z)
             return np.bincount(slots, signed, minlength=shape[0] * shape[1]).astype(np.intp).reshape(shape)
 
-        return Counts(inside(evidence.sorted_z), [inside(z) for z in self._tracked_z], region.failed)
+        return Counts(inside(evidence.ranking), [inside(z) for z in self._tracked_z], region.failed)
+
+
+def work_order(procedure: Procedure) -> tuple[str, bool]:
+    """Keeps each test's procedures together, led by BH, whose sorted tail then serves the rest."""
+    return procedure.test.name, procedure.adjustment.name != "BH"

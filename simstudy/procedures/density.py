@@ -5,8 +5,6 @@ from functools import lru_cache
 
 import numpy as np
 
-from simstudy.procedures.evidence import count_at_most
-
 _MAX_ITERATIONS = 50
 _DEVIANCE_TOLERANCE = 1e-8
 
@@ -26,19 +24,32 @@ class Density:
         return self.log_density[:, 1::2]
 
 
-def fit_density(ordered: np.ndarray, bins: int, df: int) -> Density:
-    """Fit to each row of sorted values, in equal bins from its least to its greatest."""
-    replicates, genes = ordered.shape
-    low, high = ordered[:, :1].astype(float), ordered[:, -1:].astype(float)
+def fit_density(z: np.ndarray, bins: int, df: int) -> Density:
+    """Fit to each row, in equal bins from its least value to its greatest."""
+    genes = z.shape[1]
+    low, high = z.min(axis=-1, keepdims=True), z.max(axis=-1, keepdims=True)
     spread = high > low
-    span = np.where(spread, high - low, 1.0)
+    span = np.where(spread, high.astype(float) - low, 1.0)
     grid = low + span * np.linspace(0, 1, 2 * bins + 1)
-    below = count_at_most(ordered, np.arange(replicates)[:, None], grid[:, 2:-1:2])
-    counts = np.diff(below, axis=-1, prepend=0, append=genes).astype(float)
+    counts = _histograms(z, low, (bins / span).astype(z.dtype), bins)
     basis = _spline_basis(bins, df)
     coefficients, converged = _poisson_regression(np.ascontiguousarray(basis[1::2]), counts)
     log_density = _rowwise(coefficients, basis.T) - np.log(genes * span / bins)
     return Density(grid, log_density, converged & spread[:, 0] & (genes > df + 1))
+
+
+def _histograms(z: np.ndarray, low: np.ndarray, bins_per_unit: np.ndarray, bins: int) -> np.ndarray:
+    counts = np.empty((len(z), bins + 1))
+    step = max(1, 40_000 // z.shape[1])  # rows that fit the processor's cache
+    for start in range(0, len(z), step):
+        rows = slice(start, start + step)
+        position = z[rows] - low[rows]
+        position *= bins_per_unit[rows]
+        slots = position.astype(np.int32)
+        slots += np.arange(len(slots), dtype=np.int32)[:, None] * (bins + 1)
+        counts[rows] = np.bincount(slots.ravel(), minlength=len(slots) * (bins + 1)).reshape(len(slots), -1)
+    counts[:, -2] += counts[:, -1]  # the greatest value sits on the last edge
+    return counts[:, :-1]
 
 
 @lru_cache(maxsize=8)

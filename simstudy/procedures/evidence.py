@@ -10,6 +10,7 @@ from scipy import special
 
 from simstudy.procedures.groups import Options, TwoGroups
 from simstudy.procedures.probit import exact_probit, t_probit
+from simstudy.procedures.ranking import Ranking
 from simstudy.procedures.statistics import TStatistic, t_p_values
 
 Scheme = Literal["P", "W", "A"]
@@ -115,13 +116,8 @@ class Evidence:
         return t_probit(statistic.t, statistic.df, statistic.df_range, self.options.alternative)
 
     @cached_property
-    def sorted_z(self) -> np.ndarray:
-        return np.sort(self.z, axis=-1)
-
-    @cached_property
-    def lowest_z(self) -> np.ndarray:
-        """For each rank, the lowest z that any replicate has there."""
-        return self.sorted_z.min(axis=0)
+    def ranking(self) -> Ranking:
+        return Ranking(self.z)
 
     @cached_property
     def signed_z(self) -> np.ndarray:
@@ -136,19 +132,3 @@ class Evidence:
         else:
             tail = np.minimum(self.p, 1 - self.p)
         return -np.sign(self.groups.difference) * exact_probit(tail)
-
-
-def count_at_most(ordered: np.ndarray, rows: np.ndarray, limits: np.ndarray) -> np.ndarray:
-    """How many values of ``ordered[rows]`` are at most ``limits``: a binary search in all rows at once."""
-    width = ordered.shape[-1]
-    rows, limits = np.broadcast_arrays(rows, limits)
-    if width == 0:
-        return np.zeros(rows.shape, np.intp)
-    flat = ordered.reshape(-1)
-    start = rows * width
-    position = start.copy()
-    while width > 1:
-        half = width // 2
-        position += half * (flat.take(position + half) <= limits)
-        width -= half
-    return position - start + (flat.take(position) <= limits)

@@ -6,8 +6,9 @@ import numpy as np
 from scipy import special
 
 from simstudy.procedures.density import Density, fit_density
-from simstudy.procedures.evidence import LEVEL_GUARD, Adjusted, Evidence, Region, Test, count_at_most
+from simstudy.procedures.evidence import LEVEL_GUARD, Adjusted, Evidence, Region, Test
 from simstudy.procedures.groups import Options
+from simstudy.procedures.ranking import count_at_most
 
 _PEAK_WINDOW = 1.5
 _LOCFDR_BINS, _LOCFDR_DF = 119, 7
@@ -46,7 +47,7 @@ def central_null(density: Density) -> EmpiricalNull:
 
 def _efron_curve(evidence: Evidence) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """A grid of z, the log local fdr there, and the failed fits. It is linear between grid points."""
-    density = fit_density(evidence.sorted_z, evidence.options.efron_bins, evidence.options.efron_df)
+    density = fit_density(evidence.z, evidence.options.efron_bins, evidence.options.efron_df)
     null = central_null(density)
     log_fdr = null.log_density(density.grid) - density.log_density
     log_fdr[null.failed] = 0

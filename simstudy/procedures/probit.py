@@ -3,7 +3,7 @@
 x = (df - 1/2)·log(1 + t²/df) is close to the square of a normal deviate, so z depends only mildly on df
 once x is known. The table is piecewise linear in x and a polynomial in 1/df. Its index is the leading
 bits of x as a float32, which spaces the pieces logarithmically at no cost. Pieces that miss the
-tolerance hold NaN, as do both ends, and whatever lands there is computed exactly.
+tolerance hold NaN, as does all beyond its range, and whatever lands there is computed exactly.
 """
 
 from functools import lru_cache
@@ -15,10 +15,11 @@ from scipy import special
 from simstudy.procedures.groups import Alternative
 from simstudy.procedures.statistics import Df, t_p_values
 
-_SHIFT = 15  # keeps 8 bits of the mantissa: 256 pieces each time x doubles
-_FIRST, _LAST = (int(np.float32(x).view(np.int32)) >> _SHIFT for x in (2.0**-24, 2.0**9))
-_TOLERANCE = 4e-5  # relative error of p
+_SHIFT = 14  # keeps 9 bits of the mantissa: 512 pieces each time x doubles
+_FIRST, _LAST = (int(np.float32(x).view(np.int32)) >> _SHIFT for x in (2.0**-22, 2.0**10))
+_TOLERANCE = 6e-5  # relative error of p
 _MAX_DEGREE = 6
+Table = list[tuple[np.ndarray, np.ndarray | None]]  # for each power of 1/df: intercepts and slopes
 _BLOCK = 32768  # keeps the temporaries in the processor's cache
 
 
@@ -46,37 +47,38 @@ def t_probit(t: np.ndarray, df: Df, df_range: tuple[float, float], alternative: 
 
 
 def _look_up(
-    t: np.ndarray, df: np.ndarray, df_range: tuple[float, float], table: np.ndarray, out: np.ndarray
+    t: np.ndarray, df: np.ndarray, df_range: tuple[float, float], table: Table, out: np.ndarray
 ) -> None:
     inverse_df = 1 / df
     x = t * t
     x *= inverse_df
     np.log1p(x, out=x)
     x *= df - np.float32(0.5)
-    index = x.view(np.int32) >> _SHIFT
-    index -= _FIRST
-    pieces = index.astype(np.intp)
+    pieces = (x.view(np.int32) >> _SHIFT).astype(np.intp)
     if len(table) > 1:
         centre, half_width = _inverse_df_span(*df_range)
         inverse_df -= centre
         inverse_df *= 1 / half_width
     term = np.empty_like(x)
-    out[:] = 0
-    for intercepts, slopes in table[::-1]:
-        out *= inverse_df
-        out += intercepts.take(pieces, mode="clip", out=term)
-        slopes.take(pieces, mode="clip", out=term)
-        term *= x
-        out += term
+    for power, (intercepts, slopes) in reversed(list(enumerate(table))):
+        # Every float32 has an entry, and "wrap" is the cheapest check of that.
+        if power == len(table) - 1:
+            intercepts.take(pieces, mode="wrap", out=out)
+        else:
+            out *= inverse_df
+            out += intercepts.take(pieces, mode="wrap", out=term)
+        if slopes is not None:
+            slopes.take(pieces, mode="wrap", out=term)
+            term *= x
+            out += term
 
 
 def _inverse_df_span(lowest: float, highest: float) -> tuple[float, float]:
     return (1 / lowest + 1 / highest) / 2, (1 / lowest - 1 / highest) / 2
 
 
-@lru_cache(maxsize=32)
-def _table(lowest: float, highest: float, two_sided: bool) -> np.ndarray:
-    """Intercepts and slopes of shape (powers of 1/df, 2, pieces)."""
+@lru_cache(maxsize=12)
+def _table(lowest: float, highest: float, two_sided: bool) -> Table:
     x = (np.arange(_FIRST, _LAST + 1, dtype=np.int32) << _SHIFT).view(np.float32).astype(float)
     nodes = chebyshev.chebpts2(_MAX_DEGREE + 3) if lowest < highest else np.zeros(1)
     centre, half_width = _inverse_df_span(lowest, highest)
@@ -88,16 +90,29 @@ def _table(lowest: float, highest: float, two_sided: bool) -> np.ndarray:
     # A chord misses a curve by an eighth of its second difference.
     slope_change = np.abs(np.diff(np.diff(z) / np.diff(x)))
     chord_error = np.pad(slope_change * np.diff(x)[1:] / 8, ((0, 0), (1, 1)), mode="edge")
+    # An error in z is a relative error in p about 1 - z times as large.
+    allowed = _TOLERANCE / (1 + np.abs(z).max(axis=0))
+    common = (x < 250) & (t.min(axis=0) < 30)
     for degree in range(_MAX_DEGREE + 1 if lowest < highest else 1):
         powers = polynomial.polyvander(nodes, degree)
         coefficients = np.linalg.pinv(powers) @ z
-        # An error in z is a relative error in p about |z| + 1 times as large.
-        error = (np.abs(powers @ coefficients - z) + chord_error) * (1 + np.abs(z))
-        poor = error.max(axis=0) > _TOLERANCE
-        if not poor[x < 20].any():
+        error = (np.abs(powers @ coefficients - z) + chord_error).max(axis=0)
+        if (error <= allowed)[common].all():
             break
-    slopes = np.diff(coefficients) / np.diff(x)
-    table = np.stack([coefficients[:, :-1] - slopes * x[:-1], slopes], axis=1).astype(np.float32)
-    table[..., poor[:-1] | poor[1:]] = np.nan
-    table[..., [0, -1]] = np.nan
-    return table
+
+    table: Table = []
+    error, allowed = np.maximum(error[:-1], error[1:]), np.minimum(allowed[:-1], allowed[1:])
+    for row in coefficients[::-1]:
+        rise = np.diff(row)
+        if (error + np.abs(rise) / 2 <= allowed)[common[1:]].all():  # flat pieces save a look-up
+            error = error + np.abs(rise) / 2
+            table.insert(0, ((row[:-1] + rise / 2).astype(np.float32), None))
+        else:
+            slopes = rise / np.diff(x)
+            table.insert(0, ((row[:-1] - slopes * x[:-1]).astype(np.float32), slopes.astype(np.float32)))
+    table[0][0][error > allowed] = np.nan
+    return [(_for_every_float(intercepts), slopes if slopes is None else _for_every_float(slopes)) for intercepts, slopes in table]
+
+
+def _for_every_float(pieces: np.ndarray) -> np.ndarray:
+    return np.pad(pieces, (_FIRST, 2 ** (31 - _SHIFT) - _LAST), constant_values=np.nan)

@@ -8,7 +8,8 @@ from typing import Literal
 import numpy as np
 from scipy import special
 
-from simstudy.procedures.evidence import LEVEL_GUARD, Adjusted, Evidence, Region, count_at_most
+from simstudy.procedures.evidence import Adjusted, Evidence, Region
+from simstudy.procedures.ranking import Ranking
 
 # Fewer p-values above lambda than this say next to nothing about the share of null genes.
 STOREY_MINIMUM = 5
@@ -46,19 +47,31 @@ class Stepwise:
         return -np.expm1(np.log1p(-level) / multipliers) if self.sidak else level / multipliers
 
     def region(self, evidence: Evidence, levels: np.ndarray) -> Region:
-        groups = evidence.groups
+        groups, ranking = evidence.groups, evidence.ranking
+        criticals = [_critical_z(self, groups.genes, float(level)) for level in levels]
+        if self.direction == "single":
+            return Region.below(np.tile([critical[0] for critical in criticals], (groups.replicates, 1)))
+        mildest = criticals[int(np.argmax(levels))]
+        ordered = ranking.lowest(_step_up_limit(ranking, lambda rank: mildest[rank - 1], settle=False))
         cutoffs = np.empty((groups.replicates, len(levels)))
-        for column, level in enumerate(levels):
-            critical = _critical_z(self, groups.genes, float(level))
-            if self.direction == "single":
-                cutoffs[:, column] = critical[0]
-                continue
-            # Ranks at which even the best replicate misses the mildest critical value cannot matter.
-            reach = max(1, int(np.searchsorted(evidence.lowest_z, critical[-1], side="right")))
-            passed = evidence.sorted_z[:, :reach] <= critical[:reach]
+        for column, critical in enumerate(criticals):
+            passed = ordered <= critical[: ordered.shape[1]]
             rejected = _last_passed(passed) if self.direction == "up" else _leading_passed(passed)
             cutoffs[:, column] = np.where(rejected > 0, critical[rejected - 1], -np.inf)
         return Region.below(cutoffs)
+
+
+def _step_up_limit(ranking: Ranking, critical: Callable[[np.ndarray], np.ndarray], *, settle: bool) -> np.ndarray:
+    """A z above which a step-up rule rejects nothing; with `settle`, its very cutoff.
+
+    No more genes can be rejected than pass the critical value of a rank known to be high enough,
+    and repeating that argument closes in on the answer from above.
+    """
+    ranks = np.full(len(ranking.values), ranking.values.shape[1])
+    while True:
+        previous, ranks = ranks, np.maximum(ranking.each_at_most(critical(ranks)), 1)
+        if (previous - ranks).mean() <= (0 if settle else 0.02 * ranking.values.shape[1]):
+            return critical(ranks)
 
 
 @lru_cache(maxsize=64)
@@ -98,15 +111,13 @@ def storey(evidence: Evidence) -> Adjusted:
 
 
 def storey_region(evidence: Evidence, levels: np.ndarray) -> Region:
-    ordered, genes = evidence.sorted_z, evidence.groups.genes
-    rows = np.arange(len(ordered))
-    above = genes - count_at_most(ordered, rows, special.ndtri(evidence.options.storey_lambda))
+    ranking, genes = evidence.ranking, evidence.groups.genes
+    above = genes - ranking.each_at_most(special.ndtri(evidence.options.storey_lambda))
     share, too_few = _null_share(above, evidence)
-    # The step-up rule is the largest fixed point of k -> #{p <= k·slope}; iterate down to it.
-    slope = levels * LEVEL_GUARD / (share[:, None] * genes)
-    rejected = np.full(slope.shape, genes)
-    while True:
-        cutoffs = special.ndtri(np.minimum(rejected * slope, 1))
-        previous, rejected = rejected, count_at_most(ordered, rows[:, None], cutoffs)
-        if np.array_equal(previous, rejected):
-            return Region.below(cutoffs, too_few)
+
+    def limit(level: float, *, settle: bool) -> np.ndarray:
+        slope = level / (share * genes)
+        return _step_up_limit(ranking, lambda rank: special.ndtri(np.minimum(rank * slope, 1)), settle=settle)
+
+    ranking.lowest(limit(levels.max(), settle=False))  # makes the many small steps cheap
+    return Region.below(np.stack([limit(level, settle=True) for level in levels], axis=1), too_few)

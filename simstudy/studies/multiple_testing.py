@@ -9,7 +9,7 @@ from simstudy.metrics import METRICS, replicate_metrics
 from simstudy.model.expression import ExpressionModel
 from simstudy.model.simulate import draw_experiments
 from simstudy.model.streams import Streams
-from simstudy.procedures.counting import Counter
+from simstudy.procedures.counting import Counter, work_order
 from simstudy.procedures.registry import Procedure
 from simstudy.scenario.tree import ScenarioError
 from simstudy.studies.cell import Replicate, Values, chunk_size_for
@@ -46,7 +46,7 @@ class MultipleTestingCell(TestingCell, ExpressionModel):
         counter = Counter(groups, self.options(), np.array(self.levels), [differential])
         layout = [("false", "<i4", (len(self.levels),)), ("true", "<i4", (len(self.levels),)), ("failed", "?")]
         values = {name: np.empty(count, layout) for name in procedures}
-        for name in sorted(procedures, key=lambda name: self.procedure(name).test.name):
+        for name in sorted(procedures, key=lambda name: work_order(self.procedure(name))):
             with naming_failures(name):
                 counts = counter.count(self.procedure(name))
             values[name]["true"] = counts.among[0]
