@@ -14,7 +14,18 @@ from simstudy.errors import InputError, input_error, quoted, suggestion
 from simstudy.files import decode, read_bytes
 from simstudy.model.streams import MAX_SEED, Streams, digest
 from simstudy.plugins import load_plugins
-from simstudy.scenario.fields import Block, Choice, ListOf, Maybe, Number, Settings, Words, kind_of, plain, refuse_unknown_keys
+from simstudy.scenario.fields import (
+    Block,
+    Choice,
+    ListOf,
+    Maybe,
+    Number,
+    Settings,
+    Words,
+    kind_of,
+    plain,
+    refuse_unknown_keys,
+)
 from simstudy.scenario.grid import axis_columns, expand, refuse_too_many, shown
 from simstudy.scenario.tree import ScenarioError, Text, from_python, line_of, parse_yaml
 from simstudy.scenario.value_files import ValueFiles
@@ -66,11 +77,16 @@ class Header(Settings):
             )
         if self.precision:
             if self.precision.max_replicates < self.replicates:
-                raise ScenarioError(f"max_replicates is below the {self.replicates:,} replicates to start with.", key="precision")
+                raise ScenarioError(
+                    f"max_replicates is below the {self.replicates:,} replicates to start with.",
+                    key="precision",
+                )
             known = STUDIES[self.study].metrics
             for metric in self.precision.metrics or ():
                 if metric not in known:
-                    raise ScenarioError(f"unknown metric {quoted(metric)}. {suggestion(metric, known)}", key="precision")
+                    raise ScenarioError(
+                        f"unknown metric {quoted(metric)}. {suggestion(metric, known)}", key="precision"
+                    )
 
 
 @dataclass(frozen=True)
@@ -93,12 +109,36 @@ class Scenario:
         """Each cell's identifying columns in summary.csv."""
         leading = self.cells[0].leading_columns
         settings = [plain(cell) for cell in self.cells]
-        skipped = (*leading, "procedures", "levels")
+        skipped = (*leading, *self.cells[0].unlisted, "procedures", "levels")
         others = axis_columns([{key: cell[key] for key in cell if key not in skipped} for cell in settings])
-        return [{key: cell[key] for key in leading} | other for cell, other in zip(settings, others, strict=True)]
+        return [
+            {key: cell[key] for key in leading} | other for cell, other in zip(settings, others, strict=True)
+        ]
 
     def describe_cell(self, index: int) -> str:
         return ", ".join(f"{key} {shown(value)}" for key, value in self.columns[index].items())
+
+    def cautions(self) -> list[str]:
+        return list(dict.fromkeys(caution for cell in self.cells for caution in cell.cautions()))
+
+    def select(self, where: Mapping[str, Any]) -> list[int]:
+        """The cells whose columns have these values."""
+        wanted = {
+            key: value for name, value in where.items() for key in self.cells[0].shorthands.get(name, [name])
+        }
+        for key in wanted:
+            if key not in self.columns[0]:
+                raise InputError(
+                    f"the cells have no column {quoted(key)}. {suggestion(key, self.columns[0])}"
+                )
+        chosen = [
+            index
+            for index, cell in enumerate(self.columns)
+            if all(cell[key] == wanted[key] for key in wanted)
+        ]
+        if not chosen:
+            raise InputError(f"no cell has {', '.join(f'{key} {value}' for key, value in where.items())}.")
+        return chosen
 
     @cached_property
     def contents(self) -> list[str]:
@@ -137,10 +177,14 @@ def read_scenario(source: ScenarioSource) -> ScenarioText:
         raise InputError(f"{source}: no such file or bundled scenario. {suggestion(source, bundled)}")
     with locating(source):
         tree = parse_yaml(decode(read_bytes(path, limit=MAX_FILE_BYTES), source))
-    return ScenarioText({Text("name"): Text(path.stem.strip(". ") or "study")} | tree, str(source), path.parent)
+    return ScenarioText(
+        {Text("name"): Text(path.stem.strip(". ") or "study")} | tree, str(source), path.parent
+    )
 
 
-def load_scenario(source: ScenarioSource, *, replicates: int | None = None, seed: int | None = None) -> Scenario:
+def load_scenario(
+    source: ScenarioSource, *, replicates: int | str | None = None, seed: int | None = None
+) -> Scenario:
     """Read and validate a scenario. `replicates` replaces its count, and any target precision."""
     text = read_scenario(source)
     overrides: dict[str, Any] = {}
@@ -151,16 +195,20 @@ def load_scenario(source: ScenarioSource, *, replicates: int | None = None, seed
     return build_scenario(text, overrides)
 
 
-def build_scenario(text: ScenarioText, overrides: Mapping[str, Any] | None = None) -> Scenario:
+def build_scenario(
+    text: ScenarioText, overrides: Mapping[str, Any] | None = None, stored: ValueFiles | None = None
+) -> Scenario:
+    """With `stored`, the scenario is a result's own record: no file is read and no plugin is run."""
     with locating(text.source):
         own = {key: value for key, value in text.tree.items() if key in Header.model_fields}
         if isinstance(own.get("precision"), dict) and "replicates" not in own:
             own["replicates"] = _starting_replicates(own["precision"])
         header = Header.model_validate(own).model_copy(update=overrides)
-        load_plugins(header.plugins, text.folder)
-        files = ValueFiles(text.folder)
+        if stored is None:
+            load_plugins(header.plugins, text.folder)
+        files = stored or ValueFiles(text.folder)
         shared = {key: value for key, value in text.tree.items() if key not in Header.model_fields}
-        cells = _cells(shared, STUDIES[header.study], {"files": files})
+        cells = _cells(shared, STUDIES[header.study], {"files": files, "stored": stored is not None})
         return Scenario(header, cells, files.columns, text.source)
 
 
@@ -192,7 +240,9 @@ def _cells(shared: dict[str, Any], study: type[Cell], context: dict[str, Any]) -
     for extra in extras:
         refuse_unknown_keys(extra, ["where", "procedures"])
         if len(extra) < 2 or not isinstance(extra["where"], dict):
-            raise ScenarioError("each entry of extra_procedures needs a `where` block and `procedures`.", extra)
+            raise ScenarioError(
+                "each entry of extra_procedures needs a `where` block and `procedures`.", extra
+            )
         kind, matched = kind_of(study, "procedures"), _matching(extra["where"], cells, context)
         assert kind is not None
         added = kind.parse(extra["procedures"], "procedures")
@@ -213,7 +263,11 @@ def _matching(where: dict[str, Any], cells: list[Cell], context: dict[str, Any])
             for key, value in study.respell(choice).items()
             if (kind := kind_of(study, key))
         }
-        matched |= {index for index, cell in enumerate(cells) if all(getattr(cell, key) == wanted[key] for key in wanted)}
+        matched |= {
+            index
+            for index, cell in enumerate(cells)
+            if all(getattr(cell, key) == wanted[key] for key in wanted)
+        }
     if not matched:
         raise ScenarioError("this `where` matches no cell of the grid.", where)
     return sorted(matched)
@@ -223,7 +277,7 @@ def _refuse_repeats(cells: list[Cell], blocks: list[dict[str, Any]]) -> None:
     """Two cells may have the same settings only if they report different procedures or levels."""
     seen: dict[tuple[str, str, float], dict[str, Any]] = {}
     for cell, block in zip(cells, blocks, strict=True):
-        settings = digest(plain(cell) | {"procedures": None, "levels": None})
+        settings = digest(plain(cell) | dict.fromkeys((*cell.unlisted, "procedures", "levels")))
         for row in itertools.product([settings], cell.procedures, cell.levels):
             if (twin := seen.setdefault(row, block)) is not block:
                 repeated = [value for key, value in block.items() if twin.get(key) is not value]

@@ -16,10 +16,14 @@ METRIC_LABELS = {
 
 def ratio(numerator: np.ndarray, denominator: np.ndarray | int) -> np.ndarray:
     """NaN where the denominator is zero."""
-    return np.divide(numerator, denominator, out=np.full(numerator.shape, np.nan), where=np.greater(denominator, 0))
+    return np.divide(
+        numerator, denominator, out=np.full(numerator.shape, np.nan), where=np.greater(denominator, 0)
+    )
 
 
-def replicate_metrics(false: np.ndarray, true: np.ndarray, null: int, differential: int) -> dict[str, np.ndarray]:
+def replicate_metrics(
+    false: np.ndarray, true: np.ndarray, null: int, differential: int
+) -> dict[str, np.ndarray]:
     """Each metric's value in each replicate, NaN where it is undefined."""
     rejected = false + true
     false_share = ratio(false, rejected)

@@ -50,7 +50,9 @@ def _reporting(source: str | Path) -> Iterator[None]:
     try:
         yield
     except SyntaxError as error:
-        raise input_error(f"this is not valid Python: {error.msg}.", error.filename or source, error.lineno) from None
+        raise input_error(
+            f"this is not valid Python: {error.msg}.", error.filename or source, error.lineno
+        ) from None
     except InputError as error:
         raise input_error(str(error), source) from None
     except (Exception, SystemExit) as error:
@@ -107,7 +109,9 @@ def _package_digest(module_name: str) -> str:
     top = module_name.split(".")[0]
     if top not in _package_digests:
         module = sys.modules[top]
-        files = [file for folder in getattr(module, "__path__", []) for file in sorted(Path(folder).rglob("*.py"))]
+        files = [
+            file for folder in getattr(module, "__path__", []) for file in sorted(Path(folder).rglob("*.py"))
+        ]
         _package_digests[top] = _digest(file.read_bytes() for file in files or [Path(str(module.__file__))])
     return _package_digests[top]
 

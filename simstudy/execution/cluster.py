@@ -36,7 +36,9 @@ class ClusterExecutor:
         try:
             client = distributed.Client(self.address, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, TimeoutError):
-            raise RunError(f"cannot reach the scheduler at {self.address} within {CONNECT_SECONDS} seconds.") from None
+            raise RunError(
+                f"cannot reach the scheduler at {self.address} within {CONNECT_SECONDS} seconds."
+            ) from None
         except (ValueError, TypeError) as error:
             raise InputError(f"{quoted(self.address)} is not a scheduler's address ({error}).") from None
         try:
@@ -71,7 +73,9 @@ class ClusterExecutor:
             while waiting and len(running) < max(16, 4 * threads):
                 position, task = waiting.pop()
                 # As bytes, so that the scheduler never needs to import a user's code.
-                running[client.submit(_compute_remotely, cloudpickle.dumps(task), __version__, pure=False)] = position
+                running[
+                    client.submit(_compute_remotely, cloudpickle.dumps(task), __version__, pure=False)
+                ] = position
             finished = [future for future in running if future.done()]
             if not finished:
                 time.sleep(0.01)
@@ -88,7 +92,9 @@ class ClusterExecutor:
                 except (SimstudyError, OSError, distributed.client.FutureCancelledError):
                     raise
                 except Exception as error:
-                    raise RunError(f"a worker could not compute {tasks[running[future]].describe()}: {error!r}") from error
+                    raise RunError(
+                        f"a worker could not compute {tasks[running[future]].describe()}: {error!r}"
+                    ) from error
                 yield running.pop(future), values
 
     def _threads(self, client: Any) -> int:

@@ -30,7 +30,9 @@ class Shelf:
     def of(cls, scenario: Scenario, index: int) -> "Shelf":
         cell = scenario.cells[index]
         key = digest([ENGINE_VERSION, scenario.header.seed, scenario.contents[index]])
-        return cls(key, cell.chunk_size(), {name: digest(cell.procedure_identity(name)) for name in cell.procedures})
+        return cls(
+            key, cell.chunk_size(), {name: digest(cell.procedure_identity(name)) for name in cell.procedures}
+        )
 
     def chunks(self, store: Store, replicates: int) -> Iterator[tuple[int, int, dict[str, np.ndarray]]]:
         """Each chunk's index, the replicates wanted of it, and the procedures that have that many."""
@@ -58,7 +60,9 @@ class _Gathering:
     missing: int = 0
 
 
-def run_scenario(scenario: Scenario, store: Store, executor: Executor, progress: Progress | None) -> list[Outcome]:
+def run_scenario(
+    scenario: Scenario, store: Store, executor: Executor, progress: Progress | None
+) -> list[Outcome]:
     """Each round's replicates follow from the results of the last alone, never from what else is stored."""
     shelves = [Shelf.of(scenario, index) for index in range(len(scenario.cells))]
     wanted = dict.fromkeys(range(len(shelves)), scenario.header.replicates)
@@ -71,7 +75,9 @@ def run_scenario(scenario: Scenario, store: Store, executor: Executor, progress:
             failed = {name: count for name in cell.procedures if (count := cell.failed_fits(values[name]))}
             needed = _replicates_needed(scenario, cell, estimates, replicates)
             outcomes[index] = Outcome(shelves[index], replicates, estimates, failed, needed == replicates)
-            if (precision := scenario.header.precision) and min(needed, precision.max_replicates) > replicates:
+            if (precision := scenario.header.precision) and min(
+                needed, precision.max_replicates
+            ) > replicates:
                 wanted[index] = min(needed, precision.max_replicates)
     return [outcomes[index] for index in range(len(shelves))]
 
@@ -88,7 +94,9 @@ def _complete_cells(
 
     def joined(index: int) -> tuple[int, dict[str, np.ndarray]]:
         chunks = gatherings.pop(index).chunks
-        return index, {name: np.concatenate([chunk[name] for chunk in chunks]) for name in shelves[index].procedures}
+        return index, {
+            name: np.concatenate([chunk[name] for chunk in chunks]) for name in shelves[index].procedures
+        }
 
     gatherings: dict[int, _Gathering] = {}
     work: list[tuple[int, Task]] = []
@@ -106,16 +114,20 @@ def _complete_cells(
     # The costliest chunks go first, so that no worker is left with a long one at the end.
     costed = sorted(((task.seconds, index, task) for index, task in work), key=lambda item: -item[0])
     total, done = sum(seconds for seconds, _, _ in costed), 0.0
+    if progress and costed:
+        progress(scenario.header.name, 0.0)
     with closing(executor([task for _, _, task in costed])) as results:
         for position, values in results:
             seconds, index, task = costed[position]
             shelf, gathering = shelves[index], gatherings[index]
-            store.write(shelf.key, task.streams.chunk, {shelf.procedures[name]: values[name] for name in values})
+            store.write(
+                shelf.key, task.streams.chunk, {shelf.procedures[name]: values[name] for name in values}
+            )
             gathering.chunks[task.streams.chunk].update(values)
             gathering.missing -= 1
             done += seconds
             if progress:
-                progress(scenario.header.name, min(done / total, 1))
+                progress(scenario.header.name, done / total)
             if not gathering.missing:
                 yield joined(index)
 
@@ -124,7 +136,9 @@ def _replicates_needed(scenario: Scenario, cell: Cell, estimates: list[Estimate]
     if (precision := scenario.header.precision) is None:
         return replicates
     metrics = precision.metrics or cell.precision_metrics
-    worst = max((row.se for row in estimates if row.metric in metrics and not math.isnan(row.se)), default=0.0)
+    worst = max(
+        (row.se for row in estimates if row.metric in metrics and not math.isnan(row.se)), default=0.0
+    )
     if worst <= precision.se and replicates > 1:
         return replicates
     projected = min(replicates * (worst / precision.se) * (worst / precision.se) * 1.03, 8 * replicates)

@@ -103,7 +103,9 @@ def exclusive(results: Path) -> Iterator[None]:
         results.mkdir(parents=True, exist_ok=True)
         lock.acquire()
     except Timeout:
-        raise RunError(f"{results}: another run is using this folder. Wait for it, or choose another --out.") from None
+        raise RunError(
+            f"{results}: another run is using this folder. Wait for it, or choose another --out."
+        ) from None
     except (NotADirectoryError, FileExistsError, PermissionError) as error:
         raise input_error(f"cannot be used as a folder for results ({error.strerror}).", results) from None
     except OSError as error:

@@ -46,7 +46,9 @@ class FromFile(Sampler):
         values = np.sort(info.context["files"].values(self.path, self.column))
         for extreme in (values[0], values[-1]):
             if not self.allowed.allows(extreme):
-                raise ScenarioError(f"{self.path} holds {extreme:g}, but each must be {self.allowed.describe()}.")
+                raise ScenarioError(
+                    f"{self.path} holds {extreme:g}, but each must be {self.allowed.describe()}."
+                )
         self._sorted = values.tobytes()
         return self
 
@@ -243,6 +245,27 @@ class SkewedErrors(Errors):
         return f"skewed (gamma, skewness {self.skewness:g})"
 
 
+class LognormalErrors(Errors):
+    log_sd: Annotated[float, Number(0.01, 3)] = 1.0
+
+    def draw(self, rng: np.random.Generator, shape: Shape) -> np.ndarray:
+        log_variance = self.log_sd**2
+        return (rng.lognormal(-log_variance / 2, self.log_sd, shape) - 1) / math.sqrt(
+            math.expm1(log_variance)
+        )
+
+    def describe(self) -> str:
+        return f"lognormal (log sd {self.log_sd:g})"
+
+
+class UniformErrors(Errors):
+    def quantile(self, share: np.ndarray) -> np.ndarray:
+        return (share - 0.5) * math.sqrt(12)
+
+    def describe(self) -> str:
+        return "uniform"
+
+
 EFFECTS: dict[str, type[Settings]] = {
     "chi_square": ChiSquareEffect,
     "fixed": FixedEffect,
@@ -262,4 +285,6 @@ ERRORS: dict[str, type[Settings]] = {
     "t": TErrors,
     "skewed": SkewedErrors,
     "chi_square": ChiSquareErrors,
+    "lognormal": LognormalErrors,
+    "uniform": UniformErrors,
 }

@@ -42,14 +42,14 @@ class GroupSizes(Settings):
 class ExpressionModel(GroupSizes):
     genes: Annotated[int, GENES]
     percent_differential: Annotated[float, PERCENT]
-    effect: Annotated[Effect, Distribution(distributions.EFFECTS)] = distributions.ChiSquareEffect.model_construct(
-        distribution="chi_square"
+    effect: Annotated[Effect, Distribution(distributions.EFFECTS)] = (
+        distributions.ChiSquareEffect.model_construct(distribution="chi_square")
     )
     variance: Annotated[Variance, Distribution(distributions.VARIANCES)] = (
         distributions.LognormalVariance.model_construct(distribution="lognormal")
     )
-    errors: Annotated[Errors, Distribution(distributions.ERRORS)] = distributions.NormalErrors.model_construct(
-        distribution="normal"
+    errors: Annotated[Errors, Distribution(distributions.ERRORS)] = (
+        distributions.NormalErrors.model_construct(distribution="normal")
     )
     correlation: Annotated[Correlation | None, Maybe(Block(Correlation))] = None
     hidden_factors: Annotated[HiddenFactors | None, Maybe(Block(HiddenFactors))] = None

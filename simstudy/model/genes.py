@@ -53,7 +53,9 @@ class Genes:
         first: np.ndarray | float = variance.ratio
         second: np.ndarray | float = variance.ratio
         if variance.redraw != "none":
-            first *= self._draw_variances("differential redraw", model.differential) / self.differential_variance
+            first *= (
+                self._draw_variances("differential redraw", model.differential) / self.differential_variance
+            )
         if variance.redraw == "all":
             redrawn = self._draw_variances("null redraw", model.genes - model.differential)
             second *= redrawn / self.control_variance[:, null]
@@ -61,7 +63,9 @@ class Genes:
 
     @cached_property
     def treatment_variance(self) -> np.ndarray:
-        return np.concatenate([self.control_variance[:, genes] * ratio for genes, ratio in self.variance_ratios], axis=1)
+        return np.concatenate(
+            [self.control_variance[:, genes] * ratio for genes, ratio in self.variance_ratios], axis=1
+        )
 
     @cached_property
     def effect(self) -> np.ndarray:

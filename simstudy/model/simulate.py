@@ -21,7 +21,9 @@ Arrays = Callable[[int], tuple[np.ndarray, np.ndarray]]
 _MOST_CACHED_VALUES = 4_000_000
 
 
-def draw_experiments(model: ExpressionModel, streams: Streams, size: int, count: int) -> tuple[TwoGroups, Genes]:
+def draw_experiments(
+    model: ExpressionModel, streams: Streams, size: int, count: int
+) -> tuple[TwoGroups, Genes]:
     """The first `count` replicates of a chunk of `size`; they are the same whatever `count` is."""
     genes = Genes(model, streams, size)
     small = count * model.genes * (model.n_control + model.n_treatment) <= _MOST_CACHED_VALUES
@@ -32,7 +34,13 @@ def draw_experiments(model: ExpressionModel, streams: Streams, size: int, count:
         drawn = (values[:count] for values in (summaries.difference, *summaries.sums_of_squares))
         difference, ss_control, ss_treatment = drawn
         return TwoGroups(
-            *sizes, difference, ss_control, ss_treatment, arrays, streams.generator, lambda: genes.control_variance[:count]
+            *sizes,
+            difference,
+            ss_control,
+            ss_treatment,
+            arrays,
+            streams.generator,
+            lambda: genes.control_variance[:count],
         ), genes
 
     def draw(replicate: int) -> tuple[np.ndarray, np.ndarray]:
@@ -125,7 +133,9 @@ class _NormalSummaries:
             centre, own = control.mean[replicate], control.own[replicate]
             noise -= np.sqrt(ratio) * treatment.mean[replicate] - centre
         share = 1 / (1 + ratio * self.sizes[0] / self.sizes[1])
-        mean = centre - share * noise + own * np.sqrt((1 - share) / self.sizes[0]) * rng.standard_normal(len(sd))
+        mean = (
+            centre - share * noise + own * np.sqrt((1 - share) / self.sizes[0]) * rng.standard_normal(len(sd))
+        )
 
         first, second = (self._residuals(group, replicate, rng, sd) for group in (0, 1))
         first += sd * mean

@@ -1,12 +1,14 @@
 """The look that all figures share, and how they are saved."""
 
 import io
+import math
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 import matplotlib
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from simstudy.files import write_files
@@ -14,6 +16,7 @@ from simstudy.files import write_files
 # The colour-blind-safe set of Okabe and Ito, without its yellow, which is faint on white.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "<", ">", "*", "h")
+_DASHES = ("-", "--", ":", "-.")
 GUIDE_COLOUR = "#555555"
 DPI = 200
 
@@ -53,6 +56,19 @@ def series_style(index: int) -> dict:
     return {"color": PALETTE[index % len(PALETTE)], "marker": MARKERS[index % len(MARKERS)]}
 
 
+def sample_size_axis(axes: Axes, sizes: Sequence[int]) -> None:
+    """Whole numbers on the x axis, spaced logarithmically if they span a wide range."""
+    if max(sizes) > 6 * min(sizes):
+        axes.set_xscale("log")
+        axes.minorticks_off()
+    ticks = [min(sizes)]
+    position = math.log if axes.get_xscale() == "log" else float
+    for size in sorted(sizes):
+        if position(size) - position(ticks[-1]) > (position(max(sizes)) - position(min(sizes))) / 16:
+            ticks.append(size)
+    axes.set_xticks(ticks, [f"{tick:,}" for tick in ticks])
+
+
 def render(figure: Figure, file_format: str = "png") -> bytes:
     buffer = io.BytesIO()
     figure.savefig(buffer, format=file_format, metadata=_NO_DATE[file_format])
@@ -63,3 +79,19 @@ def save(figure: Figure, folder: Path, stem: str, formats: Sequence[str] = ("png
     files = {folder / f"{stem}.{file_format}": render(figure, file_format) for file_format in formats}
     write_files(files)
     return list(files)
+
+
+def procedure_styles(procedures: Sequence[str]) -> dict[str, dict]:
+    """A colour each while the palette lasts; beyond that a colour per adjustment and a dash per test."""
+    if len(procedures) <= len(PALETTE):
+        return {name: series_style(index) for index, name in enumerate(procedures)}
+    parts = {
+        name: ("TT", name) if name.startswith("maxT") else name.partition("-")[::2] for name in procedures
+    }
+    tests, adjustments = (list(dict.fromkeys(column)) for column in zip(*parts.values(), strict=True))
+    return {
+        name: series_style(adjustments.index(adjustment))
+        | {"linestyle": _DASHES[tests.index(test) % len(_DASHES)]}
+        | ({"markerfacecolor": "white"} if tests.index(test) % 2 else {})
+        for name, (test, adjustment) in parts.items()
+    }

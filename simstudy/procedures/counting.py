@@ -43,7 +43,9 @@ class Counter:
             return Counts(decisions.sum(axis=-1), among, adjusted.failed)
 
         if self._tracked_z is None:
-            self._tracked_z = [Ranking(np.where(mask, evidence.z[:, : mask.shape[1]], np.nan)) for mask in self.tracked]
+            self._tracked_z = [
+                Ranking(np.where(mask, evidence.z[:, : mask.shape[1]], np.nan)) for mask in self.tracked
+            ]
         region = adjustment.region(evidence, self.levels)
         shape = (self.groups.replicates, len(self.levels))
         slots = np.ravel_multi_index((region.replicate, region.level), shape)

@@ -38,10 +38,16 @@ class UserFunction:
         p = evidence.p
         return Adjusted(self._each_replicate(evidence, lambda replicate: (p[replicate],)))
 
-    def _each_replicate(self, evidence: Evidence, inputs: Callable[[int], tuple[np.ndarray, ...]]) -> np.ndarray:
+    def _each_replicate(
+        self, evidence: Evidence, inputs: Callable[[int], tuple[np.ndarray, ...]]
+    ) -> np.ndarray:
         groups = evidence.groups
         wanted = inspect.signature(self.function).parameters
-        if evidence.options.alternative != "two_sided" and self.name == evidence.test.name and "alternative" not in wanted:
+        if (
+            evidence.options.alternative != "two_sided"
+            and self.name == evidence.test.name
+            and "alternative" not in wanted
+        ):
             raise InputError(f'{self.name} takes no "alternative" argument, so it cannot be one-sided.')
         values = np.empty(groups.difference.shape)
         global_state = np.random.get_state()
@@ -52,7 +58,9 @@ class UserFunction:
                 offered = {"rng": rng, "alternative": evidence.options.alternative}
                 arguments = [np.array(argument, dtype=float) for argument in inputs(replicate)]
                 try:
-                    result = self.function(*arguments, **{key: offered[key] for key in offered if key in wanted})
+                    result = self.function(
+                        *arguments, **{key: offered[key] for key in offered if key in wanted}
+                    )
                     values[replicate] = _checked(result, groups.genes, allow_missing=not evidence.fast)
                 except (Exception, SystemExit) as error:
                     raise ProcedureError(replicate, describe_exception(error)) from error
@@ -83,10 +91,16 @@ def describe_exception(error: BaseException) -> str:
 
 def _key(name: str) -> str:
     if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,39}", name):
-        raise InputError(f"a procedure's name is a letter followed by letters, digits or _; got {quoted(name)}.")
+        raise InputError(
+            f"a procedure's name is a letter followed by letters, digits or _; got {quoted(name)}."
+        )
     key = name.casefold()
     taken = TESTS.get(key) or ADJUSTMENTS.get(key)
-    if (taken and taken.code_digest is None) or key.startswith(("maxt", "minp")) or key in ("gene", "difference", "t"):
+    if (
+        (taken and taken.code_digest is None)
+        or key.startswith(("maxt", "minp"))
+        or key in ("gene", "difference", "t")
+    ):
         raise InputError(f"the name {quoted(name)} is already used by simstudy; choose another.")
     return key
 
@@ -132,7 +146,9 @@ def register_adjustment(name: str, *, controls: ErrorRate | None = None) -> Call
 
     def register(function: Function) -> Function:
         adjust = UserFunction(name, function).adjust
-        ADJUSTMENTS[key] = Adjustment(name, f"the {name} adjustment", adjust, controls, code_digest=UNKNOWN_CODE)
+        ADJUSTMENTS[key] = Adjustment(
+            name, f"the {name} adjustment", adjust, controls, code_digest=UNKNOWN_CODE
+        )
         return function
 
     return register

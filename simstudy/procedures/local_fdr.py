@@ -80,7 +80,9 @@ def truncated_null(ordered: np.ndarray) -> EmpiricalNull:
     genes = ordered.shape[-1]
     half_width = 4.3 * np.exp(-0.26 * np.log10(genes))  # Efron's rule, in sds
     lower, mean, upper = np.quantile(ordered, [0.25, 0.5, 0.75], axis=-1)
-    null = EmpiricalNull(mean, (upper - lower) / (2 * special.ndtri(0.75)), np.ones_like(mean), upper <= lower)
+    null = EmpiricalNull(
+        mean, (upper - lower) / (2 * special.ndtri(0.75)), np.ones_like(mean), upper <= lower
+    )
     sums = np.pad(np.cumsum([ordered, ordered**2], axis=-1), ((0, 0), (0, 0), (1, 0)))
     rows = np.arange(len(ordered))
     for _ in range(2):
@@ -122,7 +124,9 @@ def locfdr(evidence: Evidence) -> Adjusted:
     ordered = np.sort(z, axis=-1)
     density, null = fit_density(ordered, _LOCFDR_BINS, _LOCFDR_DF), truncated_null(ordered)
     centres, log_null = density.centres, null.log_density(density.centres)
-    log_null += (special.logsumexp(density.at_centres, axis=-1) - special.logsumexp(log_null, axis=-1))[:, None]
+    log_null += (special.logsumexp(density.at_centres, axis=-1) - special.logsumexp(log_null, axis=-1))[
+        :, None
+    ]
     fdr = np.exp(np.minimum(np.log(null.share)[:, None] + log_null - density.at_centres, 0))
 
     # The fdr is 1 within one sd of the null's mean, and out to the last 1 on either side of it.

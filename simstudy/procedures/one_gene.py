@@ -22,10 +22,9 @@ _MOST_ARRAYS_FOR_MASKS = 22
 
 
 def one_gene_p(groups: TwoGroups, scheme: Scheme, options: Options) -> np.ndarray:
-    p = []
-    for observed, resampled, exhaustive in resampled_correlations(groups, scheme, options):
-        p.append(p_at(observed, resampled, exhaustive, options))
-    return np.concatenate(p)
+    return np.concatenate(
+        [p_at(*block, options) for block in resampled_correlations(groups, scheme, options)]
+    )
 
 
 def p_at(observed: np.ndarray, resampled: np.ndarray, exhaustive: bool, options: Options) -> np.ndarray:
@@ -56,7 +55,9 @@ def resampled_correlations(
         else:
             block *= ((n1 + n2) / (n1 * n2)) ** 0.5
             resampled = (
-                block @ all_relabellings(n1, n2).T if exhaustive else _subset_sums(block, n2, options.resamples, rng)
+                block @ all_relabellings(n1, n2).T
+                if exhaustive
+                else _subset_sums(block, n2, options.resamples, rng)
             )
         yield observed[start : start + used], resampled[:used], exhaustive
 
@@ -93,18 +94,24 @@ def _subset_sums(data: np.ndarray, size: int, resamples: int, rng: np.random.Gen
     return sums
 
 
-def _bootstrap(data: np.ndarray, n1: int, scheme: Scheme, resamples: int, rng: np.random.Generator) -> np.ndarray:
+def _bootstrap(
+    data: np.ndarray, n1: int, scheme: Scheme, resamples: int, rng: np.random.Generator
+) -> np.ndarray:
     total = data.shape[1]
     n2 = total - n1
     paired = (data + 1j * data * data).astype(np.complex64)  # one gather fetches a value and its square
     pools = (paired[:, :n1], paired[:, n1:]) if scheme == "W" else (paired, paired)
-    first, second = (_sums_with_replacement(pool, n, resamples, rng) for pool, n in zip(pools, (n1, n2), strict=True))
+    first, second = (
+        _sums_with_replacement(pool, n, resamples, rng) for pool, n in zip(pools, (n1, n2), strict=True)
+    )
     between = (second.real / n2 - first.real / n1) * (n1 * n2 / total) ** 0.5
     first += second
     return between / np.sqrt(np.maximum(first.imag - first.real**2 / total, NO_VARIANCE[_DTYPE]))
 
 
-def _sums_with_replacement(pool: np.ndarray, size: int, resamples: int, rng: np.random.Generator) -> np.ndarray:
+def _sums_with_replacement(
+    pool: np.ndarray, size: int, resamples: int, rng: np.random.Generator
+) -> np.ndarray:
     tables = [pool]  # tables[k] holds the sum of every sequence of k + 1 draws
     while len(tables) < size and tables[-1].shape[1] * pool.shape[1] <= _TABLE_SIZE:
         tables.append((tables[-1][:, :, None] + pool[:, None, :]).reshape(len(pool), -1))

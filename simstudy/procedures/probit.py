@@ -111,7 +111,10 @@ def _table(lowest: float, highest: float, two_sided: bool) -> Table:
             slopes = rise / np.diff(x)
             table.insert(0, ((row[:-1] - slopes * x[:-1]).astype(np.float32), slopes.astype(np.float32)))
     table[0][0][error > allowed] = np.nan
-    return [(_for_every_float(intercepts), slopes if slopes is None else _for_every_float(slopes)) for intercepts, slopes in table]
+    return [
+        (_for_every_float(intercepts), slopes if slopes is None else _for_every_float(slopes))
+        for intercepts, slopes in table
+    ]
 
 
 def _for_every_float(pieces: np.ndarray) -> np.ndarray:

@@ -26,7 +26,9 @@ def rank_sum(evidence: Evidence) -> np.ndarray:
 def midranks(values: np.ndarray) -> np.ndarray:
     from scipy.stats import rankdata  # half a second to import, and only this test needs it
 
-    return rankdata(values, axis=0, nan_policy="omit" if np.isnan(values).any() else "propagate").astype(float)
+    return rankdata(values, axis=0, nan_policy="omit" if np.isnan(values).any() else "propagate").astype(
+        float
+    )
 
 
 def _p_values(control: np.ndarray, treatment: np.ndarray, alternative: Alternative) -> np.ndarray:
@@ -53,7 +55,9 @@ def _p_values(control: np.ndarray, treatment: np.ndarray, alternative: Alternati
 
 
 @lru_cache(maxsize=256)
-def _null_tail(doubled_ranks: tuple[int, ...], n2: int, alternative: Alternative) -> tuple[np.ndarray, np.ndarray]:
+def _null_tail(
+    doubled_ranks: tuple[int, ...], n2: int, alternative: Alternative
+) -> tuple[np.ndarray, np.ndarray]:
     """The rank sum's possible deviations in order, and the chance of each or a larger one."""
     ways = np.zeros((n2 + 1, sum(doubled_ranks) + 1))  # of choosing so many ranks with such a sum
     ways[0, 0] = 1

@@ -27,7 +27,9 @@ class Ranking:
             inside = self.values <= self._sorted_up_to[:, None]
             counts = _count_true(inside)
             self._sorted = np.full((len(inside), max(1, counts.max())), np.inf, self.values.dtype)
-            self._sorted[np.arange(self._sorted.shape[1]) < counts[:, None]] = self.values.take(np.flatnonzero(inside))
+            self._sorted[np.arange(self._sorted.shape[1]) < counts[:, None]] = self.values.take(
+                np.flatnonzero(inside)
+            )
             self._sorted.sort(axis=-1)
         return self._sorted
 

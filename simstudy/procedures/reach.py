@@ -39,7 +39,9 @@ def unreachable_levels(
     missed = [level for level in levels if least > level * LEVEL_GUARD]
     if not missed:
         return None
-    by_resamples = procedure.resamples and smallest_p(procedure, n1, n2, options) == 1 / (options.resamples + 1)
+    by_resamples = procedure.resamples and smallest_p(procedure, n1, n2, options) == 1 / (
+        options.resamples + 1
+    )
     cause = f"{options.resamples:,} resamples" if by_resamples else f"{n1} against {n2} arrays"
     by_luck = procedure.resamples and not by_resamples and not is_exhaustive("P", n1, n2, options)
     return (

@@ -104,6 +104,10 @@ class Procedure:
         return "-".join(filter(None, (self.test.name, self.adjustment.name)))
 
     @property
+    def description(self) -> str:
+        return f"{self.test.description} with {self.adjustment.description}"
+
+    @property
     def resamples(self) -> bool:
         return bool(self.test.scheme or self.adjustment.scheme)
 
@@ -133,5 +137,7 @@ def find_procedure(name: str) -> Procedure:
 
 def all_procedures() -> list[Procedure]:
     """Every combination that makes sense with the default options."""
-    pairs = (Procedure(test, step) for test in TESTS.values() for step in (NO_ADJUSTMENT, *ADJUSTMENTS.values()))
+    pairs = (
+        Procedure(test, step) for test in TESTS.values() for step in (NO_ADJUSTMENT, *ADJUSTMENTS.values())
+    )
     return [procedure for procedure in pairs if procedure.objection(Options()) is None]

@@ -30,7 +30,9 @@ class ResampledT:
         return p
 
 
-def complete_subsets(control: np.ndarray, treatment: np.ndarray) -> Iterator[tuple[Genes, np.ndarray, np.ndarray]]:
+def complete_subsets(
+    control: np.ndarray, treatment: np.ndarray
+) -> Iterator[tuple[Genes, np.ndarray, np.ndarray]]:
     """Genes that have the same group sizes, with their missing values squeezed out."""
     missing = np.isnan(control), np.isnan(treatment)
     if not (missing[0].any() or missing[1].any()):

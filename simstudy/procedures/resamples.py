@@ -51,7 +51,8 @@ def draw_resamples(scheme: Scheme, n1: int, n2: int, options: Options, rng: np.r
         return Resamples(scheme, 1 - treatment, treatment)
     pools = ((0, n1), (n1, total)) if scheme == "W" else ((0, total), (0, total))
     control, treatment = (
-        tally_draws(rng.integers(*pool, size=(count, n)), total) for pool, n in zip(pools, (n1, n2), strict=True)
+        tally_draws(rng.integers(*pool, size=(count, n)), total)
+        for pool, n in zip(pools, (n1, n2), strict=True)
     )
     return Resamples(scheme, control, treatment)
 

@@ -61,7 +61,9 @@ def pooled_t(groups: TwoGroups) -> TStatistic:
 def welch_t(groups: TwoGroups) -> TStatistic:
     lowest = np.min(np.minimum(groups.n_control, groups.n_treatment)) - 1
     highest = np.max(groups.n_control + groups.n_treatment) - 2
-    return TStatistic(*_apply(welch_formula, groups), (float(lowest), float(highest)), lambda _: welch_formula)
+    return TStatistic(
+        *_apply(welch_formula, groups), (float(lowest), float(highest)), lambda _: welch_formula
+    )
 
 
 def moderated_t(groups: TwoGroups) -> TStatistic:

@@ -61,7 +61,9 @@ class Stepwise:
         return Region.below(cutoffs)
 
 
-def _step_up_limit(ranking: Ranking, critical: Callable[[np.ndarray], np.ndarray], *, settle: bool) -> np.ndarray:
+def _step_up_limit(
+    ranking: Ranking, critical: Callable[[np.ndarray], np.ndarray], *, settle: bool
+) -> np.ndarray:
     """A z above which a step-up rule rejects nothing; with `settle`, its very cutoff.
 
     No more genes can be rejected than pass the critical value of a rank known to be high enough,

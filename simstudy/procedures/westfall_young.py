@@ -79,7 +79,9 @@ class WestfallYoung:
             scores = pooled_scores(control, treatment, drawn, options, evidence.resampling_dtype)
         else:
             formula = pooled_formula if is_pooled else evidence.statistic.formula(replicate)
-            scores = general_scores(control, treatment, drawn, options, formula, significance, test.smallest_group)
+            scores = general_scores(
+                control, treatment, drawn, options, formula, significance, test.smallest_group
+            )
         if self.on_p_values and not from_t_distribution:
             return ranked_scores(scores, drawn.exhaustive, options)
         return scores

@@ -52,7 +52,14 @@ class Settings(BaseModel):
         except ValidationError as error:
             key, problem = str(error.errors()[0]["loc"][0]), error.errors()[0]
             if problem["type"] == "missing":
-                key = next((short for short, keys in cls.shorthands.items() if not set(keys) & set(block) and key in keys), key)
+                key = next(
+                    (
+                        short
+                        for short, keys in cls.shorthands.items()
+                        if not set(keys) & set(block) and key in keys
+                    ),
+                    key,
+                )
                 raise ScenarioError(f"the key {quoted(key)} is missing.") from None
             raise ScenarioError(f"{key}: {problem['msg']}.", block.get(key)) from None
         except ScenarioError as error:
@@ -81,7 +88,12 @@ def refuse_unknown_keys(block: Mapping[str, Any], known: list[str], others: tupl
     for key, value in block.items():
         if key not in known:
             hint = "Put a space after the colon." if ":" in key else suggestion(key, [*known, *others])
-            raise ScenarioError(f"{quoted(key)} is not allowed here." if key in others else f"unknown key {quoted(key)}. {hint}", key)
+            raise ScenarioError(
+                f"{quoted(key)} is not allowed here."
+                if key in others
+                else f"unknown key {quoted(key)}. {hint}",
+                key,
+            )
         if value == "" and key != "description":
             raise ScenarioError(f"{key} has no value.", key)
 
@@ -131,7 +143,9 @@ class Number(Kind):
             text = re.sub(r"[^0-9.+-]", "", text)
         elif self.whole and re.fullmatch(r"[1-9]\d{0,2}(\.\d{3})+", text):
             plain = text.replace(".", "")
-            raise ScenarioError(f"{key}: {quoted(typed)} is ambiguous. If you mean {plain}, write that.", value)
+            raise ScenarioError(
+                f"{key}: {quoted(typed)} is ambiguous. If you mean {plain}, write that.", value
+            )
         if not _PLAIN_NUMBER.fullmatch(text):
             hint = " Decimals take a point, and a list takes brackets: [1, 2.5]." if "," in text else ""
             raise ScenarioError(f"{key} must be {self.describe()}; got {quoted(typed)}.{hint}", value)
@@ -156,7 +170,11 @@ class Number(Kind):
         low, high = (f"{int(end):,}" if end == int(end) else f"{end:g}" for end in (self.low, self.high))
         noun = "a whole number" if self.whole else "a number"
         if self.ends == "[]":
-            return f"{noun} from {low} to the limit of {high}" if self.high > 100 else f"{noun} from {low} to {high}"
+            return (
+                f"{noun} from {low} to the limit of {high}"
+                if self.high > 100
+                else f"{noun} from {low} to {high}"
+            )
         lower = "of at least" if self.ends[0] == "[" else "above"
         return f"{noun} {lower} {low} and {'at most' if self.ends[1] == ']' else 'below'} {high}"
 
@@ -202,7 +220,9 @@ class Words(Kind):
     def parse(self, value: Any, key: str, context: Any = None) -> str:
         text = " ".join(_scalar(value, key).split())
         if len(text) > self.longest or not text.isprintable():
-            raise ScenarioError(f"{key} must be printable text of at most {self.longest:,} characters.", value)
+            raise ScenarioError(
+                f"{key} must be printable text of at most {self.longest:,} characters.", value
+            )
         return text
 
     def json_schema(self) -> dict[str, Any]:

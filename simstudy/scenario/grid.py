@@ -33,7 +33,9 @@ def _combinations(block: dict[str, Any], candidates: list[type[Settings]]) -> li
             axes.append([value])
             continue
         inner = [kind.settings for kind in kinds if isinstance(kind, Block)]
-        inner += [settings for kind in kinds if isinstance(kind, Distribution) for settings in kind.kinds.values()]
+        inner += [
+            settings for kind in kinds if isinstance(kind, Distribution) for settings in kind.kinds.values()
+        ]
         axis: list[Any] = []
         for item in value if isinstance(value, list) else [value]:
             axis += _combinations(item, inner) if isinstance(item, dict) else [item]
@@ -57,7 +59,9 @@ def axis_columns(cells: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
     def add(name: str, values: list[Any]) -> None:
         if all(value == values[0] for value in values):
             return
-        shapes = {(value.get("distribution"), *value) if isinstance(value, dict) else None for value in values}
+        shapes = {
+            (value.get("distribution"), *value) if isinstance(value, dict) else None for value in values
+        }
         if None in shapes or len(shapes) > 1:
             columns[name] = [phrase(value) for value in values]
             return
@@ -72,7 +76,11 @@ def axis_columns(cells: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
 def phrase(value: Any) -> Any:
     """A number as it is, and anything else as short text."""
     if isinstance(value, dict):
-        parts = (f"{key}={shown(phrase(item))}" for key, item in value.items() if key != "distribution" and item is not None)
+        parts = (
+            f"{key}={shown(phrase(item))}"
+            for key, item in value.items()
+            if key != "distribution" and item is not None
+        )
         listed = ", ".join(parts)
         name = value.get("distribution")
         return f"{name}({listed})" if name and listed else name or listed

@@ -30,7 +30,9 @@ class Text(str):
 class ScenarioError(Exception):
     """A fault in a scenario, at the line of `where`, or of `key` in the block being validated."""
 
-    def __init__(self, cause: str, where: object = None, *, key: str | None = None, line: int | None = None) -> None:
+    def __init__(
+        self, cause: str, where: object = None, *, key: str | None = None, line: int | None = None
+    ) -> None:
         super().__init__(cause)
         self.cause, self.key = cause, key
         self.line = line or line_of(where)
@@ -67,7 +69,9 @@ def _syntax_error(error: yaml.MarkedYAMLError, lines: list[str]) -> ScenarioErro
     if "\t" in lines[number].split("#")[0]:
         return ScenarioError("this line has a tab, which YAML does not allow. Use spaces.", line=number + 1)
     if error.context_mark and error.context and "flow" in error.context and "node" not in error.context:
-        return ScenarioError(f"a bracket opened here is not closed ({error.problem}).", line=error.context_mark.line + 1)
+        return ScenarioError(
+            f"a bracket opened here is not closed ({error.problem}).", line=error.context_mark.line + 1
+        )
     for near in (number - 1, number):
         if near >= 0 and re.match(r"\s*\w+(:\S|\s*=)", lines[near]):
             return ScenarioError('write "key: value", with a colon and then a space.', line=near + 1)
@@ -94,7 +98,9 @@ class _Builder:
             raise ScenarioError(f"blocks are nested deeper than the limit of {MAX_DEPTH}.", line=line)
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self.anchors:
-                raise ScenarioError(f"the alias *{event.anchor} has no finished &{event.anchor} before it.", line=line)
+                raise ScenarioError(
+                    f"the alias *{event.anchor} has no finished &{event.anchor} before it.", line=line
+                )
             node, size = self.anchors[event.anchor]
             self.count(size, line)
             return node
@@ -114,7 +120,9 @@ class _Builder:
     def count(self, values: int, line: int) -> None:
         self.values += values
         if self.values > MAX_VALUES:
-            raise ScenarioError(f"with aliases expanded, the file passes the limit of {MAX_VALUES:,} values.", line=line)
+            raise ScenarioError(
+                f"with aliases expanded, the file passes the limit of {MAX_VALUES:,} values.", line=line
+            )
 
     def sequence(self, depth: int, key: str, line: int) -> list[Any]:
         items: list[Any] = []
@@ -153,7 +161,9 @@ def _refuse_split_number(left: str, right: str, key: str, spaced: bool) -> None:
     """In brackets a comma separates values, so it cannot also group thousands or mark decimals."""
     if not re.fullmatch(r"-?\d{1,3}", left) or not re.fullmatch(r"\d+%?", right):
         return
-    thousands = len(right) == 3 and (spaced or (key in ("genes", "resamples", "replicates") and len(left) < 3))
+    thousands = len(right) == 3 and (
+        spaced or (key in ("genes", "resamples", "replicates") and len(left) < 3)
+    )
     decimal = left == "0" and key in ("levels", "rho", "fraction")
     if thousands or decimal or re.match(r"0\d", right):
         joined = f"{left}{right}" if len(right) == 3 and left != "0" else f"{left}.{right}"

@@ -38,7 +38,10 @@ def read_column(path: Path, column: str | None) -> list[float]:
         raise input_error("the file is empty.", path)
     delimiter = next((mark for mark in "\t;," if mark in lines[0][1]), ";")
     try:
-        rows = [(number, [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter))]) for number, line in lines]
+        rows = [
+            (number, [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter))])
+            for number, line in lines
+        ]
     except csv.Error as error:
         raise input_error(f"this is not a table ({error}).", path) from None
     first_line, header = rows[0]
@@ -52,7 +55,9 @@ def read_column(path: Path, column: str | None) -> list[float]:
             first_line,
         )
     if column is not None and column not in header:
-        raise input_error(f"there is no column {quoted(column)}. {suggestion(column, header)}", path, first_line)
+        raise input_error(
+            f"there is no column {quoted(column)}. {suggestion(column, header)}", path, first_line
+        )
     position = header.index(column) if column is not None else width - 1
     rows = rows[has_header:]
     if rows and all(len(cells) == width + 1 for _, cells in rows) and _number(rows[0][1][0]) is None:

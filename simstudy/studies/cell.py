@@ -45,6 +45,7 @@ class Cell(Settings):
         "extra_procedures", "format_version",
     )  # fmt: skip
     leading_columns: ClassVar[tuple[str, ...]]  # in summary.csv even if they do not vary
+    unlisted: ClassVar[tuple[str, ...]] = ()  # keys too long for a column; a label stands for them
     precision_metrics: ClassVar[tuple[str, ...]]  # those that a target standard error applies to by default
     metrics: ClassVar[tuple[str, ...]]
 
@@ -74,6 +75,10 @@ class Cell(Settings):
     def summarise(self, procedure: str, values: np.ndarray) -> Iterator[Estimate]:
         yield from averages(procedure, self.levels, self.replicate_metrics(values))
 
+    def describe_procedure(self, name: str) -> dict[str, str | None]:
+        """For the record: a `description`, the metric it `controls`, and what a `failure` means."""
+        raise NotImplementedError
+
     def failed_fits(self, values: np.ndarray) -> int:
         return 0
 
@@ -90,12 +95,16 @@ class Cell(Settings):
         return 50 * 2**20
 
 
-def averages(procedure: str, levels: Sequence[float], metrics: Mapping[str, np.ndarray]) -> Iterator[Estimate]:
+def averages(
+    procedure: str, levels: Sequence[float], metrics: Mapping[str, np.ndarray]
+) -> Iterator[Estimate]:
     # Column by column: NumPy rounds a sum along the first axis differently as columns are added.
     stacked = np.stack(list(metrics.values()), axis=-1)
     for column, level in enumerate(levels):
         means, ses, counts = mean_and_se(np.asfortranarray(stacked[:, column]))
-        for metric, mean, se, count in zip(metrics, means.tolist(), ses.tolist(), counts.tolist(), strict=True):
+        for metric, mean, se, count in zip(
+            metrics, means.tolist(), ses.tolist(), counts.tolist(), strict=True
+        ):
             yield Estimate(procedure, level, metric, mean, se, count)
 
 

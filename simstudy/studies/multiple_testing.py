@@ -44,7 +44,11 @@ class MultipleTestingCell(TestingCell, ExpressionModel):
         groups, _ = draw_experiments(self, streams, self.chunk_size(), count)
         differential = np.ones((count, self.differential), bool)
         counter = Counter(groups, self.options(), np.array(self.levels), [differential])
-        layout = [("false", "<i4", (len(self.levels),)), ("true", "<i4", (len(self.levels),)), ("failed", "?")]
+        layout = [
+            ("false", "<i4", (len(self.levels),)),
+            ("true", "<i4", (len(self.levels),)),
+            ("failed", "?"),
+        ]
         values = {name: np.empty(count, layout) for name in procedures}
         for name in sorted(procedures, key=lambda name: work_order(self.procedure(name))):
             with naming_failures(name):
@@ -60,7 +64,9 @@ class MultipleTestingCell(TestingCell, ExpressionModel):
         return Replicate(*groups.arrays(index), effect, np.arange(self.genes) < self.differential)
 
     def replicate_metrics(self, values: np.ndarray) -> dict[str, np.ndarray]:
-        return replicate_metrics(values["false"], values["true"], self.genes - self.differential, self.differential)
+        return replicate_metrics(
+            values["false"], values["true"], self.genes - self.differential, self.differential
+        )
 
     def failed_fits(self, values: np.ndarray) -> int:
         return int(values["failed"].sum())
@@ -80,7 +86,9 @@ class MultipleTestingCell(TestingCell, ExpressionModel):
                 per_gene += 15 * arrays
             if procedure.resamples:
                 products = 1 if (procedure.test.scheme or procedure.adjustment.scheme) == "P" else 3
-                is_general = procedure.test.name in ("WT", "MT") or (procedure.test.discrete and procedure.adjustment.scheme)
+                is_general = procedure.test.name in ("WT", "MT") or (
+                    procedure.test.discrete and procedure.adjustment.scheme
+                )
                 per_gene += self.resamples * (25 if is_general else products * (0.3 + 0.018 * arrays))
                 fixed += 150_000 + 12 * self.resamples * arrays
             fixed += 40_000 if procedure.adjustment.failure else 1000

@@ -58,7 +58,9 @@ class ProcedureOptions(Settings):
         if self.efron_bins <= self.efron_df + 1:
             raise ScenarioError("efron_bins must exceed efron_df by at least 2.", key="efron_df")
         if procedure.resamples and self.resamples * arrays > MAX_WEIGHTS:
-            raise ScenarioError(f"resamples times arrays is above the limit of {MAX_WEIGHTS:,}.", key="resamples")
+            raise ScenarioError(
+                f"resamples times arrays is above the limit of {MAX_WEIGHTS:,}.", key="resamples"
+            )
 
 
 class TestingCell(Cell, ProcedureOptions, GroupSizes):
@@ -77,9 +79,20 @@ class TestingCell(Cell, ProcedureOptions, GroupSizes):
     def procedure(self, name: str) -> Procedure:
         return self._resolved[name]
 
+    def describe_procedure(self, name: str) -> dict[str, str | None]:
+        procedure = self.procedure(name)
+        adjustment = procedure.adjustment
+        return {
+            "description": procedure.description,
+            "controls": adjustment.controls,
+            "failure": adjustment.failure,
+        }
+
     def reach_cautions(self, genes: int) -> list[str]:
         design = self.n_control, self.n_treatment, genes, self.options(), self.levels
-        return list(filter(None, (unreachable_levels(self.procedure(name), *design) for name in self.procedures)))
+        return list(
+            filter(None, (unreachable_levels(self.procedure(name), *design) for name in self.procedures))
+        )
 
 
 @contextmanager

@@ -1,0 +1,158 @@
+"""The commands for simulation studies."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+import simstudy
+from simstudy.commands.terminal import duration, progress_display, show
+
+if TYPE_CHECKING:
+    from simstudy.results import Results
+
+Out = Annotated[Path, Option(metavar="DIR", help="The root below which results/NAME and figures/NAME go.")]
+Jobs = Annotated[
+    int | None, Option(metavar="N", help="Worker processes. Default: the cores that may be used.")
+]
+Replicates = Annotated[str | None, Option(metavar="N", help="Replace the scenario's number of replicates.")]
+Seed = Annotated[int | None, Option(metavar="S", help="Replace the scenario's seed.")]
+NoFigures = Annotated[bool, Option("--no-figures", help="Write tables and the report, but draw nothing.")]
+Formats = Annotated[
+    list[str] | None, Option("--format", metavar="png|svg|pdf", help="Figure format; may be repeated.")
+]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this dask.distributed scheduler.")]
+ScenarioFile = Annotated[
+    str, Argument(metavar="FILE_OR_NAME", help="A YAML file, or a bundled scenario's name.")
+]
+_MOST_LISTED_CELLS = 200
+
+
+def _show_results(results: "Results") -> None:
+    from simstudy.presentation.study_report import terminal_output
+
+    figures = (
+        f" and {len(results.figures)} figure files in {results.figures[0].parent}" if results.figures else ""
+    )
+    show([*terminal_output(results), f"Wrote summary.csv and report.html in {results.folder}{figures}."])
+
+
+def reproduce(
+    names: Annotated[
+        list[str] | None, Argument(metavar="[NAME]...", help="Default: appendix_f appendix_g power_curves.")
+    ] = None,
+    every: Annotated[bool, Option("--all", help="Every published study.")] = False,
+    out: Out = Path(),
+    jobs: Jobs = None,
+    replicates: Replicates = None,
+    seed: Seed = None,
+    no_figures: NoFigures = False,
+    formats: Formats = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Rerun published studies and compare them with the printed values."""
+    from simstudy.running import MAIN_STUDIES, PUBLISHED_STUDIES, require_bundled
+
+    for name in require_bundled([*(PUBLISHED_STUDIES if every else ()), *(names or ())] or MAIN_STUDIES):
+        with progress_display() as progress:
+            results = simstudy.reproduce(
+                name, out=out, jobs=jobs, replicates=replicates, seed=seed, figures=not no_figures,
+                formats=",".join(formats or ()), scheduler=scheduler, progress=progress,
+            )  # fmt: skip
+        _show_results(results[name])
+
+
+def run(
+    scenario: ScenarioFile,
+    out: Out = Path(),
+    jobs: Jobs = None,
+    replicates: Replicates = None,
+    seed: Seed = None,
+    no_figures: NoFigures = False,
+    formats: Formats = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Simulate a scenario. If it is stopped, the same command carries on."""
+    with progress_display() as progress:
+        results = simstudy.run(
+            scenario, out=out, jobs=jobs, replicates=replicates, seed=seed, figures=not no_figures,
+            formats=",".join(formats or ()), scheduler=scheduler, progress=progress,
+        )  # fmt: skip
+    _show_results(results)
+
+
+def new(
+    file: Annotated[Path, Argument(metavar="FILE", help="The scenario file to create.")],
+    template: Annotated[
+        str | None, Option("--from", metavar="NAME", help="Copy this bundled scenario.")
+    ] = None,
+) -> None:
+    """Write a commented scenario to start from."""
+    show([f"Wrote {simstudy.new(file, template=template)}. Edit it, then: simstudy run {file}"])
+
+
+def check(scenario: ScenarioFile) -> None:
+    """Validate a scenario, list its cells, and estimate time and memory."""
+    from simstudy.presentation.tables import Table, column_label
+    from simstudy.scenario.grid import shown
+
+    checked = simstudy.check(scenario)
+    cells = checked.cells.drop(columns="seconds")
+    common = [name for name in ("procedures", "levels", "replicates") if cells[name].nunique() == 1]
+    listed = cells.drop(columns=common).head(_MOST_LISTED_CELLS)
+    caption = f"{checked.name} is valid: {len(cells):,} cell{'s' if len(cells) > 1 else ''}"
+    caption += f", of which the first {len(listed)} follow" if len(listed) < len(cells) else ""
+    rows = [[shown(value) for value in row] for row in listed.itertuples(index=False)]
+    lines = [f"{name.capitalize()}: {cells[name].iloc[0]}" for name in common]
+    lines.append(
+        f"Estimated time: about {duration(checked.seconds)} on one core, before figures. "
+        f"Estimated memory: up to {checked.memory_bytes / 2**20:,.0f} MB per worker."
+    )
+    show([Table(caption, [column_label(name) for name in listed.columns], rows), "\n".join(lines)])
+
+
+def report(
+    folder: Annotated[
+        Path, Argument(metavar="RESULTS_DIR", help="A study's folder, such as results/appendix_f.")
+    ],
+    no_figures: NoFigures = False,
+    formats: Formats = None,
+) -> None:
+    """Redraw a study's figures and report without simulating."""
+    with progress_display() as progress:
+        results = simstudy.report(
+            folder, figures=not no_figures, formats=",".join(formats or ()), progress=progress
+        )
+    _show_results(results)
+
+
+def list_choices() -> None:
+    """List the bundled scenarios, the tests and the adjustments."""
+    from simstudy.bundled import bundled_scenarios
+    from simstudy.loading import read_scenario
+    from simstudy.presentation.tables import Table
+    from simstudy.procedures.registry import ADJUSTMENTS, TESTS
+
+    scenarios = [
+        [name, read_scenario(path).tree["description"]] for name, path in bundled_scenarios().items()
+    ]
+    header = ["name", "what it is"]
+    show(
+        [
+            Table("Bundled scenarios", header, scenarios),
+            Table("Tests", header, [[test.name, test.description] for test in TESTS.values()]),
+            Table(
+                "Adjustments, as in TT-BH",
+                header,
+                [[step.name, step.description] for step in ADJUSTMENTS.values()],
+            ),
+        ]
+    )
+
+
+def schema() -> None:
+    """Print the JSON Schema of scenario files, for editors."""
+    from simstudy.schema import scenario_schema
+
+    print(json.dumps(scenario_schema(), indent=1))

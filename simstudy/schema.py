@@ -1,0 +1,48 @@
+"""The JSON Schema of scenario files, made from the same fields that validate them."""
+
+from typing import Any
+
+from simstudy.loading import Header
+from simstudy.planning.question import Question
+from simstudy.scenario.fields import block_schema
+from simstudy.studies.registry import STUDIES
+
+
+def scenario_schema() -> dict[str, Any]:
+    """A JSON Schema with which editors complete and check scenario files."""
+    header = block_schema(Header, axes=False)["properties"] | {"plan": block_schema(Question, axes=False)}
+    definitions, rules = {}, []
+    for name, study in STUDIES.items():
+        definitions[name] = block_schema(study)
+        keys = {
+            key: {"$ref": f"#/definitions/{name}/properties/{key}"} for key in definitions[name]["properties"]
+        }
+        cell = {"$ref": f"#/definitions/{name}"}
+        extra = {
+            "type": "object",
+            "properties": {"where": cell, "procedures": keys["procedures"]},
+            "required": ["where", "procedures"],
+            "additionalProperties": False,
+        }
+        joins = {
+            "grids": {"anyOf": [cell, {"type": "array", "items": cell}]},
+            "extra_procedures": {"anyOf": [extra, {"type": "array", "items": extra}]},
+        }
+        is_default = name == Header.model_fields["study"].default
+        rules.append(
+            {
+                "if": {"properties": {"study": {"const": name}}, "required": [] if is_default else ["study"]},
+                "then": {
+                    "properties": dict.fromkeys(header, True) | keys | joins,
+                    "additionalProperties": False,
+                },
+            }
+        )
+    return {
+        "$schema": "http://json-schema.org/draft-07/schema#",
+        "title": "simstudy scenario",
+        "type": "object",
+        "properties": header,
+        "allOf": rules,
+        "definitions": definitions,
+    }
