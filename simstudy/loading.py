@@ -27,6 +27,7 @@ from simstudy.scenario.fields import (
     refuse_unknown_keys,
 )
 from simstudy.scenario.grid import axis_columns, expand, refuse_too_many, shown
+from simstudy.scenario.question import Question
 from simstudy.scenario.tree import ScenarioError, Text, from_python, line_of, parse_yaml
 from simstudy.scenario.value_files import ValueFiles
 from simstudy.studies.cell import Cell
@@ -66,6 +67,7 @@ class Header(Settings):
     precision: Annotated[Precision | None, Maybe(Block(Precision))] = None
     plugins: Annotated[tuple[str, ...], ListOf(Words(1000))] = ()
     figures: Annotated[FigureSettings, Block(FigureSettings)] = FigureSettings.model_construct()
+    plan: Annotated[Question | None, Maybe(Block(Question))] = None
     format_version: Annotated[int, Number(1, SCENARIO_FORMAT, whole=True)] = SCENARIO_FORMAT
 
     def check(self) -> None:

@@ -3,14 +3,13 @@
 from typing import Any
 
 from simstudy.loading import Header
-from simstudy.planning.question import Question
 from simstudy.scenario.fields import block_schema
 from simstudy.studies.registry import STUDIES
 
 
 def scenario_schema() -> dict[str, Any]:
     """A JSON Schema with which editors complete and check scenario files."""
-    header = block_schema(Header, axes=False)["properties"] | {"plan": block_schema(Question, axes=False)}
+    header = block_schema(Header, axes=False)["properties"]
     definitions, rules = {}, []
     for name, study in STUDIES.items():
         definitions[name] = block_schema(study)

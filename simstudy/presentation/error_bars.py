@@ -55,6 +55,7 @@ class ErrorBarFigure:
             axes.set_yticks(range(rows), procedures)
             axes.set_ylim(rows - 0.4, -0.6)
             axes.tick_params(axis="y", length=0)
+            axes.tick_params(axis="x", labelsize=7.5)
             if metrics == ("power",):
                 axes.set_xlim(-0.03, 1.03)
             else:

@@ -33,9 +33,11 @@ def _describe(results: Results, index: int, *, with_n: bool = True) -> str:
     if with_n:
         balanced = cell.n_control == cell.n_treatment
         parts.append(f"n = {cell.n_control}" if balanced else f"n = {cell.n_control} and {cell.n_treatment}")
-    if cell.correlation and "correlation" not in columns:
-        parts.append("correlated")
     others = {key: value for key, value in columns.items() if key not in (*cell.leading_columns, "label")}
+    if cell.correlation or "correlation" in others:
+        parts.append("correlated" if cell.correlation else "independent")
+        if len({other.correlation for other in results._scenario.cells} - {None}) == 1:  # type: ignore[attr-defined]
+            others.pop("correlation", None)
     return ", ".join(parts + [f"{column_label(key)} {shown(value)}" for key, value in others.items()])
 
 

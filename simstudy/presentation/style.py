@@ -3,7 +3,7 @@
 import io
 import math
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -75,8 +75,15 @@ def render(figure: Figure, file_format: str = "png") -> bytes:
     return buffer.getvalue()
 
 
+def render_all(figures: Mapping[str, Figure], formats: Iterable[str]) -> dict[str, bytes]:
+    """By file name, from figures by stem."""
+    return {
+        f"{stem}.{kind}": render(figure, kind) for kind in sorted(formats) for stem, figure in figures.items()
+    }
+
+
 def save(figure: Figure, folder: Path, stem: str, formats: Sequence[str] = ("png",)) -> list[Path]:
-    files = {folder / f"{stem}.{file_format}": render(figure, file_format) for file_format in formats}
+    files = {folder / name: content for name, content in render_all({stem: figure}, formats).items()}
     write_files(files)
     return list(files)
 

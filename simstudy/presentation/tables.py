@@ -59,6 +59,8 @@ def with_se(estimate: float, se: float) -> str:
         if size >= 0.1 or size == 0
         else min(7, 2 - math.floor(math.log10(size)))
     )
+    if se > 0:  # and enough for the standard error's first digit
+        decimals = max(decimals, min(7, -math.floor(math.log10(se))))
     return f"{estimate:.{decimals}f}" + ("" if math.isnan(se) else f" ({se:.{decimals}f})")
 
 
@@ -66,6 +68,14 @@ def significant(value: float) -> str:
     if math.isnan(value):
         return ""
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+
+
+def frame_as_table(caption: str, frame: pd.DataFrame) -> Table:
+    rows = [
+        [significant(value) if isinstance(value, float) else str(value) for value in row]
+        for row in frame.itertuples(index=False)
+    ]
+    return Table(caption, [str(name) for name in frame.columns], rows)
 
 
 def cell_labels(results: Results) -> dict[tuple, dict[str, str]]:

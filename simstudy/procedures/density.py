@@ -75,14 +75,15 @@ def _poisson_regression(basis: np.ndarray, counts: np.ndarray) -> tuple[np.ndarr
     """Iteratively reweighted least squares. Each row leaves the batch as soon as it has converged."""
     size = basis.shape[1]
     products = (basis[:, :, None] * basis[:, None, :]).reshape(len(basis), -1)
-    transposed, ridge = np.ascontiguousarray(basis.T), 1e-12 * np.eye(size)
+    transposed, ridge = np.ascontiguousarray(basis.T), 1e-14 * np.eye(size)
     coefficients, converged = np.zeros((len(counts), size)), np.zeros(len(counts), bool)
     active = np.arange(len(counts))
     saturated = (counts * (np.log(np.maximum(counts, 1)) - 1)).sum(axis=-1)
     mean = counts + 0.1
     predictor, deviance = np.log(mean), np.full(len(counts), np.inf)
     for _ in range(_MAX_ITERATIONS):
-        information = _rowwise(mean, products).reshape(-1, size, size) + ridge
+        information = _rowwise(mean, products).reshape(-1, size, size)
+        information += ridge * mean.max(axis=-1)[:, None, None]  # one singular row would stop the batch
         score = _rowwise(mean * (predictor - 1) + counts, basis)
         estimate = np.linalg.solve(information, score[..., None])[..., 0]
         predictor = np.clip(_rowwise(estimate, transposed), -36, 25)

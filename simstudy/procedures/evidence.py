@@ -73,7 +73,8 @@ class Adjustment:
     options: tuple[str, ...] = ()
     scheme: Scheme | None = None
     objection: Callable[[Test, Options], str | None] | None = None
-    failure: str = ""
+    failure: str = ""  # what it means when `Adjusted.failed`
+    falls_back: bool = False  # the values are sound all the same
     code_digest: str | None = None
 
 

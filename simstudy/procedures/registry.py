@@ -66,6 +66,7 @@ _ADJUSTMENTS = [
         region=stepwise.storey_region,
         options=("storey_lambda",),
         failure=f"fewer than {stepwise.STOREY_MINIMUM} p-values exceed lambda, so Storey fell back to BH",
+        falls_back=True,
     ),
     Adjustment(
         "Efron",

@@ -1,0 +1,1 @@
+"""Applying the simulated procedures to real data."""

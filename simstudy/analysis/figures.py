@@ -1,0 +1,132 @@
+"""The volcano plot, the p-value histogram and the pilot diagnostics."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from simstudy.analysis.diagnostics import Diagnostics
+from simstudy.presentation.drawing import wrapped
+from simstudy.presentation.style import GUIDE_COLOUR, PALETTE
+
+_BARS = "#9DBFD9"
+_LABELLED_GENES = 6
+
+
+def volcano(
+    table: pd.DataFrame, p: np.ndarray, found: np.ndarray, *, test: str, found_by: str, contrast: str
+) -> Figure:
+    figure = Figure(figsize=(6, 4.6), layout="constrained")
+    axes = figure.add_subplot()
+    x, y = table["difference"].to_numpy(), -np.log10(np.maximum(p, 1e-300))
+    for chosen, colour, label in (
+        (~found, "#AAAAAA", "other genes"),
+        (found, PALETTE[1], f"{found.sum():,} {found_by}"),
+    ):
+        axes.plot(x[chosen], y[chosen], ".", color=colour, markersize=3, label=label, rasterized=True)
+    taken: list[int] = []
+    for index in np.argsort(p)[:_LABELLED_GENES]:  # a name is left out where it would cover another
+        if found[index] and all(
+            abs(y[index] - y[other]) > 0.04 * np.nanmax(y) or x[index] * x[other] < 0 for other in taken
+        ):
+            taken.append(index)
+            name, side = " ".join(table["gene"].iloc[index].split())[:24], -np.sign(x[index])
+            axes.annotate(
+                name,
+                (x[index], y[index]),
+                (4 * side, 0),
+                textcoords="offset points",
+                size=7,
+                va="center",
+                ha="left" if side > 0 else "right",
+            )
+    axes.set(xlabel=wrapped(f"log2 difference, {contrast}"), ylabel=f"−log10 p of {test}")
+    figure.legend(loc="outside lower center", ncols=2, markerscale=3)
+    return figure
+
+
+def p_histogram(p: np.ndarray, test: str) -> Figure:
+    figure = Figure(figsize=(6, 3.4), layout="constrained")
+    axes, p = figure.add_subplot(), p[~np.isnan(p)]
+    axes.hist(p, np.linspace(0, 1, 41), color=_BARS)
+    axes.axhline(len(p) / 40, color=GUIDE_COLOUR, linestyle="--", label="if no gene were differential")
+    axes.set(xlabel=f"Unadjusted p-value of {test}", ylabel="Genes", xlim=(0, 1))
+    axes.legend()
+    return figure
+
+
+def _normal_curve(axes: Axes, mean: float, sd: float, share: float = 1.0, **style: object) -> None:
+    if sd > 0:
+        x = np.linspace(*axes.get_xlim(), 300)
+        axes.plot(
+            x,
+            share * np.exp(-0.5 * ((x - mean) / sd) ** 2) / (sd * np.sqrt(2 * np.pi)),
+            scalex=False,
+            **style,
+        )  # type: ignore[arg-type]
+
+
+def diagnostics_figure(diagnostics: Diagnostics) -> Figure:
+    figure = Figure(figsize=(7.5, 6), layout="constrained")
+    residuals, variances, trend, z = figure.subplots(2, 2).flat
+
+    edges = np.linspace(-1, 1, 50) * min(5, 1.05 * np.abs(diagnostics.residuals).max())
+    residuals.hist(diagnostics.residuals, edges, density=True, color=_BARS, label="this data")
+    residuals.hist(
+        diagnostics.normal_residuals,
+        edges,
+        density=True,
+        histtype="step",
+        color="black",
+        label="normal data of this size",
+    )
+    residuals.set(xlabel="Standardised residual", ylabel="Density")
+
+    logs = np.log(diagnostics.variances)
+    variances.hist(logs, 50, (logs.min() - 0.5, logs.max() + 0.5), density=True, color=_BARS)
+    for fit, label, dash in (
+        (diagnostics.observed, "lognormal fit", "-"),
+        (diagnostics.denoised, "less sampling noise", "--"),
+    ):
+        _normal_curve(
+            variances,
+            fit.log_mean,
+            fit.log_sd,
+            color="black",
+            linestyle=dash,
+            label=f"{label}: {fit.log_mean:.2f}, sd {fit.log_sd:.2f}",
+        )
+    variances.set(xlabel="Natural log of a gene's variance", ylabel="Density")
+
+    means, sds = diagnostics.means, np.sqrt(diagnostics.variances)
+    trend.plot(means, sds, ".", color=_BARS, markersize=2, rasterized=True)
+    if len(np.unique(means.round(6))) > 10:
+        x = np.linspace(*np.quantile(means, [0.002, 0.998]), 100)
+        trend.plot(x, np.polynomial.Polynomial.fit(means, sds, 3)(x), color="black", label="cubic trend")
+    trend.set(xlabel="A gene's mean", ylabel="Its sd", ylim=(0, None))
+
+    z.set_visible(diagnostics.z.size > 0)
+    if diagnostics.z.size:
+        z.hist(
+            diagnostics.z,
+            60,
+            (min(diagnostics.z.min(), -4), max(diagnostics.z.max(), 4)),
+            density=True,
+            color=_BARS,
+        )
+        _normal_curve(z, 0, 1, color="black", linestyle="--", label="theoretical null")
+        label = f"empirical null: {diagnostics.null_mean:.2f}, sd {diagnostics.null_sd:.2f}"
+        _normal_curve(
+            z,
+            diagnostics.null_mean,
+            diagnostics.null_sd,
+            diagnostics.null_share,
+            color=PALETTE[1],
+            label=label,
+        )
+        z.set(xlabel="z of the pooled t", ylabel="Density")
+    for axes in figure.axes:
+        if axes.get_legend_handles_labels()[0]:
+            axes.set_ylim(0, 1.2 * axes.get_ylim()[1])
+            axes.legend(loc="upper left", fontsize=7.5)
+    return figure

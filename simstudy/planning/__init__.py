@@ -1,0 +1,1 @@
+"""How many samples an experiment needs, from assumptions or from a pilot."""

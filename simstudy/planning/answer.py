@@ -1,0 +1,91 @@
+"""The answer to a plan's question."""
+
+import json
+import math
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Plan:
+    """The answer of `plan`. What does not apply to the question is None.
+
+    Attributes
+    ----------
+    n_per_group, n_treatment, n_total : int
+        The smallest design that reaches the target. With unequal groups `n_per_group` is the control's.
+    n_range : (int, int)
+        The sizes that the simulation could not tell from it.
+    n_interval : (int, int or None)
+        An 80% interval for n from the pilot's own uncertainty. None at its top means beyond `max_n`.
+    power, power_se, assurance, assurance_se : float
+        At that n.
+    unreachable : str
+        Why no n is given for the target.
+    error_rates : DataFrame
+        Every metric at that n, with its standard error.
+    forecast, curve : DataFrame
+        Power and discoveries, with 80% intervals: at the sizes asked for, and over a range of sizes.
+    sensitivity : DataFrame
+        The power at that n, and the n needed, under less favourable assumptions.
+    cost, affordable_n
+        Of the recommended design, and the largest n within the budget.
+    pilot : dict
+        What was estimated from the pilot.
+    assumptions, conclusions, warnings : list of str
+    methods : str
+        A paragraph for a proposal.
+    scenario : str
+        The model as a scenario file that can be edited and run.
+    files : list of Path
+    """
+
+    procedure: str
+    level: float
+    target: str | None
+    n_per_group: int | None = None
+    n_treatment: int | None = None
+    n_total: int | None = None
+    n_range: tuple[int, int] | None = None
+    n_interval: tuple[int, int | None] | None = None
+    power: float | None = None
+    power_se: float | None = None
+    assurance: float | None = None
+    assurance_se: float | None = None
+    unreachable: str | None = None
+    cost: float | None = None
+    affordable_n: int | None = None
+    forecast: pd.DataFrame
+    curve: pd.DataFrame
+    error_rates: pd.DataFrame
+    sensitivity: pd.DataFrame
+    pilot: dict[str, Any] | None = None
+    assumptions: list[str] = field(default_factory=list)
+    conclusions: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    methods: str = ""
+    scenario: str = ""
+    files: list[Path] = field(default_factory=list)
+
+    def __repr__(self) -> str:
+        return f"<Plan: {self.conclusions[0]}>"
+
+    def to_json(self) -> str:
+        return json.dumps(
+            {item.name: _plain(getattr(self, item.name)) for item in fields(self)}, indent=1, allow_nan=False
+        )
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, pd.DataFrame):
+        value = value.to_dict("records")
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if value is pd.NA or (isinstance(value, float) and not math.isfinite(value)):
+        return None
+    return str(value) if isinstance(value, Path) else value

@@ -1,0 +1,94 @@
+"""Power without simulation: independent genes, and a normal approximation to the noncentral t.
+
+It tells the search where to start, and carries a pilot's uncertainty to the sample size.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import special
+
+from simstudy.planning.design import Design, Target
+
+_POINTS = 64
+
+
+def _midpoints(count: int) -> np.ndarray:
+    return (np.arange(count) + 0.5) / count
+
+
+def _standardised_effects(design: Design) -> tuple[np.ndarray, np.ndarray, float]:
+    """Quantiles of the effect in sds, of all differential and of the targeted genes, and the latter's share."""
+    effect, variance = design.effect, design.variance
+    sizes = effect.quantile(_midpoints(_POINTS)) * effect.multiplier
+    if effect.direction == "both":
+        sizes[::2] *= -1
+    control = variance.quantile(_midpoints(12)) * variance.multiplier
+    treatment = variance.ratio * (control if variance.redraw == "none" else control[:, None])
+    sd = np.sqrt((control + treatment) / 2).ravel()
+    log2 = sizes[:, None] * (sd if effect.scale == "sd" else np.ones_like(sd))
+    turned = {"two_sided": np.abs(log2), "greater": log2, "less": -log2}[design.alternative] / sd
+    targeted = np.abs(log2) >= design.smallest_effect * (1 - 1e-6)
+
+    def quantiles(values: np.ndarray) -> np.ndarray:
+        return np.sort(values, axis=None)[(_midpoints(_POINTS) * values.size).astype(int)]
+
+    return (
+        quantiles(turned),
+        quantiles(turned[targeted] if targeted.any() else np.zeros(1)),
+        float(targeted.mean()),
+    )
+
+
+class Approximation:
+    """For several designs at once that differ only in their genes. `n` is one size, or one for each."""
+
+    def __init__(self, designs: Sequence[Design]) -> None:
+        self.design = designs[0]
+        self.effects, self.targeted_effects, shares = map(
+            np.array, zip(*map(_standardised_effects, designs), strict=True)
+        )
+        self.differential = np.array([design.differential for design in designs])
+        self.targeted = shares * self.differential
+
+    def power(self, n: np.ndarray | int) -> np.ndarray:
+        """Among the targeted genes."""
+        design, adjustment = self.design, self.design.method.adjustment
+        n1 = np.broadcast_to(n, len(self.effects))[:, None]
+        n2 = np.maximum(2, np.ceil(n1 * design.allocation - 1e-9))
+        df, root_n = n1 + n2 - 2, np.sqrt(n1 * n2 / (n1 + n2))
+        sides = 2 if design.alternative == "two_sided" else 1
+
+        def at(alpha: np.ndarray, effects: np.ndarray) -> np.ndarray:
+            critical = -special.stdtrit(df, np.clip(alpha[:, None], 1e-14, 0.99) / sides)
+            z = (effects * root_n - critical * (1 - 0.25 / df)) / np.sqrt(1 + critical**2 / (2 * df))
+            return special.ndtr(z).mean(axis=1)
+
+        alpha = np.full(len(df), design.level / (design.genes if adjustment.controls == "fwer" else 1))
+        if (
+            adjustment.controls == "fdr"
+        ):  # the p at which the step-up line meets the share of p-values below it
+            share = self.differential / design.genes
+            slope = design.level / (np.maximum(1 - share, design.level) if adjustment.name == "Storey" else 1)
+            for _ in range(12):
+                alpha = slope * ((1 - share) * alpha + share * at(alpha, self.effects))
+        return at(alpha, self.targeted_effects)
+
+    def measure(self, n: np.ndarray | int, target: Target) -> np.ndarray:
+        power, genes = self.power(n), np.maximum(self.targeted, 1e-9)
+        mean = power * (1 if target.power else genes)
+        if not target.assurance:
+            return mean
+        sd = np.sqrt(power * (1 - power) * (1 / genes if target.power else genes))
+        return special.ndtr(
+            (mean - target.goal) / (1.3 * sd + 1e-9)
+        )  # wider than binomial: the cutoff varies too
+
+    def needed(self, target: Target, largest: int) -> np.ndarray:
+        """The smallest n that reaches the target, or `largest` + 1."""
+        low, high = np.ones(len(self.effects), int), np.full(len(self.effects), largest + 1)
+        while (high - low > 1).any():
+            middle = np.maximum((low + high) // 2, 2)
+            reached = self.measure(middle, target) >= target.threshold
+            low, high = np.where(reached, low, middle), np.where(reached, middle, high)
+        return high

@@ -1,0 +1,190 @@
+"""Gathering a plan's question and model from its options, a scenario file and a pilot."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from simstudy.errors import InputError, input_error
+from simstudy.loading import Scenario, ScenarioSource, ScenarioText, build_scenario, locating, read_scenario
+from simstudy.model.distributions import ChiSquareEffect
+from simstudy.planning.approximation import Approximation
+from simstudy.planning.design import Design
+from simstudy.planning.pilot import Pilot
+from simstudy.scenario.fields import POSITIVE, Number
+from simstudy.scenario.question import Question
+from simstudy.scenario.tree import ScenarioError, from_python
+from simstudy.studies.multiple_testing import MultipleTestingCell
+
+_DEFAULTS = {"genes": 2000, "percent_differential": 10}
+_DEFAULT_PROCEDURE, _DEFAULT_LEVEL = "TT-BH", 0.05
+_SIZE_KEYS = ("n_per_group", "n_control", "n_treatment")
+
+
+@dataclass(frozen=True)
+class Assumptions:
+    """`alternatives` are equally likely designs, given a pilot; `design` is the most typical of them."""
+
+    question: Question
+    scenario: Scenario
+    design: Design
+    alternatives: list[Design]
+    effects_from_pilot: bool
+    folder: Path  # against which the scenario's paths are read
+
+
+def stated_model(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The scenario keys that a plan's options stand for."""
+    keys = {
+        key: options[key]
+        for key in ("genes", "percent_differential", "alternative", "resamples")
+        if options[key] is not None
+    }
+    effects = [name for name in ("fold_change", "effect", "effect_size") if options[name] is not None]
+    if len(effects) > 1:
+        raise InputError(f"give one of {' and '.join(effects)}, not both.")
+    if options["fold_change"] is not None:
+        keys["effect"] = {
+            "distribution": "fold_change",
+            "fold_change": POSITIVE.argument(options["fold_change"], "fold_change"),
+        }
+    elif effects:
+        value = Number(-1000, 1000).argument(options[effects[0]], effects[0])
+        keys["effect"] = {
+            "distribution": "fixed",
+            "value": value,
+            "scale": "sd" if effects == ["effect_size"] else "log2",
+        }
+    if options["sd"] is not None:
+        keys["variance"] = {
+            "distribution": "fixed",
+            "value": Number(1e-4, 1e4).argument(options["sd"], "sd") ** 2,
+        }
+    return keys
+
+
+def gather(
+    source: ScenarioSource | None, asked: Mapping[str, Any], stated: dict[str, Any], pilot: Pilot | None
+) -> Assumptions:
+    """Options override the file, which overrides the pilot, which overrides the dissertation's model."""
+    text = (
+        ScenarioText(from_python({"name": "plan"}), "plan", Path())
+        if source is None
+        else read_scenario(source)
+    )
+    question = _question(text, asked)
+    written = {key: value for key, value in text.tree.items() if key not in ("plan", "extra_procedures")}
+    given = written | from_python(stated)
+    fitted = pilot.settings() if pilot else {}
+    if "correlation" in given:  # the user's own account of the dependence replaces the pilot's
+        fitted.pop("hidden_factors", None)
+    tree = from_python(_DEFAULTS | fitted) | given
+    if str(tree["genes"]) == "1" and "percent_differential" not in given:
+        tree["percent_differential"] = "100"
+    if not set(_SIZE_KEYS) & set(tree):
+        tree["n_per_group"] = "2"
+    if question.procedure or "procedures" not in tree:
+        tree["procedures"] = question.procedure or _DEFAULT_PROCEDURE
+    if question.level or "levels" not in tree:
+        tree["levels"] = str(question.level or _DEFAULT_LEVEL)
+    scenario = build_scenario(replace(text, tree=tree))
+    design = _only_design(scenario, question)
+
+    if pilot is None:
+        return Assumptions(question, scenario, design, [], False, text.folder)
+    if "effect" in given or question.detectable:
+        errors = np.ones(len(pilot.variance_errors)) if "variance" in given else pilot.variance_errors
+        alternatives = [
+            design.changed(
+                variance=design.variance.model_copy(update={"multiplier": design.variance.multiplier * error})
+            )
+            for error in errors
+        ]
+        return Assumptions(question, scenario, design, alternatives, False, text.folder)
+    if pilot.posterior is None:
+        raise InputError(
+            "the pilot has controls only, so it gives the variances but says nothing about the effects. "
+            "State them with --fold-change, --effect or --effect-size, and their share with --percent-differential."
+        )
+    if "percent_differential" in given:
+        raise InputError(
+            "a pilot's share of differential genes and their effects are fitted together. To state the share, "
+            "state the effects too, with --fold-change, --effect or --effect-size."
+        )
+    posterior = pilot.posterior
+    alternatives = [
+        design.changed(
+            percent_differential=float(f"{max(100 * share, 100 / design.genes):.3g}"),
+            effect=ChiSquareEffect.model_construct(
+                distribution="chi_square",
+                df=2.0 * shape,
+                mean=float(f"{mean:.3g}"),
+                scale="sd",
+                direction="both",
+            ),
+        )
+        for share, mean, shape in zip(
+            posterior.share.tolist(), posterior.mean_effect.tolist(), posterior.shape.tolist(), strict=True
+        )
+    ]
+    return Assumptions(
+        question, scenario, _most_typical(alternatives, max(pilot.sizes)), alternatives, True, text.folder
+    )
+
+
+def _question(text: ScenarioText, asked: Mapping[str, Any]) -> Question:
+    with locating(text.source):
+        block = text.tree.get("plan", {})
+        if not isinstance(block, dict):
+            raise ScenarioError("plan must be a block, as in {power: 0.8, level: 0.05}.", block)
+        Question.model_validate(block)
+    given = {key: value for key, value in asked.items() if value is not None and value is not False}
+    if {"power", "discoveries"} & set(given):  # a target among the options replaces the file's
+        block = {key: value for key, value in block.items() if key not in ("power", "discoveries")}
+    try:
+        return Question.model_validate(block | from_python(given))
+    except ScenarioError as error:
+        raise InputError(error.cause) from None
+
+
+def _only_design(scenario: Scenario, question: Question) -> Design:
+    cell = scenario.cells[0]
+    if not isinstance(cell, MultipleTestingCell):
+        raise input_error(
+            f"a plan needs a multiple_testing scenario, not {scenario.header.study}.", scenario.source
+        )
+    varying = [
+        key
+        for key in scenario.columns[0]
+        if key not in (*_SIZE_KEYS, "label") and len({columns[key] for columns in scenario.columns}) > 1
+    ]
+    if varying:
+        raise input_error(
+            f"a plan is for one model, but this grid varies {' and '.join(varying)}. Give one value for each, in the "
+            "file or with options such as --genes and --percent-differential.",
+            scenario.source,
+        )
+    ratios = {columns["n_treatment"] / columns["n_control"] for columns in scenario.columns}
+    return Design.of(
+        cell,
+        allocation=question.allocation or (ratios.pop() if len(ratios) == 1 else 1.0),
+        smallest_effect=math.log2(question.min_fold_change or 1),
+    ).changed(
+        label=None,
+        procedures=(_DEFAULT_PROCEDURE if _DEFAULT_PROCEDURE in cell.procedures else cell.procedures[0],),
+        levels=(_DEFAULT_LEVEL if _DEFAULT_LEVEL in cell.levels else cell.levels[0],),
+    )
+
+
+def _most_typical(designs: list[Design], pilot_size: int) -> Design:
+    """The one nearest the median in its share of differential genes, and its power and discoveries at larger n."""
+    approximation = Approximation([design.changed(smallest_effect=0.0, allocation=1.0) for design in designs])
+    powers = [approximation.power(pilot_size * factor) for factor in (2, 5, 20)]
+    features = np.array(
+        [approximation.differential, *powers, *(power * approximation.differential for power in powers)]
+    )
+    ranks = features.argsort(axis=1, kind="stable").argsort(axis=1) / (len(designs) - 1)
+    return designs[int(np.square(ranks - 0.5).sum(axis=0).argmin())]

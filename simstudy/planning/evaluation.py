@@ -1,0 +1,234 @@
+"""The numbers of a plan: the sample size, forecasts, the power curve and sensitivity."""
+
+import bisect
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from simstudy.metrics import mean_and_se, replicate_metrics
+from simstudy.model.distributions import FoldChangeEffect
+from simstudy.planning.approximation import Approximation
+from simstudy.planning.design import Design, Target, power_of
+from simstudy.planning.search import QUICK, THOROUGH, Effort, Found, Search, Simulator
+from simstudy.procedures.evidence import LEVEL_GUARD
+from simstudy.procedures.reach import smallest_adjusted
+from simstudy.studies.testing import MAX_ARRAY_VALUES
+
+INTERVAL = (0.1, 0.9)
+REPORTING_CHUNKS = 8
+_LARGEST_FOLD_CHANGE = 1000
+
+
+def _quantiles(values: np.ndarray, shares: tuple[float, ...]) -> list[float]:
+    values = values[~np.isnan(values)]
+    return np.quantile(values, shares).tolist() if len(values) else [math.nan] * len(shares)
+
+
+@dataclass
+class Evaluation:
+    design: Design
+    alternatives: list[Design]  # empty without a pilot
+    simulator: Simulator
+    max_n: int | None
+
+    @property
+    def largest(self) -> int:
+        if not self.design.is_costly:
+            return self.max_n or 10_000
+        return min(
+            self.max_n or 1000,
+            max(2, int(MAX_ARRAY_VALUES / self.design.genes / (1 + self.design.allocation))),
+        )
+
+    @cached_property
+    def _spread(self) -> Approximation:
+        return Approximation(self.alternatives)
+
+    def obstacle(self, design: Design, target: Target) -> str | None:
+        """Why no sample size can reach the target, where that is plain without simulating."""
+        targeted = Approximation([design]).targeted[0]
+        if design.differential == 0:
+            return "no gene is differential, so there is nothing to find."
+        if targeted == 0:
+            return f"next to no differential gene changes as much as {2**design.smallest_effect:g}-fold."
+        if target.discoveries and target.discoveries > targeted * (1.05 if design.smallest_effect else 1):
+            return f"the model has only {targeted:,.0f} such genes to find."
+        sizes = self.largest, design.treatment_size(self.largest)
+        if (
+            least := smallest_adjusted(design.method, *sizes, design.genes, design.options())
+        ) > design.level * LEVEL_GUARD:
+            return f"with {design.resamples:,} resamples, {design.method.name} cannot go below {least:.3g}, whatever n is. Raise --resamples."
+        return None
+
+    def needed(
+        self, design: Design, target: Target, effort: Effort = THOROUGH, correction: float = 1.0
+    ) -> Found:
+        if self.obstacle(design, target):
+            return Found(None)
+        approximation = Approximation([design])
+        search = Search(
+            design.sized, lambda n: approximation.measure(n, target)[0], target, self.simulator, effort
+        )
+        return search.run(round(approximation.needed(target, self.largest)[0] * correction), 2, self.largest)
+
+    def shortfall(self, target: Target) -> str:
+        if reason := self.obstacle(self.design, target):
+            return reason
+        design = self.design
+        reached, _ = target.measure(self.simulator.values(design.sized(self.largest)))
+        wrong_way = design.alternative != "two_sided" and (Approximation([design]).targeted_effects < 0).any()
+        cause = (
+            "The test is one-sided, and some effects go the other way"
+            if wrong_way
+            else "Too many effects are small beside their genes' noise for this procedure"
+        )
+        measure = (
+            "the assurance is"
+            if target.assurance
+            else "the power is"
+            if target.power
+            else "the true discoveries are"
+        )
+        return (
+            f"even at n = {self.largest:,} {measure} only {reached:,.3f}. {cause}. Lower the target, count only genes "
+            "above --min-fold-change, or raise --max-n."
+        )
+
+    def correction(self, n: int, target: Target) -> float:
+        """Simulated over approximate sample size, which carries over to similar designs."""
+        return n / Approximation([self.design]).needed(target, 10 * self.largest)[0]
+
+    def needed_by_alternatives(self, n: int | None, target: Target) -> np.ndarray:
+        """For each design that the pilot allows; infinite beyond the largest n."""
+        sizes = self._spread.needed(target, 10 * self.largest) * (self.correction(n, target) if n else 1.0)
+        return np.where(sizes > self.largest, np.inf, np.maximum(np.round(sizes), 2))
+
+    def error_rates(self, n: int) -> pd.DataFrame:
+        design = self.design
+        values = self.simulator.values(design.sized(n), REPORTING_CHUNKS)
+        metrics = replicate_metrics(
+            values["false"], values["true"], design.genes - design.differential, design.differential
+        )
+        rows = [
+            (metric, *(number.item() for number in mean_and_se(outcomes)))
+            for metric, outcomes in metrics.items()
+        ]
+        return pd.DataFrame(rows, columns=["metric", "estimate", "se", "replicates"]).assign(
+            level=design.level
+        )
+
+    def forecast(self, n: int, chunks: int = REPORTING_CHUNKS) -> dict[str, Any]:
+        """The intervals hold 80% of experiments. With a pilot each experiment has a design of its own."""
+        if not self.alternatives:
+            return self._row(n, self.simulator.values(self.design.sized(n), chunks), median=False)
+        batch = 1 if self.design.is_costly else max(1, min(8, 20_000 // self.design.genes))
+        designs = [
+            design.sized(n).changed(batch=batch, label=str(index))
+            for index, design in enumerate(self.alternatives)
+        ]
+        return self._row(n, np.concatenate(self.simulator.each(designs)), median=True)
+
+    def _row(self, n: int, values: np.ndarray, *, median: bool) -> dict[str, Any]:
+        row: dict[str, Any] = {"n_per_group": n, "n_total": n + self.design.treatment_size(n)}
+        outcomes = {
+            "power": power_of(values),
+            "discoveries": values["true"] + values["false"],
+            "true_discoveries": values["true"],
+        }
+        for name, outcome in outcomes.items():
+            low, middle, high = _quantiles(outcome.astype(float), (INTERVAL[0], 0.5, INTERVAL[1]))
+            mean, se, _ = mean_and_se(outcome.astype(float))
+            # A median's standard error is about a quarter more than a mean's.
+            centre = (
+                {name: middle, f"{name}_se": 1.25 * se.item()}
+                if median
+                else {name: mean.item(), f"{name}_se": se.item()}
+            )
+            row |= centre | {f"{name}_low": low, f"{name}_high": high}
+        return row
+
+    def curve(self, sizes: list[int]) -> pd.DataFrame:
+        """Of the one fitted or stated design. With a pilot, `pilot_low` and `pilot_high` bound its mean power."""
+        low, high = max(2, min(sizes) // 4), min(2 * max(sizes), max(self.largest, *sizes))
+        around = [
+            n
+            for n in np.geomspace(low, max(high, low + 4), 8).round().astype(int).tolist()
+            if all(abs(n / size - 1) > 0.08 for size in sizes)
+        ]
+        points = sorted({*around, *sizes})
+        simulated = self.simulator.each(
+            [self.design.sized(n) for n in points], 1 + (self.design.chunk_size() < 20)
+        )
+        curve = pd.DataFrame(
+            [self._row(n, values, median=False) for n, values in zip(points, simulated, strict=True)]
+        )
+        if self.alternatives:
+            typical = Approximation([self.design])
+            shifts = np.array(
+                [np.quantile(self._spread.power(n), INTERVAL) - typical.power(n) for n in points]
+            )
+            curve[["pilot_low", "pilot_high"]] = np.clip(curve[["power"]].to_numpy() + shifts, 0, 1)
+        return curve
+
+    def sensitivity(self, n: int, target: Target | None, *, reached: bool) -> pd.DataFrame:
+        design, effect, variance = self.design, self.design.effect, self.design.variance
+        # Effects that are given in sds keep their size on the log2 scale as the variances grow.
+        in_sds = 1.5**-0.5 if effect.scale == "sd" else 1
+        changes = {
+            "as assumed": design,
+            "effects 25% smaller": design.changed(
+                effect=effect.model_copy(update={"multiplier": effect.multiplier * 0.75})
+            ),
+            "variances 50% larger": design.changed(
+                variance=variance.model_copy(update={"multiplier": variance.multiplier * 1.5}),
+                effect=effect.model_copy(update={"multiplier": effect.multiplier * in_sds}),
+            ),
+        }
+        if design.differential > 1:
+            changes["half as many genes differential"] = design.changed(
+                percent_differential=design.percent_differential / 2
+            )
+        correction, rows = self.correction(n, target) if target and reached else 1.0, []
+        for change, variant in changes.items():
+            row = self._row(n, self.simulator.values(variant.sized(n), 2), median=False)
+            rows.append(
+                {"assumption": change}
+                | {key: row[key] for key in ("n_per_group", "power", "power_se", "true_discoveries")}
+            )
+            if target and reached:
+                rows[-1]["n_needed"] = (
+                    n if variant is design else self.needed(variant, target, QUICK, correction).best
+                )
+        table = pd.DataFrame(rows)
+        return table.astype({"n_needed": "Int64"}) if "n_needed" in table else table
+
+    def with_fold_change(self, fold_change: float) -> Design:
+        down = self.design.alternative == "less" and self.design.effect.direction == "up"
+        effect = FoldChangeEffect.model_construct(
+            distribution="fold_change",
+            fold_change=1 / fold_change if down else fold_change,
+            direction=self.design.effect.direction,
+        )
+        return self.design.changed(effect=effect)
+
+    def detectable(self, n: int, target: Target) -> float | None:
+        """The least fold change, to 0.01, that reaches the target if every differential gene has it."""
+
+        def design_at(hundredths: int) -> Design:
+            return self.with_fold_change(1 + hundredths / 100).sized(n)
+
+        def approximate(hundredths: int) -> float:
+            return float(Approximation([design_at(hundredths)]).measure(n, target)[0])
+
+        steps = range(1, 100 * _LARGEST_FOLD_CHANGE)
+        start = 1 + bisect.bisect_left(steps, target.threshold, key=approximate)
+        best = (
+            Search(design_at, approximate, target, self.simulator, THOROUGH)
+            .run(start, steps[0], steps[-1])
+            .best
+        )
+        return None if best is None else round(1 + best / 100, 2)

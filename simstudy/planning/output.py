@@ -1,0 +1,179 @@
+"""A plan as tables, as a scenario, and as files."""
+
+import itertools
+import json
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import yaml
+
+from simstudy.errors import warn
+from simstudy.files import write_files
+from simstudy.metrics import METRIC_LABELS
+from simstudy.planning.answer import Plan
+from simstudy.planning.assumptions import Assumptions
+from simstudy.presentation.page import Picture, Section, page
+from simstudy.presentation.spreadsheet import csv_text
+from simstudy.presentation.tables import Table, with_se
+from simstudy.readers import Experiment
+from simstudy.scenario.fields import plain
+from simstudy.studies.multiple_testing import MultipleTestingCell
+
+_HEADING = "# The model behind a simstudy plan. Edit it, then `simstudy run` it or `simstudy plan` it.\n"
+
+
+def _ranges(caption: str, forecast: pd.DataFrame) -> Table:
+    def between(row: Any, name: str, style: str) -> str:
+        centre, low, high = (row[name + suffix] for suffix in ("", "_low", "_high"))
+        return "" if pd.isna(centre) else f"{centre:{style}} ({low:{style}} to {high:{style}})"
+
+    style = ",.0f" if forecast["discoveries"].max() >= 10 else ".2f"
+    rows = [
+        [
+            f"{row['n_per_group']:,}",
+            between(row, "power", ".2f"),
+            between(row, "discoveries", style),
+            between(row, "true_discoveries", style),
+        ]
+        for row in forecast.to_dict("records")
+    ]
+    return Table(caption, ["n per group", "power", "discoveries", "true discoveries"], rows)
+
+
+def plan_tables(plan: Plan) -> list[Table]:
+    model = " under the most typical model" if plan.pilot else ""
+    tables = [_ranges(f"Power curve{model}: means, and the range of 80% of experiments", plan.curve)]
+    if len(plan.error_rates):
+        n = plan.sensitivity["n_per_group"][0]
+        rates = {
+            METRIC_LABELS[row.metric]: with_se(row.estimate, row.se)
+            for row in plan.error_rates.itertuples()
+            if row.metric in ("pcer", "fwer", "fdr", "pfdr", "pfer")
+        }
+        rows = [
+            {
+                "assumption": row["assumption"],
+                f"power at n = {n:,}": with_se(row["power"], row["power_se"]),
+                "true discoveries": f"{row['true_discoveries']:,.1f}",
+            }
+            | (
+                {"n needed": "unreachable" if pd.isna(row["n_needed"]) else f"{row['n_needed']:,}"}
+                if "n_needed" in row
+                else {}
+            )
+            for row in plan.sensitivity.to_dict("records")
+        ]
+        tables += [Table.of(f"Error rates achieved at n = {n:,}", [rates]), Table.of("Sensitivity", rows)]
+    return tables
+
+
+def scenario_text(plan: Plan, assumptions: Assumptions, seed: int, plugins: Sequence[str | Path]) -> str:
+    design, header = assumptions.design, assumptions.scenario.header
+    sizes = plan.forecast["n_per_group"].tolist() if len(plan.forecast) else [10]
+    changed = design.identity()
+    content: dict[str, Any] = {"name": f"{header.name[:90]}_model", "seed": seed, "replicates": 1000}
+    for key in ("genes", "percent_differential", "effect", "variance", *MultipleTestingCell.model_fields):
+        if (key in changed or key in ("effect", "variance", "levels")) and not key.startswith("n_"):
+            content[key] = plain(getattr(design, key))
+            if isinstance(content[key], dict) and "path" in content[key]:  # this file is written elsewhere
+                content[key]["path"] = str(
+                    (assumptions.folder / Path(content[key]["path"]).expanduser()).resolve()
+                )
+    if design.allocation == 1:
+        content["n_per_group"] = sizes
+    else:
+        content["grids"] = [{"n_control": n, "n_treatment": design.treatment_size(n)} for n in sizes]
+    if design.method.test.code_digest or design.method.adjustment.code_digest:
+        places = [assumptions.folder / plugin for plugin in header.plugins] + [
+            Path(plugin) for plugin in plugins
+        ]
+        content["plugins"] = [
+            str(place.resolve()) if place.suffix == ".py" else place.name for place in places
+        ]
+    question = {
+        key: value
+        for key, value in plain(assumptions.question).items()
+        if value and key not in ("procedure", "level")
+    }
+    if question:
+        content["plan"] = question
+    return _HEADING + yaml.safe_dump(
+        content, sort_keys=False, default_flow_style=None, allow_unicode=True, width=110
+    )
+
+
+def write_plan(
+    plan: Plan, assumptions: Assumptions, pilot: Experiment | None, out: Path, formats: Sequence[str]
+) -> Plan:
+    name = assumptions.scenario.folder_name
+    name = name if name == "plan" else f"{name}_plan"  # apart from what `run` writes for the same scenario
+    folder = out / "results" / name
+    images = _draw(plan, assumptions, pilot, formats) if formats else {}
+    pictures = {
+        stem: [Picture(stem, images[f"{stem}.png"])] if f"{stem}.png" in images else []
+        for stem in ("power_curve", "diagnostics")
+    }
+    sections = [
+        Section("Answer", plan.conclusions[1:], pictures=pictures["power_curve"]),
+        Section("Details", tables=plan_tables(plan)),
+        Section("Assumptions", plan.assumptions, pictures=pictures["diagnostics"]),
+        Section("For a proposal", [plan.methods]),
+        Section("How to rerun", ["This is scenario.yaml, beside the report."], code=plan.scenario),
+    ]
+    files: dict[Path, bytes | str] = {
+        folder / "report.html": page(
+            f"Sample size: {assumptions.scenario.header.name}", plan.conclusions[0], sections, plan.warnings
+        ),
+        folder / "scenario.yaml": plan.scenario,
+        folder / "methods.txt": plan.methods + "\n",
+        folder / "power_curve.csv": csv_text(plan.curve),
+        folder / "plan.json": plan.to_json() + "\n",
+    }
+    files |= _edited_scenario(folder)
+    files |= {
+        out / "figures" / name / file: content
+        for file, content in images.items()
+        if file.rpartition(".")[2] in formats
+    }
+    write_files(files)
+    return replace(plan, files=list(files))
+
+
+def _edited_scenario(folder: Path) -> dict[Path, bytes]:
+    """If the user has edited the scenario that an earlier plan wrote, a copy to keep."""
+    try:
+        current = (folder / "scenario.yaml").read_bytes()
+    except OSError:
+        return {}
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        if json.loads((folder / "plan.json").read_bytes())["scenario"].encode() == current:
+            return {}
+    copy = next(
+        path
+        for number in itertools.count(1)
+        if not (path := folder / f"scenario.edited-{number}.yaml").exists()
+    )
+    warn(f"{folder / 'scenario.yaml'} had been edited; that version is kept as {copy.name}.")
+    return {copy: current}
+
+
+def _draw(
+    plan: Plan, assumptions: Assumptions, pilot: Experiment | None, formats: Sequence[str]
+) -> dict[str, bytes]:
+    from simstudy.analysis.diagnostics import diagnose  # matplotlib is slow to import
+    from simstudy.analysis.figures import diagnostics_figure
+    from simstudy.planning.figure import power_curve
+    from simstudy.presentation.style import figure_style, render_all
+
+    with figure_style():
+        drawn = {"power_curve": power_curve(plan, assumptions.question)}
+        if pilot:
+            drawn["diagnostics"] = diagnostics_figure(
+                diagnose(pilot.control, pilot.treatment, np.random.default_rng(0))
+            )
+        return render_all(drawn, {"png", *formats})

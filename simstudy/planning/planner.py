@@ -1,0 +1,273 @@
+"""`plan`: from a question to its answer."""
+
+import bisect
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from simstudy.errors import InputError, warn
+from simstudy.execution.runner import Progress
+from simstudy.findings import excess_in_se
+from simstudy.loading import FIGURE_FORMATS, SEED, ScenarioSource
+from simstudy.metrics import METRIC_LABELS, mean_and_se
+from simstudy.model.expression import MAX_GROUP
+from simstudy.model.streams import Streams, digest
+from simstudy.planning import wording
+from simstudy.planning.answer import Plan
+from simstudy.planning.assumptions import Assumptions, gather, stated_model
+from simstudy.planning.design import Design, Target, power_of
+from simstudy.planning.evaluation import INTERVAL, REPORTING_CHUNKS, Evaluation
+from simstudy.planning.output import scenario_text, write_plan
+from simstudy.planning.pilot import Pilot, fit_pilot
+from simstudy.planning.search import Simulator
+from simstudy.plugins import load_plugins
+from simstudy.readers import load_experiment
+from simstudy.running import choose_executor
+from simstudy.scenario.question import Question
+
+Value = float | str | None  # text is read as in a scenario: "80%", "20,000"
+
+
+def plan(
+    scenario: ScenarioSource | None = None,
+    *,
+    power: Value = None,
+    level: Value = None,
+    procedure: str | None = None,
+    assurance: Value = None,
+    discoveries: Value = None,
+    min_fold_change: Value = None,
+    at: int | Sequence[int | str] | None = None,
+    detectable: bool = False,
+    allocation: Value = None,
+    cost_per_sample: Value = None,
+    budget: Value = None,
+    max_n: Value = None,
+    genes: Value = None,
+    percent_differential: Value = None,
+    fold_change: Value = None,
+    effect: Value = None,
+    effect_size: Value = None,
+    sd: Value = None,
+    alternative: str | None = None,
+    resamples: Value = None,
+    pilot: str | Path | pd.DataFrame | None = None,
+    samples: str | Path | pd.DataFrame | pd.Series | Mapping[str, Any] | None = None,
+    plugins: Sequence[str | Path] = (),
+    seed: int | None = None,
+    jobs: int | None = None,
+    out: str | Path | None = ".",
+    figures: bool = True,
+    formats: str | Sequence[str] = "png",
+    progress: Progress | None = None,
+    **reading: Any,
+) -> Plan:
+    """Find the smallest n per group that reaches a target, or forecast what a given n yields.
+
+    Parameters
+    ----------
+    scenario : str, Path or dict, optional
+        The model. By default the dissertation's, with 2,000 genes of which 10% are differential.
+    power, discoveries : float
+        The target: a share, or a number, of true discoveries. Default: power 0.8.
+    level, procedure
+        The analysis. Default: the scenario's, or TT-BH at 0.05.
+    assurance : float
+        The chance that the one experiment reaches the target. Without it the target is for the mean.
+    min_fold_change : float
+        Count only the genes that change at least this much.
+    at : int or sequence of int
+        Sizes to forecast. With no target, nothing else is done.
+    detectable : bool
+        Find the smallest fold change that reaches the target at each size, instead of the size.
+    allocation, cost_per_sample, budget, max_n
+        Treatment arrays for each control; money; and the largest n to try.
+    genes, percent_differential, alternative, resamples
+        Replace the scenario's.
+    fold_change, effect, effect_size, sd : float
+        One effect for all differential genes, as a ratio, a log2 difference or in sds; one sd for all genes.
+    pilot, samples, **reading
+        A pilot's matrix and groups, with the options that `analyze` takes to read them.
+    out : str, Path or None
+        The root below which the report, the scenario and the figures are written. None writes nothing.
+
+    Examples
+    --------
+    >>> plan(genes=1, effect_size=0.5, procedure="TT", power=0.8, level=0.05, out=None).n_per_group
+    64
+    """
+    options = dict(locals())
+    plugins = [plugins] if isinstance(plugins, str | Path) else plugins
+    load_plugins(plugins)
+    file_formats = FIGURE_FORMATS.argument(formats or "png", "format") if figures else ()
+    seed = None if seed is None else SEED.argument(seed, "seed")
+    report = progress or (lambda label, done: None)
+    report("plan", 0.0)
+    experiment, fitted = None, None
+    if pilot is not None:
+        experiment = load_experiment(pilot, samples, allow_one_group=True, **reading)
+        fitted = fit_pilot(experiment, Streams(seed or 0, digest("pilot")).generator("posterior"))
+    elif unused := [
+        key
+        for key, value in {"samples": samples, **reading}.items()
+        if value is not None and value is not False
+    ]:
+        raise InputError(f"{unused[0]} is not an option of a plan without a pilot.")
+    assumptions = gather(
+        scenario, {key: options[key] for key in Question.model_fields}, stated_model(options), fitted
+    )
+    seed = assumptions.scenario.header.seed if seed is None else seed
+
+    answer = _answer(assumptions, fitted, Simulator(seed, choose_executor(jobs, None)), plugins, report)
+    for warning in answer.warnings:
+        warn(warning)
+    report("plan", 1.0)
+    return answer if out is None else write_plan(answer, assumptions, experiment, Path(out), file_formats)
+
+
+def _target(question: Question) -> Target | None:
+    if question.power or question.discoveries:
+        return Target(question.power, question.discoveries, question.assurance)
+    only_forecast = (question.at or question.budget) and not (question.assurance or question.detectable)
+    return None if only_forecast else Target(0.8, None, question.assurance)
+
+
+def _affordable(question: Question, design: Design) -> int | None:
+    if not (question.budget and question.cost_per_sample):
+        return None
+    arrays = question.budget / question.cost_per_sample + 1e-9
+    n = bisect.bisect_right(range(MAX_GROUP + 1), arrays, key=lambda n: n + design.treatment_size(n)) - 1
+    if n < 2:
+        raise InputError(
+            f"the budget buys {math.floor(arrays)} samples, but the smallest design needs {2 + design.treatment_size(2)}."
+        )
+    return n
+
+
+def _answer(
+    assumptions: Assumptions,
+    pilot: Pilot | None,
+    simulator: Simulator,
+    plugins: Sequence[str | Path],
+    progress: Progress,
+) -> Plan:
+    question, design = assumptions.question, assumptions.design
+    evaluation = Evaluation(design, assumptions.alternatives, simulator, question.max_n)
+    target, affordable = _target(question), _affordable(question, design)
+    sizes = sorted({*(question.at or ()), *filter(None, [affordable])})
+    if design.is_costly and sizes and sizes[-1] > (limit := replace(evaluation, max_n=MAX_GROUP).largest):
+        raise InputError(
+            f"this plan needs whole arrays, and with {design.genes:,} genes the limit for n is {limit:,}."
+        )
+    blind = pilot is not None and assumptions.effects_from_pilot and not pilot.has_signal
+    found: dict[str, Any] = {}
+    assured_n = None
+
+    if target and question.detectable:
+        rows = []
+        for size in sizes:
+            fold_change = evaluation.detectable(size, target)
+            evaluation = Evaluation(
+                evaluation.with_fold_change(fold_change or 2), [], simulator, question.max_n
+            )
+            rows.append(evaluation.forecast(size) | {"detectable_fold_change": fold_change or math.nan})
+        assumptions = replace(
+            assumptions, design=evaluation.design
+        )  # the rest describes the last size's answer
+    else:
+        if target and blind:
+            found = {"unreachable": wording.NO_SIGNAL}
+        elif target:
+            found, assured_n = _sample_size(evaluation, target, question)
+        progress("plan", 0.4)
+        rows = [
+            evaluation.forecast(size) for size in sorted({*sizes, *filter(None, [found.get("n_per_group")])})
+        ]
+    progress("plan", 0.6)
+
+    n = found.get("n_per_group") or (sizes[-1] if sizes else None)
+    answer = Plan(
+        procedure=design.method.name,
+        level=design.level,
+        target=target.describe(question.min_fold_change) if target else None,
+        affordable_n=affordable,
+        forecast=pd.DataFrame(rows),
+        error_rates=evaluation.error_rates(n) if n else pd.DataFrame(),
+        curve=evaluation.curve([row["n_per_group"] for row in rows] or [10, 100]),
+        sensitivity=evaluation.sensitivity(n, target, reached="n_per_group" in found)
+        if n
+        else pd.DataFrame(),
+        pilot=wording.pilot_facts(pilot) if pilot else None,
+        **found,
+    )
+    from_pilot = wording.pilot_lines(answer.pilot, assumptions.effects_from_pilot) if answer.pilot else []
+    return replace(
+        answer,
+        assumptions=wording.assumption_lines(assumptions.design) + from_pilot,
+        conclusions=wording.conclusions(answer, assumptions, assured_n),
+        methods=wording.methods_paragraph(answer, assumptions, n, simulator.seed),
+        scenario=scenario_text(answer, assumptions, simulator.seed, plugins),
+        warnings=[wording.NO_SIGNAL] * blind + _cautions(evaluation, answer, n),
+    )
+
+
+def _sample_size(
+    evaluation: Evaluation, target: Target, question: Question
+) -> tuple[dict[str, Any], float | None]:
+    """The fields of a `Plan` about n; and with a pilot, the n at which the assurance covers its uncertainty."""
+    design, search = evaluation.design, evaluation.needed(evaluation.design, target)
+    if (n := search.best) is None:
+        return {"unreachable": evaluation.shortfall(target)}, None
+    # More replicates can move the estimate, and what is reported must reach the target.
+    while (
+        measured := target.measure(values := evaluation.simulator.values(design.sized(n), REPORTING_CHUNKS))
+    )[0] < target.threshold and n < evaluation.largest:
+        n += max(1, n // 200)
+    power, power_se, _ = mean_and_se(power_of(values))
+    total = n + design.treatment_size(n)
+    found = {
+        "n_per_group": n,
+        "n_treatment": total - n,
+        "n_total": total,
+        "n_range": (search.low, max(search.high or n, n)),
+        "power": power.item(),
+        "power_se": power_se.item(),
+        "cost": question.cost_per_sample and total * question.cost_per_sample,
+    }
+    if target.assurance:
+        found |= {
+            "assurance": measured[0],
+            "assurance_se": math.sqrt(measured[0] * (1 - measured[0]) / len(values)),
+        }
+    if not evaluation.alternatives:
+        return found, None
+    sizes = evaluation.needed_by_alternatives(n, target)
+    low, high, assured = np.quantile(sizes, [*INTERVAL, target.assurance or 0.5], method="inverted_cdf")
+    found["n_interval"] = (int(min(low, n)), int(max(high, n)) if np.isfinite(high) else None)
+    return found, max(assured, n) if target.assurance else None
+
+
+def _cautions(evaluation: Evaluation, answer: Plan, n: int | None) -> list[str]:
+    design = evaluation.design
+    sizes = answer.forecast["n_per_group"] if len(answer.forecast) else [evaluation.largest]
+    cautions = list(dict.fromkeys(caution for size in sizes for caution in design.sized(size).cautions()))
+    if n is None:
+        return cautions
+    promised = answer.error_rates[answer.error_rates["metric"] == design.method.adjustment.controls]
+    for row, excess in zip(promised.itertuples(), excess_in_se(promised), strict=True):
+        if excess > 3:
+            cautions.append(
+                f"{answer.procedure} does not hold its level here: at n = {n:,} its {METRIC_LABELS[row.metric]} is "
+                f"{row.estimate:.3f} (se {row.se:.3f}), above {design.level:g}. Its power is bought with false discoveries."
+            )
+    values = evaluation.simulator.values(design.sized(n))
+    if failed := values["failed"].sum():
+        cautions.append(
+            f"{answer.procedure}: in {failed:,} of {len(values):,} replicates {design.method.adjustment.failure}."
+        )
+    return cautions

@@ -1,0 +1,142 @@
+"""Finding the least value that reaches a target, spending replicates only where the answer is in doubt."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from simstudy.execution.tasks import Executor, Task
+from simstudy.model.streams import Streams, digest
+from simstudy.planning.design import Design, Target
+
+_SURE = 3.0  # standard errors from the threshold at which a comparison is settled
+_TOLD_APART = 2.0
+
+
+@dataclass
+class Simulator:
+    """Keeps every design's replicates, so that asking again for more only adds to them."""
+
+    seed: int
+    executor: Executor
+    chunks_run: int = 0
+    _chunks: dict[str, list[np.ndarray]] = field(default_factory=dict)
+
+    def values(self, design: Design, chunks: int = 1) -> np.ndarray:
+        """At least so many chunks' replicates."""
+        return self.each([design], chunks)[0]
+
+    def each(self, designs: Sequence[Design], chunks: int = 1) -> list[np.ndarray]:
+        keys = [
+            digest(["plan", design.data_identity(), design.chunk_size(), design.label]) for design in designs
+        ]
+        tasks = [
+            Task(
+                design,
+                Streams(self.seed, key, chunk),
+                design.chunk_size(),
+                design.procedures,
+                f"n {design.n_control}",
+            )
+            for key, design in dict(zip(keys, designs, strict=True)).items()
+            for chunk in range(len(self._chunks.setdefault(key, [])), chunks)
+        ]
+        if tasks:
+            for position, values in sorted(self.executor(tasks), key=lambda finished: finished[0]):
+                self._chunks[tasks[position].streams.content] += values.values()
+            self.chunks_run += len(tasks)
+        return [np.concatenate(self._chunks[key]) for key in keys]
+
+
+@dataclass(frozen=True)
+class Effort:
+    """In chunks: the least and most for one design, and the total after which a search settles for what it has."""
+
+    least: int
+    most: int
+    total: int
+
+
+THOROUGH, QUICK = Effort(2, 24, 64), Effort(1, 3, 9)
+
+
+@dataclass(frozen=True)
+class Found:
+    """`best` is None if even the largest value falls short. From `low` to `high` any may be the true answer."""
+
+    best: int | None
+    low: int | None = None
+    high: int | None = None
+
+
+@dataclass
+class Search:
+    """Over whole numbers, along which the target's measure is taken to rise."""
+
+    design_at: Callable[[int], Design]
+    approximate: Callable[[int], float]
+    target: Target
+    simulator: Simulator
+    effort: Effort
+    seen: dict[int, tuple[float, float]] = field(default_factory=dict)
+
+    def _settle(self, value: int) -> tuple[float, float]:
+        design = self.design_at(value)
+        chunks = max(self.effort.least, min(self.effort.most, -(-20 // design.chunk_size())))
+        while True:
+            estimate, se = self.seen[value] = self.target.measure(self.simulator.values(design, chunks))
+            if abs(estimate - self.target.threshold) >= _SURE * se or chunks >= self.effort.most:
+                return estimate - self.target.threshold, se
+            chunks = min(2 * chunks, self.effort.most)
+
+    def _slope(self, value: int) -> float:
+        step = max(1, value // 50)
+        return max((self.approximate(value + step) - self.approximate(value)) / step, 1e-12)
+
+    def run(self, start: int, smallest: int, largest: int) -> Found:
+        failing, passing = smallest - 1, largest + 1
+        value, last_move, spent_before = min(max(start, smallest), largest), 0, self.simulator.chunks_run
+        while True:
+            margin, se = self._settle(value)
+            failing, passing = (failing, value) if margin >= 0 else (value, passing)
+            tired = self.simulator.chunks_run - spent_before >= self.effort.total
+            # Once tired, stop at a value that passes and is itself too near the threshold to improve on.
+            at_threshold = (
+                passing <= largest
+                and self.seen[passing][0] - self.target.threshold < _SURE * self.seen[passing][1]
+            )
+            if passing - failing == 1 or (tired and at_threshold):
+                break
+            # Newton's step on the approximate slope, which is known better than two noisy points give it.
+            direction = -1 if margin >= 0 else 1
+            stride = min(
+                max(1, round((abs(margin) + (se if direction > 0 else 0)) / self._slope(value))),
+                max(1, value // (1 if direction > 0 else 2)),
+            )
+            if last_move * direction > 0:
+                stride = max(stride, 2 * abs(last_move))
+            proposal = value + direction * stride
+            if not failing < proposal < passing:
+                bracketed = smallest <= failing and passing <= largest
+                proposal = (
+                    (failing + passing) // 2 if bracketed else min(max(proposal, failing + 1), passing - 1)
+                )
+            value, last_move = proposal, proposal - value
+        return Found(None) if passing > largest else self._with_doubt(passing, smallest)
+
+    def _with_doubt(self, best: int, smallest: int) -> Found:
+        def doubtful(value: int) -> bool:
+            estimate, se = self.seen[value]
+            return abs(estimate - self.target.threshold) < _TOLD_APART * se
+
+        estimate, se = self.seen[best]
+        margin, slope, widest = estimate - self.target.threshold, self._slope(best), max(1, best // 4)
+        low = high = best
+        if best > smallest and (best - 1 not in self.seen or doubtful(best - 1)):
+            low = best - min(max(1, math.floor((margin + _TOLD_APART * se) / slope)), widest)
+        if doubtful(best):
+            high = best + min(max(1, math.ceil((_TOLD_APART * se - margin) / slope)), widest)
+        clear = [value for value in self.seen if not doubtful(value)]
+        low = max([low, smallest, *(value + 1 for value in clear if value < best)])
+        return Found(best, low, min([high, *(value for value in clear if value > best)]))

@@ -1,0 +1,251 @@
+"""A plan in words: its assumptions, its conclusions, and a paragraph for a proposal."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from simstudy.metrics import METRIC_LABELS
+from simstudy.planning.answer import Plan
+from simstudy.planning.assumptions import Assumptions
+from simstudy.planning.design import Design
+from simstudy.planning.evaluation import INTERVAL
+from simstudy.planning.pilot import Pilot
+from simstudy.presentation.tables import with_se
+from simstudy.version import __version__
+
+_RATE_NAMES = {
+    "pcer": "per-comparison error rate",
+    "fwer": "family-wise error rate",
+    "fdr": "false discovery rate",
+}
+NO_SIGNAL = (
+    "the pilot shows no signal that chance and the dependence between genes could not explain. "
+    "To plan from its variances, state the effects with --fold-change, --effect or --effect-size, "
+    "and their share with --percent-differential."
+)
+
+
+def model_facts(design: Design) -> dict[str, str]:
+    effect, variance = design.effect, design.variance
+    effects = f"{effect.describe()}, {'in sds of the gene' if effect.scale == 'sd' else 'on the log2 scale'}"
+    effects += f", times {effect.multiplier:g}" * (effect.multiplier != 1) + ", up or down" * (
+        effect.direction == "both"
+    )
+    variances = variance.describe() + f", times {variance.multiplier:g}" * (variance.multiplier != 1)
+    if variance.redraw != "none" and variance.distribution != "fixed":
+        variances += f", drawn again under treatment for {variance.redraw} genes"
+    variances += f", {variance.ratio:.3g} times as large under treatment" * (variance.ratio != 1)
+    dependence = []
+    if blocks := design.correlation:
+        dependence.append(
+            f"{blocks.fraction:.0%} of genes in blocks of {blocks.block_size} with correlation {blocks.rho:g}"
+        )
+    if factors := design.hidden_factors:
+        confounded = f", shifted {factors.confounding:g} sd by treatment" * (factors.confounding != 0)
+        dependence.append(
+            f"{factors.count} hidden factor{'s' * (factors.count > 1)} with about {factors.variance_share:.0%} of the variance{confounded}"
+        )
+    return {
+        "Genes": f"{design.genes:,} gene{'s' * (design.genes > 1)}, {design.differential:,} of them differential ({design.percent_differential:g}%)",
+        "Effects": effects,
+        "Variances": variances,
+        "Errors": design.errors.describe(),
+        "Dependence": " and ".join(dependence) or "none",
+    }
+
+
+def _analysis(design: Design) -> str:
+    sided = "two-sided" if design.alternative == "two_sided" else f"one-sided, {design.alternative}"
+    rate = _RATE_NAMES.get(design.method.adjustment.controls or "", "level")
+    return f"{design.method.description} ({design.method.name}, {sided}), at a {rate} of {design.level:g}"
+
+
+def assumption_lines(design: Design) -> list[str]:
+    lines = [f"{topic}: {fact}." for topic, fact in model_facts(design).items()]
+    allocation = [f"Allocation: {design.allocation:g} treatment arrays for each control."] * (
+        design.allocation != 1
+    )
+    return [*lines, f"Analysis: {_analysis(design)}.", *allocation]
+
+
+def pilot_facts(pilot: Pilot) -> dict[str, Any]:
+    facts: dict[str, Any] = {
+        "arrays": list(pilot.sizes),
+        "genes": pilot.genes,
+        "variances": [{"log_mean": fit.log_mean, "log_sd": fit.log_sd} for fit in pilot.variances],
+        "rms_correlation": pilot.noise.mean_square_correlation**0.5,
+        "signal": pilot.has_signal,
+    }
+    if posterior := pilot.posterior:
+        shares = (INTERVAL[0], 0.5, INTERVAL[1])
+        facts["bayes_factor"] = posterior.bayes_factor
+        for name, draws in (
+            ("percent_differential", 100 * posterior.share),
+            ("mean_effect_in_sds", posterior.mean_effect),
+        ):
+            facts[name] = dict(
+                zip(("low", "median", "high"), np.quantile(draws, shares).tolist(), strict=True)
+            )
+    return facts
+
+
+def pilot_lines(facts: dict[str, Any], effects_from_pilot: bool) -> list[str]:
+    variances = "; ".join(
+        f"{group} log mean {fit['log_mean']:.2f}, log sd {fit['log_sd']:.2f}"
+        for group, fit in zip(("control", "treatment"), facts["variances"], strict=False)
+    )
+    lines = [
+        f"Pilot: {' against '.join(map(str, facts['arrays']))} arrays. Variances without sampling noise: {variances}. "
+        f"Root mean square correlation between genes: {facts['rms_correlation']:.2f}."
+    ]
+    if not effects_from_pilot:
+        found = (
+            "has controls only"
+            if len(facts["arrays"]) == 1
+            else "shows signal"
+            if facts["signal"]
+            else "shows no signal"
+        )
+        return [
+            *lines,
+            f"The pilot {found}; the plan takes its variances and dependence, with the effects that you stated.",
+        ]
+    if not facts["signal"]:
+        return [
+            *lines,
+            "The pilot shows no signal. The effects above are only typical of what it cannot rule out.",
+        ]
+    share, effect = facts["percent_differential"], facts["mean_effect_in_sds"]
+    return [
+        *lines,
+        f"The pilot allows {share['low']:.2g}% to {share['high']:.0f}% of genes differential, with a mean effect of "
+        f"{effect['low']:.2f} to {effect['high']:.2f} sds (80% intervals). The model above is the most typical.",
+    ]
+
+
+def _arrays(n: int, design: Design) -> str:
+    treated = design.treatment_size(n)
+    groups = f"{n:,} per group" if n == treated else f"{n:,} control and {treated:,} treatment arrays"
+    return f"{groups} ({n + treated:,} in total)"
+
+
+def _expectation(row: Any) -> str:
+    if pd.isna(row.power):
+        return f"{row.discoveries:,.1f} discoveries, none of them among the genes in question"
+    if row.discoveries_high <= 1:
+        return f"power {row.power:.2f}"
+    return f"power {row.power:.2f} and {row.discoveries:,.0f} discoveries (80% interval {row.discoveries_low:,.0f} to {row.discoveries_high:,.0f})"
+
+
+def _pilot_interval(plan: Plan) -> str:
+    assert plan.n_interval is not None
+    low, high = plan.n_interval
+    return f"{low:,} to {high:,}" if high else f"{low:,} upwards, with no upper end in range"
+
+
+def conclusions(plan: Plan, assumptions: Assumptions, assured_n: float | None) -> list[str]:
+    design, question, lines = assumptions.design, assumptions.question, []
+    if plan.unreachable == NO_SIGNAL:
+        lines.append(f"No sample size can be given for {plan.target}: {NO_SIGNAL}")
+    elif plan.unreachable:
+        lines.append(f"The target, {plan.target}, is unreachable: {plan.unreachable}")
+    if plan.n_per_group and plan.power is not None and plan.power_se is not None:
+        lines.append(
+            f"n = {_arrays(plan.n_per_group, design)} reaches {plan.target}, with {plan.procedure} at level {plan.level:g}."
+        )
+        assurance = (
+            f" and the assurance {with_se(plan.assurance, plan.assurance_se or 0)}" if plan.assurance else ""
+        )
+        lines.append(
+            f"There the mean power is {with_se(plan.power, plan.power_se)}{assurance}; standard errors are in brackets."
+        )
+    if plan.n_range and plan.n_range[0] < plan.n_range[1]:
+        lines.append(
+            f"The sizes {plan.n_range[0]:,} to {plan.n_range[1]:,} cannot be told apart within Monte Carlo error; {plan.n_range[1]:,} is the safe choice."
+        )
+    if plan.n_interval:
+        lines.append(
+            f"Given how little a pilot can show, n per group may be anywhere from {_pilot_interval(plan)} (80% interval)."
+        )
+    if assured_n is not None:
+        size = (
+            f"about {assured_n:,.0f} per group" if np.isfinite(assured_n) else "more than the largest n tried"
+        )
+        lines.append(
+            f"The assurance takes the fitted model as true. To hold over the pilot's uncertainty too, it needs {size}."
+        )
+    if plan.cost:
+        verdict = (
+            ""
+            if not question.budget
+            else f", {'within' if plan.cost <= question.budget else 'above'} the budget of {question.budget:,.10g}"
+        )
+        lines.append(f"That design costs {plan.cost:,.10g}{verdict}.")
+    for row in plan.forecast.itertuples():
+        opening = "The budget buys" if row.n_per_group == plan.affordable_n else "With"
+        if not question.detectable:
+            lines.append(f"{opening} {_arrays(row.n_per_group, design)}: expect {_expectation(row)}.")
+        elif pd.isna(row.detectable_fold_change):
+            lines.append(
+                f"{opening} {_arrays(row.n_per_group, design)}: {plan.target} is unreachable at any fold change."
+            )
+        else:
+            lines.append(
+                f"{opening} {_arrays(row.n_per_group, design)}: the smallest fold change that gives {plan.target} is {row.detectable_fold_change:g}."
+            )
+    return lines
+
+
+def methods_paragraph(plan: Plan, assumptions: Assumptions, n: int | None, seed: int) -> str:
+    design, facts = assumptions.design, model_facts(assumptions.design)
+    sentences = [f"The sample size was assessed by simulation with simstudy {__version__} (seed {seed})."]
+    if plan.pilot:
+        fitted = (
+            "The variances, the dependence between genes and the distribution of effects"
+            if assumptions.effects_from_pilot
+            else "The variances and the dependence between genes"
+        )
+        sentences.append(
+            f"{fitted} were estimated from a pilot of {sum(plan.pilot['arrays'])} arrays, allowing for sampling noise."
+        )
+    dependence = (
+        "Genes were independent"
+        if facts["Dependence"] == "none"
+        else f"Dependence came from {facts['Dependence']}"
+    )
+    sentences += [
+        f"We simulated {facts['Genes']}.",
+        (f"{dependence}, and errors" if design.genes > 1 else "Errors") + f" were {facts['Errors']}.",
+        f"Effects were {facts['Effects']}; variances were {facts['Variances']}.",
+        f"Each data set was analysed by {_analysis(design)}.",
+    ]
+    if plan.n_per_group:
+        sentences.append(
+            f"The smallest design to reach {plan.target} had {_arrays(plan.n_per_group, design)}, where the mean power was "
+            f"{plan.power:.3f} (Monte Carlo standard error {plan.power_se:.2g})."
+        )
+    if n and (rate := design.method.adjustment.controls):
+        row = plan.error_rates.set_index("metric").loc[rate]
+        if row.replicates:
+            sentences.append(
+                f"The achieved {METRIC_LABELS[rate]} at n = {n:,} was {row.estimate:.3f} (standard error {row.se:.2g}, {row.replicates:,.0f} data sets)."
+            )
+    if plan.n_interval:
+        sentences.append(
+            f"The pilot's own uncertainty gives an 80% interval for the size of each group of {_pilot_interval(plan)}."
+        )
+    if plan.unreachable:
+        sentences.append(f"No design was found to reach {plan.target}.")
+    for row in plan.forecast.itertuples():
+        if not assumptions.question.detectable:
+            sentences.append(f"With {_arrays(row.n_per_group, design)} we expect {_expectation(row)}.")
+        elif pd.notna(row.detectable_fold_change):
+            sentences.append(
+                f"With {_arrays(row.n_per_group, design)}, a {row.detectable_fold_change:g}-fold change gives {plan.target}."
+            )
+    if "n_needed" in plan.sensitivity and pd.notna(needed := plan.sensitivity["n_needed"][1]):
+        sentences.append(
+            f"With {plan.sensitivity['assumption'][1]}, about {needed:,} per group would be needed."
+        )
+    return " ".join(sentences)

@@ -1,0 +1,39 @@
+"""What a plan is asked: the keys of a scenario's ``plan`` block, which are also the options of `plan`."""
+
+from typing import Annotated
+
+from simstudy.scenario.fields import POSITIVE, PROBABILITY, Flag, ListOf, Maybe, Number, Settings, Words
+from simstudy.scenario.tree import ScenarioError
+
+_GROUP_SIZE = Number(2, 100_000, whole=True)
+_MONEY = Number(0, 1e12, "(]")
+
+
+class Question(Settings):
+    procedure: Annotated[str | None, Maybe(Words())] = None
+    level: Annotated[float | None, Maybe(PROBABILITY)] = None
+    power: Annotated[float | None, Maybe(PROBABILITY)] = None
+    discoveries: Annotated[float | None, Maybe(POSITIVE)] = None
+    assurance: Annotated[float | None, Maybe(PROBABILITY)] = None
+    min_fold_change: Annotated[float | None, Maybe(Number(1, 1e6, "(]"))] = None
+    at: Annotated[tuple[int, ...] | None, Maybe(ListOf(_GROUP_SIZE, longest=100))] = None
+    detectable: Annotated[bool, Flag()] = False
+    allocation: Annotated[float | None, Maybe(Number(0.01, 100))] = None
+    cost_per_sample: Annotated[float | None, Maybe(_MONEY)] = None
+    budget: Annotated[float | None, Maybe(_MONEY)] = None
+    max_n: Annotated[int | None, Maybe(_GROUP_SIZE)] = None
+
+    def check(self) -> None:
+        if self.power and self.discoveries:
+            raise ScenarioError("give one target, power or discoveries, not both.", key="discoveries")
+        if self.budget and not self.cost_per_sample:
+            raise ScenarioError("a budget needs a cost per sample.", key="budget")
+        if self.detectable and not (self.at or self.budget):
+            raise ScenarioError(
+                "the detectable fold change needs a sample size: give `at` or a budget.", key="detectable"
+            )
+        if self.detectable and self.min_fold_change:
+            raise ScenarioError(
+                "the detectable fold change gives all differential genes the same one, so it takes no minimum.",
+                key="detectable",
+            )
