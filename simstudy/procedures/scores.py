@@ -28,6 +28,7 @@ class Scores:
     threshold: np.ndarray
     resampled: Callable[[Genes], np.ndarray]
     resamples: int
+    arrays: int
 
 
 def tie_threshold(observed: np.ndarray, dtype: np.dtype, options: Options) -> np.ndarray:
@@ -78,7 +79,7 @@ def pooled_scores(
         return extremeness(correlation, options.alternative, in_place=True)
 
     threshold = tie_threshold(extremeness(observed, options.alternative), dtype, options)
-    return Scores(threshold, resampled, len(resamples))
+    return Scores(threshold, resampled, len(resamples), n1 + n2)
 
 
 def general_scores(
@@ -120,7 +121,7 @@ def general_scores(
         return np.where(testable, score(*formula(means[1] - means[0], first, second, *sizes)), -1.0)
 
     observed = score(*formula(mean2 - mean1, ss1, ss2, n1, n2))
-    return Scores(tie_threshold(observed, dtype, options), resampled, len(resamples))
+    return Scores(tie_threshold(observed, dtype, options), resampled, len(resamples), arrays)
 
 
 def ranked_scores(scores: Scores, exhaustive: bool, options: Options) -> Scores:
@@ -142,12 +143,14 @@ def ranked_scores(scores: Scores, exhaustive: bool, options: Options) -> Scores:
 
     observed_rank = -(marginal_counts(scores) + (not exhaustive))
     threshold = observed_rank + (-0.5 if options.count_ties else 0.5)
-    return Scores(threshold.astype(np.float32), resampled, scores.resamples)
+    return Scores(threshold.astype(np.float32), resampled, scores.resamples, scores.arrays)
 
 
 def blocks(scores: Scores) -> list[slice]:
     """Runs of genes whose resampled scores fit the processor's cache together."""
     size = max(4, 2**19 // (scores.resamples * scores.threshold.itemsize))
+    if scores.arrays > 50:  # the products then cost the most, and they are quicker in larger blocks
+        size *= 6
     return [slice(start, start + size) for start in range(0, len(scores.threshold), size)]
 
 
