@@ -9,7 +9,8 @@ from scipy import special
 
 from simstudy.analysis.diagnostics import Lognormal, pooled_residuals, signed_z, true_variances, varying_genes
 from simstudy.errors import input_error
-from simstudy.planning.deconvolution import Noise, Posterior, deconvolve
+from simstudy.planning.deconvolution import Posterior, deconvolve
+from simstudy.planning.noise import Noise, measure_noise
 from simstudy.readers import Experiment
 
 DRAWS = 240
@@ -71,7 +72,7 @@ def fit_pilot(experiment: Experiment, rng: np.random.Generator) -> Pilot:
 
     # A group that is noisier throughout is not dependence, so each is put on its own scale first.
     scales = np.repeat([math.exp(fit.log_mean / 2) for fit in variances], sizes)
-    noise = _measure_noise(np.nan_to_num(residuals) / scales[:, None], z, sum(sizes) - len(sizes))
+    noise = measure_noise(np.nan_to_num(residuals) / scales[:, None], z, sum(sizes) - len(sizes))
     posterior = None
     if len(groups) == 2:
         n1, n2 = ((~np.isnan(group)).sum(axis=0).mean() for group in groups)
@@ -89,15 +90,6 @@ def fit_pilot(experiment: Experiment, rng: np.random.Generator) -> Pilot:
     )
     errors = np.exp(log_sd * special.stdtrit(max(noise.df, 3), (np.arange(DRAWS) + 0.5) / DRAWS))
     return Pilot(len(pooled), sizes, variances, errors, noise, posterior)
-
-
-def _measure_noise(residuals: np.ndarray, z: np.ndarray, df: int) -> Noise:
-    genes = residuals.shape[1]
-    unit = residuals / np.linalg.norm(residuals, axis=0)
-    sample = (np.square(unit @ unit.T).sum() - genes) / (genes * (genes - 1))
-    # With df degrees of freedom, a squared sample correlation averages 1/df + ρ²·(df - 1)/(df + 2).
-    mean_square = (sample - 1 / df) * (df + 2) / (df - 1)
-    return Noise(float(np.clip(mean_square, 0, 0.5)), float(np.square(unit @ z / genes).sum()), df)
 
 
 def _factor_share(mean_square_correlation: float) -> float:
