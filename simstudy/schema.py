@@ -1,5 +1,6 @@
 """The JSON Schema of scenario files, made from the same fields that validate them."""
 
+import json
 from typing import Any
 
 from simstudy.loading import Header
@@ -43,5 +44,23 @@ def scenario_schema() -> dict[str, Any]:
         "type": "object",
         "properties": header,
         "allOf": rules,
-        "definitions": definitions,
+        "definitions": _sharing_repeats(definitions),
     }
+
+
+def _sharing_repeats(definitions: dict[str, Any]) -> dict[str, Any]:
+    """Most keys take a value or a list of such values, and many are alike. Each is then stated once."""
+    shared: dict[str, tuple[str, Any]] = {}
+
+    def visit(node: Any) -> Any:
+        if isinstance(node, list):
+            return [visit(item) for item in node]
+        if not isinstance(node, dict):
+            return node
+        node = {key: visit(value) for key, value in node.items()}
+        if "anyOf" not in node and "pattern" not in node:
+            return node
+        name, _ = shared.setdefault(json.dumps(node), (f"value{len(shared) + 1}", node))
+        return {"$ref": f"#/definitions/{name}"}
+
+    return visit(definitions) | dict(shared.values())

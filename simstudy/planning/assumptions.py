@@ -16,7 +16,7 @@ from simstudy.planning.design import Design
 from simstudy.planning.pilot import Pilot
 from simstudy.scenario.fields import POSITIVE, Number
 from simstudy.scenario.question import Question
-from simstudy.scenario.tree import ScenarioError, from_python
+from simstudy.scenario.tree import ScenarioError, from_python, line_of
 from simstudy.studies.multiple_testing import MultipleTestingCell
 
 _DEFAULTS = {"genes": 2000, "percent_differential": 10}
@@ -75,6 +75,10 @@ def gather(
         if source is None
         else read_scenario(source)
     )
+    if "multiple" not in str(study := text.tree.get("study", "multiple_testing")).casefold():
+        raise input_error(
+            f"a plan needs a multiple_testing scenario, not {study}.", text.source, line_of(study)
+        )
     question = _question(text, asked)
     written = {key: value for key, value in text.tree.items() if key not in ("plan", "extra_procedures")}
     given = written | from_python(stated)
@@ -152,10 +156,7 @@ def _question(text: ScenarioText, asked: Mapping[str, Any]) -> Question:
 
 def _only_design(scenario: Scenario, question: Question) -> Design:
     cell = scenario.cells[0]
-    if not isinstance(cell, MultipleTestingCell):
-        raise input_error(
-            f"a plan needs a multiple_testing scenario, not {scenario.header.study}.", scenario.source
-        )
+    assert isinstance(cell, MultipleTestingCell)
     varying = [
         key
         for key in scenario.columns[0]

@@ -190,7 +190,7 @@ def _settings_strip(
         stretches = [
             (value, [x[index] for index in group])
             for value, group in groupby(range(len(x)), lambda index: labels[index][name])
-        ]  # noqa: B023
+        ]
         if len(stretches) <= 80:
             for value, places in stretches:
                 strip.text(

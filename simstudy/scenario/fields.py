@@ -132,6 +132,7 @@ class Number(Kind):
     high: float = 1e6
     ends: Literal["[]", "[)", "(]", "()"] = "[]"
     whole: bool = False
+    large: bool = False  # 1,500 is fifteen hundred, as it is for whole numbers
     percent: Literal["refuse", "share", "keep"] = "refuse"  # 10% is an error, 0.1, or 10
 
     def parse(self, value: Any, key: str, context: Any = None) -> Any:
@@ -139,9 +140,9 @@ class Number(Kind):
         text = typed.replace("−", "-").replace("–", "-")
         is_percent = text.endswith("%") and self.percent != "refuse"
         text = text.removesuffix("%").strip() if is_percent else text
-        if _GROUPED_NUMBER.fullmatch(text) and (self.whole or "," not in text):
+        if _GROUPED_NUMBER.fullmatch(text) and (self.whole or self.large or "," not in text):
             text = re.sub(r"[^0-9.+-]", "", text)
-        elif self.whole and re.fullmatch(r"[1-9]\d{0,2}(\.\d{3})+", text):
+        elif (self.whole or self.large) and re.fullmatch(r"[1-9]\d{0,2}(\.\d{3})+", text):
             plain = text.replace(".", "")
             raise ScenarioError(
                 f"{key}: {quoted(typed)} is ambiguous. If you mean {plain}, write that.", value

@@ -2,18 +2,18 @@
 
 from typing import Annotated
 
-from simstudy.scenario.fields import POSITIVE, PROBABILITY, Flag, ListOf, Maybe, Number, Settings, Words
+from simstudy.scenario.fields import PROBABILITY, Flag, ListOf, Maybe, Number, Settings, Words
 from simstudy.scenario.tree import ScenarioError
 
 _GROUP_SIZE = Number(2, 100_000, whole=True)
-_MONEY = Number(0, 1e12, "(]")
+_MONEY = Number(0, 1e12, "(]", large=True)
 
 
 class Question(Settings):
     procedure: Annotated[str | None, Maybe(Words())] = None
     level: Annotated[float | None, Maybe(PROBABILITY)] = None
     power: Annotated[float | None, Maybe(PROBABILITY)] = None
-    discoveries: Annotated[float | None, Maybe(POSITIVE)] = None
+    discoveries: Annotated[float | None, Maybe(Number(0, 1e7, "(]", large=True))] = None
     assurance: Annotated[float | None, Maybe(PROBABILITY)] = None
     min_fold_change: Annotated[float | None, Maybe(Number(1, 1e6, "(]"))] = None
     at: Annotated[tuple[int, ...] | None, Maybe(ListOf(_GROUP_SIZE, longest=100))] = None
