@@ -26,7 +26,8 @@ def assemble(
         if failed := sum(outcome.failed_fits.get(name, 0) for outcome in outcomes):
             total = sum(outcome.replicates for outcome in outcomes if name in outcome.shelf.procedures)
             warnings.append(
-                f"{name}: in {failed:,} of {total:,} replicates {about['failure']}. run.json counts them by cell."
+                f"{name}: in {failed:,} of {total:,} replicates {about['failure']}. "
+                "run.json counts them by cell."
             )
     if (precision := scenario.header.precision) and (
         short := sum(not outcome.precise for outcome in outcomes)
@@ -58,7 +59,8 @@ def write_results(results: Results, formats: Sequence[str], progress: Progress |
         results = replace(results, comparison=read_comparison(folder))
     if not formats and not unchanged and any(_figure_folder(folder).glob("*.*")):
         warn(
-            f"the figures in {_figure_folder(folder)} are of an earlier run. `simstudy report {folder}` redraws them."
+            f"the figures in {_figure_folder(folder)} are of an earlier run. "
+            f"`simstudy report {folder}` redraws them."
         )
     return _present(results, summary, files, formats, progress)
 

@@ -110,7 +110,8 @@ def _from_record(record: dict[str, Any], folder: Path) -> Results:
     summary = _text(folder / "summary.csv")
     if fingerprint(summary) != record["summary_sha256"]:
         raise input_error(
-            "it is not the summary that run.json describes: it was edited, or a run stopped while replacing it. "
+            "it is not the summary that run.json describes: "
+            "it was edited, or a run stopped while replacing it. "
             "Run the study again, which reuses its chunks.",
             folder / "summary.csv",
         )

@@ -207,7 +207,8 @@ def _per_gene_table(
     if not tested.all():
         examples = ", ".join(experiment.genes[index] for index in np.flatnonzero(~tested)[:3])
         notes.append(
-            f"{(~tested).sum():,} of {len(tested):,} genes cannot be tested, being constant within the groups or "
+            f"{(~tested).sum():,} of {len(tested):,} genes cannot be tested, "
+            "being constant within the groups or "
             f"having too few values (such as {examples}). Their p-values are missing and are not counted."
         )
     for done, procedure in enumerate(procedures):

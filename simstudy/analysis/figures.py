@@ -1,5 +1,7 @@
 """The volcano plot, the p-value histogram and the pilot diagnostics."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -48,14 +50,14 @@ def volcano(
 def p_histogram(p: np.ndarray, test: str) -> Figure:
     figure = Figure(figsize=(6, 3.4), layout="constrained")
     axes, p = figure.add_subplot(), p[~np.isnan(p)]
-    axes.hist(p, np.linspace(0, 1, 41), color=_BARS)
+    axes.hist(p, 40, (0, 1), color=_BARS)
     axes.axhline(len(p) / 40, color=GUIDE_COLOUR, linestyle="--", label="if no gene were differential")
     axes.set(xlabel=f"Unadjusted p-value of {test}", ylabel="Genes", xlim=(0, 1))
     axes.legend()
     return figure
 
 
-def _normal_curve(axes: Axes, mean: float, sd: float, share: float = 1.0, **style: object) -> None:
+def _normal_curve(axes: Axes, mean: float, sd: float, share: float = 1.0, **style: Any) -> None:
     if sd > 0:
         x = np.linspace(*axes.get_xlim(), 300)
         axes.plot(
@@ -63,7 +65,7 @@ def _normal_curve(axes: Axes, mean: float, sd: float, share: float = 1.0, **styl
             share * np.exp(-0.5 * ((x - mean) / sd) ** 2) / (sd * np.sqrt(2 * np.pi)),
             scalex=False,
             **style,
-        )  # type: ignore[arg-type]
+        )
 
 
 def diagnostics_figure(diagnostics: Diagnostics) -> Figure:
@@ -101,7 +103,7 @@ def diagnostics_figure(diagnostics: Diagnostics) -> Figure:
     means, sds = diagnostics.means, np.sqrt(diagnostics.variances)
     trend.plot(means, sds, ".", color=_BARS, markersize=2, rasterized=True)
     if len(np.unique(means.round(6))) > 10:
-        x = np.linspace(*np.quantile(means, [0.002, 0.998]), 100)
+        x = np.linspace(np.quantile(means, 0.002), np.quantile(means, 0.998), 100)
         trend.plot(x, np.polynomial.Polynomial.fit(means, sds, 3)(x), color="black", label="cubic trend")
     trend.set(xlabel="A gene's mean", ylabel="Its sd", ylim=(0, None))
 

@@ -22,7 +22,10 @@ _LISTED_GENES = 50
 def analysis_tables(analysis: Analysis) -> list[Table]:
     tables = [frame_as_table(f"Discoveries among {len(analysis.table):,} genes", analysis.summary)]
     if (top := analysis.top_genes) is not None:
-        caption = f"Top genes, corrected for their selection ({top['method'][0]}, {top['confidence'][0]:.0%} intervals)"
+        caption = (
+            f"Top genes, corrected for their selection ({top['method'][0]}, "
+            f"{top['confidence'][0]:.0%} intervals)"
+        )
         tables.append(frame_as_table(caption, top.drop(columns=["method", "confidence"])))
     return tables
 
@@ -60,13 +63,15 @@ def write_analysis(
         f"{numbers['variance_log_sd']:.3f}; these are a scenario's log_mean and log_sd.",
         "The empirical null of z could not be fitted."
         if np.isnan(numbers["null_sd"])
-        else f"The empirical null of z has mean {numbers['null_mean']:.2f} and sd {numbers['null_sd']:.2f}. An sd well "
-        "above 1 means that many genes differ a little, or that something unrecorded differs between the groups.",
+        else f"The empirical null of z has mean {numbers['null_mean']:.2f} and sd {numbers['null_sd']:.2f}. "
+        "An sd well above 1 means that many genes differ a little, "
+        "or that something unrecorded differs between the groups.",
     ]
     methods = [
         f"{experiment.control_name}: {', '.join(experiment.control_samples)}.",
         f"{experiment.treatment_name}: {', '.join(experiment.treatment_samples)}.",
-        f"Alternative: {options.alternative.replace('_', '-')}. Resamples, where used: up to {options.resamples:,}.",
+        f"Alternative: {options.alternative.replace('_', '-')}. "
+        f"Resamples, where used: up to {options.resamples:,}.",
     ]
     sections = [
         Section(

@@ -66,12 +66,18 @@ def max_t(results: Results) -> Iterator[Comparison]:
         yield _exceeds(2, f"maxT-A exceeds the FWER at {row.level:g} (n = {row.n_control})", row)
     worst = liberal.loc[(liberal["estimate"] - liberal["level"]).idxmax()]
     excess = worst.estimate - worst.level
-    claim = f"maxT-A's excess is slight, read as at most {_SLIGHT_EXCESS:g} (largest: n = {worst.n_control}, level {worst.level:g})"
+    claim = (
+        f"maxT-A's excess is slight, read as at most {_SLIGHT_EXCESS:g} (largest: "
+        f"n = {worst.n_control}, level {worst.level:g})"
+    )
     yield _claim(2, claim, _SLIGHT_EXCESS, excess, worst.se, excess - 2 * worst.se <= _SLIGHT_EXCESS)
 
     timid = rows_where(results.summary, procedure="maxT-W", metric="fwer", n_control=5)
     worst = timid.loc[(timid["estimate"] / timid["level"]).idxmax()]
-    claim = f"maxT-W is far too conservative at n = 5, read as a FWER under half the level (highest: {worst.level:g})"
+    claim = (
+        "maxT-W is far too conservative at n = 5, "
+        f"read as a FWER under half the level (highest: {worst.level:g})"
+    )
     yield _claim(
         3, claim, worst.level / 2, worst.estimate, worst.se, worst.estimate - 2 * worst.se <= worst.level / 2
     )
@@ -99,7 +105,10 @@ def fdr_procedures(results: Results) -> Iterator[Comparison]:
     for rival in ("WT-BH", "TT-Efron", "WT-Efron"):
         leads = rows_where(results.paired_difference("TT-BH", rival, genes=200), metric="power")
         worst = leads.loc[leads["estimate"].idxmin()]
-        claim = f"TT-BH has more power than {rival} in G-1 to G-10 (least lead: n = {worst.n_control}, level {worst.level:g})"
+        claim = (
+            f"TT-BH has more power than {rival} in G-1 to G-10 (least lead: "
+            f"n = {worst.n_control}, level {worst.level:g})"
+        )
         yield _claim(4, claim, 0, worst.estimate, worst.se, worst.estimate + 2 * worst.se >= 0)
     for figure, level in (("G-1", 0.01), ("G-2", 0.05)):
         for procedure in ("TT-Efron", "WT-Efron"):
@@ -117,7 +126,10 @@ def number_of_genes(results: Results) -> Iterator[Comparison]:
         }
 
     n, (fall, se) = max(falls("WT-BH").items(), key=lambda item: abs(item[1][0]))
-    claim = f"WT-BH's power hardly depends on the genes, read as 200 within {_SIMILAR_POWER:g} of 20,000 (largest gap: n = {n})"
+    claim = (
+        "WT-BH's power hardly depends on the genes, "
+        f"read as 200 within {_SIMILAR_POWER:g} of 20,000 (largest gap: n = {n})"
+    )
     yield _claim(5, claim, _SIMILAR_POWER, fall, se, abs(fall) - 2 * se <= _SIMILAR_POWER)
     n, (fall, se) = min(falls("WT-Bonf").items(), key=lambda item: item[1][0])
     yield _claim(
@@ -134,6 +146,9 @@ def sample_sizes(results: Results) -> Iterator[Comparison]:
     power = rows_where(results.summary, label="Conclusion 6", metric="power")
     for level, n, reached in ((0.1, 20, True), (0.01, 24, False), (0.01, 30, True)):
         row = only_row(power, level=level, n_control=n)
-        claim = f"TT-BH at FDR {level:g} {'has reached' if reached else 'is still short of'} power 0.80 at n = {n}"
+        claim = (
+            f"TT-BH at FDR {level:g} {'has reached' if reached else 'is still short of'} "
+            f"power 0.80 at n = {n}"
+        )
         margin = row.estimate - 0.8 if reached else 0.8 - row.estimate
         yield _claim(6, claim, 0.8, row.estimate, row.se, margin + 2 * row.se >= 0)

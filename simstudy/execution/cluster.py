@@ -3,6 +3,7 @@
 import logging
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -46,10 +47,8 @@ class ClusterExecutor:
         except (OSError, distributed.client.FutureCancelledError, distributed.client.ClosedClientError):
             raise self._lost() from None
         finally:
-            try:
+            with suppress(OSError):
                 client.close(timeout=5)
-            except (OSError, TimeoutError):
-                pass
 
     def _lost(self) -> RunError:
         return RunError(f"lost the scheduler at {self.address}. The finished chunks are kept.")
@@ -86,7 +85,8 @@ class ClusterExecutor:
                     continue
                 except distributed.KilledWorker:
                     raise RunError(
-                        f"workers kept dying while computing {tasks[running[future]].describe()}. They may have "
+                        f"workers kept dying while computing {tasks[running[future]].describe()}. "
+                        "They may have "
                         "run out of memory, or a procedure may crash them. The finished chunks are kept."
                     ) from None
                 except (SimstudyError, OSError, distributed.client.FutureCancelledError):

@@ -100,7 +100,7 @@ class FixedEffect(Effect):
 
 class FoldChangeEffect(Effect):
     fold_change: Annotated[float, POSITIVE]
-    shorthands = {"value": ("fold_change",)}
+    shorthands: ClassVar = {"value": ("fold_change",)}
 
     def check(self) -> None:
         if self.scale != "log2":

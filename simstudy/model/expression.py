@@ -1,7 +1,7 @@
 """The settings of a two-group expression experiment."""
 
 import math
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 from simstudy.model import distributions
 from simstudy.model.distributions import Effect, Errors, Variance
@@ -36,7 +36,7 @@ class HiddenFactors(Settings):
 class GroupSizes(Settings):
     n_control: Annotated[int, GROUP_SIZE]
     n_treatment: Annotated[int, GROUP_SIZE]
-    shorthands = {"n_per_group": ("n_control", "n_treatment")}
+    shorthands: ClassVar = {"n_per_group": ("n_control", "n_treatment")}
 
 
 class ExpressionModel(GroupSizes):

@@ -18,7 +18,7 @@ def _midpoints(count: int) -> np.ndarray:
 
 
 def _standardised_effects(design: Design) -> tuple[np.ndarray, np.ndarray, float]:
-    """Quantiles of the effect in sds, of all differential and of the targeted genes, and the latter's share."""
+    """Quantiles of the effects in sds, of all and of the targeted genes, and the latter's share."""
     effect, variance = design.effect, design.variance
     sizes = effect.quantile(_midpoints(_POINTS)) * effect.multiplier
     if effect.direction == "both":

@@ -111,11 +111,13 @@ def gather(
     if pilot.posterior is None:
         raise InputError(
             "the pilot has controls only, so it gives the variances but says nothing about the effects. "
-            "State them with --fold-change, --effect or --effect-size, and their share with --percent-differential."
+            "State them with --fold-change, --effect or --effect-size, "
+            "and their share with --percent-differential."
         )
     if "percent_differential" in given:
         raise InputError(
-            "a pilot's share of differential genes and their effects are fitted together. To state the share, "
+            "a pilot's share of differential genes and their effects are fitted together. "
+            "To state the share, "
             "state the effects too, with --fold-change, --effect or --effect-size."
         )
     posterior = pilot.posterior
@@ -164,7 +166,8 @@ def _only_design(scenario: Scenario, question: Question) -> Design:
     ]
     if varying:
         raise input_error(
-            f"a plan is for one model, but this grid varies {' and '.join(varying)}. Give one value for each, in the "
+            f"a plan is for one model, but this grid varies {' and '.join(varying)}. "
+            "Give one value for each, in the "
             "file or with options such as --genes and --percent-differential.",
             scenario.source,
         )
@@ -181,11 +184,11 @@ def _only_design(scenario: Scenario, question: Question) -> Design:
 
 
 def _most_typical(designs: list[Design], pilot_size: int) -> Design:
-    """The one nearest the median in its share of differential genes, and its power and discoveries at larger n."""
-    approximation = Approximation([design.changed(smallest_effect=0.0, allocation=1.0) for design in designs])
-    powers = [approximation.power(pilot_size * factor) for factor in (2, 5, 20)]
-    features = np.array(
-        [approximation.differential, *powers, *(power * approximation.differential for power in powers)]
-    )
-    ranks = features.argsort(axis=1, kind="stable").argsort(axis=1) / (len(designs) - 1)
+    """The one nearest the median in its differential genes, and its power and discoveries at larger n."""
+    every_gene = Approximation([design.changed(smallest_effect=0.0) for design in designs])
+    targeted = Approximation(designs) if designs[0].smallest_effect else every_gene
+    features = [every_gene.differential]
+    for n in (pilot_size, 2 * pilot_size, 5 * pilot_size, 20 * pilot_size):
+        features += [targeted.power(n), every_gene.power(n) * every_gene.differential]
+    ranks = np.array(features).argsort(axis=1, kind="stable").argsort(axis=1) / (len(designs) - 1)
     return designs[int(np.square(ranks - 0.5).sum(axis=0).argmin())]

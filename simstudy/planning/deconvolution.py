@@ -47,7 +47,8 @@ def deconvolve(z: np.ndarray, root_n: float, noise: Noise, rng: np.random.Genera
         return -0.5 * np.einsum("...b,...b->...", residual, residual).astype(float)
 
     bulk = draw_bulk(noise, root_n, len(z), rng)
-    widths = np.geomspace(*np.quantile(bulk.width, [0.0002, 0.9998]), 36)
+    narrowest, widest = np.quantile(bulk.width, [0.0002, 0.9998])
+    widths = np.geomspace(narrowest, widest, 36)
     bins = _under_both_shapes(_EFFECTS * root_n, widths, noise.df)  # (bulks, effects, bins)
     humps = np.array([1 - _TWO_HUMPS_PRIOR, _TWO_HUMPS_PRIOR])
     null, differential = bins[:, :1], _effect_weights().astype(np.float32) @ bins
@@ -78,7 +79,7 @@ def deconvolve(z: np.ndarray, root_n: float, noise: Noise, rng: np.random.Genera
 
 
 def _log_prior() -> np.ndarray:
-    """Over (shares, shapes × means): the square root of the share is uniform, and the mean effect lognormal."""
+    """Over (shares, shapes × means): the root of the share is uniform, and the mean effect lognormal."""
     effects = np.log(_SHAPE_PRIOR)[:, None] - 0.5 * (np.log(_MEAN_EFFECTS / 0.8) / 0.8) ** 2
     prior = 0.5 * np.log(_SHARES)[:, None] + effects.ravel()
     return prior - special.logsumexp(prior)
@@ -132,7 +133,8 @@ def _under_both_shapes(means: np.ndarray, widths: np.ndarray, df: int) -> np.nda
 def _bin_probabilities(means: np.ndarray, widths: np.ndarray, df: int) -> np.ndarray:
     """Of |t|, where t = (mean + width·Z)/s, by quadrature over the log of s²."""
     edges = -special.stdtrit(df, special.ndtr(-_Z_EDGES))
-    log_variance = np.linspace(*np.log(special.chdtri(df, [1 - 1e-8, 1e-5]) / df), 24)
+    lowest, highest = np.log(special.chdtri(df, [1 - 1e-8, 1e-5]) / df)
+    log_variance = np.linspace(lowest, highest, 24)
     weights = special.softmax(df / 2 * (log_variance - np.exp(log_variance)))
     limits = edges[:, None] * np.exp(log_variance / 2)
     centres, scales = means[..., None, None], widths[:, None, None, None]

@@ -27,7 +27,7 @@ class Design(MultipleTestingCell):
     batch: int | None = None
 
     @classmethod
-    def of(cls, cell: MultipleTestingCell, **extra: Any) -> Self:
+    def of(cls, cell: MultipleTestingCell, **extra: Any) -> "Design":
         design = cls.model_construct(**dict(cell), **extra)
         design._resolved = cell._resolved
         return design

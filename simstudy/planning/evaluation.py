@@ -61,7 +61,10 @@ class Evaluation:
         if (
             least := smallest_adjusted(design.method, *sizes, design.genes, design.options())
         ) > design.level * LEVEL_GUARD:
-            return f"with {design.resamples:,} resamples, {design.method.name} cannot go below {least:.3g}, whatever n is. Raise --resamples."
+            return (
+                f"with {design.resamples:,} resamples, {design.method.name} cannot "
+                f"go below {least:.3g}, whatever n is. Raise --resamples."
+            )
         return None
 
     def needed(
@@ -94,7 +97,8 @@ class Evaluation:
             else "the true discoveries are"
         )
         return (
-            f"even at n = {self.largest:,} {measure} only {reached:,.3f}. {cause}. Lower the target, count only genes "
+            f"even at n = {self.largest:,} {measure} only {reached:,.3f}. "
+            f"{cause}. Lower the target, count only genes "
             "above --min-fold-change, or raise --max-n."
         )
 
@@ -152,7 +156,7 @@ class Evaluation:
         return row
 
     def curve(self, sizes: list[int]) -> pd.DataFrame:
-        """Of the one fitted or stated design. With a pilot, `pilot_low` and `pilot_high` bound its mean power."""
+        """Of the one design. With a pilot, `pilot_low` and `pilot_high` bound the mean power."""
         low, high = max(2, min(sizes) // 4), min(2 * max(sizes), max(self.largest, *sizes))
         around = [
             n

@@ -56,7 +56,8 @@ def fit_pilot(experiment: Experiment, rng: np.random.Generator) -> Pilot:
     sizes = tuple(len(group) for group in groups)
     if usable.sum() < FEWEST_GENES or sum(sizes) - len(sizes) < 2:
         raise input_error(
-            f"a pilot needs at least {FEWEST_GENES} genes that vary, and 3 arrays in one group or 2 in each of two; "
+            f"a pilot needs at least {FEWEST_GENES} genes that vary, "
+            "and 3 arrays in one group or 2 in each of two; "
             f"this has {usable.sum():,} and {' + '.join(map(str, sizes))}. Plan from assumptions instead.",
             experiment.source,
         )

@@ -144,7 +144,8 @@ def _affordable(question: Question, design: Design) -> int | None:
     n = bisect.bisect_right(range(MAX_GROUP + 1), arrays, key=lambda n: n + design.treatment_size(n)) - 1
     if n < 2:
         raise InputError(
-            f"the budget buys {math.floor(arrays)} samples, but the smallest design needs {2 + design.treatment_size(2)}."
+            f"the budget buys {math.floor(arrays)} samples, "
+            f"but the smallest design needs {2 + design.treatment_size(2)}."
         )
     return n
 
@@ -169,7 +170,7 @@ def _answer(
     assured_n = None
 
     if target and question.detectable:
-        rows = []
+        rows: list[dict[str, Any]] = []
         for size in sizes:
             fold_change = evaluation.detectable(size, target)
             evaluation = Evaluation(
@@ -219,7 +220,7 @@ def _answer(
 def _sample_size(
     evaluation: Evaluation, target: Target, question: Question
 ) -> tuple[dict[str, Any], float | None]:
-    """The fields of a `Plan` about n; and with a pilot, the n at which the assurance covers its uncertainty."""
+    """The fields of a `Plan` about n, and the n at which the assurance covers a pilot's uncertainty too."""
     design, search = evaluation.design, evaluation.needed(evaluation.design, target)
     if (n := search.best) is None:
         return {"unreachable": evaluation.shortfall(target)}, None
@@ -262,12 +263,15 @@ def _cautions(evaluation: Evaluation, answer: Plan, n: int | None) -> list[str]:
     for row, excess in zip(promised.itertuples(), excess_in_se(promised), strict=True):
         if excess > 3:
             cautions.append(
-                f"{answer.procedure} does not hold its level here: at n = {n:,} its {METRIC_LABELS[row.metric]} is "
-                f"{row.estimate:.3f} (se {row.se:.3f}), above {design.level:g}. Its power is bought with false discoveries."
+                f"{answer.procedure} does not hold its level here: "
+                f"at n = {n:,} its {METRIC_LABELS[row.metric]} is "
+                f"{row.estimate:.3f} (se {row.se:.3f}), above {design.level:g}. "
+                "Its power is bought with false discoveries."
             )
     values = evaluation.simulator.values(design.sized(n))
     if failed := values["failed"].sum():
         cautions.append(
-            f"{answer.procedure}: in {failed:,} of {len(values):,} replicates {design.method.adjustment.failure}."
+            f"{answer.procedure}: in {failed:,} of {len(values):,} "
+            f"replicates {design.method.adjustment.failure}."
         )
     return cautions

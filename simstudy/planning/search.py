@@ -51,7 +51,7 @@ class Simulator:
 
 @dataclass(frozen=True)
 class Effort:
-    """In chunks: the least and most for one design, and the total after which a search settles for what it has."""
+    """In chunks: the least and most for one design, and the total after which a search settles."""
 
     least: int
     most: int
@@ -63,7 +63,7 @@ THOROUGH, QUICK = Effort(2, 24, 64), Effort(1, 3, 9)
 
 @dataclass(frozen=True)
 class Found:
-    """`best` is None if even the largest value falls short. From `low` to `high` any may be the true answer."""
+    """`best` is None if even the largest value falls short. The truth may be from `low` to `high`."""
 
     best: int | None
     low: int | None = None

@@ -26,28 +26,35 @@ NO_SIGNAL = (
 )
 
 
+def _if(condition: bool, words: str) -> str:
+    return words if condition else ""
+
+
 def model_facts(design: Design) -> dict[str, str]:
     effect, variance = design.effect, design.variance
     effects = f"{effect.describe()}, {'in sds of the gene' if effect.scale == 'sd' else 'on the log2 scale'}"
-    effects += f", times {effect.multiplier:g}" * (effect.multiplier != 1) + ", up or down" * (
-        effect.direction == "both"
-    )
-    variances = variance.describe() + f", times {variance.multiplier:g}" * (variance.multiplier != 1)
+    effects += _if(effect.multiplier != 1, f", times {effect.multiplier:g}")
+    effects += _if(effect.direction == "both", ", up or down")
+    variances = variance.describe() + _if(variance.multiplier != 1, f", times {variance.multiplier:g}")
     if variance.redraw != "none" and variance.distribution != "fixed":
         variances += f", drawn again under treatment for {variance.redraw} genes"
-    variances += f", {variance.ratio:.3g} times as large under treatment" * (variance.ratio != 1)
+    variances += _if(variance.ratio != 1, f", {variance.ratio:.3g} times as large under treatment")
     dependence = []
     if blocks := design.correlation:
         dependence.append(
             f"{blocks.fraction:.0%} of genes in blocks of {blocks.block_size} with correlation {blocks.rho:g}"
         )
     if factors := design.hidden_factors:
-        confounded = f", shifted {factors.confounding:g} sd by treatment" * (factors.confounding != 0)
+        confounded = _if(factors.confounding != 0, f", shifted {factors.confounding:g} sd by treatment")
         dependence.append(
-            f"{factors.count} hidden factor{'s' * (factors.count > 1)} with about {factors.variance_share:.0%} of the variance{confounded}"
+            f"{factors.count} hidden factor{'s' * (factors.count > 1)} with about "
+            f"{factors.variance_share:.0%} of the variance{confounded}"
         )
     return {
-        "Genes": f"{design.genes:,} gene{'s' * (design.genes > 1)}, {design.differential:,} of them differential ({design.percent_differential:g}%)",
+        "Genes": (
+            f"{design.genes:,} gene{'s' * (design.genes > 1)}, "
+            f"{design.differential:,} of them differential ({design.percent_differential:g}%)"
+        ),
         "Effects": effects,
         "Variances": variances,
         "Errors": design.errors.describe(),
@@ -63,10 +70,9 @@ def _analysis(design: Design) -> str:
 
 def assumption_lines(design: Design) -> list[str]:
     lines = [f"{topic}: {fact}." for topic, fact in model_facts(design).items()]
-    allocation = [f"Allocation: {design.allocation:g} treatment arrays for each control."] * (
-        design.allocation != 1
-    )
-    return [*lines, f"Analysis: {_analysis(design)}.", *allocation]
+    if design.allocation != 1:
+        lines.append(f"Allocation: {design.allocation:g} treatment arrays for each control.")
+    return [*lines, f"Analysis: {_analysis(design)}."]
 
 
 def pilot_facts(pilot: Pilot) -> dict[str, Any]:
@@ -96,7 +102,8 @@ def pilot_lines(facts: dict[str, Any], effects_from_pilot: bool) -> list[str]:
         for group, fit in zip(("control", "treatment"), facts["variances"], strict=False)
     )
     lines = [
-        f"Pilot: {' against '.join(map(str, facts['arrays']))} arrays. Variances without sampling noise: {variances}. "
+        f"Pilot: {' against '.join(map(str, facts['arrays']))} arrays. "
+        f"Variances without sampling noise: {variances}. "
         f"Root mean square correlation between genes: {facts['rms_correlation']:.2f}."
     ]
     if not effects_from_pilot:
@@ -109,7 +116,8 @@ def pilot_lines(facts: dict[str, Any], effects_from_pilot: bool) -> list[str]:
         )
         return [
             *lines,
-            f"The pilot {found}; the plan takes its variances and dependence, with the effects that you stated.",
+            f"The pilot {found}; the plan takes its variances and dependence, "
+            "with the effects that you stated.",
         ]
     if not facts["signal"]:
         return [
@@ -119,8 +127,10 @@ def pilot_lines(facts: dict[str, Any], effects_from_pilot: bool) -> list[str]:
     share, effect = facts["percent_differential"], facts["mean_effect_in_sds"]
     return [
         *lines,
-        f"The pilot allows {share['low']:.2g}% to {share['high']:.0f}% of genes differential, with a mean effect of "
-        f"{effect['low']:.2f} to {effect['high']:.2f} sds (80% intervals). The model above is the most typical.",
+        f"The pilot allows {share['low']:.2g}% to {share['high']:.0f}% of genes differential, "
+        "with a mean effect of "
+        f"{effect['low']:.2f} to {effect['high']:.2f} sds (80% intervals). "
+        "The model above is the most typical.",
     ]
 
 
@@ -135,7 +145,10 @@ def _expectation(row: Any) -> str:
         return f"{row.discoveries:,.1f} discoveries, none of them among the genes in question"
     if row.discoveries_high <= 1:
         return f"power {row.power:.2f}"
-    return f"power {row.power:.2f} and {row.discoveries:,.0f} discoveries (80% interval {row.discoveries_low:,.0f} to {row.discoveries_high:,.0f})"
+    return (
+        f"power {row.power:.2f} and {row.discoveries:,.0f} discoveries (80% interval "
+        f"{row.discoveries_low:,.0f} to {row.discoveries_high:,.0f})"
+    )
 
 
 def _pilot_interval(plan: Plan) -> str:
@@ -152,34 +165,42 @@ def conclusions(plan: Plan, assumptions: Assumptions, assured_n: float | None) -
         lines.append(f"The target, {plan.target}, is unreachable: {plan.unreachable}")
     if plan.n_per_group and plan.power is not None and plan.power_se is not None:
         lines.append(
-            f"n = {_arrays(plan.n_per_group, design)} reaches {plan.target}, with {plan.procedure} at level {plan.level:g}."
+            f"n = {_arrays(plan.n_per_group, design)} reaches {plan.target}, "
+            f"with {plan.procedure} at level {plan.level:g}."
         )
         assurance = (
             f" and the assurance {with_se(plan.assurance, plan.assurance_se or 0)}" if plan.assurance else ""
         )
         lines.append(
-            f"There the mean power is {with_se(plan.power, plan.power_se)}{assurance}; standard errors are in brackets."
+            f"There the mean power is {with_se(plan.power, plan.power_se)}{assurance}; "
+            "standard errors are in brackets."
         )
     if plan.n_range and plan.n_range[0] < plan.n_range[1]:
         lines.append(
-            f"The sizes {plan.n_range[0]:,} to {plan.n_range[1]:,} cannot be told apart within Monte Carlo error; {plan.n_range[1]:,} is the safe choice."
+            f"The sizes {plan.n_range[0]:,} to {plan.n_range[1]:,} cannot be told apart "
+            f"within Monte Carlo error; {plan.n_range[1]:,} is the safe choice."
         )
     if plan.n_interval:
         lines.append(
-            f"Given how little a pilot can show, n per group may be anywhere from {_pilot_interval(plan)} (80% interval)."
+            "Given how little a pilot can show, "
+            f"n per group may be anywhere from {_pilot_interval(plan)} (80% interval)."
         )
     if assured_n is not None:
         size = (
             f"about {assured_n:,.0f} per group" if np.isfinite(assured_n) else "more than the largest n tried"
         )
         lines.append(
-            f"The assurance takes the fitted model as true. To hold over the pilot's uncertainty too, it needs {size}."
+            "The assurance takes the fitted model as true. "
+            f"To hold over the pilot's uncertainty too, it needs {size}."
         )
     if plan.cost:
         verdict = (
             ""
             if not question.budget
-            else f", {'within' if plan.cost <= question.budget else 'above'} the budget of {question.budget:,.10g}"
+            else (
+                f", {'within' if plan.cost <= question.budget else 'above'} "
+                f"the budget of {question.budget:,.10g}"
+            )
         )
         lines.append(f"That design costs {plan.cost:,.10g}{verdict}.")
     for row in plan.forecast.itertuples():
@@ -188,11 +209,13 @@ def conclusions(plan: Plan, assumptions: Assumptions, assured_n: float | None) -
             lines.append(f"{opening} {_arrays(row.n_per_group, design)}: expect {_expectation(row)}.")
         elif pd.isna(row.detectable_fold_change):
             lines.append(
-                f"{opening} {_arrays(row.n_per_group, design)}: {plan.target} is unreachable at any fold change."
+                f"{opening} {_arrays(row.n_per_group, design)}: "
+                f"{plan.target} is unreachable at any fold change."
             )
         else:
             lines.append(
-                f"{opening} {_arrays(row.n_per_group, design)}: the smallest fold change that gives {plan.target} is {row.detectable_fold_change:g}."
+                f"{opening} {_arrays(row.n_per_group, design)}: "
+                f"the smallest fold change that gives {plan.target} is {row.detectable_fold_change:g}."
             )
     return lines
 
@@ -207,7 +230,8 @@ def methods_paragraph(plan: Plan, assumptions: Assumptions, n: int | None, seed:
             else "The variances and the dependence between genes"
         )
         sentences.append(
-            f"{fitted} were estimated from a pilot of {sum(plan.pilot['arrays'])} arrays, allowing for sampling noise."
+            f"{fitted} were estimated from a pilot of {sum(plan.pilot['arrays'])} arrays, "
+            "allowing for sampling noise."
         )
     dependence = (
         "Genes were independent"
@@ -222,18 +246,21 @@ def methods_paragraph(plan: Plan, assumptions: Assumptions, n: int | None, seed:
     ]
     if plan.n_per_group:
         sentences.append(
-            f"The smallest design to reach {plan.target} had {_arrays(plan.n_per_group, design)}, where the mean power was "
+            f"The smallest design to reach {plan.target} had {_arrays(plan.n_per_group, design)}, "
+            "where the mean power was "
             f"{plan.power:.3f} (Monte Carlo standard error {plan.power_se:.2g})."
         )
     if n and (rate := design.method.adjustment.controls):
         row = plan.error_rates.set_index("metric").loc[rate]
         if row.replicates:
             sentences.append(
-                f"The achieved {METRIC_LABELS[rate]} at n = {n:,} was {row.estimate:.3f} (standard error {row.se:.2g}, {row.replicates:,.0f} data sets)."
+                f"The achieved {METRIC_LABELS[rate]} at n = {n:,} was {row.estimate:.3f} "
+                f"(standard error {row.se:.2g}, {row.replicates:,.0f} data sets)."
             )
     if plan.n_interval:
         sentences.append(
-            f"The pilot's own uncertainty gives an 80% interval for the size of each group of {_pilot_interval(plan)}."
+            "The pilot's own uncertainty gives an 80% interval for the "
+            f"size of each group of {_pilot_interval(plan)}."
         )
     if plan.unreachable:
         sentences.append(f"No design was found to reach {plan.target}.")
@@ -242,7 +269,8 @@ def methods_paragraph(plan: Plan, assumptions: Assumptions, n: int | None, seed:
             sentences.append(f"With {_arrays(row.n_per_group, design)} we expect {_expectation(row)}.")
         elif pd.notna(row.detectable_fold_change):
             sentences.append(
-                f"With {_arrays(row.n_per_group, design)}, a {row.detectable_fold_change:g}-fold change gives {plan.target}."
+                f"With {_arrays(row.n_per_group, design)}, "
+                f"a {row.detectable_fold_change:g}-fold change gives {plan.target}."
             )
     if "n_needed" in plan.sensitivity and pd.notna(needed := plan.sensitivity["n_needed"][1]):
         sentences.append(

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Iterator
 from functools import cache, partial
-from itertools import groupby
+from itertools import groupby, pairwise
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -59,7 +60,10 @@ def _error_bars(results: Results) -> Iterator[Drawing]:
                 (name, metric): (estimate, se) for at, name, metric, estimate, se in estimates if at == level
             }
             name = f"Figure {prefix.removeprefix('figure-')}{number}"
-            title = f"{name}. {cell.label + ': ' if cell.label else ''}{_describe(results, index)}, level {level:g}"
+            title = (
+                f"{name}. {cell.label + ': ' if cell.label else ''}{_describe(results, index)}, "
+                f"level {level:g}"
+            )
             yield Drawing(
                 file_stem(f"{prefix}{number}"), partial(prepare, cell.procedures, title, level, values)
             )
@@ -89,7 +93,7 @@ def _power_curve(title: str, power: pd.DataFrame, procedures: list[str]) -> Figu
     power = power.assign(n=power["n_control"] + (0 if balanced else power["n_treatment"])).sort_values(
         "n", kind="stable"
     )
-    lines = {}
+    lines: dict[str, Any] = {}
     for position, level in enumerate(levels, 1):
         axes = figure.add_subplot(rows, columns, position)
         for name, curve in power[power["level"] == level].groupby("procedure", sort=False):
@@ -117,9 +121,7 @@ def _overview(results: Results) -> Figure:
     labels = [words[tuple(values)] for values in cells[results.cells.columns].to_numpy(object).tolist()]
     names = sorted(labels[0], key=lambda name: len(list(groupby(label[name] for label in labels))))
     # Lines join cells only while the fastest axis alone is changing.
-    starts_run = [0] + [
-        any(a[name] != b[name] for name in names[:-1]) for a, b in zip(labels, labels[1:], strict=False)
-    ]
+    starts_run = [0] + [any(a[name] != b[name] for name in names[:-1]) for a, b in pairwise(labels)]
     runs = np.cumsum(starts_run)
     x = np.arange(len(labels)) + 0.7 * runs
     codes, key = _shorten(labels)
@@ -187,10 +189,8 @@ def _settings_strip(
     strip.tick_params(length=0)
     strip.spines[:].set_visible(False)
     for row, name in enumerate(names[::-1]):
-        stretches = [
-            (value, [x[index] for index in group])
-            for value, group in groupby(range(len(x)), lambda index: labels[index][name])
-        ]
+        column = groupby(zip(x, (label[name] for label in labels), strict=True), itemgetter(1))
+        stretches = [(value, [place for place, _ in group]) for value, group in column]
         if len(stretches) <= 80:
             for value, places in stretches:
                 strip.text(

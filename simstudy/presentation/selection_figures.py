@@ -1,7 +1,9 @@
 """Figures of a selection-bias study."""
 
 from collections.abc import Iterator
+from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -23,7 +25,15 @@ def drawings(results: Results) -> Iterator[Drawing]:
         stem = label_stem(
             scenario.cells[index].label, file_stem(f"{scenario.header.figures.prefix}{index + 1}")
         )
-        yield Drawing.of(stem, _intervals, scenario.describe_cell(index).replace("_", " "), rows, styles)
+        yield Drawing.of(stem, _intervals, _title(scenario.cells[index]), rows, styles)
+
+
+def _title(cell: Any) -> str:
+    sizes = f"n = {cell.n_control}" + (
+        "" if cell.n_control == cell.n_treatment else f" and {cell.n_treatment}"
+    )
+    effects = f"{np.count_nonzero(cell.effects()):,} with effects up to {cell.largest_effect:g}"
+    return f"{cell.label + '. ' if cell.label else ''}The top of {cell.genes:,} genes, {effects}; {sizes}"
 
 
 def _intervals(title: str, rows: pd.DataFrame, styles: dict[str, dict]) -> Figure:

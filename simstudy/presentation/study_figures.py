@@ -24,7 +24,8 @@ def draw_figures(
 ) -> list[Path]:
     """`fingerprint` stands for the summary: figures that we drew of another summary are removed."""
     drawings = list(_DRAWINGS.get(results._scenario.header.study, lambda _: iter(()))(results))
-    listing, paths = folder / _LIST_OF_DRAWN, []
+    listing = folder / _LIST_OF_DRAWN
+    paths: list[Path] = []
     stems: set[str] = set()
     for number, drawing in enumerate(drawings, 1):
         stem = f"{drawing.stem}-{number}" if drawing.stem.casefold() in stems else drawing.stem

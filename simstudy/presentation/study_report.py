@@ -17,6 +17,7 @@ from simstudy.presentation.tables import (
     comparison_as_table,
     main_rows,
     metric_by_procedure,
+    records,
     summary_as_table,
     with_se,
 )
@@ -68,7 +69,7 @@ def _findings(results: Results) -> Section:
 
 def terminal_output(results: Results) -> list[Table | str]:
     metric, level = _headline(results)
-    table = summary_as_table(results, main_rows(results).query("metric not in ('pfer', 'discoveries')"))
+    table = summary_as_table(results, brief=True)
     parts: list[Table | str] = [
         table if len(table.rows) <= _MOST_TERMINAL_ROWS else metric_by_procedure(results, metric, level)
     ]
@@ -78,13 +79,12 @@ def terminal_output(results: Results) -> list[Table | str]:
 
 
 def _explorer(results: Results) -> dict[str, Any]:
-    labels, width, summary = cell_labels(results), len(results.cells.columns), main_rows(results)
+    labels, summary = cell_labels(results), main_rows(results)
     names = [*next(iter(labels.values())), "procedure", "level"]
     metrics = list(summary["metric"].unique())
     choices: list[dict[str, int]] = [{} for _ in names]
     rows: dict[tuple, dict[str, list]] = {}
-    for row in summary.to_numpy().tolist():
-        cell, (procedure, level, metric, estimate, se, _) = tuple(row[:width]), row[width:]
+    for cell, (procedure, level, metric, estimate, se, _) in records(results, summary):
         if (key := (cell, procedure, level)) not in rows:
             texts = [*labels[cell].values(), procedure, f"{level:g}"]
             keys = [known.setdefault(text, len(known)) for known, text in zip(choices, texts, strict=True)]
@@ -105,7 +105,8 @@ def _explorer(results: Results) -> dict[str, Any]:
 
 def _comparison(comparison: pd.DataFrame) -> Section:
     rule = (
-        "A number agrees if its gap from print, less the printed rounding, is within two combined standard errors "
+        "A number agrees if its gap from print, less the printed rounding, "
+        "is within two combined standard errors "
         "(four in the long tables). The combined error includes the source's own Monte Carlo error. "
         "For a conclusion, the published column is the bound that the claim is judged by."
     )
@@ -115,7 +116,8 @@ def _comparison(comparison: pd.DataFrame) -> Section:
 
 def _pictures(results: Results) -> list[Picture]:
     overviews = [path for path in results.figures if path.name == "overview.png"]
-    pictures, room = [], _MOST_PICTURE_BYTES
+    pictures: list[Picture] = []
+    room = _MOST_PICTURE_BYTES
     for path in [
         *overviews,
         *(path for path in results.figures if path.suffix == ".png" and path not in overviews),
@@ -148,7 +150,10 @@ def _rerun(results: Results) -> Section:
         default_flow_style=None,
         allow_unicode=True,
     )
-    note = "This command repeats the study. The scenario below it has every default filled in, and can be saved and run as it is."
+    note = (
+        "This command repeats the study. The scenario below it has every default filled in, "
+        "and can be saved and run as it is."
+    )
     return Section("How to rerun", [note], code=f"# {shlex.join(command)}\n\n{text}")
 
 

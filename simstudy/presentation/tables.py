@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import pandas as pd
@@ -9,6 +10,7 @@ import pandas as pd
 from simstudy.metrics import METRIC_LABELS
 from simstudy.results import Results
 from simstudy.scenario.grid import shown
+from simstudy.studies.cell import Estimate
 
 _COLUMN_LABELS = {
     "percent_differential": "% differential",
@@ -98,32 +100,44 @@ def main_rows(results: Results) -> pd.DataFrame:
     return results.summary[results.summary["metric"].isin(results._scenario.cells[0].metrics)]
 
 
-def summary_as_table(results: Results, rows: pd.DataFrame | None = None) -> Table:
-    """One row per cell, procedure and level, and a column per metric."""
-    labels, width = cell_labels(results), len(results.cells.columns)
+def records(results: Results, rows: pd.DataFrame) -> Iterator[tuple[tuple, Estimate]]:
+    """Each row of a summary as its cell's column values and its estimate."""
+    width = len(results.cells.columns)
+    return ((tuple(row[:width]), Estimate(*row[width:])) for row in rows.to_numpy().tolist())
+
+
+def _brief(row: Estimate) -> str:
+    return "" if math.isnan(row.estimate) else f"{row.estimate:.3f}"
+
+
+def _largest_se(rows: pd.DataFrame) -> str:
+    return f" (standard errors up to {rows['se'].max():.2g})" if rows["se"].notna().any() else ""
+
+
+def summary_as_table(results: Results, *, brief: bool = False) -> Table:
+    """One row per cell, procedure and level, and a column per metric. A brief one fits a terminal."""
+    labels, rows = cell_labels(results), main_rows(results)
+    # Few columns fit with their standard errors; many make do with the largest.
+    brief = brief and rows["metric"].nunique() > 4
+    rows = rows[~rows["metric"].isin(["pfer", "discoveries"])] if brief else rows
     wide: dict[tuple, dict[str, str]] = {}
-    for row in (main_rows(results) if rows is None else rows).to_numpy().tolist():
-        cell, (procedure, level, metric, estimate, se, _) = tuple(row[:width]), row[width:]
-        if (key := (cell, procedure, level)) not in wide:
-            wide[key] = labels[cell] | {"procedure": procedure, "level": f"{level:g}"}
-        wide[key][column_label(metric)] = with_se(estimate, se)
-    return Table.of(
-        f"{results.name}: estimates, with Monte Carlo standard errors in brackets", list(wide.values())
-    )
+    for cell, row in records(results, rows):
+        if (key := (cell, row.procedure, row.level)) not in wide:
+            wide[key] = labels[cell] | {"procedure": row.procedure, "level": f"{row.level:g}"}
+        wide[key][column_label(row.metric)] = _brief(row) if brief else with_se(row.estimate, row.se)
+    note = _largest_se(rows) if brief else ", with Monte Carlo standard errors in brackets"
+    return Table.of(f"{results.name}: estimates{note}", list(wide.values()))
 
 
 def metric_by_procedure(results: Results, metric: str, level: float) -> Table:
     """One row per cell, and a column per procedure."""
-    labels, width = cell_labels(results), len(results.cells.columns)
+    labels = cell_labels(results)
     rows = results.summary[(results.summary["metric"] == metric) & (results.summary["level"] == level)]
     wide: dict[tuple, dict[str, str]] = {}
-    for row in rows.to_numpy().tolist():
-        cell, (procedure, _, _, estimate, _, _) = tuple(row[:width]), row[width:]
-        wide.setdefault(cell, dict(labels[cell]))[procedure] = (
-            "" if math.isnan(estimate) else f"{estimate:.3f}"
-        )
-    bound = f" (standard errors up to {rows['se'].max():.3f})" if rows["se"].notna().any() else ""
-    return Table.of(f"{results.name}: {column_label(metric)} at level {level:g}{bound}", list(wide.values()))
+    for cell, row in records(results, rows):
+        wide.setdefault(cell, dict(labels[cell]))[row.procedure] = _brief(row)
+    caption = f"{results.name}: {column_label(metric)} at level {level:g}{_largest_se(rows)}"
+    return Table.of(caption, list(wide.values()))
 
 
 def comparison_as_table(comparison: pd.DataFrame, *, longest: int | None = None) -> Table:
@@ -163,11 +177,13 @@ def latex(table: Table) -> str:
     def line(values: list[str]) -> str:
         return " & ".join(value.translate(escapes) for value in values) + " \\\\\n"
 
+    heading = f"\\toprule\n{line(table.header)}\\midrule\n"
     return (
         "% Needs \\usepackage{booktabs,longtable}; a wide table fits best in landscape.\n"
-        f"{{\\scriptsize\\setlength{{\\tabcolsep}}{{3pt}}\n\\begin{{longtable}}{{{'l' * len(table.header)}}}\n"
-        f"\\caption{{{table.caption.translate(escapes)}}} \\\\\n\\toprule\n{line(table.header)}\\midrule\n\\endfirsthead\n"
-        f"\\toprule\n{line(table.header)}\\midrule\n\\endhead\n"
+        "{\\scriptsize\\setlength{\\tabcolsep}{3pt}\n"
+        f"\\begin{{longtable}}{{{'l' * len(table.header)}}}\n"
+        f"\\caption{{{table.caption.translate(escapes)}}} \\\\\n"
+        f"{heading}\\endfirsthead\n{heading}\\endhead\n"
         + "".join(map(line, table.rows))
         + "\\bottomrule\n\\end{longtable}}\n"
     )

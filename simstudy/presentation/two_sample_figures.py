@@ -36,16 +36,14 @@ def _title(cell: Any) -> str:
     sizes = f"n = {cell.n_control}" + (
         "" if cell.n_control == cell.n_treatment else f" and {cell.n_treatment}"
     )
-    data = (
-        "the given samples"
-        if cell.samples
-        else f"control {_population(cell.control)}; treatment {_population(cell.treatment)}"
-    )
-    return wrapped(f"{cell.label + '. ' if cell.label else ''}{sizes}; {data}", 70)
+    heading = wrapped(f"{cell.label}, {sizes}" if cell.label else sizes, 70)
+    if cell.samples:
+        return f"{heading}: resamples of the given samples"
+    return f"{heading}\nControl: {_population(cell.control)}\nTreatment: {_population(cell.treatment)}"
 
 
 def _rejection_curves(cell: Any, rows: pd.DataFrame, styles: dict[str, dict]) -> Figure:
-    figure = Figure(figsize=(5.5, 4.3), layout="constrained")
+    figure = Figure(figsize=(5.5, 4.6), layout="constrained")
     axes = figure.add_subplot()
     curves, is_size = rows[rows["metric"] == "rejection_curve"], cell.control.mean == cell.treatment.mean
     for index, (name, curve) in enumerate(curves.groupby("procedure", sort=False)):
@@ -67,7 +65,10 @@ def _rejection_curves(cell: Any, rows: pd.DataFrame, styles: dict[str, dict]) ->
         xlabel="Nominal level",
         ylabel="Size" if is_size else "Power",
     )
-    definition = f"B = {cell.resamples:,}, {'' if cell.add_one else 'no '}one added, ties {'' if cell.count_ties else 'not '}counted"
+    definition = (
+        f"B = {cell.resamples:,}, {'' if cell.add_one else 'no '}one added, "
+        f"ties {'' if cell.count_ties else 'not '}counted"
+    )
     axes.set_title(f"{definition}; bands are two standard errors", size=8, color=GUIDE_COLOUR)
     figure.legend(loc="outside lower center", ncols=6)
     figure.suptitle(_title(cell))
@@ -83,9 +84,7 @@ def _correctness(cell: Any, rows: pd.DataFrame, styles: dict[str, dict]) -> Figu
             )
         if "mean" in metric:
             axes.plot(cell.levels, cell.levels, "--", color=GUIDE_COLOUR, linewidth=0.9, label="true p")
-        axes.set(
-            xlabel="True p-value", ylabel=f"{column_label(metric)} of the resampled p-value", ylim=(0, None)
-        )
+        axes.set(xlabel="True p-value", ylabel=f"Resampled p: {column_label(metric)}", ylim=(0, None))
     figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=6)
     figure.suptitle(_title(cell))
     return figure
@@ -93,7 +92,7 @@ def _correctness(cell: Any, rows: pd.DataFrame, styles: dict[str, dict]) -> Figu
 
 def _null_distributions(cell: Any, rows: pd.DataFrame, styles: dict[str, dict]) -> Figure:
     histograms = rows[rows["metric"] == "density"].groupby("procedure", sort=False)
-    figure = Figure(figsize=(max(5.5, 2.5 * len(histograms)), 3.2), layout="constrained")
+    figure = Figure(figsize=(max(5.5, 2.5 * len(histograms)), 3.4), layout="constrained")
     panels = figure.subplots(1, len(histograms), sharey=True, squeeze=False)[0]
     t = np.linspace(-T_LIMIT, T_LIMIT, 281)
     student = (1 + t**2 / cell.df) ** (-(cell.df + 1) / 2) / (

@@ -84,7 +84,9 @@ def describe_exception(error: BaseException) -> str:
     place, trace = "", error.__traceback__
     while trace and not place:
         if not trace.tb_frame.f_globals.get("__name__", "").startswith(("simstudy.", "importlib")):
-            place = f" ({trace.tb_frame.f_code.co_filename}, line {trace.tb_lineno})"
+            # Code that was sent to a worker has lost its file name, but its module has not.
+            file = trace.tb_frame.f_globals.get("__file__", trace.tb_frame.f_code.co_filename)
+            place = f" ({file}, line {trace.tb_lineno})"
         trace = trace.tb_next
     return f"{type(error).__name__}: {error}{place}"
 

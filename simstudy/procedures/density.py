@@ -1,4 +1,4 @@
-"""The density of z, by Poisson regression of its histogram on a natural spline, for many data sets at once."""
+"""The density of z in many data sets at once, by Poisson regression of histograms on a spline."""
 
 from dataclasses import dataclass
 from functools import lru_cache

@@ -118,5 +118,5 @@ def _sums_with_replacement(
     sums = np.zeros((len(pool), resamples), pool.dtype)
     for drawn in range(0, size, len(tables)):
         table = tables[min(size - drawn, len(tables)) - 1]
-        sums += _gather(table, rng.integers(table.shape[1], size=sums.shape))
+        sums += _gather(table, rng.integers(table.shape[1], size=(len(pool), resamples)))
     return sums

@@ -45,6 +45,7 @@ def unreachable_levels(
     cause = f"{options.resamples:,} resamples" if by_resamples else f"{n1} against {n2} arrays"
     by_luck = procedure.resamples and not by_resamples and not is_exhaustive("P", n1, n2, options)
     return (
-        f"{procedure.name} cannot reject at level {', '.join(f'{level:g}' for level in missed)}: with {cause} "
+        f"{procedure.name} cannot reject at level {', '.join(f'{level:g}' for level in missed)}: "
+        f"with {cause} "
         f"its smallest possible value is {least:.3g}{', apart from resampling noise' if by_luck else ''}."
     )

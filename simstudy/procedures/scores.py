@@ -110,7 +110,7 @@ def general_scores(
         block = data[genes]
         scale = np.square(block).sum(axis=1, keepdims=True)
         sizes = [len(control), len(treatment)] if complete else [present[genes] @ group for group in weights]
-        testable = (np.minimum(*sizes) >= smallest_group) & (np.add(*sizes) > 2)
+        testable = (np.minimum(sizes[0], sizes[1]) >= smallest_group) & (sizes[0] + sizes[1] > 2)
         sizes = [size if complete else np.where(testable, size, 2) for size in sizes]
         means = [block @ group / size for group, size in zip(weights, sizes, strict=True)]
         # The floor makes t enormous if a resample with no variance has different means, and nil if not.

@@ -122,7 +122,7 @@ def bootstrap_top_genes(
 
 
 def _pivots(groups: list[np.ndarray], draws: list[np.ndarray], selection: Selection) -> np.ndarray:
-    """Data sets (sets, arrays, genes) and draws (sets, resamples, arrays) give pivots (sets, resamples, top)."""
+    """From data (sets, arrays, genes) and draws (sets, resamples, arrays) to (sets, resamples, top)."""
     sets, resamples, genes = *draws[0].shape[:2], groups[0].shape[2]
     weights = [
         tally_draws(drawn.reshape(sets * resamples, -1), drawn.shape[2]).reshape(drawn.shape)

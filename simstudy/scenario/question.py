@@ -34,6 +34,7 @@ class Question(Settings):
             )
         if self.detectable and self.min_fold_change:
             raise ScenarioError(
-                "the detectable fold change gives all differential genes the same one, so it takes no minimum.",
+                "the detectable fold change gives all differential genes the same one, "
+                "so it takes no minimum.",
                 key="detectable",
             )

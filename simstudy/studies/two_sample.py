@@ -56,7 +56,8 @@ class TwoSampleCell(TestingCell):
             self.n_treatment,
         ):
             raise ScenarioError(
-                f"the samples have {len(self.samples.control)} and {len(self.samples.treatment)} values, but the "
+                f"the samples have {len(self.samples.control)} and "
+                f"{len(self.samples.treatment)} values, but the "
                 f"groups have {self.n_control} and {self.n_treatment}.",
                 key="samples",
             )
@@ -126,7 +127,7 @@ class TwoSampleCell(TestingCell):
         return self.n_control + self.n_treatment - 2
 
     def _cutoffs(self) -> np.ndarray:
-        """The t whose true p-value under normal errors is each level, turned so that larger is more extreme."""
+        """The t whose p-value under normal errors is each level, turned so that larger is more extreme."""
         return -special.stdtrit(
             self.df, np.array(self.levels) / (2 if self.alternative == "two_sided" else 1)
         )

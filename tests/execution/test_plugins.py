@@ -107,7 +107,10 @@ def test_a_failure_names_the_cell_and_the_replicate_that_replay_gives(jobs):
         f"import simstudy\n@simstudy.register_test('Fussy')\ndef fussy(control, treatment):\n"
         f"    assert control[0, 0] != {marked!r}, 'this one'\n    return 0 * control[0]\n"
     )
-    message = "(genes 60, percent_differential 10, n_control 4, n_treatment 4), replicate 271: Fussy raised AssertionError: this one (mine.py, line 4)"
+    message = (
+        "(genes 60, percent_differential 10, n_control 4, n_treatment 4), replicate 271: "
+        "Fussy raised AssertionError: this one (mine.py, line 4)"
+    )
     with pytest.raises(simstudy.RunError, match=re.escape(message)):
         simstudy.run(study, jobs=jobs)
     assert not Path("results/study/summary.csv").exists()

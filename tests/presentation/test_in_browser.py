@@ -13,7 +13,10 @@ import simstudy
 
 MARKUP = "<img src=x onerror=document.title=1>"
 SCRIPT = "</script><script>document.title=2</script>"
-FLAGS = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update disable-sync"
+FLAGS = (
+    "headless disable-gpu disable-quic no-first-run disable-background-networking "
+    "disable-component-update disable-sync"
+)
 
 
 @pytest.fixture(scope="module")

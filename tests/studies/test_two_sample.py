@@ -25,7 +25,7 @@ def test_size_and_power_agree_with_theory():
     ("add_one", "count_ties"), [(True, True), (True, False), (False, True), (False, False)]
 )
 def test_the_four_definitions_of_a_resampled_p(add_one, count_ties):
-    # Of the 10 pairs of mirrored relabellings at 3 against 3, the observed is equally likely to have any rank.
+    # At 3 against 3 the observed is equally likely to have any rank among 10 mirrored pairs.
     reached = (np.arange(10) + count_ties) / 10
     expected = stats.binom.cdf(int(0.15 * (20 + add_one)) - add_one, 20, reached).mean()
     rate = rows(

@@ -1,0 +1,254 @@
+"""Speed and memory, as ratios within one run. Needs Linux and an otherwise idle machine.
+
+    python benchmarks/speed.py [SECTION ...]
+
+The comparisons with R need Rscript and multtest, and are left out without them.
+"""
+
+import json
+import shutil
+import subprocess
+import sys
+import tempfile
+import warnings
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from measure import command, floor, one_core, python, ratio, seconds, show
+from scipy import stats
+
+import simstudy
+from simstudy.analysis.p_values import DataSet
+from simstudy.execution.store import DiskStore
+from simstudy.procedures.groups import Options
+from simstudy.procedures.registry import find_procedure
+
+HERE = Path(__file__).resolve().parent
+APPENDIX_F = ("run", "appendix_f", "--no-figures")
+EIGHT = [f"{test}{step}" for test in ("TT", "WT") for step in ("", "-Bonf", "-BH", "-Efron")]
+CELL = {"genes": 20_000, "percent_differential": 10, "n_per_group": 15, "procedures": EIGHT}
+GROUPS = ["control=c*", "treated=t*"]
+
+
+def r_seconds(script: str) -> float | None:
+    if not shutil.which("Rscript"):
+        return None
+    return float(
+        subprocess.run(["Rscript", HERE / script], capture_output=True, check=True).stdout.split()[-1]
+    )
+
+
+def matrix(genes: int, n: int, **model: object) -> pd.DataFrame:
+    data = simstudy.replay(CELL | {"genes": genes, "n_per_group": n} | model, 0)
+    columns = [f"{group}{index}" for group in "ct" for index in range(n)]
+    return pd.DataFrame(
+        np.concatenate([data.control, data.treatment]).T + 8, [f"g{index}" for index in range(genes)], columns
+    )
+
+
+def appendix_f() -> None:
+    with one_core(), tempfile.TemporaryDirectory() as folder:
+        base, run = (
+            floor(),
+            min(command(*APPENDIX_F, "--jobs", 1), command(*APPENDIX_F, "--jobs", 1, folder=folder)),
+        )
+        ratio("appendix F / its floor", run.seconds, base, "at most 5; goal 2")
+        show("appendix F, peak MB", run.megabytes, "under 500")
+        ratio(
+            "rerun when finished / first run",
+            command(*APPENDIX_F, folder=folder, repeats=3).seconds,
+            run.seconds,
+            "under 0.15",
+        )
+        ratio(
+            "drawing its figures / simulating",
+            command("report", "results/appendix_f", folder=folder).seconds,
+            run.seconds,
+            "at most 1",
+        )
+        if in_r := r_seconds("appendix_f.R"):
+            ratio("vectorised R, extrapolated / appendix F", in_r, run.seconds, "")
+        ratio(
+            "--help / importing pandas",
+            command("--help", repeats=5).seconds,
+            python("-c", "import pandas", repeats=5).seconds,
+            "at most 1",
+        )
+
+
+def workers() -> None:
+    one, two = np.min(
+        [[command(*APPENDIX_F, "--jobs", jobs).seconds for jobs in (1, 2)] for _ in range(3)], axis=0
+    )
+    ratio("appendix F on one worker / on two", one, two, "at least 1.7")
+
+
+def storing() -> None:
+    """Timed inside a run: the difference between two runs is lost in their noise."""
+    spent, methods = [], {name: getattr(DiskStore, name) for name in ("read", "write")}
+
+    def timed(method: Callable) -> Callable:
+        def call(*arguments: object) -> object:
+            result = []
+            spent.append(seconds(lambda: result.append(method(*arguments))))
+            return result[0]
+
+        return call
+
+    for name, method in methods.items():
+        setattr(DiskStore, name, timed(method))
+    with one_core(), tempfile.TemporaryDirectory() as folder:
+        total = seconds(lambda: simstudy.run("appendix_f", out=folder, jobs=1, figures=False))
+    for name, method in methods.items():
+        setattr(DiskStore, name, method)
+    ratio("storing chunks / appendix F", sum(spent), total, "under 0.05")
+
+
+def scaling() -> None:
+    def cost(changes: dict) -> float:
+        def run() -> None:
+            with tempfile.TemporaryDirectory() as folder:
+                simstudy.run(CELL | changes, out=folder, jobs=1, figures=False)
+
+        return seconds(run, 2)
+
+    with one_core(), tempfile.TemporaryDirectory() as folder:
+        base = cost({})
+        for what, changes in {
+            "genes": {"genes": 200_000},
+            "replicates": {"replicates": 10_000},
+            "cells": {"n_per_group": list(range(11, 21))},
+        }.items():
+            ratio(f"ten times the {what} / one cell of 20,000 genes", cost(changes), base, "at most 12")
+        Path(folder, "large.yaml").write_text(json.dumps(CELL | {"genes": 200_000}))
+        show(
+            "a cell of 200,000 genes, peak MB",
+            command("run", "large.yaml", "--no-figures", "--jobs", 1, folder=folder).megabytes,
+            "under 500",
+        )
+
+
+def max_t() -> None:
+    """From arrays to adjusted p-values, and a whole call to `analyze` with its checks and diagnostics."""
+    data = matrix(20_000, 15)
+    with one_core(), tempfile.TemporaryDirectory() as folder:
+        if in_r := r_seconds("multtest.R"):
+            arrays = data.to_numpy().T
+            for name, target in (("maxTsd-P", 30), ("maxT-P", 100)):
+                ratio(
+                    f"mt.maxT / {name}",
+                    in_r,
+                    seconds(partial(adjusted, arrays, name), 7),
+                    f"at least {target}",
+                )
+                whole = seconds(partial(simstudy.analyze, data, groups=GROUPS, procedures=name), 5)
+                ratio(f"mt.maxT / all of analyze with {name}", in_r, whole, "")
+        matrix(50_000, 15).to_csv(Path(folder, "matrix.csv"))
+        groups = ("--group", GROUPS[0], "--group", GROUPS[1], "--resamples", 10_000)
+        run = command(
+            "analyze", "matrix.csv", *groups, "--procedures", "maxT-P,maxTsd-A,PT-minPsd-P", folder=folder
+        )
+        show("10,000 resamples of 50,000 genes, peak MB", run.megabytes, "under 1000")
+
+
+def adjusted(arrays: np.ndarray, name: str) -> np.ndarray:
+    """From the arrays to the adjusted p-values, as `analyze` does it."""
+    data = DataSet(arrays[:15], arrays[15:], Options(exact=True), lambda *_: np.random.default_rng(0))
+    return data.apply(find_procedure(name))[0]
+
+
+def planning() -> None:
+    """As calls, so that no start-up time flatters the ratios."""
+    cell = CELL | {"procedures": "TT-BH", "levels": 0.05, "n_per_group": 21}
+    pilot = matrix(20_000, 8, hidden_factors={"count": 3})
+    with one_core(), tempfile.TemporaryDirectory() as folder:
+        base = seconds(partial(simstudy.run, cell, out=None, jobs=1), 3)
+        for what, options in {"a plan": {}, "a plan with assurance": {"assurance": 0.9}}.items():
+            ratio(
+                f"{what} for 20,000 genes / one cell",
+                seconds(partial(simstudy.plan, genes=20_000, out=None, **options), 2),
+                base,
+                "at most 3",
+            )
+        ratio(
+            "a plan from a pilot / one cell",
+            seconds(partial(simstudy.plan, pilot=pilot, groups=GROUPS, out=None), 2),
+            base,
+            "at most 10",
+        )
+        Path(folder, "cell.yaml").write_text(json.dumps(cell))
+        pilot.to_csv(Path(folder, "pilot.csv"))
+        base = command("run", Path(folder, "cell.yaml"), "--no-figures", repeats=2).seconds
+        ratio(
+            "as commands: a plan with figures / one cell without",
+            command("plan", "--genes", 20_000, repeats=2).seconds,
+            base,
+            "at most 3",
+        )
+        groups = ("--group", GROUPS[0], "--group", GROUPS[1])
+        ratio(
+            "as commands: the same from a pilot",
+            command("plan", "--pilot", Path(folder, "pilot.csv"), *groups, repeats=2).seconds,
+            base,
+            "at most 10",
+        )
+
+
+def permutations() -> None:
+    def difference(first: np.ndarray, second: np.ndarray, axis: int) -> np.ndarray:
+        return np.abs(first.mean(axis) - second.mean(axis))  # orders relabellings as |t| does, and is cheaper
+
+    with one_core():
+        for n, what in ((5, "all 252 relabellings"), (10, "999 permutations")):
+            data = np.random.default_rng(0).standard_normal((2, 20_000, n))
+            scipys = seconds(
+                partial(
+                    stats.permutation_test,
+                    data,
+                    difference,
+                    vectorized=True,
+                    n_resamples=999,
+                    batch=50,
+                    alternative="greater",
+                    axis=-1,
+                )
+            )
+            study = {
+                "study": "two_sample",
+                "n_per_group": n,
+                "procedures": "PT",
+                "exact": True,
+                "replicates": 20_000,
+            }
+            ratio(
+                f"SciPy / PT, 20,000 data sets, {what}",
+                scipys,
+                seconds(partial(simstudy.run, study, out=None, jobs=1), 3),
+                "at least 10",
+            )
+
+
+def other_studies() -> None:
+    with one_core(), tempfile.TemporaryDirectory() as folder:
+        base = floor()
+        run = command("reproduce", "appendix_b", "appendix_c", "appendix_d", "--no-figures", "--jobs", 1)
+        ratio("appendices B to D / appendix F's floor", run.seconds, base, "at most 12")
+        table_1 = {"study": "selection_bias", "genes": 444, "n_per_group": 14, "largest_effect": 2}
+        Path(folder, "table_1.yaml").write_text(json.dumps(table_1))
+        run = command("run", "table_1.yaml", "--no-figures", "--jobs", 1, folder=folder)
+        ratio("nested bootstrap of table 1 / appendix F's floor", run.seconds, base, "at most 60")
+        show("nested bootstrap, peak MB", run.megabytes, "under 500")
+
+
+SECTIONS = (appendix_f, workers, storing, scaling, max_t, planning, permutations, other_studies)
+
+if __name__ == "__main__":
+    by_name = {section.__name__: section for section in SECTIONS}
+    if unknown := set(sys.argv[1:]) - set(by_name):
+        sys.exit(f"no section {', '.join(unknown)}; choose from {', '.join(by_name)}")
+    warnings.simplefilter("ignore", simstudy.SimstudyWarning)
+    for name in sys.argv[1:] or by_name:
+        by_name[name]()
