@@ -84,16 +84,18 @@ def _run_locally(path: Path, module_name: str | None) -> str:
         sys.dont_write_bytecode = settings
         sys.path.remove(str(folder))
         sys.modules.pop("simstudy_plugin", None)
-        local = sorted(name for name in set(sys.modules) - known if _is_beside(name, folder))
-        files = [getattr(sys.modules.pop(name), "__file__", None) for name in local]
+        local = {name: module for name, module in sorted(sys.modules.items()) if _is_beside(name, folder)}
+        for name in set(local) - known:
+            del sys.modules[name]
+    files = [getattr(module, "__file__", None) for module in local.values()]
     return _digest([source, *(Path(file).read_bytes() for file in files if file)])
 
 
 def _is_beside(name: str, folder: Path) -> bool:
     top = name.split(".")[0]
-    file = getattr(sys.modules[name], "__file__", None) or folder / top
-    return top != "simstudy" and any(
-        place.exists() and Path(file).is_relative_to(place) for place in (folder / top, folder / f"{top}.py")
+    places = [place for place in (folder / top, folder / f"{top}.py") if top != "simstudy" and place.exists()]
+    return any(
+        Path(getattr(sys.modules[name], "__file__", None) or place).is_relative_to(place) for place in places
     )
 
 
@@ -139,4 +141,6 @@ def _with_digest(part: Part) -> Part:
     if module and module.__name__ != "__main__" and (file := getattr(module, "__file__", None)):
         # Importable functions pickle by name, so their file, as it is now, stands for them as well.
         contents += [marshal.dumps(getattr(function, "__code__", None), 2), Path(file).read_bytes()]
+        if hasattr(sys.modules.get(module.__name__.split(".")[0]), "__path__"):
+            contents.append(_package_digest(module.__name__).encode())
     return replace(part, code_digest=_digest(contents))

@@ -50,7 +50,7 @@ def volcano(
 def p_histogram(p: np.ndarray, test: str) -> Figure:
     figure = Figure(figsize=(6, 3.4), layout="constrained")
     axes, p = figure.add_subplot(), p[~np.isnan(p)]
-    axes.hist(p, 40, (0, 1), color=_BARS)
+    axes.hist(p, 40, range=(0, 1), color=_BARS)
     axes.axhline(len(p) / 40, color=GUIDE_COLOUR, linestyle="--", label="if no gene were differential")
     axes.set(xlabel=f"Unadjusted p-value of {test}", ylabel="Genes", xlim=(0, 1))
     axes.legend()

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import PrivateAttr, ValidationInfo, model_validator
 from scipy import special
 
+from simstudy.errors import InputError
 from simstudy.model import variates
 from simstudy.scenario.fields import POSITIVE, Choice, Maybe, Number, Settings, Words
 from simstudy.scenario.tree import ScenarioError
@@ -37,19 +38,21 @@ class FromFile(Sampler):
 
     path: Annotated[str, Words(1000)]
     column: Annotated[str | None, Maybe(Words())] = None
-    _sorted: bytes = PrivateAttr(b"")  # bytes compare and pickle cheaply
+    _sorted: bytes = PrivateAttr(b"")
     allowed: ClassVar[Number] = _EFFECT
 
     @model_validator(mode="after")
     def _read_values(self, info: ValidationInfo) -> Self:
         assert info.context is not None
-        values = np.sort(info.context["files"].values(self.path, self.column))
-        for extreme in (values[0], values[-1]):
+        try:
+            self._sorted = info.context["files"].sorted_values(self.path, self.column)
+        except InputError as error:
+            raise ScenarioError(str(error)) from None
+        for extreme in np.frombuffer(self._sorted)[[0, -1]]:
             if not self.allowed.allows(extreme):
                 raise ScenarioError(
                     f"{self.path} holds {extreme:g}, but each must be {self.allowed.describe()}."
                 )
-        self._sorted = values.tobytes()
         return self
 
     def quantile(self, share: np.ndarray) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, Self
@@ -220,7 +221,7 @@ class Words(Kind):
 
     def parse(self, value: Any, key: str, context: Any = None) -> str:
         text = " ".join(_scalar(value, key).split())
-        if len(text) > self.longest or not text.isprintable():
+        if len(text) > self.longest or any(unicodedata.category(letter) in ("Cc", "Cs") for letter in text):
             raise ScenarioError(
                 f"{key} must be printable text of at most {self.longest:,} characters.", value
             )

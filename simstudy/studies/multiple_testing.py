@@ -1,6 +1,6 @@
 """Many genes, two groups: the error rates and power of tests and their adjustments."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from simstudy.model.streams import Streams
 from simstudy.procedures.counting import Counter, work_order
 from simstudy.procedures.registry import Procedure
 from simstudy.scenario.tree import ScenarioError
-from simstudy.studies.cell import Replicate, Values, chunk_size_for
+from simstudy.studies.cell import Estimate, Replicate, Values, averages, chunk_size_for
 from simstudy.studies.testing import MAX_ARRAY_VALUES, TestingCell, naming_failures
 
 
@@ -67,6 +67,15 @@ class MultipleTestingCell(TestingCell, ExpressionModel):
         return replicate_metrics(
             values["false"], values["true"], self.genes - self.differential, self.differential
         )
+
+    def summarise(self, procedure: str, values: np.ndarray) -> Iterator[Estimate]:
+        step = max(
+            1, 200_000 // len(values)
+        )  # levels at a time: the metrics take far more room than the counts
+        for start in range(0, len(self.levels), step):
+            false, true = (values[name][:, start : start + step] for name in ("false", "true"))
+            metrics = replicate_metrics(false, true, self.genes - self.differential, self.differential)
+            yield from averages(procedure, self.levels[start : start + step], metrics)
 
     def failed_fits(self, values: np.ndarray) -> int:
         return int(values["failed"].sum())

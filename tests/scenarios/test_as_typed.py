@@ -174,11 +174,12 @@ def test_values_from_a_file(content, column):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        ("v\n1\nabc\n", 'line 3: "abc"'),
+        ("v\n1\nabc\n", 'line 3: .*"abc"'),
         ("1\n-2\n", "holds -2"),
         ("0,5\n1,5\n", "decimal commas"),
         ("v\n", "no numbers"),
         ("v\n1,234\n", "line 2"),
+        ("a,1\nb,2\n", "needs a header"),
     ],
 )
 def test_bad_value_files(content, cause):

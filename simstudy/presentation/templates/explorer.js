@@ -60,6 +60,7 @@
       const colour = COLOURS[row.keys[PROCEDURE] % COLOURS.length];
       const name = varying.map((column) => (column === PROCEDURE ? "" : `${data.keys[column].name} `) + label(row, column));
       add(svg, "text", name.join(", ").slice(-62), { x: 368, y: y + 4, "text-anchor": "end" });
+      add(svg, "line", null, { x1: 380, x2: 870, y1: y, y2: y, stroke: "#f0f0f0" });
       if (nominal(row)) add(svg, "line", null, { x1: x(nominal(row)), x2: x(nominal(row)), y1: y - 9, y2: y + 9, stroke: "#555" });
       add(svg, "line", null, { x1: x(estimate - 2 * se), x2: x(estimate + 2 * se), y1: y, y2: y, stroke: colour, "stroke-width": 2 });
       add(svg, "circle", null, { cx: x(estimate), cy: y, r: 3.5, fill: colour });
