@@ -85,7 +85,7 @@ def diagnostics_figure(diagnostics: Diagnostics) -> Figure:
     residuals.set(xlabel="Standardised residual", ylabel="Density")
 
     logs = np.log(diagnostics.variances)
-    variances.hist(logs, 50, (logs.min() - 0.5, logs.max() + 0.5), density=True, color=_BARS)
+    variances.hist(logs, 50, range=(logs.min() - 0.5, logs.max() + 0.5), density=True, color=_BARS)
     for fit, label, dash in (
         (diagnostics.observed, "lognormal fit", "-"),
         (diagnostics.denoised, "less sampling noise", "--"),
@@ -112,7 +112,7 @@ def diagnostics_figure(diagnostics: Diagnostics) -> Figure:
         z.hist(
             diagnostics.z,
             60,
-            (min(diagnostics.z.min(), -4), max(diagnostics.z.max(), 4)),
+            range=(min(diagnostics.z.min(), -4), max(diagnostics.z.max(), 4)),
             density=True,
             color=_BARS,
         )

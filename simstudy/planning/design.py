@@ -58,7 +58,7 @@ class Design(MultipleTestingCell):
         if self.batch:
             return self.batch
         if self.is_costly:
-            return min(max(20_000 // self.genes, 10), 1000)
+            return min(max(20_000 // self.genes, 10), 250)
         largest = 50_000 if self.method.adjustment.region and not self.method.adjustment.failure else 1000
         return min(max(500_000 // self.genes, 5), largest)
 

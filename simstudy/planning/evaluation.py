@@ -82,13 +82,13 @@ class Evaluation:
         if reason := self.obstacle(self.design, target):
             return reason
         design = self.design
-        reached, _ = target.measure(self.simulator.values(design.sized(self.largest)))
-        wrong_way = design.alternative != "two_sided" and (Approximation([design]).targeted_effects < 0).any()
-        cause = (
-            "The test is one-sided, and some effects go the other way"
-            if wrong_way
-            else "Too many effects are small beside their genes' noise for this procedure"
-        )
+        values = self.simulator.values(design.sized(self.largest))
+        reached, _ = target.measure(values)
+        cause = "Too many effects are small beside their genes' noise for this procedure"
+        if values["failed"].mean() > 0.5:
+            cause = f"In most replicates {design.method.adjustment.failure}"
+        elif design.alternative != "two_sided" and (Approximation([design]).targeted_effects < 0).any():
+            cause = "The test is one-sided, and some effects go the other way"
         measure = (
             "the assurance is"
             if target.assurance

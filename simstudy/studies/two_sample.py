@@ -47,6 +47,8 @@ class TwoSampleCell(TestingCell):
         if self.measure != "null_distribution" and (self.samples or self.pairs > 1):
             key = "samples" if self.samples else "pairs"
             raise ScenarioError(f"{key} belongs to measure: null_distribution.", key=key)
+        if self.samples and not self.label:
+            raise ScenarioError("samples need a label, which names them in the results.", key="samples")
         if self.pairs * (self.n_control + self.n_treatment) > _MAX_PAIR_VALUES:
             raise ScenarioError(
                 f"pairs times arrays is above the limit of {_MAX_PAIR_VALUES:,}.", key="pairs"

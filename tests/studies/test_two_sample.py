@@ -94,6 +94,7 @@ def test_the_permutation_distribution_of_given_samples():
         measure="null_distribution",
         procedures="PT",
         samples=samples,
+        label="given",
         exact=True,
         replicates=3,
         levels=0.2,
@@ -110,6 +111,7 @@ def test_the_permutation_distribution_of_given_samples():
             {
                 "procedures": "PT",
                 "measure": "null_distribution",
+                "label": "given",
                 "samples": {"control": [1, 2], "treatment": [3, 4]},
             },
             "groups have 5",
