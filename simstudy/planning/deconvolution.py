@@ -19,11 +19,10 @@ _SHAPES, _SHAPE_PRIOR = np.array([0.5, 1.0, 2.0, 4.0, 10.0]), (0.02, 0.43, 0.25,
 _EFFECTS = np.append(0, np.geomspace(0.03, 30, 48))
 _Z_EDGES = np.array([0, 0.25, 0.5, 0.75, 1, 1.3, 1.6, 1.9, 2.2, 2.5, 2.8, 3.1, 3.5, 4, 4.5, 5.2, 6])
 _NO_SIGNAL_PRIOR = 0.05
-_TWO_HUMPS_PRIOR, _HUMP_WIDTH = 0.05, 0.8
+_TWO_HUMPS_PRIOR, _HUMP_WIDTH = 0.02, 0.8
 _OVERDISPERSION = 1.5  # of bin counts, from small clusters of genes
 _MISFIT = 0.03  # relative error of a bin's expected count: no real effects are exactly gamma
-_CLUSTERING = 2.0  # high powers of real correlations average more than those of normal ones
-_LARGEST_SCALE_ERROR = 0.3
+_LARGEST_SCALE_ERROR = 0.25
 
 
 @dataclass(frozen=True)
@@ -148,7 +147,7 @@ def _covariance(counts: np.ndarray, z: np.ndarray, noise: Noise) -> np.ndarray:
     """Of the root counts, given the width.
 
     By Mehler's expansion, dependence adds to the histogram a multiple of each Hermite function, whose
-    variance is the mean of that power of the correlations. The second is the width itself.
+    variance is the mean of that power of the correlations, here taken to be normal. The second is the width.
     """
     covariance = np.diag(_OVERDISPERSION / 4 + _MISFIT**2 / 4 * counts)
     edges = _Z_EDGES / np.clip(np.median(np.abs(z)) / special.ndtri(0.75), 0.8, 2)
@@ -158,7 +157,7 @@ def _covariance(counts: np.ndarray, z: np.ndarray, noise: Noise) -> np.ndarray:
         shift = (
             len(z) * np.diff(primitive, append=0) / np.sqrt(2 * math.pi * math.factorial(order) * expected)
         )
-        moment = _CLUSTERING * special.factorial2(order - 1) * noise.mean_square_correlation ** (order / 2)
+        moment = special.factorial2(order - 1) * noise.mean_square_correlation ** (order / 2)
         covariance += min(moment, noise.mean_square_correlation) * np.outer(shift, shift)
     return covariance
 

@@ -11,11 +11,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-_SAMPLES = 60_000
+_SAMPLES = 100_000
 _FACTOR_COUNTS = (1, 3, 10)
 _DEPENDENCE_ERROR = 0.5  # sd of the log of the true over the measured mean square correlation
+_ALIGNMENT_ERROR = 0.3  # real factors are not all equally strong
 # The sd of the groups' lasting difference on a factor, in its own sds, and how likely each value is.
-_LASTING, _LASTING_PRIOR = (0, 0.3, 0.5, 0.9), (0.2, 0.25, 0.4, 0.15)
+_LASTING, _LASTING_PRIOR = (0, 0.4, 0.9, 1.8), (0.25, 0.2, 0.3, 0.25)
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ def measure_noise(residuals: np.ndarray, z: np.ndarray, df: int) -> Noise:
 
 @dataclass(frozen=True)
 class Bulk:
-    """Draws from the prior, in order of width."""
+    """Draws given the residuals, in order of width."""
 
     width: np.ndarray  # the sd of the t statistics' numerators across genes with no effect of their own
     lasting: np.ndarray  # the sd of the true effects, in sds, that the factors give to all genes
@@ -66,5 +67,11 @@ def draw_bulk(noise: Noise, root_n: float, genes: int, rng: np.random.Generator)
     # The genes' estimated sds are all off together too, and a finite number of genes blurs the width.
     blur = math.sqrt(noise.mean_square_correlation / noise.df / 2 + 1 / genes + 0.01**2)
     width = np.sqrt(1 - share + share * observed / factors) * rng.lognormal(0, blur, _SAMPLES)
-    order = np.argsort(width)
+
+    # A large difference on a factor shows: the t statistics then run along the residuals' own directions.
+    floor = 2 / genes
+    misfit = np.log((noise.along_t + floor) / (dependence * observed / factors + 1.5 * floor))
+    weights = (1 + misfit**2 / (2 / noise.df + _ALIGNMENT_ERROR**2) / 4) ** -2.5  # a t with 4 df
+    kept = rng.choice(_SAMPLES, _SAMPLES // 2, p=weights / weights.sum())
+    order = kept[np.argsort(width[kept])]
     return Bulk(width[order], np.sqrt(share * lasting / factors)[order])
