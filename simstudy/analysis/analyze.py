@@ -161,7 +161,7 @@ def analyze(
     for note in notes:
         warn(note)
 
-    diagnostics = diagnose(experiment.control, experiment.treatment, streams.generator("diagnostics"))
+    diagnostics = diagnose(experiment.control, experiment.treatment)
     analysis = Analysis(
         table, _discoveries(table, chosen, at_level), at_level, top_genes, _numbers(diagnostics), notes
     )

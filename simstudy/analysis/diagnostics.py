@@ -20,9 +20,7 @@ class Lognormal:
 
 @dataclass(frozen=True)
 class Diagnostics:
-    residuals: np.ndarray  # each divided by its gene's sd
-    normal_residuals: np.ndarray  # the same of normal data with the same missing values
-    means: np.ndarray
+    groups: list[np.ndarray]  # of the genes that vary
     variances: np.ndarray
     observed: Lognormal  # fitted to the sample variances as they are
     denoised: Lognormal  # of the true variances
@@ -30,6 +28,14 @@ class Diagnostics:
     null_mean: float  # NaN if the fit failed
     null_sd: float
     null_share: float
+
+    def standardised_residuals(self, *, of_normal_data: bool = False) -> np.ndarray:
+        """Each over its gene's sd. The normal data has the same size and the same missing values."""
+        groups, rng = self.groups, np.random.default_rng(0)
+        if of_normal_data:
+            groups = [0 * group + rng.standard_normal(group.shape) for group in groups]
+        residuals, variances, _ = pooled_residuals(groups)
+        return (residuals / np.sqrt(variances))[~np.isnan(residuals)]
 
 
 def varying_genes(groups: list[np.ndarray]) -> np.ndarray:
@@ -57,24 +63,19 @@ def signed_z(control: np.ndarray, treatment: np.ndarray) -> np.ndarray:
     return Evidence(TESTS["tt"], groups, Options()).signed_z[0]
 
 
-def diagnose(control: np.ndarray, treatment: np.ndarray, rng: np.random.Generator) -> Diagnostics:
+def diagnose(control: np.ndarray, treatment: np.ndarray) -> Diagnostics:
     groups = [group for group in (control, treatment) if len(group)]
     usable = varying_genes(groups)
     groups = [group[:, usable] for group in groups]
-    residuals, variances, df = pooled_residuals(groups)
-    normal, normal_variances, _ = pooled_residuals(
-        [0 * group + rng.standard_normal(group.shape) for group in groups]
-    )
-    present, logs = ~np.isnan(residuals), np.log(variances)
+    _, variances, df = pooled_residuals(groups)
+    logs = np.log(variances)
     z, null = np.empty(0), (np.nan, np.nan, np.nan)
     if len(groups) == 2:
         z = signed_z(*groups)
         if not (fit := truncated_null(np.sort(z)[None])).failed[0]:
             null = fit.mean[0], fit.sd[0], fit.share[0]
     return Diagnostics(
-        (residuals / np.sqrt(variances))[present],
-        (normal / np.sqrt(normal_variances))[present],
-        np.nanmean(np.concatenate(groups), axis=0),
+        groups,
         variances,
         Lognormal(float(logs.mean()), float(logs.std())),
         true_variances(variances, df),

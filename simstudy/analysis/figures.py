@@ -72,10 +72,11 @@ def diagnostics_figure(diagnostics: Diagnostics) -> Figure:
     figure = Figure(figsize=(7.5, 6), layout="constrained")
     residuals, variances, trend, z = figure.subplots(2, 2).flat
 
-    edges = np.linspace(-1, 1, 50) * min(5, 1.05 * np.abs(diagnostics.residuals).max())
-    residuals.hist(diagnostics.residuals, edges, density=True, color=_BARS, label="this data")
+    observed, normal = (diagnostics.standardised_residuals(of_normal_data=flag) for flag in (False, True))
+    edges = np.linspace(-1, 1, 50) * min(5, 1.05 * np.abs(observed).max())
+    residuals.hist(observed, edges, density=True, color=_BARS, label="this data")
     residuals.hist(
-        diagnostics.normal_residuals,
+        normal,
         edges,
         density=True,
         histtype="step",
@@ -100,7 +101,7 @@ def diagnostics_figure(diagnostics: Diagnostics) -> Figure:
         )
     variances.set(xlabel="Natural log of a gene's variance", ylabel="Density")
 
-    means, sds = diagnostics.means, np.sqrt(diagnostics.variances)
+    means, sds = np.nanmean(np.concatenate(diagnostics.groups), axis=0), np.sqrt(diagnostics.variances)
     trend.plot(means, sds, ".", color=_BARS, markersize=2, rasterized=True)
     if len(np.unique(means.round(6))) > 10:
         x = np.linspace(np.quantile(means, 0.002), np.quantile(means, 0.998), 100)

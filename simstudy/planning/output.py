@@ -8,7 +8,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import yaml
 
@@ -173,7 +172,5 @@ def _draw(
     with figure_style():
         drawn = {"power_curve": power_curve(plan, assumptions.question)}
         if pilot:
-            drawn["diagnostics"] = diagnostics_figure(
-                diagnose(pilot.control, pilot.treatment, np.random.default_rng(0))
-            )
+            drawn["diagnostics"] = diagnostics_figure(diagnose(pilot.control, pilot.treatment))
         return render_all(drawn, {"png", *formats})

@@ -29,6 +29,16 @@ class Scores:
     resampled: Callable[[Genes], np.ndarray]
     resamples: int
     arrays: int
+    screening: "Screening | None" = None
+
+
+@dataclass(frozen=True)
+class Screening:
+    """The same scores in float32, which are within `error` of the exact ones; and those of some resamples."""
+
+    rough: Callable[[], Scores]
+    error: float
+    only: Callable[[np.ndarray], Scores]
 
 
 def tie_threshold(observed: np.ndarray, dtype: np.dtype, options: Options) -> np.ndarray:
@@ -79,7 +89,25 @@ def pooled_scores(
         return extremeness(correlation, options.alternative, in_place=True)
 
     threshold = tie_threshold(extremeness(observed, options.alternative), dtype, options)
-    return Scores(threshold, resampled, len(resamples), n1 + n2)
+    if resamples.scheme != "P" or dtype == np.float32:
+        return Scores(threshold, resampled, len(resamples), n1 + n2)
+
+    def with_contrasts(columns: np.ndarray) -> Scores:
+        values = data.astype(columns.dtype, copy=False)
+
+        def correlations(genes: Genes) -> np.ndarray:
+            return extremeness(values[genes] @ columns, options.alternative, in_place=True)
+
+        return Scores(threshold.astype(columns.dtype), correlations, columns.shape[1], n1 + n2)
+
+    # A product of two unit vectors is off by at most one rounding for each term and each factor.
+    error = (n1 + n2 + 2) * float(np.finfo(np.float32).eps)
+    screening = Screening(
+        lambda: with_contrasts(contrast.astype(np.float32)),
+        error,
+        lambda chosen: with_contrasts(contrast[:, chosen]),
+    )
+    return Scores(threshold, resampled, len(resamples), n1 + n2, screening)
 
 
 def general_scores(

@@ -13,11 +13,22 @@ from simstudy.procedures.scores import Scores, blocks, general_scores, pooled_sc
 from simstudy.procedures.statistics import Df, extremeness, pooled_formula, pooled_t, t_p_values
 
 
-def single_step_counts(scores: Scores) -> np.ndarray:
-    """For each gene, the number of resamples whose maximum over all genes reaches it."""
+def resampled_maxima(scores: Scores) -> np.ndarray:
     maxima = np.full(scores.resamples, -np.inf, scores.threshold.dtype)
     for genes in blocks(scores):
         np.maximum(maxima, scores.resampled(genes).max(axis=0), out=maxima)
+    return maxima
+
+
+def single_step_counts(scores: Scores) -> np.ndarray:
+    """For each gene, the number of resamples whose maximum over all genes reaches it."""
+    if scores.screening is None:
+        maxima = resampled_maxima(scores)
+    else:  # float32 settles most resamples; those whose maximum is near some gene's value are redone
+        maxima, ordered = resampled_maxima(scores.screening.rough()).astype(float), np.sort(scores.threshold)
+        below, above = (np.searchsorted(ordered, maxima + side * scores.screening.error) for side in (-1, 1))
+        if (doubtful := np.flatnonzero(below < above)).size:
+            maxima[doubtful] = resampled_maxima(scores.screening.only(doubtful))
     return scores.resamples - np.searchsorted(np.sort(maxima), scores.threshold)
 
 

@@ -62,12 +62,13 @@ def test_resampled_tests_and_their_min_p_equal_a_loop(data, test, scheme):
         np.testing.assert_allclose(plain.apply(f"{test}-minP{step}-{scheme}", *data, resamples=80), expected)
 
 
-def test_step_down_over_many_blocks_equals_the_loop():
+@pytest.mark.parametrize("step", ["", "sd"])
+def test_many_blocks_and_exact_ties_equal_the_loop(step):
     control, treatment, _ = plain.experiment(np.random.default_rng(5), 400, 200, 6, 6)
     resampled = plain.resampled_data(control, treatment, resamples_used("P", 6, 6, exact=True))
     t = np.abs([stats.ttest_ind(*pair).statistic for pair in [(control, treatment), *resampled]])
-    expected = plain.westfall_young(t[0], t[1:], step_down=True, extra=0)
-    np.testing.assert_allclose(plain.apply("maxTsd-P", control, treatment, exact=True), expected)
+    expected = plain.westfall_young(t[0], t[1:], step_down=bool(step), extra=0)
+    np.testing.assert_allclose(plain.apply(f"maxT{step}-P", control, treatment, exact=True), expected)
 
 
 @pytest.mark.parametrize("scheme", "PWA")
