@@ -1,5 +1,7 @@
 """The ``simstudy`` command."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -62,6 +64,7 @@ def main() -> None:
             reconfigure(errors="backslashreplace")
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _stop)
+    atexit.register(gc.freeze)  # collecting the libraries' objects on the way out is time lost
     warnings.showwarning = _show_warning
     warnings.simplefilter("always", SimstudyWarning)
     try:

@@ -1,5 +1,6 @@
 """Running tasks on this machine's cores."""
 
+import gc
 import os
 import signal
 import threading
@@ -86,6 +87,7 @@ def _numbered(position: int, task: Task) -> tuple[int, Values]:
 
 def _start_worker(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to handle
+    gc.freeze()  # loky collects garbage every second, and the libraries' objects are not garbage
 
     def exit_with_parent() -> None:
         while os.getppid() == parent:

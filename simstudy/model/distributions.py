@@ -78,17 +78,30 @@ class Effect(Sampler):
 class ChiSquareEffect(Effect):
     df: Annotated[float, Number(0.1, 1e6)] = 10.0
     mean: Annotated[float, Number(0, 1000, "(]")] = 1.0
+    smallest: Annotated[float, Number(0, 1000)] = 0.0  # only the part of the distribution above this
+
+    def share_above(self, size: float) -> float:
+        """Of the whole distribution."""
+        return float(special.chdtrc(self.df, size * self.df / self.mean))
+
+    def check(self) -> None:
+        if self.share_above(self.smallest) < 1e-100:
+            raise ScenarioError("next to none of this distribution lies above smallest.", key="smallest")
 
     def quantile(self, share: np.ndarray) -> np.ndarray:
-        return special.chdtri(self.df, 1 - share) * (self.mean / self.df)
+        return special.chdtri(self.df, (1 - share) * self.share_above(self.smallest)) * (self.mean / self.df)
 
     def draw(self, rng: np.random.Generator, shape: Shape) -> np.ndarray:
+        if self.smallest:  # the quantile is dear, but smooth in the log of the tail's share
+            depths = np.linspace(0, 5, 200) ** 2
+            return np.interp(rng.standard_exponential(shape), depths, self.quantile(-np.expm1(-depths)))
         whole = self.df.is_integer()
         values = variates.chi_square(rng, int(self.df), shape) if whole else rng.chisquare(self.df, shape)
         return values * (self.mean / self.df)
 
     def describe(self) -> str:
-        return f"scaled chi-square with {self.df:g} df and mean {self.mean:.3g}"
+        part = f", from {self.smallest:g} upwards" if self.smallest else ""
+        return f"scaled chi-square with {self.df:g} df and mean {self.mean:.3g}{part}"
 
 
 class FixedEffect(Effect):

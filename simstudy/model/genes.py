@@ -68,6 +68,11 @@ class Genes:
         )
 
     @cached_property
+    def differential_sd(self) -> np.ndarray:
+        """The root of the two groups' mean variance."""
+        return np.sqrt(self.differential_variance * (1 + self.variance_ratios[0][1]) / 2)
+
+    @cached_property
     def effect(self) -> np.ndarray:
         """Of the differential genes only, on the log2 scale."""
         effect, rng = self.model.effect, self.streams.generator("effects")
@@ -75,7 +80,7 @@ class Genes:
         if effect.direction == "both":
             values *= 1 - 2 * rng.integers(2, size=values.shape, dtype=np.int8)
         if effect.scale == "sd":
-            values = values * np.sqrt(self.differential_variance * (1 + self.variance_ratios[0][1]) / 2)
+            values = values * self.differential_sd
         return self._for_all(values.astype(np.float32))
 
     @cached_property

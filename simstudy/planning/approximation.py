@@ -28,7 +28,7 @@ def _standardised_effects(design: Design) -> tuple[np.ndarray, np.ndarray, float
     sd = np.sqrt((control + treatment) / 2).ravel()
     log2 = sizes[:, None] * (sd if effect.scale == "sd" else np.ones_like(sd))
     turned = {"two_sided": np.abs(log2), "greater": log2, "less": -log2}[design.alternative] / sd
-    targeted = np.abs(log2) >= design.smallest_effect * (1 - 1e-6)
+    targeted = np.abs(log2) >= np.maximum(design.smallest_effect * (1 - 1e-6), design.smallest_size * sd)
 
     def quantiles(values: np.ndarray) -> np.ndarray:
         return np.sort(values, axis=None)[(_midpoints(_POINTS) * values.size).astype(int)]

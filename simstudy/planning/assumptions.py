@@ -21,6 +21,8 @@ from simstudy.studies.multiple_testing import MultipleTestingCell
 
 _DEFAULTS = {"genes": 2000, "percent_differential": 10}
 _DEFAULT_PROCEDURE, _DEFAULT_LEVEL = "TT-BH", 0.05
+# In sds. A pilot cannot count smaller effects, and a power that included them would hang on that count.
+NEGLIGIBLE_SIZE = 0.5
 _SIZE_KEYS = ("n_per_group", "n_control", "n_treatment")
 
 
@@ -136,8 +138,22 @@ def gather(
             posterior.share.tolist(), posterior.mean_effect.tolist(), posterior.shape.tolist(), strict=True
         )
     ]
-    return Assumptions(
-        question, scenario, _most_typical(alternatives, max(pilot.sizes)), alternatives, True, text.folder
+    if not (question.min_fold_change or question.discoveries):
+        alternatives = [design.changed(smallest_size=NEGLIGIBLE_SIZE) for design in alternatives]
+    typical = _without_negligible(_most_typical(alternatives, max(pilot.sizes)))
+    return Assumptions(question, scenario, typical, alternatives, True, text.folder)
+
+
+def _without_negligible(design: Design) -> Design:
+    """The same design with those genes null, so that its scenario gives the same power when it is run."""
+    if not design.smallest_size:
+        return design
+    assert isinstance(design.effect, ChiSquareEffect)
+    percent = design.percent_differential * design.effect.share_above(design.smallest_size)
+    return design.changed(
+        percent_differential=float(f"{max(percent, 100 / design.genes):.3g}"),
+        effect=design.effect.model_copy(update={"smallest": design.smallest_size}),
+        smallest_size=0.0,
     )
 
 
@@ -184,11 +200,11 @@ def _only_design(scenario: Scenario, question: Question) -> Design:
 
 
 def _most_typical(designs: list[Design], pilot_size: int) -> Design:
-    """The one nearest the median in its differential genes, and its power and discoveries at larger n."""
-    every_gene = Approximation([design.changed(smallest_effect=0.0) for design in designs])
-    targeted = Approximation(designs) if designs[0].smallest_effect else every_gene
+    """The one nearest the median in power, which decides n and counts most, and in discoveries."""
+    every_gene = Approximation([design.changed(smallest_effect=0.0, smallest_size=0.0) for design in designs])
+    targeted = Approximation(designs)
     features = [every_gene.differential]
     for n in (pilot_size, 2 * pilot_size, 5 * pilot_size, 20 * pilot_size):
-        features += [targeted.power(n), every_gene.power(n) * every_gene.differential]
+        features += [targeted.power(n)] * 3 + [every_gene.power(n) * every_gene.differential]
     ranks = np.array(features).argsort(axis=1, kind="stable").argsort(axis=1) / (len(designs) - 1)
     return designs[int(np.square(ranks - 0.5).sum(axis=0).argmin())]

@@ -24,6 +24,7 @@ class Design(MultipleTestingCell):
 
     allocation: float = 1.0  # treatment arrays for each control array
     smallest_effect: float = 0.0  # the genes that the target is about have at least this, on the log2 scale
+    smallest_size: float = 0.0  # and at least this, in sds
     batch: int | None = None
 
     @classmethod
@@ -65,7 +66,9 @@ class Design(MultipleTestingCell):
     def simulate(self, streams: Streams, count: int, procedures: Sequence[str]) -> Values:
         groups, genes = draw_experiments(self, streams, self.chunk_size(), count)
         targeted = np.abs(genes.effect[:count]) >= self.smallest_effect * (1 - 1e-6)
-        tracked = [np.ones_like(targeted), targeted] if self.smallest_effect else [targeted]
+        if self.smallest_size:
+            targeted &= np.abs(genes.effect[:count]) >= self.smallest_size * genes.differential_sd[:count]
+        tracked = [targeted] if targeted.all() else [np.ones_like(targeted), targeted]
         with naming_failures(self.method.name):
             counts = Counter(groups, self.options(), np.array(self.levels), tracked).count(self.method)
         values = np.empty(count, _COUNTS)

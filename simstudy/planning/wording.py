@@ -75,6 +75,15 @@ def assumption_lines(design: Design) -> list[str]:
     return [*lines, f"Analysis: {_analysis(design)}."]
 
 
+def _counted_genes(assumptions: Assumptions) -> list[str]:
+    if not (size := assumptions.alternatives and assumptions.alternatives[0].smallest_size):
+        return []
+    return [
+        f"Power is among genes with an effect of at least {size:g} sd, as a pilot cannot count smaller ones; "
+        "forecasts of discoveries include those too."
+    ]
+
+
 def pilot_facts(pilot: Pilot) -> dict[str, Any]:
     facts: dict[str, Any] = {
         "arrays": list(pilot.sizes),
@@ -175,6 +184,7 @@ def conclusions(plan: Plan, assumptions: Assumptions, assured_n: float | None) -
             f"There the mean power is {with_se(plan.power, plan.power_se)}{assurance}; "
             "standard errors are in brackets."
         )
+    lines += _counted_genes(assumptions) if lines else []
     if plan.n_range and plan.n_range[0] < plan.n_range[1]:
         lines.append(
             f"The sizes {plan.n_range[0]:,} to {plan.n_range[1]:,} cannot be told apart "
@@ -217,7 +227,7 @@ def conclusions(plan: Plan, assumptions: Assumptions, assured_n: float | None) -
                 f"{opening} {_arrays(row.n_per_group, design)}: "
                 f"the smallest fold change that gives {plan.target} is {row.detectable_fold_change:g}."
             )
-    return lines
+    return lines + [line for line in _counted_genes(assumptions) if line not in lines]
 
 
 def methods_paragraph(plan: Plan, assumptions: Assumptions, n: int | None, seed: int) -> str:
@@ -244,6 +254,7 @@ def methods_paragraph(plan: Plan, assumptions: Assumptions, n: int | None, seed:
         f"Effects were {facts['Effects']}; variances were {facts['Variances']}.",
         f"Each data set was analysed by {_analysis(design)}.",
     ]
+    sentences += _counted_genes(assumptions)
     if plan.n_per_group:
         sentences.append(
             f"The smallest design to reach {plan.target} had {_arrays(plan.n_per_group, design)}, "

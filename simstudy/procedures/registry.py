@@ -112,6 +112,12 @@ class Procedure:
     def resamples(self) -> bool:
         return bool(self.test.scheme or self.adjustment.scheme)
 
+    def __reduce__(self) -> tuple:
+        # Built-in procedures travel by name, so that a worker's caches know them from task to task.
+        if self.test.code_digest or self.adjustment.code_digest:
+            return Procedure, (self.test, self.adjustment)
+        return find_procedure, (self.name,)
+
     def objection(self, options: Options) -> str | None:
         """Why this combination makes no sense, if it does not."""
         reason = self.adjustment.objection and self.adjustment.objection(self.test, options)

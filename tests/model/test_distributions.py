@@ -41,6 +41,7 @@ def test_the_two_normals_of_a_pair_are_independent():
     [
         ({}, stats.chi2(10, scale=0.1)),
         ({"df": 2.5, "mean": 3}, stats.chi2(2.5, scale=1.2)),
+        ({"df": 2, "mean": 0.7, "smallest": 0.5}, stats.expon(0.5, 0.7)),
         ({"distribution": "normal", "mean": 1, "sd": 2}, stats.norm(1, 2)),
         ({"distribution": "uniform", "low": 1, "high": 3, "multiplier": 2}, stats.uniform(2, 4)),
         ({"distribution": "uniform", "high": 1, "direction": "both"}, stats.uniform(-1, 2)),

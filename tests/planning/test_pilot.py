@@ -107,3 +107,11 @@ def test_missing_and_constant_values_in_a_pilot():
 def test_too_small_a_pilot_is_refused():
     with pytest.raises(simstudy.InputError, match="at least 50 genes"):
         plan(pilot(4).head(10))
+
+
+def test_a_plain_power_target_does_not_hang_on_effects_too_small_to_count():
+    dependent = {"hidden_factors": {"count": 3}}
+    truth, answer = simstudy.plan(MODEL | dependent, out=None), plan(pilot(8, **dependent))
+    assert truth.n_per_group / 2 < answer.n_per_group < 3 * truth.n_per_group
+    assert "at least 0.5 sd" in answer.methods
+    assert answer.forecast["power"][0] == pytest.approx(0.8, abs=0.05)
