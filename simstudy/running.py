@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -134,8 +135,15 @@ def _run(
         warn(caution)
     with exclusive(folder) if folder else nullcontext():
         store = DiskStore(folder) if folder else MemoryStore()
-        outcomes = run_scenario(scenario, store, executor, progress)
-        from simstudy import publishing  # with pandas: no worker should have to wait for that import
+
+        def on_progress(label: str, done: float) -> None:
+            if done:  # pandas is slow to import; once a chunk is in, that no longer keeps the workers waiting
+                import_module("simstudy.publishing")
+            if progress:
+                progress(label, done)
+
+        outcomes = run_scenario(scenario, store, executor, on_progress)
+        from simstudy import publishing
 
         results = publishing.assemble(scenario, outcomes, store, folder, compare)
         return publishing.write_results(results, formats, progress) if folder else results
