@@ -41,20 +41,26 @@ class Cost:
     megabytes: float
 
 
+# A child's peak memory starts at its parent's, so a small process stands between us and the one measured.
+_LAUNCHER = """
+import os, subprocess, sys, time
+start = time.perf_counter()
+_, status, usage = os.wait4(subprocess.Popen(sys.argv[1:], stdout=sys.stderr).pid, 0)
+print(time.perf_counter() - start, usage.ru_maxrss / 1024)
+sys.exit(bool(status))
+"""
+
+
 def python(*arguments: object, folder: str | None = None, repeats: int = 1) -> Cost:
     """A fresh interpreter, in an empty folder unless one is given."""
     costs = []
     for _ in range(repeats):
-        with tempfile.TemporaryDirectory() as empty, tempfile.TemporaryFile() as log:
-            start = time.perf_counter()
-            process = subprocess.Popen(
-                [sys.executable, *map(str, arguments)], cwd=folder or empty, stdout=log, stderr=log
-            )
-            _, process.returncode, usage = os.wait4(process.pid, 0)
-            costs.append(Cost(time.perf_counter() - start, usage.ru_maxrss / 1024))
-            if process.returncode:
-                log.seek(0)
-                sys.exit(log.read().decode())
+        with tempfile.TemporaryDirectory() as empty:
+            words = [sys.executable, "-c", _LAUNCHER, sys.executable, *map(str, arguments)]
+            finished = subprocess.run(words, cwd=folder or empty, capture_output=True, text=True)
+        if finished.returncode:
+            sys.exit(finished.stderr)
+        costs.append(Cost(*map(float, finished.stdout.split())))
     return min(costs)
 
 

@@ -109,20 +109,25 @@ def storing() -> None:
 
 def scaling() -> None:
     def cost(changes: dict) -> float:
-        def run() -> None:
-            with tempfile.TemporaryDirectory() as folder:
-                simstudy.run(CELL | changes, out=folder, jobs=1, figures=False)
+        with tempfile.TemporaryDirectory() as folder:
+            return seconds(partial(simstudy.run, CELL | changes, out=folder, jobs=1, figures=False))
 
-        return seconds(run, 2)
-
+    larger = {
+        "genes": {"genes": 200_000},
+        "replicates": {"replicates": 10_000},
+        "cells": {"n_per_group": range(11, 21)},
+    }
     with one_core(), tempfile.TemporaryDirectory() as folder:
-        base = cost({})
-        for what, changes in {
-            "genes": {"genes": 200_000},
-            "replicates": {"replicates": 10_000},
-            "cells": {"n_per_group": list(range(11, 21))},
-        }.items():
-            ratio(f"ten times the {what} / one cell of 20,000 genes", cost(changes), base, "at most 12")
+        cost({})  # imports
+        for what, changes in larger.items():
+            # Ten small runs around the large one, so that both sides meet the same drift in the machine's speed.
+            before, large, after = [cost({}) for _ in range(5)], cost(changes), [cost({}) for _ in range(5)]
+            ratio(
+                f"ten times the {what} / one cell of 20,000 genes",
+                large,
+                np.mean(before + after),
+                "at most 12",
+            )
         Path(folder, "large.yaml").write_text(json.dumps(CELL | {"genes": 200_000}))
         show(
             "a cell of 200,000 genes, peak MB",

@@ -42,6 +42,7 @@ class TwoGroups:
     arrays: Callable[[int], tuple[np.ndarray, np.ndarray]]
     rng: RandomSource
     unit_variance: Callable[[], np.ndarray | float] = lambda: 1.0
+    all_arrays: tuple[np.ndarray, np.ndarray] | None = None  # of every replicate, if they are at hand
 
     @classmethod
     def from_arrays(cls, control: np.ndarray, treatment: np.ndarray, rng: RandomSource) -> Self:
@@ -56,6 +57,7 @@ class TwoGroups:
             ss_treatment,
             lambda replicate: (control[replicate], treatment[replicate]),
             rng,
+            all_arrays=(control, treatment),
         )
 
     @property

@@ -11,6 +11,7 @@ import numpy as np
 
 from simstudy.procedures.evidence import Scheme
 from simstudy.procedures.groups import Options, TwoGroups
+from simstudy.procedures.ranking import count_true
 from simstudy.procedures.resamples import all_relabellings, is_exhaustive, resampled_p
 from simstudy.procedures.scores import NO_VARIANCE, standardise, tie_threshold
 from simstudy.procedures.statistics import extremeness
@@ -31,39 +32,42 @@ def p_at(observed: np.ndarray, resampled: np.ndarray, exhaustive: bool, options:
     """Each row's resampled p-value, had its correlation with the group label been `observed`."""
     threshold = tie_threshold(extremeness(observed, options.alternative), _DTYPE, options)
     reached = extremeness(resampled, options.alternative) >= threshold[:, None]
-    return resampled_p(reached.sum(axis=1, dtype=np.int32), resampled.shape[1], exhaustive, options)
+    return resampled_p(count_true(reached), resampled.shape[1], exhaustive, options)
 
 
 def resampled_correlations(
     groups: TwoGroups, scheme: Scheme, options: Options
 ) -> Iterator[tuple[np.ndarray, np.ndarray, bool]]:
     """For block after block of replicates: t/√(t² + df) observed, resampled, and if that was exhaustive."""
-    pairs = [groups.arrays(replicate) for replicate in range(groups.replicates)]
-    control, treatment = (np.concatenate(group, axis=1) for group in zip(*pairs, strict=True))
+    stacked = groups.all_arrays or zip(*map(groups.arrays, range(groups.replicates)), strict=True)
+    control, treatment = (np.asarray(group)[..., 0].T for group in stacked)
     n1, n2 = len(control), len(treatment)
     data, observed = standardise(control, treatment, scheme, _DTYPE)
     exhaustive = is_exhaustive(scheme, n1, n2, options)
-    rows = min(250, max(1, _BLOCK // options.resamples))
+    relabellings = np.ascontiguousarray(all_relabellings(n1, n2).T) if exhaustive else None
+    rows = min(250, max(1, _BLOCK // (options.resamples if relabellings is None else relabellings.shape[1])))
     for start in range(0, len(data), rows):
         used = min(rows, len(data) - start)
         # Always a full block, so that a replicate's resamples do not depend on how many follow it.
         block = np.zeros((rows, n1 + n2), _DTYPE)
         block[:used] = data[start : start + used]
-        rng = groups.rng(f"resample {scheme}", start)
-        if scheme != "P":
-            resampled = _bootstrap(block, n1, scheme, options.resamples, rng)
-        else:
+        if scheme == "P":
             block *= ((n1 + n2) / (n1 * n2)) ** 0.5
-            resampled = (
-                block @ all_relabellings(n1, n2).T
-                if exhaustive
-                else _subset_sums(block, n2, options.resamples, rng)
+        if relabellings is not None:
+            resampled = block @ relabellings
+        elif scheme == "P":
+            resampled = _subset_sums(block, n2, options.resamples, groups.rng("resample P", start))
+        else:
+            resampled = _bootstrap(
+                block, n1, scheme, options.resamples, groups.rng(f"resample {scheme}", start)
             )
         yield observed[start : start + used], resampled[:used], exhaustive
 
 
 def _gather(table: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    return table.take(columns + table.shape[1] * np.arange(len(table))[:, None], mode="clip")
+    """Each row's entries at that row's columns, which are overwritten."""
+    columns += table.shape[1] * np.arange(len(table), dtype=columns.dtype)[:, None]
+    return table.take(columns, mode="wrap")
 
 
 @lru_cache(maxsize=4)
@@ -82,7 +86,7 @@ def _subset_sums(data: np.ndarray, size: int, resamples: int, rng: np.random.Gen
     shape, arrays = (len(data), resamples), data.shape[1]
     if arrays <= _MOST_ARRAYS_FOR_MASKS:
         masks, half = _subset_masks(arrays, size), arrays // 2
-        chosen = masks.take(rng.integers(len(masks), size=shape), mode="clip")
+        chosen = masks.take(rng.integers(len(masks), size=shape), mode="wrap")
         sums = _gather(data[:, :half] @ _bits(half), chosen & (2**half - 1))
         return sums + _gather(data[:, half:] @ _bits(arrays - half), chosen >> half)
     # Selection sampling: each value in turn joins with probability (places left) / (values left).

@@ -25,7 +25,7 @@ class Ranking:
         if (limits > self._sorted_up_to).any():
             self._sorted_up_to = np.maximum(limits, self._sorted_up_to).astype(self.values.dtype)
             inside = self.values <= self._sorted_up_to[:, None]
-            counts = _count_true(inside)
+            counts = count_true(inside)
             self._sorted = np.full((len(inside), max(1, counts.max())), np.inf, self.values.dtype)
             self._sorted[np.arange(self._sorted.shape[1]) < counts[:, None]] = self.values.take(
                 np.flatnonzero(inside)
@@ -44,22 +44,22 @@ class Ranking:
         for number in range(turn.max(initial=-1) + 1):  # each pass answers one question for every row
             asked = beyond[turn == number]
             if 3 * len(asked) < len(self.values):
-                counts[asked] = _count_true(self.values[rows[asked]] <= limits[asked, None])
+                counts[asked] = count_true(self.values[rows[asked]] <= limits[asked, None])
             else:  # cheaper than copying the rows out
                 column = np.zeros((len(self.values), 1), limits.dtype)
                 column[rows[asked], 0] = limits[asked]
-                counts[asked] = _count_true(self.values <= column)[rows[asked]]
+                counts[asked] = count_true(self.values <= column)[rows[asked]]
         return counts
 
     @cached_property
     def _present(self) -> np.ndarray:
-        return _count_true(self.values <= np.inf)
+        return count_true(self.values <= np.inf)
 
     def each_at_most(self, limits: np.ndarray) -> np.ndarray:
         return self.at_most(np.arange(len(self.values)), np.broadcast_to(limits, len(self.values)))
 
 
-def _count_true(flags: np.ndarray) -> np.ndarray:
+def count_true(flags: np.ndarray) -> np.ndarray:
     return np.bitwise_count(np.packbits(flags, axis=-1)).sum(axis=-1, dtype=np.int32)
 
 

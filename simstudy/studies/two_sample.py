@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import numpy as np
 from scipy import special
 
-from simstudy.metrics import mean_and_se
+from simstudy.metrics import mean_and_se, ratio
 from simstudy.model.populations import POPULATIONS, STANDARD_NORMAL, Population
 from simstudy.model.streams import Streams
 from simstudy.procedures.evidence import LEVEL_GUARD, Evidence, Test
@@ -175,7 +175,7 @@ class TwoSampleCell(TestingCell):
 
     def replicate_metrics(self, values: np.ndarray) -> dict[str, np.ndarray]:
         if self.measure == "rejection":
-            return {"rejection_rate": _rejections(values, self.levels)}
+            return {"rejection_rate": (values[:, None] <= np.array(self.levels) * LEVEL_GUARD).astype(float)}
         if self.measure == "correctness":
             return {"mean": values, "mse": np.square(values - self.levels)}
         return {"tail_share": values[:, : len(self.levels)]}
@@ -183,8 +183,13 @@ class TwoSampleCell(TestingCell):
     def summarise(self, procedure: str, values: np.ndarray) -> Iterator[Estimate]:
         yield from super().summarise(procedure, values)
         if self.measure == "rejection":
-            for level in CURVE_LEVELS:
-                yield from averages(procedure, [level], {"rejection_curve": _rejections(values, [level])})
+            count = len(values)
+            rates = (
+                np.searchsorted(np.sort(values), np.array(CURVE_LEVELS) * LEVEL_GUARD, side="right") / count
+            )
+            errors = np.sqrt(ratio(rates * (1 - rates), count - 1))
+            for level, rate, se in zip(CURVE_LEVELS, rates.tolist(), errors.tolist(), strict=True):
+                yield Estimate(procedure, level, "rejection_curve", rate, se, count)
         elif self.measure == "correctness":
             for level, p in zip(self.levels, values.T, strict=True):
                 yield Estimate(procedure, level, "trimmed_mean", *_trimmed_mean(p), len(p))
@@ -204,10 +209,6 @@ class TwoSampleCell(TestingCell):
             for test in tests
         )
         return (25 * arrays * self.pairs + sum(costs)) * 1e-9
-
-
-def _rejections(p: np.ndarray, levels: Sequence[float]) -> np.ndarray:
-    return (p[:, None] <= np.array(levels) * LEVEL_GUARD).astype(float)
 
 
 def _trimmed_mean(values: np.ndarray) -> tuple[float, float]:

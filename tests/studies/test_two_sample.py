@@ -58,6 +58,13 @@ def test_unequal_groups_against_scipy_on_the_replayed_data():
     assert results.per_replicate()["rejection_rate"].tolist() == expected
 
 
+def test_the_curve_passes_through_the_rates():
+    rate, curve = (
+        rows(metric, procedures="BA", replicates=500) for metric in ("rejection_rate", "rejection_curve")
+    )
+    np.testing.assert_allclose(curve.query("level == 0.05")[["estimate", "se"]], rate[["estimate", "se"]])
+
+
 def test_correctness_statistics_are_those_of_the_p_values():
     results = simstudy.run(
         STUDY | {"measure": "correctness", "procedures": "PT", "replicates": 1000}, out=None
