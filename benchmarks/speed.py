@@ -12,6 +12,7 @@ import sys
 import tempfile
 import warnings
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -80,10 +81,16 @@ def appendix_f() -> None:
 
 
 def workers() -> None:
-    one, two = np.min(
-        [[command(*APPENDIX_F, "--jobs", jobs).seconds for jobs in (1, 2)] for _ in range(3)], axis=0
-    )
+    def run(jobs: int) -> float:
+        return command(*APPENDIX_F, "--jobs", jobs).seconds
+
+    def side_by_side() -> float:
+        with ThreadPoolExecutor(2) as pool:
+            return max(pool.map(run, [1, 1]))
+
+    one, two, both = np.min([[run(1), run(2), side_by_side()] for _ in range(3)], axis=0)
     ratio("appendix F on one worker / on two", one, two, "at least 1.7")
+    ratio("the machine's own gain, from two separate runs at once", 2 * one, both, "")
 
 
 def storing() -> None:
@@ -120,7 +127,7 @@ def scaling() -> None:
     with one_core(), tempfile.TemporaryDirectory() as folder:
         cost({})  # imports
         for what, changes in larger.items():
-            # Ten small runs around the large one, so that both sides meet the same drift in the machine's speed.
+            # Ten small runs around the large one, so that both meet the same drift in the machine's speed.
             before, large, after = [cost({}) for _ in range(5)], cost(changes), [cost({}) for _ in range(5)]
             ratio(
                 f"ten times the {what} / one cell of 20,000 genes",
