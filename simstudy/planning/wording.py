@@ -136,7 +136,8 @@ def pilot_lines(facts: dict[str, Any], effects_from_pilot: bool) -> list[str]:
     share, effect = facts["percent_differential"], facts["mean_effect_in_sds"]
     return [
         *lines,
-        f"The pilot allows {share['low']:.2g}% to {share['high']:.0f}% of genes differential, "
+        "Counting even the smallest effects, "
+        f"the pilot allows {share['low']:.2g}% to {share['high']:.0f}% of genes differential, "
         "with a mean effect of "
         f"{effect['low']:.2f} to {effect['high']:.2f} sds (80% intervals). "
         "The model above is the most typical.",
