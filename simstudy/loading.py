@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
@@ -54,6 +54,14 @@ class FigureSettings(Settings):
     style: Annotated[str, Choice("error_bars", "power_curves")] = "error_bars"
     prefix: Annotated[str, Words(30)] = "figure-"
     formats: Annotated[tuple[str, ...], FIGURE_FORMATS] = ("png",)
+
+
+def figure_formats(
+    figures: bool, formats: str | Sequence[str] | None, default: tuple[str, ...] = ("png",)
+) -> tuple[str, ...]:
+    """The formats to draw in, from a caller's two arguments. None at all if no figures are wanted."""
+    chosen = FIGURE_FORMATS.argument(formats, "format") if formats else default
+    return chosen if figures else ()
 
 
 class Header(Settings):

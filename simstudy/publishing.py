@@ -9,7 +9,7 @@ from simstudy.errors import warn
 from simstudy.execution.runner import Outcome, Progress
 from simstudy.execution.store import Store, exclusive
 from simstudy.files import write_files
-from simstudy.loading import FIGURE_FORMATS, Scenario
+from simstudy.loading import Scenario, figure_formats
 from simstudy.presentation.spreadsheet import csv_text
 from simstudy.presentation.study_report import study_report
 from simstudy.presentation.tables import comparison_as_table, latex, markdown, summary_as_table
@@ -77,11 +77,9 @@ def report(
     `folder` is the study's own, such as ``results/appendix_f``. The options are those of `run`.
     """
     results = load_results(folder)
-    chosen = (
-        FIGURE_FORMATS.argument(formats, "format") if formats else results._scenario.header.figures.formats
-    )
+    chosen = figure_formats(figures, formats, results._scenario.header.figures.formats)
     with exclusive(Path(folder)):
-        return _present(results, csv_text(results.summary), {}, chosen if figures else (), progress)
+        return _present(results, csv_text(results.summary), {}, chosen, progress)
 
 
 def _figure_folder(folder: Path) -> Path:

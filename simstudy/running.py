@@ -14,7 +14,7 @@ from simstudy.execution.local import LocalExecutor
 from simstudy.execution.runner import Progress, run_scenario
 from simstudy.execution.store import DiskStore, MemoryStore, exclusive
 from simstudy.execution.tasks import Executor
-from simstudy.loading import FIGURE_FORMATS, Scenario, ScenarioSource, load_scenario
+from simstudy.loading import Scenario, ScenarioSource, figure_formats, load_scenario
 from simstudy.scenario.fields import Number
 
 if TYPE_CHECKING:
@@ -65,7 +65,12 @@ def run(
     """
     loaded = load_scenario(scenario, replicates=replicates, seed=seed)
     return _run(
-        loaded, out, choose_executor(jobs, scheduler), _formats(loaded, figures, formats), progress, False
+        loaded,
+        out,
+        choose_executor(jobs, scheduler),
+        figure_formats(figures, formats, loaded.header.figures.formats),
+        progress,
+        False,
     )
 
 
@@ -91,7 +96,12 @@ def reproduce(
     for name in require_bundled(chosen):
         loaded = replace(load_scenario(bundled[name], replicates=replicates, seed=seed), source=name)
         results[name] = _run(
-            loaded, out, executor, _formats(loaded, figures, formats), progress, name in PUBLISHED_STUDIES
+            loaded,
+            out,
+            executor,
+            figure_formats(figures, formats, loaded.header.figures.formats),
+            progress,
+            name in PUBLISHED_STUDIES,
         )
     return results
 
@@ -115,11 +125,6 @@ def choose_executor(jobs: int | None, scheduler: str | None) -> Executor:
     return LocalExecutor(
         None if jobs is None or jobs == -1 else Number(1, 1024, whole=True).argument(jobs, "jobs")
     )
-
-
-def _formats(scenario: Scenario, figures: bool, formats: str | Sequence[str] | None) -> tuple[str, ...]:
-    chosen = FIGURE_FORMATS.argument(formats, "format") if formats else scenario.header.figures.formats
-    return chosen if figures else ()
 
 
 def _run(

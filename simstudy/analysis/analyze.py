@@ -12,7 +12,7 @@ from simstudy.analysis.diagnostics import Diagnostics, diagnose
 from simstudy.analysis.p_values import DataSet, testable_genes
 from simstudy.errors import InputError, input_error, warn
 from simstudy.execution.runner import Progress
-from simstudy.loading import FIGURE_FORMATS, SEED
+from simstudy.loading import SEED, figure_formats
 from simstudy.model.streams import Streams, digest
 from simstudy.plugins import load_plugins
 from simstudy.procedures.evidence import LEVEL_GUARD
@@ -124,7 +124,7 @@ def analyze(
         Number(0, 100, whole=True).argument(top, "top"),
         Choice(*METHODS).argument(interval, "interval"),
     )
-    file_formats = FIGURE_FORMATS.argument(formats or "png", "format") if figures else ()
+    file_formats = figure_formats(figures, formats)
     streams = Streams(SEED.argument(seed, "seed"), digest("analysis"))
     if output is not None:
         _refuse_overwriting(Path(output), [matrix, samples])

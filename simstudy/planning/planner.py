@@ -13,7 +13,7 @@ import pandas as pd
 from simstudy.errors import InputError, warn
 from simstudy.execution.runner import Progress
 from simstudy.findings import excess_in_se
-from simstudy.loading import FIGURE_FORMATS, SEED, ScenarioSource
+from simstudy.loading import SEED, ScenarioSource, figure_formats
 from simstudy.metrics import METRIC_LABELS, mean_and_se
 from simstudy.model.expression import MAX_GROUP
 from simstudy.model.streams import Streams, digest
@@ -104,7 +104,7 @@ def plan(
     options = dict(locals())
     plugins = [plugins] if isinstance(plugins, str | Path) else plugins
     load_plugins(plugins)
-    file_formats = FIGURE_FORMATS.argument(formats or "png", "format") if figures else ()
+    file_formats = figure_formats(figures, formats)
     seed = None if seed is None else SEED.argument(seed, "seed")
     report = progress or (lambda label, done: None)
     report("plan", 0.0)

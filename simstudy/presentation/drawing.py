@@ -10,6 +10,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from simstudy.files import file_stem
+from simstudy.model.expression import GroupSizes
 from simstudy.presentation.style import render
 from simstudy.results import Results
 
@@ -39,6 +40,12 @@ def label_stem(label: str | None, fallback: str) -> str:
     if not label:
         return fallback
     return file_stem(re.sub(r"^[A-Z](?=[a-z])", lambda letter: letter[0].lower(), label).replace(" ", "-"))
+
+
+def group_sizes(cell: GroupSizes) -> str:
+    return f"n = {cell.n_control}" + (
+        "" if cell.n_control == cell.n_treatment else f" and {cell.n_treatment}"
+    )
 
 
 def wrapped(title: str, width: int = 80) -> str:

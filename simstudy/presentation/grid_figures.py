@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from simstudy.files import file_stem
 from simstudy.findings import headline_level, with_cell_numbers
-from simstudy.presentation.drawing import Drawing, cell_rows, label_stem, wrapped
+from simstudy.presentation.drawing import Drawing, cell_rows, group_sizes, label_stem, wrapped
 from simstudy.presentation.error_bars import ErrorBarFigure, root_scale
 from simstudy.presentation.style import GUIDE_COLOUR, procedure_styles, sample_size_axis
 from simstudy.presentation.tables import cell_labels, column_label
@@ -32,8 +32,7 @@ def _describe(results: Results, index: int, *, with_n: bool = True) -> str:
     columns = results._scenario.columns[index]
     parts = [f"{cell.genes:,} genes", f"{cell.percent_differential:g}% differential"]
     if with_n:
-        balanced = cell.n_control == cell.n_treatment
-        parts.append(f"n = {cell.n_control}" if balanced else f"n = {cell.n_control} and {cell.n_treatment}")
+        parts.append(group_sizes(cell))
     others = {key: value for key, value in columns.items() if key not in (*cell.leading_columns, "label")}
     if cell.correlation or "correlation" in others:
         parts.append("correlated" if cell.correlation else "independent")

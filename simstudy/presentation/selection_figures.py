@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from simstudy.files import file_stem
-from simstudy.presentation.drawing import Drawing, cell_rows, label_stem, wrapped
+from simstudy.presentation.drawing import Drawing, cell_rows, group_sizes, label_stem, wrapped
 from simstudy.presentation.style import GUIDE_COLOUR, procedure_styles
 from simstudy.results import Results
 
@@ -29,9 +29,7 @@ def drawings(results: Results) -> Iterator[Drawing]:
 
 
 def _title(cell: Any) -> str:
-    sizes = f"n = {cell.n_control}" + (
-        "" if cell.n_control == cell.n_treatment else f" and {cell.n_treatment}"
-    )
+    sizes = group_sizes(cell)
     effects = f"{np.count_nonzero(cell.effects()):,} with effects up to {cell.largest_effect:g}"
     return f"{cell.label + '. ' if cell.label else ''}The top of {cell.genes:,} genes, {effects}; {sizes}"
 

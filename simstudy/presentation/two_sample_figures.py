@@ -10,7 +10,7 @@ from scipy import special
 
 from simstudy.files import file_stem
 from simstudy.model.populations import Population
-from simstudy.presentation.drawing import Drawing, cell_rows, label_stem, wrapped
+from simstudy.presentation.drawing import Drawing, cell_rows, group_sizes, label_stem, wrapped
 from simstudy.presentation.style import GUIDE_COLOUR, procedure_styles
 from simstudy.presentation.tables import column_label
 from simstudy.results import Results
@@ -33,9 +33,7 @@ def _population(population: Population) -> str:
 
 
 def _title(cell: Any) -> str:
-    sizes = f"n = {cell.n_control}" + (
-        "" if cell.n_control == cell.n_treatment else f" and {cell.n_treatment}"
-    )
+    sizes = group_sizes(cell)
     heading = wrapped(f"{cell.label}, {sizes}" if cell.label else sizes, 70)
     if cell.samples:
         return f"{heading}: resamples of the given samples"
