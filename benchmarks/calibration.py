@@ -21,7 +21,7 @@ import simstudy
 from simstudy.execution.local import LocalExecutor
 from simstudy.planning.assumptions import gather
 from simstudy.planning.evaluation import Evaluation
-from simstudy.planning.pilot import fit_pilot
+from simstudy.planning.pilot.fit import fit_pilot
 from simstudy.planning.search import Simulator
 from simstudy.readers import Experiment
 

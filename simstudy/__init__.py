@@ -11,31 +11,35 @@ from simstudy.errors import InputError, RunError, SimstudyError, SimstudyWarning
 from simstudy.version import __version__
 
 if TYPE_CHECKING:
-    from simstudy.analysis.analyze import Analysis, analyze
+    from simstudy.analysis.analyze import analyze
+    from simstudy.analysis.normalization import Normalization, normalize
     from simstudy.analysis.p_values import adjust
-    from simstudy.authoring import Check, check, new, replay
-    from simstudy.normalization import Normalization, normalize
+    from simstudy.analysis.result import Analysis
     from simstudy.planning.answer import Plan
     from simstudy.planning.planner import plan
-    from simstudy.procedures.custom import register_adjustment, register_test
-    from simstudy.publishing import report
-    from simstudy.record import load_results
-    from simstudy.results import Results
-    from simstudy.running import reproduce, run
+    from simstudy.procedures.plugins.registration import register_adjustment, register_test
+    from simstudy.results.record import load_results
+    from simstudy.results.results import Results
+    from simstudy.simulation.authoring import Check, check, replay
+    from simstudy.simulation.publishing import report
+    from simstudy.simulation.running import reproduce, run
+    from simstudy.simulation.starter import new
     from simstudy.studies.cell import Replicate
 
 _MODULES = {
-    "analysis.analyze": ("Analysis", "analyze"),
+    "analysis.analyze": ("analyze",),
+    "analysis.result": ("Analysis",),
     "analysis.p_values": ("adjust",),
-    "authoring": ("Check", "check", "new", "replay"),
-    "normalization": ("Normalization", "normalize"),
+    "simulation.authoring": ("Check", "check", "replay"),
+    "simulation.starter": ("new",),
+    "analysis.normalization": ("Normalization", "normalize"),
     "planning.answer": ("Plan",),
     "planning.planner": ("plan",),
-    "procedures.custom": ("register_adjustment", "register_test"),
-    "publishing": ("report",),
-    "record": ("load_results",),
-    "results": ("Results",),
-    "running": ("reproduce", "run"),
+    "procedures.plugins.registration": ("register_adjustment", "register_test"),
+    "simulation.publishing": ("report",),
+    "results.record": ("load_results",),
+    "results.results": ("Results",),
+    "simulation.running": ("reproduce", "run"),
     "studies.cell": ("Replicate",),
 }
 __all__ = [

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import simstudy
-from simstudy.loading import Header
 from simstudy.model.distributions import EFFECTS, ERRORS, VARIANCES
+from simstudy.studies.loading import Header
 from simstudy.studies.registry import STUDIES
 
 ROOT = Path(__file__).parents[1]
@@ -38,7 +38,14 @@ def test_examples_run(cli, page):
 
 
 @pytest.mark.parametrize(
-    "module", ["running", "analysis.analyze", "analysis.p_values", "planning.planner", "procedures.custom"]
+    "module",
+    [
+        "simulation.running",
+        "analysis.analyze",
+        "analysis.p_values",
+        "planning.planner",
+        "procedures.plugins.registration",
+    ],
 )
 def test_docstring_examples(module):
     outcome = doctest.testmod(importlib.import_module(f"simstudy.{module}"), extraglobs={"np": np})

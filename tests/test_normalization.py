@@ -7,9 +7,9 @@ import typer
 from PIL import Image
 from typer.testing import CliRunner
 
+from simstudy.analysis.normalization import normalize
 from simstudy.commands.normalize import normalize as command
 from simstudy.errors import InputError, SimstudyWarning
-from simstudy.normalization import normalize
 from simstudy.readers import load_experiment
 
 pytestmark = pytest.mark.filterwarnings("error::simstudy.errors.SimstudyWarning")

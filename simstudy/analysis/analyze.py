@@ -1,7 +1,7 @@
 """`analyze`: the procedures of the simulations on a user's own data."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,55 +9,26 @@ import numpy as np
 import pandas as pd
 
 from simstudy.analysis.diagnostics import Diagnostics, diagnose
+from simstudy.analysis.output import write_analysis
 from simstudy.analysis.p_values import DataSet, testable_genes
+from simstudy.analysis.result import Analysis
 from simstudy.errors import InputError, input_error, warn
 from simstudy.execution.runner import Progress
-from simstudy.loading import SEED, figure_formats
 from simstudy.model.streams import Streams, digest
-from simstudy.plugins import load_plugins
 from simstudy.procedures.evidence import LEVEL_GUARD
 from simstudy.procedures.groups import moments
-from simstudy.procedures.reach import unreachable_levels
+from simstudy.procedures.plugins.loading import load_plugins
 from simstudy.procedures.registry import TESTS, Procedure, find_procedure
-from simstudy.procedures.selection import METHODS, Selection, bootstrap_top_genes
+from simstudy.procedures.resampling.top_gene_intervals import METHODS, Selection, bootstrap_top_genes
+from simstudy.procedures.smallest_p import unreachable_levels
 from simstudy.readers import Experiment, load_experiment
 from simstudy.scenario.fields import PROBABILITY, Choice, Number
 from simstudy.scenario.tree import ScenarioError, from_python
+from simstudy.studies.loading import SEED, figure_formats
 from simstudy.studies.testing import PROCEDURES, ProcedureOptions
 
 DEFAULT_PROCEDURES = "TT-BH,MT-BH"
 _FEWEST_TO_BOOTSTRAP = 6
-
-
-@dataclass(frozen=True, repr=False)
-class Analysis:
-    """The results of `analyze`.
-
-    Attributes
-    ----------
-    table : DataFrame
-        ``gene, difference, t`` and a column per procedure, in the input's row order. The difference
-        is treatment minus control, and t is the pooled statistic.
-    summary : DataFrame
-        For each procedure: the genes ``tested``, and the ``discoveries``, ``up`` and ``down`` at `level`.
-    top_genes : DataFrame or None
-        On request, the top genes' effects and intervals, corrected for their selection.
-    diagnostics : dict
-        The lognormal of the variances with and without sampling noise, and the empirical null of z.
-    warnings : list of str
-    files : list of Path
-    """
-
-    table: pd.DataFrame
-    summary: pd.DataFrame
-    level: float
-    top_genes: pd.DataFrame | None
-    diagnostics: dict[str, float]
-    warnings: list[str]
-    files: list[Path] = field(default_factory=list)
-
-    def __repr__(self) -> str:
-        return f"<Analysis of {len(self.table):,} genes: {', '.join(self.summary['procedure'])}>"
 
 
 def analyze(
@@ -167,7 +138,6 @@ def analyze(
     )
     if output is None:
         return analysis
-    from simstudy.analysis.output import write_analysis
 
     return replace(
         analysis,

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from simstudy.analysis.p_values import testable_genes
+from simstudy.procedures.adjustments.local_fdr import truncated_null
 from simstudy.procedures.evidence import Evidence
 from simstudy.procedures.groups import Options, TwoGroups, moments
-from simstudy.procedures.local_fdr import truncated_null
 from simstudy.procedures.registry import TESTS
-from simstudy.procedures.statistics import log_variance_moments
+from simstudy.procedures.tests.t_statistics import log_variance_moments
 
 
 @dataclass(frozen=True)

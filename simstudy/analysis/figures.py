@@ -8,8 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from simstudy.analysis.diagnostics import Diagnostics
-from simstudy.presentation.drawing import wrapped
-from simstudy.presentation.style import GUIDE_COLOUR, PALETTE
+from simstudy.presentation.style import GUIDE_COLOUR, PALETTE, wrapped
 
 _BARS = "#9DBFD9"
 _LABELLED_GENES = 6

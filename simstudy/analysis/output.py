@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from simstudy.analysis.analyze import Analysis
 from simstudy.analysis.diagnostics import Diagnostics
 from simstudy.analysis.p_values import DataSet
-from simstudy.files import write_files
+from simstudy.analysis.result import Analysis
+from simstudy.files.writing import write_files
 from simstudy.presentation.page import Picture, Section, page
 from simstudy.presentation.spreadsheet import csv_text
 from simstudy.presentation.tables import Table, frame_as_table

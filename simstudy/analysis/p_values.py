@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from simstudy.errors import InputError, RunError, quoted, suggestion, warn
-from simstudy.procedures.custom import ProcedureError
 from simstudy.procedures.evidence import Adjustment, Evidence, Test
 from simstudy.procedures.groups import Options, RandomSource, TwoGroups, moments
+from simstudy.procedures.plugins.registration import ProcedureError
 from simstudy.procedures.registry import ADJUSTMENTS, Procedure
 from simstudy.scenario.fields import PROBABILITY
 

@@ -26,7 +26,7 @@ def normalize(
     decimal: Decimal = None,
 ) -> None:
     """Normalise two-colour arrays by print-tip loess."""
-    from simstudy import normalization
+    from simstudy.analysis import normalization
 
     result = normalization.normalize(
         spots, span=span, output=output, figures=not no_figures, dye_swap=dye_swap or (), decimal=decimal

@@ -10,7 +10,7 @@ import simstudy
 from simstudy.commands.terminal import duration, progress_display, show
 
 if TYPE_CHECKING:
-    from simstudy.results import Results
+    from simstudy.results.results import Results
 
 Out = Annotated[Path, Option(metavar="DIR", help="The root below which results/NAME and figures/NAME go.")]
 Jobs = Annotated[
@@ -30,7 +30,7 @@ _MOST_LISTED_CELLS = 200
 
 
 def _show_results(results: "Results") -> None:
-    from simstudy.presentation.study_report import terminal_output
+    from simstudy.simulation.report import terminal_output
 
     figures = (
         f" and {len(results.figures)} figure files in {results.figures[0].parent}" if results.figures else ""
@@ -52,7 +52,7 @@ def reproduce(
     scheduler: Scheduler = None,
 ) -> None:
     """Rerun published studies and compare them with the printed values."""
-    from simstudy.running import MAIN_STUDIES, PUBLISHED_STUDIES, require_bundled
+    from simstudy.simulation.running import MAIN_STUDIES, PUBLISHED_STUDIES, require_bundled
 
     for name in require_bundled([*(PUBLISHED_STUDIES if every else ()), *(names or ())] or MAIN_STUDIES):
         with progress_display() as progress:
@@ -94,8 +94,9 @@ def new(
 
 def check(scenario: ScenarioFile) -> None:
     """Validate a scenario, list its cells, and estimate time and memory."""
-    from simstudy.presentation.tables import Table, column_label
+    from simstudy.presentation.tables import Table
     from simstudy.scenario.grid import shown
+    from simstudy.simulation.tables import column_label
 
     checked = simstudy.check(scenario)
     cells = checked.cells.drop(columns="seconds")
@@ -129,10 +130,10 @@ def report(
 
 def list_choices() -> None:
     """List the bundled scenarios, the tests and the adjustments."""
-    from simstudy.bundled import bundled_scenarios
-    from simstudy.loading import read_scenario
     from simstudy.presentation.tables import Table
     from simstudy.procedures.registry import ADJUSTMENTS, TESTS
+    from simstudy.scenario.bundled import bundled_scenarios
+    from simstudy.studies.loading import read_scenario
 
     scenarios = [
         [name, read_scenario(path).tree["description"]] for name, path in bundled_scenarios().items()
@@ -153,6 +154,6 @@ def list_choices() -> None:
 
 def schema() -> None:
     """Print the JSON Schema of scenario files, for editors."""
-    from simstudy.schema import scenario_schema
+    from simstudy.studies.schema import scenario_schema
 
     print(json.dumps(scenario_schema(), indent=1))

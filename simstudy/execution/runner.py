@@ -9,9 +9,9 @@ import numpy as np
 
 from simstudy.execution.store import Store
 from simstudy.execution.tasks import Executor, Task
-from simstudy.loading import Scenario
 from simstudy.model.streams import digest
 from simstudy.studies.cell import Cell, Estimate
+from simstudy.studies.loading import Scenario
 
 # Raise this when a change alters simulated values, so that old chunks never mix with new ones.
 ENGINE_VERSION = 1

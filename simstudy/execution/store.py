@@ -17,7 +17,7 @@ import numpy as np
 from filelock import FileLock, Timeout
 
 from simstudy.errors import RunError, input_error, warn
-from simstudy.files import PARTIAL_SUFFIX, write_files
+from simstudy.files.writing import PARTIAL_SUFFIX, write_files
 from simstudy.model.streams import digest
 
 CHUNK_FORMAT = b"simstudy chunk 1"

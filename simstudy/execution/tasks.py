@@ -7,7 +7,7 @@ import numpy as np
 
 from simstudy.errors import RunError
 from simstudy.model.streams import Streams
-from simstudy.procedures.custom import ProcedureError
+from simstudy.procedures.plugins.registration import ProcedureError
 from simstudy.studies.cell import Cell, Values
 
 MAX_WORKER_DEATHS = 3

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from simstudy.planning.design import Design, Target
+from simstudy.planning.proposal import Proposal, Target
 
 _POINTS = 64
 
@@ -17,7 +17,7 @@ def _midpoints(count: int) -> np.ndarray:
     return (np.arange(count) + 0.5) / count
 
 
-def _standardised_effects(design: Design) -> tuple[np.ndarray, np.ndarray, float]:
+def _standardised_effects(design: Proposal) -> tuple[np.ndarray, np.ndarray, float]:
     """Quantiles of the effects in sds, of all and of the targeted genes, and the latter's share."""
     effect, variance = design.effect, design.variance
     sizes = effect.quantile(_midpoints(_POINTS)) * effect.multiplier
@@ -43,7 +43,7 @@ def _standardised_effects(design: Design) -> tuple[np.ndarray, np.ndarray, float
 class Approximation:
     """For several designs at once that differ only in their genes. `n` is one size, or one for each."""
 
-    def __init__(self, designs: Sequence[Design]) -> None:
+    def __init__(self, designs: Sequence[Proposal]) -> None:
         self.design = designs[0]
         self.effects, self.targeted_effects, shares = map(
             np.array, zip(*map(_standardised_effects, designs), strict=True)

@@ -9,14 +9,21 @@ from typing import Any
 import numpy as np
 
 from simstudy.errors import InputError, input_error
-from simstudy.loading import Scenario, ScenarioSource, ScenarioText, build_scenario, locating, read_scenario
 from simstudy.model.distributions import ChiSquareEffect
 from simstudy.planning.approximation import Approximation
-from simstudy.planning.design import Design
-from simstudy.planning.pilot import Pilot
+from simstudy.planning.pilot.fit import Pilot
+from simstudy.planning.proposal import Proposal
 from simstudy.scenario.fields import POSITIVE, Number
 from simstudy.scenario.question import Question
 from simstudy.scenario.tree import ScenarioError, from_python, line_of
+from simstudy.studies.loading import (
+    Scenario,
+    ScenarioSource,
+    ScenarioText,
+    build_scenario,
+    locating,
+    read_scenario,
+)
 from simstudy.studies.multiple_testing import MultipleTestingCell
 
 _DEFAULTS = {"genes": 2000, "percent_differential": 10}
@@ -32,8 +39,8 @@ class Assumptions:
 
     question: Question
     scenario: Scenario
-    design: Design
-    alternatives: list[Design]
+    design: Proposal
+    alternatives: list[Proposal]
     effects_from_pilot: bool
     folder: Path  # against which the scenario's paths are read
 
@@ -144,7 +151,7 @@ def gather(
     return Assumptions(question, scenario, typical, alternatives, True, text.folder)
 
 
-def _without_negligible(design: Design) -> Design:
+def _without_negligible(design: Proposal) -> Proposal:
     """The same design with those genes null, so that its scenario gives the same power when it is run."""
     if not design.smallest_size:
         return design
@@ -172,7 +179,7 @@ def _question(text: ScenarioText, asked: Mapping[str, Any]) -> Question:
         raise InputError(error.cause) from None
 
 
-def _only_design(scenario: Scenario, question: Question) -> Design:
+def _only_design(scenario: Scenario, question: Question) -> Proposal:
     cell = scenario.cells[0]
     assert isinstance(cell, MultipleTestingCell)
     varying = [
@@ -188,7 +195,7 @@ def _only_design(scenario: Scenario, question: Question) -> Design:
             scenario.source,
         )
     ratios = {columns["n_treatment"] / columns["n_control"] for columns in scenario.columns}
-    return Design.of(
+    return Proposal.of(
         cell,
         allocation=question.allocation or (ratios.pop() if len(ratios) == 1 else 1.0),
         smallest_effect=math.log2(question.min_fold_change or 1),
@@ -199,7 +206,7 @@ def _only_design(scenario: Scenario, question: Question) -> Design:
     )
 
 
-def _most_typical(designs: list[Design], pilot_size: int) -> Design:
+def _most_typical(designs: list[Proposal], pilot_size: int) -> Proposal:
     """The one nearest the median in power, which decides n and counts most, and in discoveries."""
     every_gene = Approximation([design.changed(smallest_effect=0.0, smallest_size=0.0) for design in designs])
     targeted = Approximation(designs)

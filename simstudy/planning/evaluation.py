@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simstudy.metrics import mean_and_se, replicate_metrics
 from simstudy.model.distributions import FoldChangeEffect
 from simstudy.planning.approximation import Approximation
-from simstudy.planning.design import Design, Target, power_of
+from simstudy.planning.proposal import Proposal, Target, power_of
 from simstudy.planning.search import QUICK, THOROUGH, Effort, Found, Search, Simulator
 from simstudy.procedures.evidence import LEVEL_GUARD
-from simstudy.procedures.reach import smallest_adjusted
+from simstudy.procedures.smallest_p import smallest_adjusted
+from simstudy.studies.metrics import mean_and_se, replicate_metrics
 from simstudy.studies.testing import MAX_ARRAY_VALUES
 
 INTERVAL = (0.1, 0.9)
@@ -30,8 +30,8 @@ def _quantiles(values: np.ndarray, shares: tuple[float, ...]) -> list[float]:
 
 @dataclass
 class Evaluation:
-    design: Design
-    alternatives: list[Design]  # empty without a pilot
+    design: Proposal
+    alternatives: list[Proposal]  # empty without a pilot
     simulator: Simulator
     max_n: int | None
 
@@ -48,7 +48,7 @@ class Evaluation:
     def _spread(self) -> Approximation:
         return Approximation(self.alternatives)
 
-    def obstacle(self, design: Design, target: Target) -> str | None:
+    def obstacle(self, design: Proposal, target: Target) -> str | None:
         """Why no sample size can reach the target, where that is plain without simulating."""
         targeted = Approximation([design]).targeted[0]
         if design.differential == 0:
@@ -68,7 +68,7 @@ class Evaluation:
         return None
 
     def needed(
-        self, design: Design, target: Target, effort: Effort = THOROUGH, correction: float = 1.0
+        self, design: Proposal, target: Target, effort: Effort = THOROUGH, correction: float = 1.0
     ) -> Found:
         if self.obstacle(design, target):
             return Found(None)
@@ -210,7 +210,7 @@ class Evaluation:
         table = pd.DataFrame(rows)
         return table.astype({"n_needed": "Int64"}) if "n_needed" in table else table
 
-    def with_fold_change(self, fold_change: float) -> Design:
+    def with_fold_change(self, fold_change: float) -> Proposal:
         down = self.design.alternative == "less" and self.design.effect.direction == "up"
         effect = FoldChangeEffect.model_construct(
             distribution="fold_change",
@@ -222,7 +222,7 @@ class Evaluation:
     def detectable(self, n: int, target: Target) -> float | None:
         """The least fold change, to 0.01, that reaches the target if every differential gene has it."""
 
-        def design_at(hundredths: int) -> Design:
+        def design_at(hundredths: int) -> Proposal:
             return self.with_fold_change(1 + hundredths / 100).sized(n)
 
         def approximate(hundredths: int) -> float:

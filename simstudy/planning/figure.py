@@ -3,8 +3,7 @@
 from matplotlib.figure import Figure
 
 from simstudy.planning.answer import Plan
-from simstudy.presentation.drawing import wrapped
-from simstudy.presentation.style import GUIDE_COLOUR, PALETTE, sample_size_axis
+from simstudy.presentation.style import GUIDE_COLOUR, PALETTE, sample_size_axis, wrapped
 from simstudy.scenario.question import Question
 
 

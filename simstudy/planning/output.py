@@ -12,8 +12,7 @@ import pandas as pd
 import yaml
 
 from simstudy.errors import warn
-from simstudy.files import write_files
-from simstudy.metrics import METRIC_LABELS
+from simstudy.files.writing import write_files
 from simstudy.planning.answer import Plan
 from simstudy.planning.assumptions import Assumptions
 from simstudy.presentation.page import Picture, Section, page
@@ -21,6 +20,7 @@ from simstudy.presentation.spreadsheet import csv_text
 from simstudy.presentation.tables import Table, with_se
 from simstudy.readers import Experiment
 from simstudy.scenario.fields import plain
+from simstudy.studies.metrics import METRIC_LABELS
 from simstudy.studies.multiple_testing import MultipleTestingCell
 
 _HEADING = "# The model behind a simstudy plan. Edit it, then `simstudy run` it or `simstudy plan` it.\n"

@@ -11,24 +11,24 @@ import numpy as np
 import pandas as pd
 
 from simstudy.errors import InputError, warn
+from simstudy.execution.executors import choose_executor
 from simstudy.execution.runner import Progress
-from simstudy.findings import excess_in_se
-from simstudy.loading import SEED, ScenarioSource, figure_formats
-from simstudy.metrics import METRIC_LABELS, mean_and_se
 from simstudy.model.expression import MAX_GROUP
 from simstudy.model.streams import Streams, digest
 from simstudy.planning import wording
 from simstudy.planning.answer import Plan
 from simstudy.planning.assumptions import Assumptions, gather, stated_model
-from simstudy.planning.design import Design, Target, power_of
 from simstudy.planning.evaluation import INTERVAL, REPORTING_CHUNKS, Evaluation
 from simstudy.planning.output import scenario_text, write_plan
-from simstudy.planning.pilot import Pilot, fit_pilot
+from simstudy.planning.pilot.fit import Pilot, fit_pilot
+from simstudy.planning.proposal import Proposal, Target, power_of
 from simstudy.planning.search import Simulator
-from simstudy.plugins import load_plugins
+from simstudy.procedures.plugins.loading import load_plugins
 from simstudy.readers import load_experiment
-from simstudy.running import choose_executor
+from simstudy.results.findings import excess_in_se
 from simstudy.scenario.question import Question
+from simstudy.studies.loading import SEED, ScenarioSource, figure_formats
+from simstudy.studies.metrics import METRIC_LABELS, mean_and_se
 
 Value = float | str | None  # text is read as in a scenario: "80%", "20,000"
 
@@ -137,7 +137,7 @@ def _target(question: Question) -> Target | None:
     return None if only_forecast else Target(0.8, None, question.assurance)
 
 
-def _affordable(question: Question, design: Design) -> int | None:
+def _affordable(question: Question, design: Proposal) -> int | None:
     if not (question.budget and question.cost_per_sample):
         return None
     arrays = question.budget / question.cost_per_sample + 1e-9

@@ -8,7 +8,7 @@ import numpy as np
 
 from simstudy.execution.tasks import Executor, Task
 from simstudy.model.streams import Streams, digest
-from simstudy.planning.design import Design, Target
+from simstudy.planning.proposal import Proposal, Target
 
 _SURE = 3.0  # standard errors from the threshold at which a comparison is settled
 _TOLD_APART = 2.0
@@ -23,11 +23,11 @@ class Simulator:
     chunks_run: int = 0
     _chunks: dict[str, list[np.ndarray]] = field(default_factory=dict)
 
-    def values(self, design: Design, chunks: int = 1) -> np.ndarray:
+    def values(self, design: Proposal, chunks: int = 1) -> np.ndarray:
         """At least so many chunks' replicates."""
         return self.each([design], chunks)[0]
 
-    def each(self, designs: Sequence[Design], chunks: int = 1) -> list[np.ndarray]:
+    def each(self, designs: Sequence[Proposal], chunks: int = 1) -> list[np.ndarray]:
         keys = [
             digest(["plan", design.data_identity(), design.chunk_size(), design.label]) for design in designs
         ]
@@ -74,7 +74,7 @@ class Found:
 class Search:
     """Over whole numbers, along which the target's measure is taken to rise."""
 
-    design_at: Callable[[int], Design]
+    design_at: Callable[[int], Proposal]
     approximate: Callable[[int], float]
     target: Target
     simulator: Simulator

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simstudy.metrics import METRIC_LABELS
 from simstudy.planning.answer import Plan
 from simstudy.planning.assumptions import Assumptions
-from simstudy.planning.design import Design
 from simstudy.planning.evaluation import INTERVAL
-from simstudy.planning.pilot import Pilot
+from simstudy.planning.pilot.fit import Pilot
+from simstudy.planning.proposal import Proposal
 from simstudy.presentation.tables import with_se
+from simstudy.studies.metrics import METRIC_LABELS
 from simstudy.version import __version__
 
 _RATE_NAMES = {
@@ -30,7 +30,7 @@ def _if(condition: bool, words: str) -> str:
     return words if condition else ""
 
 
-def model_facts(design: Design) -> dict[str, str]:
+def model_facts(design: Proposal) -> dict[str, str]:
     effect, variance = design.effect, design.variance
     effects = f"{effect.describe()}, {'in sds of the gene' if effect.scale == 'sd' else 'on the log2 scale'}"
     effects += _if(effect.multiplier != 1, f", times {effect.multiplier:g}")
@@ -62,13 +62,13 @@ def model_facts(design: Design) -> dict[str, str]:
     }
 
 
-def _analysis(design: Design) -> str:
+def _analysis(design: Proposal) -> str:
     sided = "two-sided" if design.alternative == "two_sided" else f"one-sided, {design.alternative}"
     rate = _RATE_NAMES.get(design.method.adjustment.controls or "", "level")
     return f"{design.method.description} ({design.method.name}, {sided}), at a {rate} of {design.level:g}"
 
 
-def assumption_lines(design: Design) -> list[str]:
+def assumption_lines(design: Proposal) -> list[str]:
     lines = [f"{topic}: {fact}." for topic, fact in model_facts(design).items()]
     if design.allocation != 1:
         lines.append(f"Allocation: {design.allocation:g} treatment arrays for each control.")
@@ -144,7 +144,7 @@ def pilot_lines(facts: dict[str, Any], effects_from_pilot: bool) -> list[str]:
     ]
 
 
-def _arrays(n: int, design: Design) -> str:
+def _arrays(n: int, design: Proposal) -> str:
     treated = design.treatment_size(n)
     groups = f"{n:,} per group" if n == treated else f"{n:,} control and {treated:,} treatment arrays"
     return f"{groups} ({n + treated:,} in total)"

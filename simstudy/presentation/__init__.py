@@ -1,1 +1,1 @@
-"""Tables, figures and reports: everything that turns stored numbers into something to read."""
+"""The toolkit for output: style, tables and pages. Nothing here knows a use."""

@@ -2,6 +2,7 @@
 
 import io
 import math
+import textwrap
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -12,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
-from simstudy.files import write_files
+from simstudy.files.writing import write_files
 
 # The colour-blind-safe set of Okabe and Ito, without its yellow, which is faint on white.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -103,3 +104,7 @@ def procedure_styles(procedures: Sequence[str]) -> dict[str, dict]:
         | ({"markerfacecolor": "white"} if tests.index(test) % 2 else {})
         for name, (test, adjustment) in parts.items()
     }
+
+
+def wrapped(title: str, width: int = 80) -> str:
+    return textwrap.fill(title, width, max_lines=3)

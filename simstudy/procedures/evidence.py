@@ -9,9 +9,9 @@ import numpy as np
 from scipy import special
 
 from simstudy.procedures.groups import Options, TwoGroups
-from simstudy.procedures.probit import exact_probit, t_probit
-from simstudy.procedures.ranking import Ranking
-from simstudy.procedures.statistics import TStatistic, t_p_values
+from simstudy.procedures.order_statistics import Ranking
+from simstudy.procedures.tests.probit_table import exact_probit, t_probit
+from simstudy.procedures.tests.t_statistics import TStatistic, t_p_values
 
 Scheme = Literal["P", "W", "A"]
 ErrorRate = Literal["pcer", "fwer", "fdr"]

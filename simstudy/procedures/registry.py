@@ -4,13 +4,14 @@ import re
 from dataclasses import dataclass
 
 from simstudy.errors import InputError, quoted, suggestion
-from simstudy.procedures import local_fdr, statistics, stepwise
+from simstudy.procedures.adjustments import local_fdr, stepwise
+from simstudy.procedures.adjustments.westfall_young import WestfallYoung
 from simstudy.procedures.evidence import RESAMPLING_OPTIONS, Adjusted, Adjustment, ErrorRate, Test
 from simstudy.procedures.groups import Options
-from simstudy.procedures.rank_sum import rank_sum
-from simstudy.procedures.resampled_tests import ResampledT
-from simstudy.procedures.resamples import SCHEME_NAMES
-from simstudy.procedures.westfall_young import WestfallYoung
+from simstudy.procedures.resampling.resamples import SCHEME_NAMES
+from simstudy.procedures.tests import t_statistics
+from simstudy.procedures.tests.rank_tests import rank_sum
+from simstudy.procedures.tests.resampled_t import ResampledT
 
 
 def _stepwise(name: str, description: str, rule: stepwise.Stepwise, controls: ErrorRate) -> Adjustment:
@@ -38,9 +39,9 @@ def _westfall_young() -> list[Adjustment]:
 
 
 _TESTS = [
-    Test("TT", "the pooled two-sample t test", statistics.pooled_t),
-    Test("WT", "Welch's t test", statistics.welch_t, smallest_group=2),
-    Test("MT", "the moderated t test", statistics.moderated_t),
+    Test("TT", "the pooled two-sample t test", t_statistics.pooled_t),
+    Test("WT", "Welch's t test", t_statistics.welch_t, smallest_group=2),
+    Test("MT", "the moderated t test", t_statistics.moderated_t),
     Test("PT", "the permutation t test", p_values=ResampledT("P"), scheme="P", discrete=True),
     Test("BW", "the t test bootstrapped within groups", p_values=ResampledT("W"), scheme="W", discrete=True),
     Test("BA", "the t test bootstrapped across groups", p_values=ResampledT("A"), scheme="A", discrete=True),

@@ -6,10 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from simstudy.errors import InputError, input_error
-from simstudy.files import decode, read_bytes
+from simstudy.files.text import decode, read_bytes
 from simstudy.readers import limits
+from simstudy.readers.cells import is_missing, looks_numeric
 from simstudy.readers.names import listing, words
-from simstudy.readers.numbers import is_missing, looks_numeric, read_numbers
+from simstudy.readers.numbers import read_numbers
 from simstudy.readers.table import Table, read_table
 
 

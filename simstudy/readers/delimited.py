@@ -8,8 +8,8 @@ from dataclasses import replace
 
 from simstudy.errors import input_error
 from simstudy.readers import limits
+from simstudy.readers.cells import looks_numeric
 from simstudy.readers.grid import Expected, Grid, best_header
-from simstudy.readers.numbers import looks_numeric
 
 _DELIMITERS = "\t;,| "  # in order of preference
 _SNIFFED_CHARACTERS = 200_000

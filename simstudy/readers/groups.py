@@ -11,8 +11,8 @@ from typing import TypeAlias
 import pandas as pd
 
 from simstudy.errors import InputError, input_error, quoted, suggestion, warn
+from simstudy.readers.cells import looks_numeric
 from simstudy.readers.names import listing, loose, tidy, words
-from simstudy.readers.numbers import looks_numeric
 from simstudy.readers.table import Table, read_table
 
 Samples: TypeAlias = str | Path | pd.DataFrame | pd.Series | Mapping

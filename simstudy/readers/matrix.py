@@ -6,9 +6,9 @@ from dataclasses import replace
 from fnmatch import fnmatchcase
 
 from simstudy.errors import input_error, quoted, suggestion, warn
+from simstudy.readers.cells import looks_numeric
 from simstudy.readers.groups import Grouping
 from simstudy.readers.names import counted, is_annotation, is_identifier, listing, loose, tidy
-from simstudy.readers.numbers import looks_numeric
 from simstudy.readers.table import Table
 
 _TRANSPOSED = "Transpose it, so that genes are rows and samples are columns."

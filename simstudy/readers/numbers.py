@@ -3,21 +3,17 @@
 import contextlib
 import re
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from simstudy.errors import InputError, quoted, warn
+from simstudy.readers.cells import MISSING, is_missing, looks_numeric
 from simstudy.readers.names import counted
+from simstudy.readers.table import Table
 
-if TYPE_CHECKING:
-    from simstudy.readers.table import Table
-
-MISSING = frozenset({"", "na", "n/a", "n.a.", "nan", "null", "none", "#n/a", "#na", "#nv", "<na>", "-", "."})
 _USUAL_MISSING = MISSING | {spelling.upper() for spelling in MISSING}
 LARGEST = 1e100  # sums of squares of anything larger may overflow
 
-_NUMERIC = re.compile(r"[-+−]?[.,]?\d[\d.,'’\s]*([eE][-+−]?\d+)?")
 _OTHER_MARK = {".": ",", ",": "."}
 # A mark that cannot separate thousands: not before exactly three digits, or not after one to three.
 _DECIMAL_USE = {
@@ -35,15 +31,7 @@ _GROUPED = {
 }
 
 
-def looks_numeric(cell: str) -> bool:
-    return bool(_NUMERIC.fullmatch(cell.strip()))
-
-
-def is_missing(cell: str) -> bool:
-    return cell.strip().casefold() in MISSING
-
-
-def read_numbers(table: "Table", columns: Sequence[int], decimal: str | None = None) -> np.ndarray:
+def read_numbers(table: Table, columns: Sequence[int], decimal: str | None = None) -> np.ndarray:
     """The columns as an array of shape (columns, rows), in which NaN is a missing value."""
     if decimal not in (None, ".", ","):
         raise InputError(f'--decimal must be "." or ",", not {quoted(decimal)}.')
@@ -72,7 +60,7 @@ def read_numbers(table: "Table", columns: Sequence[int], decimal: str | None = N
     return values
 
 
-def _decimal_mark(table: "Table", texts: dict[int, str]) -> str:
+def _decimal_mark(table: Table, texts: dict[int, str]) -> str:
     """One mark for the whole table, since a single column may hold nothing that tells."""
     votes = {
         mark: sum(
@@ -94,12 +82,12 @@ def _decimal_mark(table: "Table", texts: dict[int, str]) -> str:
     return "."
 
 
-def _first_with(mark: str, table: "Table", texts: dict[int, str]) -> tuple[int, str] | None:
+def _first_with(mark: str, table: Table, texts: dict[int, str]) -> tuple[int, str] | None:
     cells = (pair for column in texts if mark in texts[column] for pair in enumerate(table.texts(column)))
     return next(((row, cell) for row, cell in cells if mark in cell and looks_numeric(cell)), None)
 
 
-def _ambiguity(table: "Table", row: int, cell: str) -> InputError:
+def _ambiguity(table: Table, row: int, cell: str) -> InputError:
     return table.error(
         f"the mark in {quoted(cell)} may separate decimals or thousands. "
         'Name the decimal mark with --decimal "." or --decimal ",".',
@@ -107,7 +95,7 @@ def _ambiguity(table: "Table", row: int, cell: str) -> InputError:
     )
 
 
-def _parse_column(table: "Table", column: int, text: str, mark: str) -> np.ndarray:
+def _parse_column(table: Table, column: int, text: str, mark: str) -> np.ndarray:
     if _OTHER_MARK[mark] not in text and "_" not in text:  # float() would read 1_2 as 12
         plain = text.replace(mark, ".").split("\n")
         with contextlib.suppress(ValueError):

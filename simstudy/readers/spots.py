@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from simstudy.errors import warn
+from simstudy.readers.cells import is_missing
 from simstudy.readers.names import listing, words
-from simstudy.readers.numbers import is_missing, read_numbers
+from simstudy.readers.numbers import read_numbers
 from simstudy.readers.scale import LARGEST_LOG
 from simstudy.readers.table import Table, read_table
 

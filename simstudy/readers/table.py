@@ -14,12 +14,12 @@ import numpy as np
 import pandas as pd
 
 from simstudy.errors import InputError, input_error, quoted, suggestion, warn
-from simstudy.files import decode, read_bytes
+from simstudy.files.text import decode, read_bytes
 from simstudy.readers import limits
+from simstudy.readers.cells import is_missing, looks_numeric
 from simstudy.readers.delimited import split_text
 from simstudy.readers.grid import Expected, Grid, filled, header_position
 from simstudy.readers.names import counted, is_identifier, tidy, words
-from simstudy.readers.numbers import is_missing, looks_numeric
 from simstudy.readers.workbook import read_workbook
 
 TableSource: TypeAlias = str | Path | pd.DataFrame

@@ -292,22 +292,23 @@ class Block(Kind):
 
 @dataclass(frozen=True)
 class Distribution(Kind):
-    """A block whose ``distribution`` key picks one of several kinds; the first is the default.
+    """A block whose `tag` key picks one of several kinds; the first is the default.
 
     A bare name is that distribution with its defaults, and a bare number is ``fixed`` at it.
     """
 
     kinds: Mapping[str, type[Settings]]
+    tag: str = "distribution"
 
     def parse(self, value: Any, key: str, context: Any = None) -> Settings:
         if isinstance(value, Settings):
             return value
         if not isinstance(value, dict):
             is_number = "fixed" in self.kinds and re.match(r"[-−+.\d]", _scalar(value, key))
-            value = {"distribution": "fixed", "value": value} if is_number else {"distribution": value}
-        name = value.get("distribution", self._implied(value))
-        name = Choice(*self.kinds).parse(name, f"{key} distribution")
-        return Block(self.kinds[name]).parse(value | {"distribution": name}, key, context)
+            value = {self.tag: "fixed", "value": value} if is_number else {self.tag: value}
+        name = value.get(self.tag, self._implied(value))
+        name = Choice(*self.kinds).parse(name, f"{key} {self.tag}")
+        return Block(self.kinds[name]).parse(value | {self.tag: name}, key, context)
 
     def _implied(self, block: dict[str, Any]) -> str:
         by_key = {"fold_change": "fold_change", "path": "file", "value": "fixed"}
@@ -317,7 +318,7 @@ class Distribution(Kind):
     def json_schema(self) -> dict[str, Any]:
         blocks = [block_schema(settings) for settings in self.kinds.values()]
         for name, block in zip(self.kinds, blocks, strict=True):
-            block["properties"]["distribution"] = {"const": name}
+            block["properties"][self.tag] = {"const": name}
         number = [{"type": "number"}] if "fixed" in self.kinds else []
         return {"anyOf": [*blocks, {"enum": list(self.kinds)}, *number]}
 

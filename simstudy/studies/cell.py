@@ -6,9 +6,9 @@ from typing import Annotated, Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from simstudy.metrics import mean_and_se
 from simstudy.model.streams import Streams
 from simstudy.scenario.fields import PROBABILITY, ListOf, Maybe, Settings, Words
+from simstudy.studies.metrics import mean_and_se
 
 Values = Mapping[str, np.ndarray]  # for each procedure, an array with one row per replicate
 LEVELS = ListOf(PROBABILITY)

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.metrics import METRICS, replicate_metrics
 from simstudy.model.expression import ExpressionModel
 from simstudy.model.simulate import draw_experiments
 from simstudy.model.streams import Streams
-from simstudy.procedures.counting import Counter, work_order
 from simstudy.procedures.registry import Procedure
+from simstudy.procedures.rejections import Counter, work_order
 from simstudy.scenario.tree import ScenarioError
 from simstudy.studies.cell import Estimate, Replicate, Values, averages, chunk_size_for
+from simstudy.studies.metrics import METRICS, replicate_metrics
 from simstudy.studies.testing import MAX_ARRAY_VALUES, TestingCell, naming_failures
 
 

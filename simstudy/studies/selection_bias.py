@@ -7,7 +7,12 @@ import numpy as np
 
 from simstudy.model.expression import GENES, GroupSizes
 from simstudy.model.streams import Streams
-from simstudy.procedures.selection import METHODS, NESTED_METHODS, Selection, bootstrap_top_genes
+from simstudy.procedures.resampling.top_gene_intervals import (
+    METHODS,
+    NESTED_METHODS,
+    Selection,
+    bootstrap_top_genes,
+)
 from simstudy.scenario.fields import Choice, ListOf, Maybe, Number
 from simstudy.scenario.tree import ScenarioError
 from simstudy.studies.cell import LEVELS, Cell, Replicate, Values, chunk_size_for

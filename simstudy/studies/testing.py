@@ -9,11 +9,11 @@ from pydantic import PrivateAttr, ValidationInfo, model_validator
 
 from simstudy.errors import InputError
 from simstudy.model.expression import GroupSizes
-from simstudy.plugins import resolve_procedure
-from simstudy.procedures.custom import ProcedureError
 from simstudy.procedures.groups import Alternative, Options
-from simstudy.procedures.reach import unreachable_levels
+from simstudy.procedures.plugins.loading import resolve_procedure
+from simstudy.procedures.plugins.registration import ProcedureError
 from simstudy.procedures.registry import Procedure, find_procedure
+from simstudy.procedures.smallest_p import unreachable_levels
 from simstudy.scenario.fields import PROBABILITY, Choice, Flag, Kind, ListOf, Number, Settings, Words
 from simstudy.scenario.tree import ScenarioError
 from simstudy.studies.cell import Cell

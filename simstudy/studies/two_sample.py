@@ -6,17 +6,17 @@ from typing import Annotated, Any
 import numpy as np
 from scipy import special
 
-from simstudy.metrics import mean_and_se, ratio
 from simstudy.model.populations import POPULATIONS, STANDARD_NORMAL, Population
 from simstudy.model.streams import Streams
 from simstudy.procedures.evidence import LEVEL_GUARD, Evidence, Test
 from simstudy.procedures.groups import TwoGroups
-from simstudy.procedures.one_gene import p_at, resampled_correlations
 from simstudy.procedures.registry import Procedure
-from simstudy.procedures.statistics import extremeness
+from simstudy.procedures.resampling.single_gene_resamples import p_at, resampled_correlations
+from simstudy.procedures.tests.t_statistics import extremeness
 from simstudy.scenario.fields import Block, Choice, Distribution, ListOf, Maybe, Number, Settings
 from simstudy.scenario.tree import ScenarioError
 from simstudy.studies.cell import Estimate, Replicate, Values, averages, chunk_size_for
+from simstudy.studies.metrics import mean_and_se, ratio
 from simstudy.studies.testing import TestingCell, naming_failures
 
 CURVE_LEVELS = tuple(step / 200 for step in range(1, 41))

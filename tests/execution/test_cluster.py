@@ -10,8 +10,8 @@ import psutil
 import pytest
 
 import simstudy
-from simstudy import running
 from simstudy.execution import cluster as cluster_module
+from simstudy.execution import executors
 
 distributed = pytest.importorskip("distributed", reason="the cluster extra is not installed")
 
@@ -113,7 +113,7 @@ def test_a_lost_scheduler_is_an_error_and_the_run_resumes_locally(cluster):
 def test_a_chunk_that_kills_its_workers_is_an_error(cluster, monkeypatch, message):
     if message == "no workers":
         monkeypatch.setattr(
-            running, "ClusterExecutor", lambda address: cluster_module.ClusterExecutor(address, patience=2)
+            executors, "ClusterExecutor", lambda address: cluster_module.ClusterExecutor(address, patience=2)
         )
     with pytest.raises(simstudy.RunError, match=message):
         simstudy.run(

@@ -4,11 +4,11 @@ import pytest
 from scipy import stats
 
 import simstudy
-from simstudy.loading import load_scenario
 from simstudy.model.simulate import draw_experiments
-from simstudy.procedures.counting import Counter
 from simstudy.procedures.groups import moments
 from simstudy.procedures.registry import find_procedure
+from simstudy.procedures.rejections import Counter
+from simstudy.studies.loading import load_scenario
 
 BLOCKS = {"correlation": {"fraction": 0.5, "block_size": 10, "rho": 0.707}}
 FACTORS = {"hidden_factors": {"count": 2, "variance_share": 0.4, "confounding": 0.3}}

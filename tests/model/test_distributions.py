@@ -3,10 +3,10 @@ import pytest
 from scipy import stats
 
 import simstudy
-from simstudy.loading import load_scenario
 from simstudy.model import variates
 from simstudy.model.genes import Genes
 from simstudy.model.streams import Streams, digest
+from simstudy.studies.loading import load_scenario
 
 BASE = {"genes": 5000, "percent_differential": 100, "n_per_group": 4, "procedures": "TT"}
 

@@ -4,7 +4,7 @@ import pytest
 import yaml
 
 import simstudy
-from simstudy.planning.noise import measure_noise
+from simstudy.planning.pilot.noise import measure_noise
 
 MODEL = {"genes": 3000, "percent_differential": 10, "procedures": "TT-BH", "levels": 0.05}
 GROUPS = ["control=c*", "drug=t*"]

@@ -11,10 +11,10 @@ import pytest
 from PIL import Image
 
 import simstudy
-from simstudy.findings import findings
-from simstudy.presentation.error_bars import ErrorBarFigure
 from simstudy.presentation.style import figure_style, render
 from simstudy.presentation.tables import with_se
+from simstudy.results.findings import findings
+from simstudy.simulation.figures.error_bars import ErrorBarFigure
 
 STUDY = {
     "genes": 100,

@@ -8,7 +8,7 @@ from scipy import stats
 from simstudy.procedures.evidence import Evidence
 from simstudy.procedures.groups import Options, TwoGroups
 from simstudy.procedures.registry import find_procedure
-from simstudy.procedures.resamples import distinct_resamples, draw_resamples
+from simstudy.procedures.resampling.resamples import distinct_resamples, draw_resamples
 
 pytestmark = pytest.mark.filterwarnings("ignore:Precision loss")
 

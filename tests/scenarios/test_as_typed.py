@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import simstudy
-from simstudy.loading import load_scenario
 from simstudy.scenario.fields import plain
+from simstudy.studies.loading import load_scenario
 
 CLEAN = """\
 description: café

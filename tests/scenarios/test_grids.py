@@ -7,8 +7,8 @@ import pytest
 import yaml
 
 import simstudy
-from simstudy.bundled import bundled_scenarios
-from simstudy.schema import scenario_schema
+from simstudy.scenario.bundled import bundled_scenarios
+from simstudy.studies.schema import scenario_schema
 
 SMALL = {
     "genes": 100,

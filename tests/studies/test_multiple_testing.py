@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import simstudy
-from simstudy.metrics import mean_and_se, replicate_metrics
+from simstudy.studies.metrics import mean_and_se, replicate_metrics
 
 STUDY = {
     "genes": 200,

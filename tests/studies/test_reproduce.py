@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 import simstudy
-from simstudy.comparison import compare_with_print
-from simstudy.comparison.verdicts import against_number
+from simstudy.results.comparison import compare_with_print
+from simstudy.results.comparison.verdicts import against_number
 
 ROOT = Path(__file__).parents[2]
 PRINTED_NUMBERS = {

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import simstudy
-from simstudy.procedures.selection import METHODS, Selection, bootstrap_top_genes
+from simstudy.procedures.resampling.top_gene_intervals import METHODS, Selection, bootstrap_top_genes
 
 
 def plain_pivots(control, treatment, truth, selection):

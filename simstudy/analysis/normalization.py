@@ -1,0 +1,260 @@
+"""Print-tip loess normalisation of two-colour arrays."""
+
+import gzip
+import math
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from statsmodels.nonparametric.smoothers_lowess import lowess
+
+from simstudy.errors import InputError, input_error, quoted, suggestion, warn
+from simstudy.files.names import file_stem
+from simstudy.files.writing import write_files
+from simstudy.presentation.spreadsheet import csv_text
+from simstudy.readers import Spots, read_spots
+from simstudy.readers.names import counted, listing
+from simstudy.readers.table import TableSource
+
+# With fewer neighbours a local line follows single spots, and removes their signal.
+_FEWEST_NEIGHBOURS = 8
+_ROBUST_REFITS = 3  # as in R's loess(family = "symmetric")
+_EXTENSIONS = re.compile(r"(\.(csv|tsv|txt|tab|dat|xlsx))?(\.gz)?$", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Normalization:
+    """The result of `normalize`.
+
+    Attributes
+    ----------
+    table : DataFrame
+        The column ``spot``, then one column of normalised log2 ratios per array.
+    missing : dict
+        For each array, how many rows of the table have no value.
+    dye_swap : list of str
+        The arrays whose sign was reversed.
+    files : list of Path
+        What was written: the table, then the plots.
+    """
+
+    table: pd.DataFrame
+    missing: dict[str, int]
+    dye_swap: list[str]
+    files: list[Path]
+
+
+@dataclass(frozen=True)
+class _Fit:
+    spots: Spots
+    intensity: np.ndarray
+    log_ratio: np.ndarray
+    trend: np.ndarray
+
+
+def normalize(
+    spots: TableSource | Sequence[TableSource] | Mapping[str, TableSource],
+    *,
+    span: float = 0.4,
+    output: str | Path | None = None,
+    figures: bool = True,
+    dye_swap: Iterable[str] | str = (),
+    decimal: str | None = None,
+) -> Normalization:
+    """Remove the dye bias that depends on intensity, within each print-tip block.
+
+    With M = log2(red / green) and A = log2(red * green) / 2, a robust local linear fit of M on A is
+    subtracted from M. Spots with a zero or negative intensity become missing.
+
+    Parameters
+    ----------
+    spots : path, DataFrame, or a sequence or mapping of them
+        One table per array, with the columns ``spot, block, red, green``. An array is named by its key
+        in a mapping, by its file without the extensions, or else ``array_1``, ``array_2`` and so on.
+    span : float
+        The share of a block's spots in each local fit.
+    output : path, optional
+        The CSV file to write. Nothing is written without it.
+    figures : bool
+        Write each array's MA plots next to `output`.
+    dye_swap : sequence of str
+        Arrays, by name or path, whose dyes were swapped. Their sign is reversed.
+    decimal : {".", ","}, optional
+        The decimal mark, for files whose numbers do not show it.
+
+    Returns
+    -------
+    Normalization
+
+    References
+    ----------
+    Cleveland (1979), Robust locally weighted regression and smoothing scatterplots, JASA 74, 829-836.
+
+    Examples
+    --------
+    >>> green = np.geomspace(100, 10_000, 50)
+    >>> array = pd.DataFrame({"spot": range(50), "block": 1, "red": 2 * green, "green": green})
+    >>> bool(normalize(array).table["array_1"].abs().max() < 1e-9)
+    True
+    """
+    if not 0 < span <= 1:
+        raise InputError(f"--span must be above 0 and at most 1, not {span}.")
+    origins = _named_arrays(spots)
+    swapped = _swapped_arrays(dye_swap, origins)
+    output = None if output is None else Path(output)
+    plots = _plot_paths(output, origins) if output and figures else {}
+    if output:
+        _check_destinations(output, plots.values(), origins.values())
+
+    fits = {
+        name: _fit(read_spots(origin, decimal=decimal, label=name), span) for name, origin in origins.items()
+    }
+    table = _joined(fits, swapped)
+
+    contents: dict[Path, bytes | str] = {}
+    if output:
+        text = csv_text(table)
+        contents[output] = gzip.compress(text.encode(), mtime=0) if output.suffix == ".gz" else text
+    if plots:
+        from simstudy.analysis.ma_plots import ma_plot  # matplotlib is slow to import
+
+        for name, fit in fits.items():
+            contents[plots[name]] = ma_plot(name, fit.intensity, fit.log_ratio, fit.trend, fit.spots.blocks)
+    write_files(contents)
+    return Normalization(table, {name: int(table[name].isna().sum()) for name in fits}, swapped, [*contents])
+
+
+def _named_arrays(
+    spots: TableSource | Sequence[TableSource] | Mapping[str, TableSource],
+) -> dict[str, TableSource]:
+    if isinstance(spots, Mapping):
+        pairs = [(str(name), origin) for name, origin in spots.items()]
+    else:
+        listed = [spots] if isinstance(spots, str | Path | pd.DataFrame) else list(spots)
+        pairs = [
+            (_array_name(origin) if isinstance(origin, str | Path) else f"array_{number}", origin)
+            for number, origin in enumerate(listed, start=1)
+        ]
+    if not pairs:
+        raise InputError("Give at least one spot file.")
+    origins: dict[str, TableSource] = {}
+    for name, origin in pairs:
+        source = name if isinstance(origin, pd.DataFrame) else origin
+        if name == "spot":
+            raise input_error('an array cannot be called "spot", like the first column. Rename it.', source)
+        if name in origins:
+            raise input_error(f"an earlier array is also called {quoted(name)}. Rename one of them.", source)
+        origins[name] = origin
+    return origins
+
+
+def _array_name(path: str | Path) -> str:
+    return _EXTENSIONS.sub("", Path(path).name, count=1) or Path(path).name
+
+
+def _swapped_arrays(dye_swap: Iterable[str] | str, origins: Mapping[str, TableSource]) -> list[str]:
+    swapped = set()
+    for given in [dye_swap] if isinstance(dye_swap, str | Path) else dye_swap:
+        name = given if given in origins else _array_name(given)
+        if name not in origins:
+            raise input_error(f"no array is called {quoted(name)}. {suggestion(name, origins)}", "--dye-swap")
+        swapped.add(name)
+    return [name for name in origins if name in swapped]
+
+
+def _plot_paths(output: Path, names: Iterable[str]) -> dict[str, Path]:
+    stems = {name: file_stem(name) for name in names}
+    if len({stem.casefold() for stem in stems.values()}) < len(stems):
+        stems = {name: f"{number}_{stem}" for number, (name, stem) in enumerate(stems.items(), start=1)}
+    return {name: output.parent / f"{_array_name(output)}_MA_{stem}.png" for name, stem in stems.items()}
+
+
+def _check_destinations(output: Path, plots: Iterable[Path], origins: Iterable[TableSource]) -> None:
+    if output.is_dir():
+        raise input_error("this is a folder; --output names a CSV file.", output)
+    if output.suffix.lower() in (".xlsx", ".xls"):
+        raise input_error("the output is CSV. Give it a name that ends in .csv or .csv.gz.", output)
+    inputs = [Path(origin) for origin in origins if isinstance(origin, str | Path) and Path(origin).exists()]
+    for path in (output, *plots):
+        if path.exists() and any(path.samefile(origin) for origin in inputs):
+            raise input_error("writing this would overwrite an input. Choose another --output.", path)
+
+
+def _fit(spots: Spots, span: float) -> _Fit:
+    usable = (spots.red > 0) & (spots.green > 0)
+    red, green = (np.log2(np.where(usable, channel, np.nan)) for channel in (spots.red, spots.green))
+    intensity, log_ratio = (red + green) / 2, red - green
+    fewest = math.ceil(_FEWEST_NEIGHBOURS / span)
+    if usable.sum() < fewest:
+        raise input_error(
+            f"{counted(usable.sum(), 'spot')} with two positive intensities; "
+            f"a fit with span {span:g} needs {fewest}.",
+            spots.source,
+        )
+    if not usable.all():
+        count = counted((~usable).sum(), "spot")
+        warn(f"{spots.source}: {count} with a zero, negative or blank intensity became missing.")
+
+    trend = np.full(len(usable), np.nan)
+    small = []
+    for block in dict.fromkeys(spots.blocks[usable]):
+        members = usable & (spots.blocks == block)
+        if members.sum() < fewest:
+            small.append(block)
+        else:
+            trend[members] = _loess(intensity[members], log_ratio[members], span)
+    if small:
+        warn(
+            f"{spots.source}: the whole array's curve is used for {counted(len(small), 'block')} "
+            f"with fewer than {fewest} usable spots: {listing(small)}."
+        )
+        overall = _loess(intensity[usable], log_ratio[usable], span)
+        trend[usable] = np.where(np.isnan(trend[usable]), overall, trend[usable])
+    return _Fit(spots, intensity, log_ratio, trend)
+
+
+def _loess(intensity: np.ndarray, log_ratio: np.ndarray, span: float) -> np.ndarray:
+    # A fit at every spot takes quadratic time, so very large blocks interpolate between close spots.
+    delta = 0.001 * np.ptp(intensity) if len(intensity) > 2000 else 0.0
+    with np.errstate(invalid="ignore", divide="ignore"):  # a neighbourhood of tied spots has no width
+        trend = lowess(log_ratio, intensity, frac=span, it=_ROBUST_REFITS, delta=delta, return_sorted=False)
+    # There the library returns the first spot's own value, where the tied spots' median is the robust fit.
+    values, counts = np.unique(intensity, return_counts=True)
+    for value in values[counts >= int(span * len(intensity))]:
+        trend[intensity == value] = np.median(log_ratio[intensity == value])
+    return trend
+
+
+def _joined(fits: Mapping[str, _Fit], swapped: Sequence[str]) -> pd.DataFrame:
+    """The arrays side by side, matched by spot name, in the order in which spots first appear."""
+    first = next(iter(fits.values())).spots
+    same_order = all(fit.spots.names == first.names for fit in fits.values())
+    names = first.names if same_order else _all_spot_names([fit.spots for fit in fits.values()])
+    columns = {}
+    for name, fit in fits.items():
+        values = fit.trend - fit.log_ratio if name in swapped else fit.log_ratio - fit.trend
+        columns[name] = values if same_order else pd.Series(values, fit.spots.names).reindex(names).to_numpy()
+    return pd.DataFrame({"spot": names, **columns})
+
+
+def _all_spot_names(arrays: Sequence[Spots]) -> list[str]:
+    names = list(dict.fromkeys(name for spots in arrays for name in spots.names))
+    for spots in arrays:
+        present = Counter(spots.names)
+        if repeated := [name for name, count in present.items() if count > 1]:
+            raise input_error(
+                f"repeated spot names ({listing(repeated)}) cannot be matched, because the arrays do not "
+                "list the same spots in the same order. Give each spot its own name.",
+                spots.source,
+            )
+        if present.keys().isdisjoint(arrays[0].names):
+            raise input_error(f"none of its spots is in {arrays[0].source}.", spots.source)
+    for spots in arrays:
+        listed = set(spots.names)
+        if absent := [name for name in names if name not in listed]:
+            warn(f"{spots.source}: lacks {counted(len(absent), 'spot')} of other arrays: {listing(absent)}.")
+    return names

@@ -1,0 +1,37 @@
+"""What an analysis found."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import pandas as pd
+
+
+@dataclass(frozen=True, repr=False)
+class Analysis:
+    """The results of `analyze`.
+
+    Attributes
+    ----------
+    table : DataFrame
+        ``gene, difference, t`` and a column per procedure, in the input's row order. The difference
+        is treatment minus control, and t is the pooled statistic.
+    summary : DataFrame
+        For each procedure: the genes ``tested``, and the ``discoveries``, ``up`` and ``down`` at `level`.
+    top_genes : DataFrame or None
+        On request, the top genes' effects and intervals, corrected for their selection.
+    diagnostics : dict
+        The lognormal of the variances with and without sampling noise, and the empirical null of z.
+    warnings : list of str
+    files : list of Path
+    """
+
+    table: pd.DataFrame
+    summary: pd.DataFrame
+    level: float
+    top_genes: pd.DataFrame | None
+    diagnostics: dict[str, float]
+    warnings: list[str]
+    files: list[Path] = field(default_factory=list)
+
+    def __repr__(self) -> str:
+        return f"<Analysis of {len(self.table):,} genes: {', '.join(self.summary['procedure'])}>"

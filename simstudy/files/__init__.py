@@ -1,0 +1,1 @@
+"""Decoding text, and writing that never loses a file."""

@@ -1,0 +1,1 @@
+"""Fitting the simulation's model to a pilot experiment."""

@@ -1,0 +1,128 @@
+"""A proposed experiment, and the target that it should reach."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from simstudy.model.simulate import draw_experiments
+from simstudy.model.streams import Streams
+from simstudy.procedures.registry import Procedure
+from simstudy.procedures.rejections import Counter
+from simstudy.studies.cell import Values
+from simstudy.studies.metrics import mean_and_se, ratio
+from simstudy.studies.multiple_testing import MultipleTestingCell, uses_arrays
+from simstudy.studies.testing import naming_failures
+
+_COUNTS = np.dtype([(name, "<i4") for name in ("false", "true", "targeted", "found", "failed")])
+
+
+class Proposal(MultipleTestingCell):
+    """A cell with one procedure and one level, which also counts the genes above a fold change."""
+
+    allocation: float = 1.0  # treatment arrays for each control array
+    smallest_effect: float = 0.0  # the genes that the target is about have at least this, on the log2 scale
+    smallest_size: float = 0.0  # and at least this, in sds
+    batch: int | None = None
+
+    @classmethod
+    def of(cls, cell: MultipleTestingCell, **extra: Any) -> "Proposal":
+        design = cls.model_construct(**dict(cell), **extra)
+        design._resolved = cell._resolved
+        return design
+
+    def changed(self, **settings: Any) -> Self:
+        return self.model_copy(update=settings)
+
+    def treatment_size(self, n_control: int) -> int:
+        return max(2, math.ceil(n_control * self.allocation - 1e-9))
+
+    def sized(self, n_control: int) -> Self:
+        return self.changed(n_control=n_control, n_treatment=self.treatment_size(n_control))
+
+    @property
+    def method(self) -> Procedure:
+        return self.procedure(self.procedures[0])
+
+    @property
+    def level(self) -> float:
+        return self.levels[0]
+
+    @property
+    def is_costly(self) -> bool:
+        return self.needs_arrays or uses_arrays(self.method)
+
+    def chunk_size(self) -> int:
+        """The step by which replicates are added: about as much work whatever the number of genes."""
+        if self.batch:
+            return self.batch
+        if self.is_costly:
+            return min(max(20_000 // self.genes, 10), 250)
+        largest = 50_000 if self.method.adjustment.region and not self.method.adjustment.failure else 1000
+        return min(max(500_000 // self.genes, 5), largest)
+
+    def simulate(self, streams: Streams, count: int, procedures: Sequence[str]) -> Values:
+        groups, genes = draw_experiments(self, streams, self.chunk_size(), count)
+        targeted = np.abs(genes.effect[:count]) >= self.smallest_effect * (1 - 1e-6)
+        if self.smallest_size:
+            targeted &= np.abs(genes.effect[:count]) >= self.smallest_size * genes.differential_sd[:count]
+        tracked = [targeted] if targeted.all() else [np.ones_like(targeted), targeted]
+        with naming_failures(self.method.name):
+            counts = Counter(groups, self.options(), np.array(self.levels), tracked).count(self.method)
+        values = np.empty(count, _COUNTS)
+        values["true"], values["false"] = counts.among[0][:, 0], (counts.rejected - counts.among[0])[:, 0]
+        values["targeted"], values["found"], values["failed"] = (
+            targeted.sum(axis=1),
+            counts.among[-1][:, 0],
+            counts.failed,
+        )
+        return {self.method.name: values}
+
+
+def power_of(values: np.ndarray) -> np.ndarray:
+    """In each replicate, the share of the targeted genes that were found."""
+    return ratio(values["found"], values["targeted"])
+
+
+@dataclass(frozen=True)
+class Target:
+    """A power or a number of true discoveries: on average, or with an assurance in the one experiment."""
+
+    power: float | None
+    discoveries: float | None
+    assurance: float | None
+
+    @property
+    def goal(self) -> float:
+        """What one experiment is to reach."""
+        return self.power or self.discoveries or math.nan
+
+    @property
+    def threshold(self) -> float:
+        """What `measure` is to reach."""
+        return self.assurance or self.goal
+
+    def outcomes(self, values: np.ndarray) -> np.ndarray:
+        return power_of(values) if self.power else values["found"].astype(float)
+
+    def measure(self, values: np.ndarray) -> tuple[float, float]:
+        """The estimate and its standard error."""
+        outcomes = self.outcomes(values)
+        outcomes = outcomes[~np.isnan(outcomes)]
+        if len(outcomes) < 2:
+            return 0.0, 0.0
+        if self.assurance:  # the error is taken at the threshold, so that a run of successes still has one
+            return float(np.mean(outcomes >= self.goal - 1e-9)), math.sqrt(
+                self.assurance * (1 - self.assurance) / len(outcomes)
+            )
+        mean, se, _ = mean_and_se(outcomes)
+        return float(mean), float(se)
+
+    def describe(self, min_fold_change: float | None = None) -> str:
+        goal = f"power {self.goal:g}" if self.power else f"{self.goal:,g} true discoveries"
+        among = f" among genes changed at least {min_fold_change:g}-fold" if min_fold_change else ""
+        if self.assurance:
+            return f"{goal}{among} with probability {self.assurance:g}"
+        return f"mean {goal}{among}" if self.power else f"{goal}{among} on average"

@@ -1,0 +1,1 @@
+"""Adjustments: from a test's evidence to adjusted values."""

@@ -1,0 +1,125 @@
+"""Adjustments that compare each ordered p-value with a critical value of its own."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Literal
+
+import numpy as np
+from scipy import special
+
+from simstudy.procedures.evidence import Adjusted, Evidence, Region
+from simstudy.procedures.order_statistics import Ranking
+
+# Fewer p-values above lambda than this say next to nothing about the share of null genes.
+STOREY_MINIMUM = 5
+
+
+@dataclass(frozen=True)
+class Stepwise:
+    """``multiplier(rank, m)`` is the number of tests charged to the p-value of that rank, from 1."""
+
+    multiplier: Callable[[np.ndarray, int], np.ndarray | float]
+    direction: Literal["single", "down", "up"]
+    sidak: bool = False
+
+    def _multipliers(self, genes: int) -> np.ndarray:
+        return np.broadcast_to(self.multiplier(np.arange(1, genes + 1), genes), genes)
+
+    def adjust_p(self, p: np.ndarray) -> np.ndarray:
+        order = np.argsort(p, axis=-1)
+        ordered, multipliers = np.take_along_axis(p, order, axis=-1), self._multipliers(p.shape[-1])
+        with np.errstate(divide="ignore"):
+            ordered = -np.expm1(multipliers * np.log1p(-ordered)) if self.sidak else ordered * multipliers
+        if self.direction == "down":
+            ordered = np.maximum.accumulate(ordered, axis=-1)
+        elif self.direction == "up":
+            ordered = np.minimum.accumulate(ordered[..., ::-1], axis=-1)[..., ::-1]
+        adjusted = np.empty_like(ordered)
+        np.put_along_axis(adjusted, order, np.minimum(ordered, 1), axis=-1)
+        return adjusted
+
+    def adjust(self, evidence: Evidence) -> Adjusted:
+        return Adjusted(self.adjust_p(evidence.p))
+
+    def critical_p(self, genes: int, level: float) -> np.ndarray:
+        multipliers = self._multipliers(genes)
+        return -np.expm1(np.log1p(-level) / multipliers) if self.sidak else level / multipliers
+
+    def region(self, evidence: Evidence, levels: np.ndarray) -> Region:
+        groups, ranking = evidence.groups, evidence.ranking
+        criticals = [_critical_z(self, groups.genes, float(level)) for level in levels]
+        if self.direction == "single":
+            return Region.below(np.tile([critical[0] for critical in criticals], (groups.replicates, 1)))
+        mildest = criticals[int(np.argmax(levels))]
+        ordered = ranking.lowest(_step_up_limit(ranking, lambda rank: mildest[rank - 1], settle=False))
+        cutoffs = np.empty((groups.replicates, len(levels)))
+        for column, critical in enumerate(criticals):
+            passed = ordered <= critical[: ordered.shape[1]]
+            rejected = _last_passed(passed) if self.direction == "up" else _leading_passed(passed)
+            cutoffs[:, column] = np.where(rejected > 0, critical[rejected - 1], -np.inf)
+        return Region.below(cutoffs)
+
+
+def _step_up_limit(
+    ranking: Ranking, critical: Callable[[np.ndarray], np.ndarray], *, settle: bool
+) -> np.ndarray:
+    """A z above which a step-up rule rejects nothing; with `settle`, its very cutoff.
+
+    No more genes can be rejected than pass the critical value of a rank known to be high enough,
+    and repeating that argument closes in on the answer from above.
+    """
+    ranks = np.full(len(ranking.values), ranking.values.shape[1])
+    while True:
+        previous, ranks = ranks, np.maximum(ranking.each_at_most(critical(ranks)), 1)
+        if (previous - ranks).mean() <= (0 if settle else 0.02 * ranking.values.shape[1]):
+            return critical(ranks)
+
+
+@lru_cache(maxsize=64)
+def _critical_z(rule: Stepwise, genes: int, level: float) -> np.ndarray:
+    return special.ndtri(rule.critical_p(genes, level)).astype(np.float32)
+
+
+def _last_passed(passed: np.ndarray) -> np.ndarray:
+    ranks = np.arange(1, passed.shape[-1] + 1, dtype=np.int32)
+    return (passed * ranks).max(axis=-1)
+
+
+def _leading_passed(passed: np.ndarray) -> np.ndarray:
+    return np.where(passed.all(axis=-1), passed.shape[-1], passed.argmin(axis=-1))
+
+
+UNADJUSTED = Stepwise(lambda rank, m: 1.0, "single")
+BONFERRONI = Stepwise(lambda rank, m: m, "single")
+SIDAK = Stepwise(lambda rank, m: m, "single", sidak=True)
+SIDAK_STEP_DOWN = Stepwise(lambda rank, m: m + 1 - rank, "down", sidak=True)
+HOLM = Stepwise(lambda rank, m: m + 1 - rank, "down")
+HOCHBERG = Stepwise(lambda rank, m: m + 1 - rank, "up")
+BENJAMINI_HOCHBERG = Stepwise(lambda rank, m: m / rank, "up")
+BENJAMINI_YEKUTIELI = Stepwise(lambda rank, m: m / rank * np.sum(1 / rank), "up")
+
+
+def _null_share(above: np.ndarray, evidence: Evidence) -> tuple[np.ndarray, np.ndarray]:
+    too_few = above < STOREY_MINIMUM
+    share = above / (evidence.groups.genes * (1 - evidence.options.storey_lambda))
+    return np.where(too_few, 1.0, np.minimum(share, 1)), too_few
+
+
+def storey(evidence: Evidence) -> Adjusted:
+    """q-values: Benjamini and Hochberg's, times the estimated share of null genes."""
+    share, too_few = _null_share((evidence.p >= evidence.options.storey_lambda).sum(axis=-1), evidence)
+    return Adjusted(share[:, None] * BENJAMINI_HOCHBERG.adjust_p(evidence.p), too_few)
+
+
+def storey_region(evidence: Evidence, levels: np.ndarray) -> Region:
+    ranking, genes = evidence.ranking, evidence.groups.genes
+    above = genes - ranking.each_at_most(special.ndtri(evidence.options.storey_lambda))
+    share, too_few = _null_share(above, evidence)
+
+    def limit(level: float, *, settle: bool) -> np.ndarray:
+        slope = level / (share * genes)
+        return _step_up_limit(ranking, lambda rank: special.ndtri(np.minimum(rank * slope, 1)), settle=settle)
+
+    ranking.lowest(limit(levels.max(), settle=False))  # makes the many small steps cheap
+    return Region.below(np.stack([limit(level, settle=True) for level in levels], axis=1), too_few)

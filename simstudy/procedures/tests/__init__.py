@@ -1,0 +1,1 @@
+"""Tests: from a batch of data sets to a p-value for each gene."""

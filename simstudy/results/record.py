@@ -1,0 +1,148 @@
+"""run.json, and reading a results folder back."""
+
+import hashlib
+import io
+import json
+import platform
+from dataclasses import asdict, replace
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from simstudy.errors import InputError, input_error
+from simstudy.execution.runner import Shelf
+from simstudy.execution.store import DiskStore
+from simstudy.files.text import decode, read_bytes
+from simstudy.model.streams import BIT_GENERATOR
+from simstudy.results.results import CellRecord, Results, summary_table
+from simstudy.scenario.fields import plain
+from simstudy.scenario.tree import from_python
+from simstudy.scenario.value_files import ValueFiles
+from simstudy.studies.cell import Estimate
+from simstudy.studies.loading import ScenarioText, build_scenario
+from simstudy.version import __version__
+
+RESULT_FORMAT = 1
+_LARGEST_FILE = 2**31
+
+
+def fingerprint(summary: str) -> str:
+    return hashlib.sha256(summary.encode()).hexdigest()
+
+
+def record_text(results: Results, summary: str) -> str:
+    """`summary` is the text of summary.csv."""
+    scenario = results._scenario
+    libraries = {name: metadata.version(name) for name in ("numpy", "scipy", "pandas", "joblib")}
+    failed = {
+        name: sum(cell.failed_fits.get(name, 0) for cell in results._cells) for name in results._procedures
+    }
+    record = {
+        "format_version": RESULT_FORMAT,
+        "name": results.name,
+        "source": scenario.source,
+        "seed": scenario.header.seed,
+        "bit_generator": BIT_GENERATOR,
+        "versions": {"simstudy": __version__, "python": platform.python_version()} | libraries,
+        "failed_fits": {
+            name: count for name, count in failed.items() if results._procedures[name]["failure"]
+        },
+        "warnings": results.warnings,
+        "procedures": results._procedures,
+        "scenario": plain(scenario.header) | {"grids": [plain(cell) for cell in scenario.cells]},
+        "cells": [
+            {"columns": columns} | asdict(cell)
+            for columns, cell in zip(scenario.columns, results._cells, strict=True)
+        ],
+        "value_files": scenario.value_files,
+        "summary_sha256": fingerprint(summary),
+    }
+    return json.dumps(record, indent=1, ensure_ascii=False) + "\n"
+
+
+def load_results(folder: str | Path) -> Results:
+    """Open a folder that `run` or `reproduce` wrote, such as ``results/appendix_f``.
+
+    Nothing is simulated and no plugin is run.
+    """
+    folder = Path(folder)
+    path = folder / "run.json"
+    if not path.is_file():
+        inside = sorted(
+            str(found.parent)
+            for pattern in ("*", "results/*")
+            for found in folder.glob(f"{pattern}/run.json")
+        )
+        hint = f" Did you mean {' or '.join(inside[:4])}?" if inside else ""
+        raise input_error(
+            f"there is no run.json here, so this is not a study's results folder.{hint}", folder
+        )
+    try:
+        record = json.loads(_text(path))
+        if record["format_version"] > RESULT_FORMAT:
+            raise input_error(
+                f"its format {record['format_version']} needs a newer simstudy than {__version__}.", path
+            )
+        return _from_record(record, folder)
+    except json.JSONDecodeError as error:
+        raise input_error(
+            f"this is not valid JSON ({error.msg}). Run the study again.", path, error.lineno
+        ) from None
+    except InputError:
+        raise
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        raise input_error(
+            f"this is not a record that simstudy wrote ({error!r}). Run the study again.", path
+        ) from None
+
+
+def _text(path: Path) -> str:
+    return decode(read_bytes(path, limit=_LARGEST_FILE), path)
+
+
+def _from_record(record: dict[str, Any], folder: Path) -> Results:
+    text = ScenarioText(from_python(record["scenario"]), str(folder / "run.json"), folder)
+    scenario = replace(
+        build_scenario(text, stored=ValueFiles(folder, record["value_files"])), source=record["source"]
+    )
+    summary = _text(folder / "summary.csv")
+    if fingerprint(summary) != record["summary_sha256"]:
+        raise input_error(
+            "it is not the summary that run.json describes: "
+            "it was edited, or a run stopped while replacing it. "
+            "Run the study again, which reuses its chunks.",
+            folder / "summary.csv",
+        )
+    # The cells' columns come from the record, where users' text is as they typed it.
+    table = _read_table(summary, {"level": float, "estimate": float, "se": float}, list(Estimate._fields))
+    rows = iter(table.itertuples(index=False))
+    estimates = [[Estimate(*next(rows)) for _ in range(cell["rows"])] for cell in record["cells"]]
+    cells = [
+        CellRecord(Shelf(**cell["shelf"]), cell["rows"], cell["replicates"], cell["failed_fits"])
+        for cell in record["cells"]
+    ]
+    return Results(
+        summary_table(scenario, estimates),
+        record["warnings"],
+        folder,
+        scenario,
+        cells,
+        record["procedures"],
+        DiskStore(folder),
+        read_comparison(folder),
+    )
+
+
+def read_comparison(folder: Path) -> pd.DataFrame | None:
+    path = folder / "comparison.csv"
+    return (
+        _read_table(_text(path), {"source": str, "verdict": str, "estimate": float}, None)
+        if path.is_file()
+        else None
+    )
+
+
+def _read_table(text: str, types: dict[str, type], columns: list[str] | None) -> pd.DataFrame:
+    return pd.read_csv(io.StringIO(text), dtype=types, usecols=columns, keep_default_na=False, na_values=[""])

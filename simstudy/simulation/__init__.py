@@ -1,0 +1,1 @@
+"""Running a scenario, and writing its tables, figures and report."""

@@ -1,0 +1,220 @@
+"""Figures of a multiple-testing study: error bars, power curves, and an overview of the whole grid."""
+
+from collections.abc import Callable, Iterator
+from functools import cache, partial
+from itertools import groupby, pairwise
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from simstudy.files.names import file_stem
+from simstudy.presentation.style import GUIDE_COLOUR, procedure_styles, sample_size_axis, wrapped
+from simstudy.results.findings import headline_level, with_cell_numbers
+from simstudy.results.results import Results
+from simstudy.scenario.grid import shown
+from simstudy.simulation.figures.drawing import Drawing, cell_rows, group_sizes, label_stem
+from simstudy.simulation.figures.error_bars import ErrorBarFigure, root_scale
+from simstudy.simulation.tables import cell_labels, column_label
+
+
+def drawings(results: Results) -> Iterator[Drawing]:
+    yield Drawing.of("overview", _overview, results)
+    yield from (_power_curves if results._scenario.header.figures.style == "power_curves" else _error_bars)(
+        results
+    )
+
+
+def _describe(results: Results, index: int, *, with_n: bool = True) -> str:
+    cell: Any = results._scenario.cells[index]
+    columns = results._scenario.columns[index]
+    parts = [f"{cell.genes:,} genes", f"{cell.percent_differential:g}% differential"]
+    if with_n:
+        parts.append(group_sizes(cell))
+    others = {key: value for key, value in columns.items() if key not in (*cell.leading_columns, "label")}
+    if cell.correlation or "correlation" in others:
+        parts.append("correlated" if cell.correlation else "independent")
+        if len({other.correlation for other in results._scenario.cells} - {None}) == 1:  # type: ignore[attr-defined]
+            others.pop("correlation", None)
+    return ", ".join(parts + [f"{column_label(key)} {shown(value)}" for key, value in others.items()])
+
+
+def _error_bars(results: Results) -> Iterator[Drawing]:
+    template, prefix, number = cache(ErrorBarFigure), results._scenario.header.figures.prefix, 0
+
+    def prepare(
+        procedures: tuple[str, ...], title: str, level: float, values: dict
+    ) -> Callable[[str], bytes]:
+        template(procedures).show(title, level, values)
+        return template(procedures).render
+
+    for index, rows in cell_rows(results):
+        cell = results._scenario.cells[index]
+        estimates = rows[["level", "procedure", "metric", "estimate", "se"]].to_numpy().tolist()
+        for level in cell.levels:
+            number += 1
+            values = {
+                (name, metric): (estimate, se) for at, name, metric, estimate, se in estimates if at == level
+            }
+            name = f"Figure {prefix.removeprefix('figure-')}{number}"
+            title = (
+                f"{name}. {cell.label + ': ' if cell.label else ''}{_describe(results, index)}, "
+                f"level {level:g}"
+            )
+            yield Drawing(
+                file_stem(f"{prefix}{number}"), partial(prepare, cell.procedures, title, level, values)
+            )
+
+
+def _power_curves(results: Results) -> Iterator[Drawing]:
+    curves: dict[tuple, list[tuple[int, pd.DataFrame]]] = {}
+    for index, rows in cell_rows(results):
+        others = tuple(
+            value for key, value in results._scenario.columns[index].items() if not key.startswith("n_")
+        )
+        curves.setdefault(others, []).append((index, rows[rows["metric"] == "power"]))
+    for number, cells in enumerate(curves.values(), 1):
+        label = results._scenario.cells[cells[0][0]].label
+        title = (f"{label}. " if label else "") + _describe(results, cells[0][0], with_n=False)
+        stem = label_stem(label, file_stem(f"{results._scenario.header.figures.prefix}{number}"))
+        yield Drawing.of(
+            stem, _power_curve, title, pd.concat([rows for _, rows in cells]), list(results._procedures)
+        )
+
+
+def _power_curve(title: str, power: pd.DataFrame, procedures: list[str]) -> Figure:
+    levels, styles = list(power["level"].unique()), procedure_styles(procedures)
+    columns, rows = min(len(levels), 3), -(-len(levels) // 3)
+    figure = Figure(figsize=(5.5 if len(levels) == 1 else 7.5, 0.8 + 3 * rows), layout="constrained")
+    balanced = (power["n_control"] == power["n_treatment"]).all()
+    power = power.assign(n=power["n_control"] + (0 if balanced else power["n_treatment"])).sort_values(
+        "n", kind="stable"
+    )
+    lines: dict[str, Any] = {}
+    for position, level in enumerate(levels, 1):
+        axes = figure.add_subplot(rows, columns, position)
+        for name, curve in power[power["level"] == level].groupby("procedure", sort=False):
+            lines[name] = axes.errorbar(
+                curve["n"], curve["estimate"], 2 * curve["se"].fillna(0), capsize=2, **styles[name]
+            )
+        axes.axhline(0.8, color=GUIDE_COLOUR, linestyle=":", linewidth=0.9)
+        axes.set(
+            ylim=(0, 1.02), ylabel="Power", xlabel="Arrays per group" if balanced else "Arrays in both groups"
+        )
+        axes.set_title(f"Level {level:g}; bars are two standard errors", loc="left", size=8.5)
+        sample_size_axis(axes, power["n"].unique())
+    figure.legend(list(lines.values()), list(lines), loc="outside lower center", ncols=min(len(lines), 4))
+    figure.suptitle(wrapped(title, 65))
+    return figure
+
+
+def _overview(results: Results) -> Figure:
+    """A nested-loop plot: the cells side by side, with their settings underneath."""
+    summary = with_cell_numbers(results)
+    level = headline_level(summary["level"])
+    rows = summary[summary["level"] == level]
+    cells = rows.drop_duplicates("cell")
+    words = cell_labels(results)
+    labels = [words[tuple(values)] for values in cells[results.cells.columns].to_numpy(object).tolist()]
+    names = sorted(labels[0], key=lambda name: len(list(groupby(label[name] for label in labels))))
+    # Lines join cells only while the fastest axis alone is changing.
+    starts_run = [0] + [any(a[name] != b[name] for name in names[:-1]) for a, b in pairwise(labels)]
+    runs = np.cumsum(starts_run)
+    x = np.arange(len(labels)) + 0.7 * runs
+    codes, key = _shorten(labels)
+
+    styles = procedure_styles(list(results._procedures))
+    key_height = 0.15 * len(key)
+    figure = Figure(figsize=(min(16, max(7.5, 2.5 + 0.25 * len(x))), 7.4 + key_height), layout="constrained")
+    *panels, strip = figure.subplots(
+        4, 1, sharex=True, height_ratios=[2, 2, 2, 0.2 * len(names) + key_height + 0.1]
+    )
+    place = pd.DataFrame({"x": x, "run": runs}, index=cells["cell"])
+    lines = {}
+    for axes, metric in zip(panels, ("fwer", "fdr", "power"), strict=True):
+        power = 1 if metric == "power" else 0.5
+        for name, points in (
+            rows[rows["metric"] == metric].join(place, on="cell").groupby("procedure", sort=False)
+        ):
+            breaks = np.flatnonzero(np.diff(points["run"])) + 1
+            at, estimate, se = (
+                np.insert(points[column].to_numpy(float), breaks, np.nan)
+                for column in ("x", "estimate", "se")
+            )
+            axes.vlines(
+                at,
+                *np.clip([estimate - 2 * se, estimate + 2 * se], 0, 1) ** power,
+                colors=styles[name]["color"],
+                linewidth=0.6,
+            )
+            (lines[name],) = axes.plot(at, estimate**power, linewidth=1, markersize=3.2, **styles[name])
+        axes.set(
+            ylabel=column_label(metric) + ("" if metric == "power" else " (square-root scale)"),
+            ylim=(-0.03, 1.03),
+            xticks=[],
+        )
+        if metric != "power":
+            root_scale(axes, "y")
+            axes.axhline(level**0.5, color=GUIDE_COLOUR, linestyle="--", linewidth=0.9)
+    _settings_strip(strip, x, codes, names, key)
+    figure.legend(list(lines.values()), list(lines), loc="outside lower center", ncols=min(len(lines), 6))
+    figure.suptitle(wrapped(f"{results.name} at level {level:g} (dashed); bars are two standard errors"))
+    return figure
+
+
+def _shorten(labels: list[dict[str, str]]) -> tuple[list[dict[str, str]], list[str]]:
+    """Long settings become letters, explained in a key."""
+    letters: dict[tuple[str, str], str] = {}
+    short = [
+        {
+            name: value
+            if len(value) <= 12
+            else letters.setdefault((name, value), chr(65 + len(letters) % 26))
+            for name, value in label.items()
+        }
+        for label in labels
+    ]
+    return short, [f"{letter}: {value[:110]}" for (_, value), letter in letters.items()][:26]
+
+
+def _settings_strip(
+    strip: Any, x: np.ndarray, labels: list[dict[str, str]], names: list[str], key: list[str]
+) -> None:
+    strip.set_yticks(range(len(names)), names[::-1])
+    strip.set_ylim(len(names) + 0.75 * len(key) - 0.5, -0.5)
+    strip.grid(False)
+    strip.tick_params(length=0)
+    strip.spines[:].set_visible(False)
+    for row, name in enumerate(names[::-1]):
+        column = groupby(zip(x, (label[name] for label in labels), strict=True), itemgetter(1))
+        stretches = [(value, [place for place, _ in group]) for value, group in column]
+        if len(stretches) <= 80:
+            for value, places in stretches:
+                strip.text(
+                    (places[0] + places[-1]) / 2,
+                    row,
+                    value,
+                    ha="center",
+                    va="center",
+                    size=7,
+                    in_layout=False,
+                )
+        strip.hlines(
+            [row - 0.48] * len(stretches),
+            [places[0] - 0.4 for _, places in stretches],
+            [places[-1] + 0.4 for _, places in stretches],
+            colors="#AAAAAA",
+            linewidth=0.6,
+        )
+    for row, line in enumerate(key):
+        strip.text(
+            x[0] - 0.4,
+            len(names) + 0.75 * row,
+            line,
+            va="center",
+            size=7,
+            color=GUIDE_COLOUR,
+            in_layout=False,
+        )
