@@ -15,6 +15,7 @@ from simstudy.scenario.tree import ScenarioError, Text, line_of
 
 _PLAIN_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]+)?", re.IGNORECASE)
 _GROUPED_NUMBER = re.compile(r"[+-]?[1-9][0-9]{0,2}([, _'’\u202f\u2009])[0-9]{3}(\1[0-9]{3})*(\.[0-9]+)?")
+_SUFFIXES = {"k": 1e3, "thousand": 1e3, "m": 1e6, "million": 1e6, "g": 1e9, "billion": 1e9}
 _NOTHING = ("none", "null", "~", "no", "false", "off")
 
 
@@ -135,12 +136,15 @@ class Number(Kind):
     whole: bool = False
     large: bool = False  # 1,500 is fifteen hundred, as it is for whole numbers
     percent: Literal["refuse", "share", "keep"] = "refuse"  # 10% is an error, 0.1, or 10
+    suffixes: bool = False  # 20M and 20 million are 2e7; likewise k and G
 
     def parse(self, value: Any, key: str, context: Any = None) -> Any:
         typed = _scalar(value, key)
         text = typed.replace("−", "-").replace("–", "-")
         is_percent = text.endswith("%") and self.percent != "refuse"
         text = text.removesuffix("%").strip() if is_percent else text
+        suffix = self.suffixes and re.fullmatch(rf"(.*\d) ?({'|'.join(_SUFFIXES)})", text.lower())
+        text = suffix[1] if suffix else text
         if _GROUPED_NUMBER.fullmatch(text) and (self.whole or self.large or "," not in text):
             text = re.sub(r"[^0-9.+-]", "", text)
         elif (self.whole or self.large) and re.fullmatch(r"[1-9]\d{0,2}(\.\d{3})+", text):
@@ -152,10 +156,12 @@ class Number(Kind):
             hint = " Decimals take a point, and a list takes brackets: [1, 2.5]." if "," in text else ""
             raise ScenarioError(f"{key} must be {self.describe()}; got {quoted(typed)}.{hint}", value)
         number: float = float(text)
+        if suffix:
+            number = float(f"{number * _SUFFIXES[suffix[2]]:.15g}")
         if is_percent and self.percent == "share":
             number = float(f"{number / 100:.15g}")
         if self.whole and math.isfinite(number) and number.is_integer():
-            number = int(text) if text.isdigit() and len(text) < 30 else int(number)
+            number = int(text) if text.isdigit() and len(text) < 30 and not suffix else int(number)
         if not self.allows(number):
             hint = ""
             if self.percent == "share" and not is_percent and number > 1 and self.allows(number / 100):
@@ -190,14 +196,18 @@ class Number(Kind):
 
 
 class Choice(Kind):
-    def __init__(self, *choices: str, **synonyms: str) -> None:
-        self.choices = choices
+    """One of some words. `hints` has advice for wrong spellings that match a pattern."""
+
+    def __init__(self, *choices: str, hints: Mapping[str, str] | None = None, **synonyms: str) -> None:
+        self.choices, self.hints = choices, hints or {}
         self.spellings = {choice.casefold(): choice for choice in choices} | synonyms
 
     def parse(self, value: Any, key: str, context: Any = None) -> str:
         spelling = re.sub(r"[-. ]+", "_", _scalar(value, key).casefold())
         if spelling not in self.spellings:
-            raise ScenarioError(f"unknown {key} {quoted(value)}. {suggestion(value, self.choices)}", value)
+            hints = (hint for pattern, hint in self.hints.items() if re.fullmatch(pattern, spelling))
+            advice = next(hints, None) or suggestion(value, self.choices)
+            raise ScenarioError(f"unknown {key} {quoted(value)}. {advice}", value)
         return self.spellings[spelling]
 
     def json_schema(self) -> dict[str, Any]:
@@ -351,3 +361,15 @@ def plain(value: Any) -> Any:
 SHARE = Number(0, 1, percent="share")
 PROBABILITY = Number(0, 1, "()", percent="share")
 POSITIVE = Number(0, 1e6, "(]")
+ALTERNATIVE = Choice(
+    "two_sided",
+    "greater",
+    "less",
+    # By its letters, "one-sided" is closest to the choice that means the opposite.
+    hints={
+        r"(one|1|single|uni|left|right|upper|lower).*": (
+            'A one-sided test needs its direction: "greater" if treatment is expected above control, '
+            'or "less" if below.'
+        )
+    },
+)

@@ -14,7 +14,7 @@ from simstudy.procedures.plugins.loading import resolve_procedure
 from simstudy.procedures.plugins.registration import ProcedureError
 from simstudy.procedures.registry import Procedure, find_procedure
 from simstudy.procedures.smallest_p import unreachable_levels
-from simstudy.scenario.fields import PROBABILITY, Choice, Flag, Kind, ListOf, Number, Settings, Words
+from simstudy.scenario.fields import ALTERNATIVE, PROBABILITY, Flag, Kind, ListOf, Number, Settings, Words
 from simstudy.scenario.tree import ScenarioError
 from simstudy.studies.cell import Cell
 
@@ -40,7 +40,7 @@ PROCEDURES = ListOf(ProcedureName())
 
 
 class ProcedureOptions(Settings):
-    alternative: Annotated[Alternative, Choice("two_sided", "greater", "less")] = Options.alternative
+    alternative: Annotated[Alternative, ALTERNATIVE] = Options.alternative
     resamples: Annotated[int, Number(1, 10_000_000, whole=True)] = Options.resamples
     add_one: Annotated[bool, Flag()] = Options.add_one
     count_ties: Annotated[bool, Flag()] = Options.count_ties
