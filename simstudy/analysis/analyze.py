@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from simstudy.analysis.diagnostics import Diagnostics, diagnose
-from simstudy.analysis.output import write_analysis
+from simstudy.analysis.output import claim_analysis, write_analysis
 from simstudy.analysis.p_values import DataSet, testable_genes
 from simstudy.analysis.result import Analysis
 from simstudy.errors import InputError, input_error, warn
@@ -50,6 +50,7 @@ def analyze(
     output: str | Path | None = None,
     figures: bool = True,
     formats: str | Sequence[str] = "png",
+    force: bool = False,
     progress: Progress | None = None,
     **reading: Any,
 ) -> Analysis:
@@ -76,7 +77,9 @@ def analyze(
     plugins : sequence of path or str
         Python files or packages that register procedures.
     output : path, optional
-        The CSV file for the table. The report and figures go in a folder beside it.
+        The table: .csv, .tsv, either with .gz, or .xlsx. The report and figures go in a folder beside it.
+    force : bool
+        Replace files that simstudy did not write, or that were edited.
     **reading
         ``groups, log2, group_column, gene_column, worksheet, decimal``; see docs/input-files.md.
 
@@ -88,7 +91,8 @@ def analyze(
       gene  difference       t      TT
     0   g1         6.0  7.3485  0.0018
     """
-    load_plugins([plugins] if isinstance(plugins, str | Path) else plugins)
+    plugins = [plugins] if isinstance(plugins, str | Path) else plugins
+    load_plugins(plugins)
     chosen = [find_procedure(name) for name in PROCEDURES.argument(procedures, "procedures")]
     at_level, coverage = PROBABILITY.argument(level, "level"), PROBABILITY.argument(confidence, "confidence")
     top, interval = (
@@ -98,7 +102,7 @@ def analyze(
     file_formats = figure_formats(figures, formats)
     streams = Streams(SEED.argument(seed, "seed"), digest("analysis"))
     if output is not None:
-        _refuse_overwriting(Path(output), [matrix, samples])
+        outputs = claim_analysis(Path(output), [matrix, samples, *plugins], file_formats, bool(top), force)
 
     experiment = load_experiment(matrix, samples, control=control, treatment=treatment, **reading)
     sizes = len(experiment.control), len(experiment.treatment)
@@ -141,23 +145,10 @@ def analyze(
 
     return replace(
         analysis,
-        files=write_analysis(analysis, experiment, data, chosen, diagnostics, Path(output), file_formats),
+        files=write_analysis(
+            analysis, experiment, data, chosen, diagnostics, outputs, Path(output), file_formats
+        ),
     )
-
-
-def _refuse_overwriting(output: Path, inputs: list[object]) -> None:
-    if output.is_dir():
-        raise input_error("this is a folder; --output names the CSV file to write.", output)
-    for source in inputs:
-        if (
-            isinstance(source, str | Path)
-            and output.exists()
-            and Path(source).exists()
-            and output.samefile(source)
-        ):
-            raise input_error(
-                "this is an input file, and would be overwritten. Choose another --output.", output
-            )
 
 
 def _per_gene_table(

@@ -8,15 +8,35 @@ import numpy as np
 from simstudy.analysis.diagnostics import Diagnostics
 from simstudy.analysis.p_values import DataSet
 from simstudy.analysis.result import Analysis
-from simstudy.files.writing import write_files
+from simstudy.files import unlisted
+from simstudy.files.outputs import Outputs
 from simstudy.presentation.page import Picture, Section, page
-from simstudy.presentation.spreadsheet import csv_text
+from simstudy.presentation.spreadsheet import csv_text, require_table_name, table_file
 from simstudy.presentation.tables import Table, frame_as_table
 from simstudy.procedures.evidence import LEVEL_GUARD
 from simstudy.procedures.registry import NO_ADJUSTMENT, Procedure
 from simstudy.readers import Experiment
 
 _LISTED_GENES = 50
+_FIGURES = ("volcano", "p_values", "diagnostics")
+
+
+def _report_folder(output: Path) -> Path:
+    return output.parent / f"{output.stem}_report"
+
+
+def claim_analysis(
+    output: Path, inputs: Sequence[object], formats: Sequence[str], top_genes: bool, force: bool
+) -> Outputs:
+    """Make sure, before the work, of every file that `write_analysis` will write."""
+    require_table_name(output)
+    folder = _report_folder(output)
+    names = ["discoveries.csv", "report.html", *["top_genes.csv"] * top_genes]
+    names += [f"{stem}.{kind}" for stem in _FIGURES for kind in formats]
+    outputs = Outputs("analyze", folders=[folder], beside=output, inputs=inputs, force=force)
+    outputs.adopt(unlisted.analysis_files(output, folder))
+    outputs.claim([output, *(folder / name for name in names)])
+    return outputs
 
 
 def analysis_tables(analysis: Analysis) -> list[Table]:
@@ -36,12 +56,13 @@ def write_analysis(
     data: DataSet,
     procedures: list[Procedure],
     diagnostics: Diagnostics,
+    outputs: Outputs,
     output: Path,
     formats: Sequence[str],
 ) -> list[Path]:
-    folder = output.with_name(f"{output.stem}_report")
+    folder = _report_folder(output)
     files: dict[Path, bytes | str] = {
-        output: csv_text(analysis.table, digits=12),
+        output: table_file(analysis.table, output, digits=12),
         folder / "discoveries.csv": csv_text(analysis.summary),
     }
     if analysis.top_genes is not None:
@@ -51,10 +72,7 @@ def write_analysis(
     files |= {
         folder / name: content for name, content in images.items() if name.rpartition(".")[2] in formats
     }
-    pictures = {
-        name: [Picture(name, images[f"{name}.png"])] if images else []
-        for name in ("volcano", "p_values", "diagnostics")
-    }
+    pictures = {name: [Picture(name, images[f"{name}.png"])] if images else [] for name in _FIGURES}
 
     strongest = analysis.table.loc[analysis.table["t"].abs().nlargest(_LISTED_GENES).index]
     options, numbers = data.options, analysis.diagnostics
@@ -98,9 +116,10 @@ def write_analysis(
     files[folder / "report.html"] = page(
         f"Analysis of {Path(experiment.source).name}", lead, sections, analysis.warnings
     )
-    write_files(files)
-    if analysis.top_genes is None:
-        (folder / "top_genes.csv").unlink(missing_ok=True)  # it would be of an earlier analysis
+    results = [analysis.table, analysis.summary, analysis.top_genes]
+    edition = contrast + "".join(csv_text(table) for table in results if table is not None)
+    outputs.write(files, edition)
+    outputs.clear_stale(edition)
     return list(files)
 
 

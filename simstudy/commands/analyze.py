@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 import simstudy
 from simstudy.commands import data_options as data
-from simstudy.commands.studies import Formats, NoFigures
+from simstudy.commands.studies import Force, Formats, NoFigures
 from simstudy.commands.terminal import progress_display, show
 
 Alternative = Annotated[
@@ -30,7 +30,11 @@ def analyze(
     group: data.Group = None,
     procedures: Annotated[str, Option(metavar="LIST", help="Separated by commas.")] = "TT-BH,MT-BH",
     output: Annotated[
-        Path, Option(metavar="FILE.csv", help="The per-gene table; the report goes beside it.")
+        Path,
+        Option(
+            metavar="FILE.csv",
+            help="The per-gene table: .csv, .tsv, .gz or .xlsx. The report goes beside it.",
+        ),
     ] = Path("analysis.csv"),
     level: Annotated[
         str, Option(metavar="ALPHA", help="The level at which discoveries are counted.")
@@ -54,6 +58,7 @@ def analyze(
     decimal: data.Decimal = None,
     no_figures: NoFigures = False,
     formats: Formats = None,
+    force: Force = False,
 ) -> None:
     """Apply tests and adjustments to an expression matrix."""
     from simstudy.analysis.output import analysis_tables
@@ -65,6 +70,6 @@ def analyze(
             storey_lambda=storey_lambda, seed=seed, top=top, interval=interval, confidence=confidence,
             plugins=plugins or (), output=output, figures=not no_figures, formats=",".join(formats or ()),
             progress=progress, log2=log2, group_column=group_column, gene_column=gene_column,
-            worksheet=worksheet, decimal=decimal,
+            worksheet=worksheet, decimal=decimal, force=force,
         )  # fmt: skip
     show([*analysis_tables(analysis), f"Wrote {output} and {analysis.files[-1]}."])

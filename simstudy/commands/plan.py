@@ -9,7 +9,7 @@ from typer import Argument, Option
 import simstudy
 from simstudy.commands import data_options as data
 from simstudy.commands.analyze import Alternative, Plugins, Resamples
-from simstudy.commands.studies import Formats, Jobs, NoFigures, Out, Seed
+from simstudy.commands.studies import Force, Formats, Jobs, NoFigures, Out, Seed
 from simstudy.commands.terminal import progress_display, show
 from simstudy.errors import InputError
 
@@ -70,6 +70,7 @@ def plan(
     out: Out = Path(),
     no_figures: NoFigures = False,
     formats: Formats = None,
+    force: Force = False,
     as_json: Annotated[bool, Option("--json", help="Print the answer as JSON.")] = False,
 ) -> None:
     """Find how many samples an experiment needs, from assumptions or from a pilot."""
@@ -98,6 +99,7 @@ def plan(
             "\n".join(["Assumptions", *answer.assumptions]),
             *plan_tables(answer),
             f"For a proposal\n{answer.methods}",
-            f"Wrote report.html, methods.txt and the model as scenario.yaml in {answer.files[0].parent}.",
+            f"Wrote {answer.files[0].name}, methods.txt and the model as scenario.yaml "
+            f"in {answer.files[0].parent}.",
         ]
     )

@@ -22,6 +22,9 @@ NoFigures = Annotated[bool, Option("--no-figures", help="Write tables and the re
 Formats = Annotated[
     list[str] | None, Option("--format", metavar="png|svg|pdf", help="Figure format; may be repeated.")
 ]
+Force = Annotated[
+    bool, Option("--force", help="Replace files that simstudy did not write, or that were edited.")
+]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this dask.distributed scheduler.")]
 ScenarioFile = Annotated[
     str, Argument(metavar="FILE_OR_NAME", help="A YAML file, or a bundled scenario's name.")

@@ -17,7 +17,7 @@ import numpy as np
 from filelock import FileLock, Timeout
 
 from simstudy.errors import RunError, input_error, warn
-from simstudy.files.writing import PARTIAL_SUFFIX, write_files
+from simstudy.files.writing import remove_partial_files, write_files
 from simstudy.model.streams import digest
 
 CHUNK_FORMAT = b"simstudy chunk 1"
@@ -111,8 +111,7 @@ def exclusive(results: Path) -> Iterator[None]:
     except OSError as error:
         raise RunError(f"{results}: cannot be written ({error.strerror}).") from None
     try:
-        for leftover in results.rglob(f".*{PARTIAL_SUFFIX}"):  # from a run that was killed mid-write
-            leftover.unlink()
+        remove_partial_files(results)
         yield
     finally:
         lock.release()

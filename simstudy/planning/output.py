@@ -1,9 +1,6 @@
 """A plan as tables, as a scenario, and as files."""
 
-import itertools
-import json
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,8 +8,8 @@ from typing import Any
 import pandas as pd
 import yaml
 
-from simstudy.errors import warn
-from simstudy.files.writing import write_files
+from simstudy.files import unlisted
+from simstudy.files.outputs import Outputs
 from simstudy.planning.answer import Plan
 from simstudy.planning.assumptions import Assumptions
 from simstudy.presentation.page import Picture, Section, page
@@ -20,6 +17,7 @@ from simstudy.presentation.spreadsheet import csv_text
 from simstudy.presentation.tables import Table, with_se
 from simstudy.readers import Experiment
 from simstudy.scenario.fields import plain
+from simstudy.simulation.destinations import report_path, scenario_inputs
 from simstudy.studies.metrics import METRIC_LABELS
 from simstudy.studies.multiple_testing import MultipleTestingCell
 
@@ -106,12 +104,46 @@ def scenario_text(plan: Plan, assumptions: Assumptions, seed: int, plugins: Sequ
     )
 
 
-def write_plan(
-    plan: Plan, assumptions: Assumptions, pilot: Experiment | None, out: Path, formats: Sequence[str]
-) -> Plan:
+def _folders(assumptions: Assumptions, out: Path) -> tuple[Path, Path]:
     name = assumptions.scenario.folder_name
     name = name if name == "plan" else f"{name}_plan"  # apart from what `run` writes for the same scenario
-    folder = out / "results" / name
+    return out / "results" / name, out / "figures" / name
+
+
+def claim_plan(
+    assumptions: Assumptions,
+    has_pilot: bool,
+    out: Path,
+    inputs: Sequence[object],
+    formats: Sequence[str],
+    force: bool,
+) -> Outputs:
+    """Make sure, before the work, of every file that `write_plan` will write."""
+    folder, figures = _folders(assumptions, out)
+    inputs = [*inputs, *scenario_inputs(assumptions.scenario)]
+    outputs = Outputs("plan", folders=[folder, figures], inputs=inputs, force=force)
+    outputs.adopt(unlisted.plan_files(folder, figures))
+    names = ["scenario.yaml", "methods.txt", "power_curve.csv", "plan.json"]
+    stems = ["power_curve", *["diagnostics"] * has_pilot]
+    outputs.claim(
+        [
+            report_path(outputs, folder, "plan", "run.json"),
+            *(folder / name for name in names),
+            *(figures / f"{stem}.{kind}" for stem in stems for kind in formats),
+        ]
+    )
+    return outputs
+
+
+def write_plan(
+    plan: Plan,
+    assumptions: Assumptions,
+    pilot: Experiment | None,
+    outputs: Outputs,
+    out: Path,
+    formats: Sequence[str],
+) -> Plan:
+    folder, figures = _folders(assumptions, out)
     images = _draw(plan, assumptions, pilot, formats) if formats else {}
     pictures = {
         stem: [Picture(stem, images[f"{stem}.png"])] if f"{stem}.png" in images else []
@@ -125,7 +157,7 @@ def write_plan(
         Section("How to rerun", ["This is scenario.yaml, beside the report."], code=plan.scenario),
     ]
     files: dict[Path, bytes | str] = {
-        folder / "report.html": page(
+        report_path(outputs, folder, "plan", "run.json"): page(
             f"Sample size: {assumptions.scenario.header.name}", plan.conclusions[0], sections, plan.warnings
         ),
         folder / "scenario.yaml": plan.scenario,
@@ -133,32 +165,12 @@ def write_plan(
         folder / "power_curve.csv": csv_text(plan.curve),
         folder / "plan.json": plan.to_json() + "\n",
     }
-    files |= _edited_scenario(folder)
     files |= {
-        out / "figures" / name / file: content
-        for file, content in images.items()
-        if file.rpartition(".")[2] in formats
+        figures / file: content for file, content in images.items() if file.rpartition(".")[2] in formats
     }
-    write_files(files)
+    outputs.write(files, edition := plan.to_json())
+    outputs.clear_stale(edition)
     return replace(plan, files=list(files))
-
-
-def _edited_scenario(folder: Path) -> dict[Path, bytes]:
-    """If the user has edited the scenario that an earlier plan wrote, a copy to keep."""
-    try:
-        current = (folder / "scenario.yaml").read_bytes()
-    except OSError:
-        return {}
-    with suppress(OSError, ValueError, KeyError, TypeError):
-        if json.loads((folder / "plan.json").read_bytes())["scenario"].encode() == current:
-            return {}
-    copy = next(
-        path
-        for number in itertools.count(1)
-        if not (path := folder / f"scenario.edited-{number}.yaml").exists()
-    )
-    warn(f"{folder / 'scenario.yaml'} had been edited; that version is kept as {copy.name}.")
-    return {copy: current}
 
 
 def _draw(

@@ -19,7 +19,7 @@ from simstudy.planning import wording
 from simstudy.planning.answer import Plan
 from simstudy.planning.assumptions import Assumptions, gather, stated_model
 from simstudy.planning.evaluation import INTERVAL, REPORTING_CHUNKS, Evaluation
-from simstudy.planning.output import scenario_text, write_plan
+from simstudy.planning.output import claim_plan, scenario_text, write_plan
 from simstudy.planning.pilot.fit import Pilot, fit_pilot
 from simstudy.planning.proposal import Proposal, Target, power_of
 from simstudy.planning.search import Simulator
@@ -64,6 +64,7 @@ def plan(
     out: str | Path | None = ".",
     figures: bool = True,
     formats: str | Sequence[str] = "png",
+    force: bool = False,
     progress: Progress | None = None,
     **reading: Any,
 ) -> Plan:
@@ -95,6 +96,8 @@ def plan(
         A pilot's matrix and groups, with the options that `analyze` takes to read them.
     out : str, Path or None
         The root below which the report, the scenario and the figures are written. None writes nothing.
+    force : bool
+        Replace files that simstudy did not write, or that were edited.
 
     Examples
     --------
@@ -122,12 +125,19 @@ def plan(
         scenario, {key: options[key] for key in Question.model_fields}, stated_model(options), fitted
     )
     seed = assumptions.scenario.header.seed if seed is None else seed
+    if out is not None:
+        inputs = [scenario, pilot, samples, *plugins]
+        outputs = claim_plan(assumptions, pilot is not None, Path(out), inputs, file_formats, force)
 
     answer = _answer(assumptions, fitted, Simulator(seed, choose_executor(jobs, None)), plugins, report)
     for warning in answer.warnings:
         warn(warning)
     report("plan", 1.0)
-    return answer if out is None else write_plan(answer, assumptions, experiment, Path(out), file_formats)
+    return (
+        answer
+        if out is None
+        else write_plan(answer, assumptions, experiment, outputs, Path(out), file_formats)
+    )
 
 
 def _target(question: Question) -> Target | None:

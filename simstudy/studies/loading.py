@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from simstudy.errors import InputError, input_error, quoted, suggestion
+from simstudy.files.names import portable_name
 from simstudy.files.text import decode, read_bytes
 from simstudy.model.streams import MAX_SEED, Streams, digest
 from simstudy.procedures.plugins.loading import load_plugins
@@ -39,7 +40,6 @@ REPLICATES = Number(1, 10_000_000, whole=True)
 SEED = Number(0, MAX_SEED, whole=True)
 FIGURE_FORMATS = ListOf(Choice("png", "svg", "pdf"))
 ScenarioSource = str | Path | Mapping[str, Any]
-_DEVICE_NAMES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
 
 
 class Precision(Settings):
@@ -110,9 +110,7 @@ class Scenario:
 
     @property
     def folder_name(self) -> str:
-        """The name, less what Windows forbids in a folder's."""
-        name = re.sub(r'[<>:"|?*]', "_", self.header.name).encode()[:200].decode(errors="ignore")
-        return f"_{name}" if _DEVICE_NAMES.fullmatch(name) else name
+        return portable_name(self.header.name)
 
     @cached_property
     def columns(self) -> list[dict[str, Any]]:
