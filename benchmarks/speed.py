@@ -22,9 +22,11 @@ from measure import command, floor, one_core, python, ratio, seconds, show
 from scipy import stats
 
 import simstudy
-from simstudy.analysis.p_values import DataSet
+from simstudy.analysis.data_set import DataSet
 from simstudy.execution.store import DiskStore
-from simstudy.procedures.groups import Options
+from simstudy.procedures.data_sets import DataSets
+from simstudy.procedures.design import Design
+from simstudy.procedures.options import Options
 from simstudy.procedures.registry import find_procedure
 
 HERE = Path(__file__).resolve().parent
@@ -168,7 +170,12 @@ def max_t() -> None:
 
 def adjusted(arrays: np.ndarray, name: str) -> np.ndarray:
     """From the arrays to the adjusted p-values, as `analyze` does it."""
-    data = DataSet(arrays[:15], arrays[15:], Options(exact=True), lambda *_: np.random.default_rng(0))
+    data = DataSet(
+        DataSets.of(
+            Design.of_groups(15, len(arrays) - 15), arrays[None], lambda *_: np.random.default_rng(0)
+        ),
+        Options(exact=True),
+    )
     return data.apply(find_procedure(name))[0]
 
 

@@ -3,8 +3,10 @@
 import numpy as np
 from scipy import interpolate, stats
 
+from simstudy.procedures.data_sets import DataSets
+from simstudy.procedures.design import Design
 from simstudy.procedures.evidence import Evidence
-from simstudy.procedures.groups import Options, TwoGroups
+from simstudy.procedures.options import Options
 from simstudy.procedures.registry import find_procedure
 
 
@@ -12,10 +14,16 @@ def seeded(purpose, replicate):
     return np.random.default_rng([len(purpose), ord(purpose[-1]), replicate])
 
 
+def two_groups(control, treatment, source=seeded):
+    """A batch, from groups of shape (replicates, samples, genes)."""
+    design = Design.of_groups(control.shape[1], treatment.shape[1])
+    return DataSets.of(design, np.concatenate([control, treatment], axis=1), source)
+
+
 def apply(name, control, treatment, *, fast=False, source=seeded, **options):
     """One procedure of the package on one data set of shape (arrays, genes)."""
     procedure = find_procedure(name)
-    groups = TwoGroups.from_arrays(control[None], treatment[None], source)
+    groups = two_groups(control[None], treatment[None], source)
     return procedure.adjustment.adjust(Evidence(procedure.test, groups, Options(**options), fast)).values[0]
 
 
@@ -76,7 +84,7 @@ def resampled_data(control, treatment, resamples):
     if resamples.scheme != "P":
         control, treatment = control - np.nanmean(control, axis=0), treatment - np.nanmean(treatment, axis=0)
     pool = np.concatenate([control, treatment])
-    for first, second in zip(resamples.control.astype(int), resamples.treatment.astype(int), strict=True):
+    for first, second in zip(*(weights.astype(int) for weights in resamples.weights), strict=True):
         yield np.repeat(pool, first, axis=0), np.repeat(pool, second, axis=0)
 
 
@@ -91,3 +99,22 @@ def westfall_young(observed, resampled, *, step_down, extra):
         )
     values[order] = np.maximum.accumulate(values[order])
     return values
+
+
+def indicators(samples, terms):
+    """An intercept, a column for each level of a term of whole numbers, and any other term as it is."""
+    columns = [term[:, None] == np.unique(term) if term.dtype.kind == "i" else term for term in terms]
+    return np.column_stack([np.ones(samples), *columns])
+
+
+def nested_fits(values, others, tested):
+    """The residual sums of squares and df of complete data, without and with the tested term."""
+    for terms in (others, [*others, tested]):
+        matrix = indicators(len(values), terms)
+        fitted, _, rank, _ = np.linalg.lstsq(matrix, values, rcond=1e-9)
+        yield np.square(values - matrix @ fitted).sum(axis=0), len(values) - rank
+
+
+def f_test(values, others, tested):
+    (without, more_df), (residual, df) = nested_fits(values, others, tested)
+    return stats.f.sf((without - residual) / (more_df - df) / (residual / df), more_df - df, df)

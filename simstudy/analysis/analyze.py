@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simstudy.analysis.diagnostics import Diagnostics, diagnose
+from simstudy.analysis.data_set import DataSet
+from simstudy.analysis.diagnostics import Diagnostics, diagnose, varying_genes
 from simstudy.analysis.output import claim_analysis, write_analysis
-from simstudy.analysis.p_values import DataSet, testable_genes
 from simstudy.analysis.result import Analysis
 from simstudy.errors import InputError, input_error, warn
 from simstudy.execution.runner import Progress
 from simstudy.model.streams import Streams, digest
+from simstudy.procedures.data_sets import DataSets
+from simstudy.procedures.design import Design
 from simstudy.procedures.evidence import LEVEL_GUARD
-from simstudy.procedures.groups import moments
 from simstudy.procedures.plugins.loading import load_plugins
 from simstudy.procedures.registry import TESTS, Procedure, find_procedure
 from simstudy.procedures.resampling.top_gene_intervals import METHODS, Selection, bootstrap_top_genes
@@ -106,6 +107,7 @@ def analyze(
 
     experiment = load_experiment(matrix, samples, control=control, treatment=treatment, **reading)
     sizes = len(experiment.control), len(experiment.treatment)
+    design = Design.of_groups(*sizes)
     try:
         given = {
             "alternative": alternative,
@@ -115,16 +117,21 @@ def analyze(
         }
         settings = ProcedureOptions.model_validate(from_python(given))
         for procedure in chosen:
-            settings.check_procedure(procedure, sum(sizes))
+            settings.check_procedure(procedure, design)
     except ScenarioError as error:
         raise InputError(error.cause) from None
-    data = DataSet(experiment.control, experiment.treatment, settings.options(), streams.generator)
+    data = DataSet(
+        DataSets.of(
+            design, np.concatenate([experiment.control, experiment.treatment])[None], streams.generator
+        ),
+        settings.options(),
+    )
 
     table, notes = _per_gene_table(experiment, data, chosen, progress)
     for procedure in chosen:
         tested = int(table[procedure.name].notna().sum())
         notes += filter(
-            None, [unreachable_levels(procedure, *sizes, max(tested, 1), data.options, [at_level])]
+            None, [unreachable_levels(procedure, design, max(tested, 1), data.options, [at_level])]
         )
     top_genes = None
     if top:
@@ -161,7 +168,7 @@ def _per_gene_table(
     t[tested] = pooled.statistic.t[0]
     columns = {
         "gene": experiment.genes,
-        "difference": moments(data.treatment)[1] - moments(data.control)[1],
+        "difference": data.data.fit.estimate[0],
         "t": t,
     }
     notes = []
@@ -199,7 +206,7 @@ def _top_genes(
     streams: Streams,
     progress: Progress | None,
 ) -> pd.DataFrame:
-    tested = np.flatnonzero(testable_genes(experiment.control, experiment.treatment))
+    tested = np.flatnonzero(varying_genes([experiment.control, experiment.treatment]))
     top = bootstrap_top_genes(
         experiment.control[:, tested],
         experiment.treatment[:, tested],

@@ -4,12 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simstudy.analysis.p_values import testable_genes
+from simstudy.analysis import data_set
 from simstudy.procedures.adjustments.local_fdr import truncated_null
+from simstudy.procedures.data_sets import DataSets
+from simstudy.procedures.design import Design
 from simstudy.procedures.evidence import Evidence
-from simstudy.procedures.groups import Options, TwoGroups, moments
+from simstudy.procedures.least_squares import fit_genes, moments
+from simstudy.procedures.options import Options
 from simstudy.procedures.registry import TESTS
-from simstudy.procedures.tests.t_statistics import log_variance_moments
+from simstudy.procedures.tests.variance_prior import log_variance_moments
 
 
 @dataclass(frozen=True)
@@ -39,7 +42,9 @@ class Diagnostics:
 
 
 def varying_genes(groups: list[np.ndarray]) -> np.ndarray:
-    return testable_genes(groups[0], groups[-1], 1 if len(groups) > 1 else 2)
+    values = np.concatenate([groups[0], groups[-1]])
+    fit = fit_genes(Design.of_groups(len(groups[0]), len(groups[-1])), values)
+    return data_set.varying_genes(fit, values) & ~np.isnan(fit.estimate)
 
 
 def pooled_residuals(groups: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -59,7 +64,11 @@ def true_variances(variances: np.ndarray, df: np.ndarray) -> Lognormal:
 
 
 def signed_z(control: np.ndarray, treatment: np.ndarray) -> np.ndarray:
-    groups = TwoGroups.from_arrays(control[None], treatment[None], lambda *_: np.random.default_rng(0))
+    groups = DataSets.of(
+        Design.of_groups(len(control), len(treatment)),
+        np.concatenate([control, treatment])[None],
+        lambda *_: np.random.default_rng(0),
+    )
     return Evidence(TESTS["tt"], groups, Options()).signed_z[0]
 
 

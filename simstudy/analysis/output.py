@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
+from simstudy.analysis.data_set import DataSet
 from simstudy.analysis.diagnostics import Diagnostics
-from simstudy.analysis.p_values import DataSet
 from simstudy.analysis.result import Analysis
 from simstudy.files import unlisted
 from simstudy.files.outputs import Outputs
@@ -107,7 +107,13 @@ def write_analysis(
         Section(
             "Methods",
             methods,
-            [Table("", ["procedure", "meaning"], [[step.name, step.description] for step in procedures])],
+            [
+                Table(
+                    "",
+                    ["procedure", "meaning"],
+                    [[step.name, step.describe(data.data.design)] for step in procedures],
+                )
+            ],
         ),
     ]
     lead = (

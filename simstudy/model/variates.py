@@ -10,6 +10,7 @@ import numpy as np
 
 _BLOCK = 32768  # keeps the temporaries in the processor's cache
 _MOST_EXPONENTIALS = 3
+SMALLEST_TAIL = 1e-10  # 32 bits end the normal at 6.76, which loses a tenth of a tail this small
 
 
 def normal(rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:

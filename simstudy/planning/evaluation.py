@@ -57,9 +57,9 @@ class Evaluation:
             return f"next to no differential gene changes as much as {2**design.smallest_effect:g}-fold."
         if target.discoveries and target.discoveries > targeted * (1.05 if design.smallest_effect else 1):
             return f"the model has only {targeted:,.0f} such genes to find."
-        sizes = self.largest, design.treatment_size(self.largest)
+        largest = design.sized(self.largest).sample_design
         if (
-            least := smallest_adjusted(design.method, *sizes, design.genes, design.options())
+            least := smallest_adjusted(design.method, largest, design.genes, design.options())
         ) > design.level * LEVEL_GUARD:
             return (
                 f"with {design.resamples:,} resamples, {design.method.name} cannot "

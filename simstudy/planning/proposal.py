@@ -7,14 +7,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from simstudy.model.simulate import draw_experiments
+from simstudy.model.simulate import draw_chunk
 from simstudy.model.streams import Streams
 from simstudy.procedures.registry import Procedure
-from simstudy.procedures.rejections import Counter
 from simstudy.studies.cell import Values
 from simstudy.studies.metrics import mean_and_se, ratio
 from simstudy.studies.multiple_testing import MultipleTestingCell, uses_arrays
-from simstudy.studies.testing import naming_failures
 
 _COUNTS = np.dtype([(name, "<i4") for name in ("false", "true", "targeted", "found", "failed")])
 
@@ -64,20 +62,17 @@ class Proposal(MultipleTestingCell):
         return min(max(500_000 // self.genes, 5), largest)
 
     def simulate(self, streams: Streams, count: int, procedures: Sequence[str]) -> Values:
-        groups, genes = draw_experiments(self, streams, self.chunk_size(), count)
+        source = draw_chunk(self, streams, self.chunk_size())
+        genes = source.genes
         targeted = np.abs(genes.effect[:count]) >= self.smallest_effect * (1 - 1e-6)
         if self.smallest_size:
             targeted &= np.abs(genes.effect[:count]) >= self.smallest_size * genes.differential_sd[:count]
-        tracked = [targeted] if targeted.all() else [np.ones_like(targeted), targeted]
-        with naming_failures(self.method.name):
-            counts = Counter(groups, self.options(), np.array(self.levels), tracked).count(self.method)
+        tracked = [] if targeted.all() else [targeted]
+        counts = self.count_rejections(source, count, self.procedures, tracked)[self.method.name]
         values = np.empty(count, _COUNTS)
-        values["true"], values["false"] = counts.among[0][:, 0], (counts.rejected - counts.among[0])[:, 0]
-        values["targeted"], values["found"], values["failed"] = (
-            targeted.sum(axis=1),
-            counts.among[-1][:, 0],
-            counts.failed,
-        )
+        values["true"], values["false"] = counts["true"][:, 0], counts["false"][:, 0]
+        values["targeted"], values["failed"] = targeted.sum(axis=1), counts["failed"]
+        values["found"] = counts["among"][:, 0, 0] if tracked else values["true"]
         return {self.method.name: values}
 
 

@@ -65,7 +65,10 @@ def model_facts(design: Proposal) -> dict[str, str]:
 def _analysis(design: Proposal) -> str:
     sided = "two-sided" if design.alternative == "two_sided" else f"one-sided, {design.alternative}"
     rate = _RATE_NAMES.get(design.method.adjustment.controls or "", "level")
-    return f"{design.method.description} ({design.method.name}, {sided}), at a {rate} of {design.level:g}"
+    return (
+        f"{design.method.describe(design.sample_design)} ({design.method.name}, {sided}), at a {rate} of "
+        f"{design.level:g}"
+    )
 
 
 def assumption_lines(design: Proposal) -> list[str]:

@@ -8,7 +8,9 @@ from typing import Literal
 import numpy as np
 from scipy import special
 
-from simstudy.procedures.groups import Options, TwoGroups
+from simstudy.procedures.data_sets import DataSets
+from simstudy.procedures.design import Design
+from simstudy.procedures.options import Options
 from simstudy.procedures.order_statistics import Ranking
 from simstudy.procedures.tests.probit_table import exact_probit, t_probit
 from simstudy.procedures.tests.t_statistics import TStatistic, t_p_values
@@ -22,15 +24,19 @@ LEVEL_GUARD = 1 + 1e-9
 
 @dataclass(frozen=True)
 class Test:
-    """Gives each gene a p-value: from Student's t if it has a `statistic`, else from `p_values`."""
+    """Gives each gene a p-value: from Student's t, or F, if it has a `statistic`, else from `p_values`."""
 
     name: str
     description: str
-    statistic: Callable[[TwoGroups], TStatistic] | None = None
+    statistic: Callable[[DataSets], TStatistic] | None = None
     p_values: Callable[["Evidence"], np.ndarray] | None = None
     scheme: Scheme | None = None
     discrete: bool = False
-    smallest_group: int = 1
+    own_variances: bool = False  # each group needs a variance of its own
+    objection: Callable[[Design], str | None] | None = None  # why it cannot serve a design
+    needs_counts: bool = False
+    repeatable: bool = True  # it can be computed again on every resample
+    description_for: Callable[[Design], str | None] | None = None  # where the design gives it another name
     code_digest: str | None = None  # of a user's code, so that stored results follow its changes
 
 
@@ -38,6 +44,7 @@ class Test:
 class Adjusted:
     values: np.ndarray
     failed: np.ndarray | bool = False  # per replicate: the fit failed, or fell back
+    failure: str = ""  # what went wrong, if not the adjustment's usual failure
 
 
 @dataclass(frozen=True)
@@ -72,7 +79,7 @@ class Adjustment:
     region: Callable[["Evidence", np.ndarray], Region] | None = None
     options: tuple[str, ...] = ()
     scheme: Scheme | None = None
-    objection: Callable[[Test, Options], str | None] | None = None
+    objection: Callable[[Test, Design, Options], str | None] | None = None
     failure: str = ""  # what it means when `Adjusted.failed`
     falls_back: bool = False  # the values are sound all the same
     code_digest: str | None = None
@@ -83,14 +90,15 @@ class Evidence:
     """One test's results on a batch. Each is computed once and shared by the adjustments."""
 
     test: Test
-    groups: TwoGroups
+    data: DataSets
     options: Options
     fast: bool = False  # simulations interpolate distribution functions and resample in float32
+    progress: Callable[[float], None] | None = None  # hears how far a long resampling has come
 
     @cached_property
     def statistic(self) -> TStatistic:
         assert self.test.statistic is not None
-        return self.test.statistic(self.groups)
+        return self.test.statistic(self.data)
 
     @property
     def interpolated(self) -> bool:
@@ -106,15 +114,16 @@ class Evidence:
             return self.test.p_values(self)
         if self.fast:
             return special.ndtr(self.z.astype(float))
-        return t_p_values(self.statistic.t, self.statistic.df, self.options.alternative)
+        statistic = self.statistic
+        return t_p_values(statistic.t, statistic.df, self.options.alternative, statistic.tested)
 
     @cached_property
     def z(self) -> np.ndarray:
         """Φ⁻¹(p): the more significant, the lower."""
         if not self.interpolated:
             return exact_probit(self.p)
-        statistic = self.statistic
-        return t_probit(statistic.t, statistic.df, statistic.df_range, self.options.alternative)
+        statistic, tested = self.statistic, self.data.design.tested
+        return t_probit(statistic.t, statistic.df, statistic.df_range, self.options.alternative, tested)
 
     @cached_property
     def ranking(self) -> Ranking:
@@ -128,8 +137,6 @@ class Evidence:
             return t_probit(statistic.t, statistic.df, statistic.df_range, "less").astype(float)
         if self.test.p_values is None:
             tail = t_p_values(self.statistic.t, self.statistic.df, "two_sided") / 2
-        elif self.options.alternative == "two_sided":
-            tail = self.p / 2
-        else:
-            tail = np.minimum(self.p, 1 - self.p)
-        return -np.sign(self.groups.difference) * exact_probit(tail)
+            return -np.sign(self.statistic.t) * exact_probit(tail)
+        tail = self.p / 2 if self.options.alternative == "two_sided" else np.minimum(self.p, 1 - self.p)
+        return -np.sign(self.data.fit.estimate) * exact_probit(tail)

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 from simstudy.errors import InputError, quoted, suggestion
 from simstudy.procedures.adjustments import local_fdr, stepwise
 from simstudy.procedures.adjustments.westfall_young import WestfallYoung
-from simstudy.procedures.evidence import RESAMPLING_OPTIONS, Adjusted, Adjustment, ErrorRate, Test
-from simstudy.procedures.groups import Options
+from simstudy.procedures.design import Design
+from simstudy.procedures.evidence import RESAMPLING_OPTIONS, Adjusted, Adjustment, ErrorRate, Scheme, Test
+from simstudy.procedures.options import Options
 from simstudy.procedures.resampling.resamples import SCHEME_NAMES
 from simstudy.procedures.tests import t_statistics
-from simstudy.procedures.tests.rank_tests import rank_sum
+from simstudy.procedures.tests.rank_tests import rank_test, rank_test_name, rank_test_objection
 from simstudy.procedures.tests.resampled_t import ResampledT
 
 
@@ -38,14 +39,45 @@ def _westfall_young() -> list[Adjustment]:
     return adjustments
 
 
+def _resampled(name: str, description: str, scheme: Scheme) -> Test:
+    test = ResampledT(scheme)
+    return Test(name, description, p_values=test, scheme=scheme, discrete=True, objection=test.objection)
+
+
+def _least_squares_name(design: Design) -> str | None:
+    if design.features == ("pairs",):
+        return "the paired t test"
+    return "the least-squares t test" if design.features else None
+
+
+def _welch_objection(design: Design) -> str | None:
+    if design.independent_groups:
+        return None
+    found = next(feature for feature in design.features if feature != "several groups")
+    return f"Welch's test compares independent groups, and this design has {found}. Use TT or MT."
+
+
 _TESTS = [
-    Test("TT", "the pooled two-sample t test", t_statistics.pooled_t),
-    Test("WT", "Welch's t test", t_statistics.welch_t, smallest_group=2),
+    Test("TT", "the pooled two-sample t test", t_statistics.pooled_t, description_for=_least_squares_name),
+    Test(
+        "WT",
+        "Welch's t test",
+        t_statistics.welch_t,
+        own_variances=True,
+        objection=_welch_objection,
+    ),
     Test("MT", "the moderated t test", t_statistics.moderated_t),
-    Test("PT", "the permutation t test", p_values=ResampledT("P"), scheme="P", discrete=True),
-    Test("BW", "the t test bootstrapped within groups", p_values=ResampledT("W"), scheme="W", discrete=True),
-    Test("BA", "the t test bootstrapped across groups", p_values=ResampledT("A"), scheme="A", discrete=True),
-    Test("RT", "the Wilcoxon rank-sum test", p_values=rank_sum, discrete=True),
+    _resampled("PT", "the permutation t test", "P"),
+    _resampled("BW", "the t test bootstrapped within groups", "W"),
+    _resampled("BA", "the t test bootstrapped across groups", "A"),
+    Test(
+        "RT",
+        "the Wilcoxon rank-sum test",
+        p_values=rank_test,
+        discrete=True,
+        objection=rank_test_objection,
+        description_for=rank_test_name,
+    ),
 ]
 NO_ADJUSTMENT = Adjustment(
     "", "no adjustment", lambda evidence: Adjusted(evidence.p), "pcer", region=stepwise.UNADJUSTED.region
@@ -105,9 +137,10 @@ class Procedure:
             return self.adjustment.name
         return "-".join(filter(None, (self.test.name, self.adjustment.name)))
 
-    @property
-    def description(self) -> str:
-        return f"{self.test.description} with {self.adjustment.description}"
+    def describe(self, design: Design) -> str:
+        test = (self.test.description_for and self.test.description_for(design)) or self.test.description
+        test = test.replace(" t test", " F test") if design.tested > 1 else test
+        return f"{test} with {self.adjustment.description}"
 
     @property
     def resamples(self) -> bool:
@@ -119,9 +152,16 @@ class Procedure:
             return Procedure, (self.test, self.adjustment)
         return find_procedure, (self.name,)
 
-    def objection(self, options: Options) -> str | None:
-        """Why this combination makes no sense, if it does not."""
-        reason = self.adjustment.objection and self.adjustment.objection(self.test, options)
+    def objection(self, design: Design, options: Options, *, counts: bool) -> str | None:
+        """Why this combination makes no sense for such data, if it does not."""
+        test, adjustment = self.test, self.adjustment
+        if test.needs_counts and not counts:
+            reason = "it models read counts, and these are log-scale values. Use MT, or give counts."
+        elif design.tested > 1 and options.alternative != "two_sided":
+            reason = "a test of several groups has no direction, so it cannot be one-sided."
+        else:
+            reason = (test.objection and test.objection(design)) or ""
+            reason = reason or (adjustment.objection and adjustment.objection(test, design, options)) or ""
         return f"{self.name} makes no sense: {reason}" if reason else None
 
     def identity(self, options: Options) -> dict[str, object]:
@@ -143,9 +183,10 @@ def find_procedure(name: str) -> Procedure:
     raise InputError(f"unknown procedure {quoted(name)}. {suggestion(name, known)}")
 
 
-def all_procedures() -> list[Procedure]:
-    """Every combination that makes sense with the default options."""
+def all_procedures(design: Design | None = None, *, counts: bool = True) -> list[Procedure]:
+    """Every combination that makes sense with the default options; by default, for two groups."""
+    design = design or Design.of_groups(2, 2)
     pairs = (
         Procedure(test, step) for test in TESTS.values() for step in (NO_ADJUSTMENT, *ADJUSTMENTS.values())
     )
-    return [procedure for procedure in pairs if procedure.objection(Options()) is None]
+    return [procedure for procedure in pairs if procedure.objection(design, Options(), counts=counts) is None]

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from simstudy.procedures.data_sets import DataSets
 from simstudy.procedures.evidence import LEVEL_GUARD, Evidence
-from simstudy.procedures.groups import Options, TwoGroups
+from simstudy.procedures.options import Options
 from simstudy.procedures.order_statistics import Ranking
 from simstudy.procedures.registry import Procedure
 
@@ -24,7 +25,7 @@ class Counter:
     Each tracked set is a mask of shape (replicates, k) over the first k genes.
     """
 
-    groups: TwoGroups
+    data: DataSets
     options: Options
     levels: np.ndarray
     tracked: list[np.ndarray]
@@ -34,7 +35,7 @@ class Counter:
     def count(self, procedure: Procedure) -> Counts:
         test, adjustment = procedure.test, procedure.adjustment
         if self._evidence is None or self._evidence.test.name != test.name:
-            self._evidence, self._tracked_z = Evidence(test, self.groups, self.options, fast=True), None
+            self._evidence, self._tracked_z = Evidence(test, self.data, self.options, fast=True), None
         evidence = self._evidence
         if adjustment.region is None or not evidence.interpolated:
             adjusted = adjustment.adjust(evidence)
@@ -47,7 +48,7 @@ class Counter:
                 Ranking(np.where(mask, evidence.z[:, : mask.shape[1]], np.nan)) for mask in self.tracked
             ]
         region = adjustment.region(evidence, self.levels)
-        shape = (self.groups.replicates, len(self.levels))
+        shape = (self.data.replicates, len(self.levels))
         slots = np.ravel_multi_index((region.replicate, region.level), shape)
 
         def inside(ranking: Ranking) -> np.ndarray:

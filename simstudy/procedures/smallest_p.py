@@ -2,28 +2,30 @@
 
 from collections.abc import Sequence
 
+from simstudy.procedures.design import Design
 from simstudy.procedures.evidence import LEVEL_GUARD
-from simstudy.procedures.groups import Options
+from simstudy.procedures.options import Options
 from simstudy.procedures.registry import ADJUSTMENTS, Procedure
-from simstudy.procedures.resampling.resamples import distinct_resamples, is_exhaustive
-from simstudy.procedures.tests.rank_tests import rank_sum
+from simstudy.procedures.resampling.resamples import is_exhaustive
+from simstudy.procedures.tests.rank_tests import rank_test, smallest_rank_p
 
 
-def smallest_p(procedure: Procedure, n1: int, n2: int, options: Options) -> float:
+def smallest_p(procedure: Procedure, design: Design, options: Options) -> float:
     """The floor that relabellings and the number of resamples put under the procedure's p-values."""
     scheme = procedure.test.scheme or procedure.adjustment.scheme
     floor = 0.0
-    if (scheme == "P" and options.count_ties) or procedure.test.p_values is rank_sum:
-        mirrored = n1 == n2 and options.alternative == "two_sided"
-        floor = (1 + mirrored) / distinct_resamples("P", n1, n2)
-    if scheme and options.add_one and not is_exhaustive(scheme, n1, n2, options):
+    if scheme == "P" and options.count_ties:
+        floor = (design.mirror_images if options.alternative == "two_sided" else 1) / design.relabellings
+    elif procedure.test.p_values is rank_test:
+        floor = smallest_rank_p(design, options.alternative)
+    if scheme and options.add_one and not is_exhaustive(scheme, design, options):
         floor = max(floor, 1 / (options.resamples + 1))
     return floor
 
 
-def smallest_adjusted(procedure: Procedure, n1: int, n2: int, genes: int, options: Options) -> float:
+def smallest_adjusted(procedure: Procedure, design: Design, genes: int, options: Options) -> float:
     """The least adjusted value that the procedure can give, were every gene at the floor."""
-    floor = smallest_p(procedure, n1, n2, options)
+    floor = smallest_p(procedure, design, options)
     if procedure.adjustment in (ADJUSTMENTS["bonf"], ADJUSTMENTS["holm"]):
         return min(1.0, genes * floor)
     if procedure.adjustment in (ADJUSTMENTS["sidak"], ADJUSTMENTS["sidaksd"]):
@@ -32,18 +34,18 @@ def smallest_adjusted(procedure: Procedure, n1: int, n2: int, genes: int, option
 
 
 def unreachable_levels(
-    procedure: Procedure, n1: int, n2: int, genes: int, options: Options, levels: Sequence[float]
+    procedure: Procedure, design: Design, genes: int, options: Options, levels: Sequence[float]
 ) -> str | None:
     """A warning if the procedure cannot reject at some of the levels."""
-    least = smallest_adjusted(procedure, n1, n2, genes, options)
+    least = smallest_adjusted(procedure, design, genes, options)
     missed = [level for level in levels if least > level * LEVEL_GUARD]
     if not missed:
         return None
-    by_resamples = procedure.resamples and smallest_p(procedure, n1, n2, options) == 1 / (
+    by_resamples = procedure.resamples and smallest_p(procedure, design, options) == 1 / (
         options.resamples + 1
     )
-    cause = f"{options.resamples:,} resamples" if by_resamples else f"{n1} against {n2} arrays"
-    by_luck = procedure.resamples and not by_resamples and not is_exhaustive("P", n1, n2, options)
+    cause = f"{options.resamples:,} resamples" if by_resamples else design.describe()
+    by_luck = procedure.resamples and not by_resamples and not is_exhaustive("P", design, options)
     return (
         f"{procedure.name} cannot reject at level {', '.join(f'{level:g}' for level in missed)}: "
         f"with {cause} "

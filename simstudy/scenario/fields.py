@@ -359,6 +359,7 @@ def plain(value: Any) -> Any:
 
 
 SHARE = Number(0, 1, percent="share")
+BELOW_ONE = Number(0, 1, "[)", percent="share")
 PROBABILITY = Number(0, 1, "()", percent="share")
 POSITIVE = Number(0, 1e6, "(]")
 ALTERNATIVE = Choice(

@@ -1,7 +1,7 @@
 """What the runner and the store know of a study: a cell that can simulate and summarise itself."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated, Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -25,12 +25,24 @@ class Estimate(NamedTuple):
 
 @dataclass(frozen=True)
 class Replicate:
-    """One replicate's data, of shape (arrays, genes), and the truth that it was drawn from."""
+    """One replicate's data, of shape (samples, genes), and the truth that it was drawn from.
+
+    `treatment` holds all the samples that are not controls. `samples` has the columns of a sample sheet for
+    the rows of `values`, as levels from 0: ``group``, and ``pair``, ``factor`` or ``batch`` where they apply.
+    """
 
     control: np.ndarray
     treatment: np.ndarray
     effect: np.ndarray
     differential: np.ndarray
+    samples: dict[str, np.ndarray] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.samples.setdefault("group", np.repeat([0, 1], [len(self.control), len(self.treatment)]))
+
+    @property
+    def values(self) -> np.ndarray:
+        return np.concatenate([self.control, self.treatment])
 
 
 class Cell(Settings):

@@ -1,12 +1,15 @@
-"""Many genes, two groups: the error rates and power of tests and their adjustments."""
+"""Many genes: the error rates and power of tests and their adjustments."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.lib import recfunctions
 
+from simstudy.model import variates
 from simstudy.model.expression import ExpressionModel
-from simstudy.model.simulate import draw_experiments
+from simstudy.model.simulate import draw_chunk
+from simstudy.model.source import Source
 from simstudy.model.streams import Streams
 from simstudy.procedures.registry import Procedure
 from simstudy.procedures.rejections import Counter, work_order
@@ -21,11 +24,12 @@ class MultipleTestingCell(TestingCell, ExpressionModel):
     metrics = METRICS
     precision_metrics = ("pcer", "fwer", "fdr", "power")
 
-    def check_procedure(self, procedure: Procedure, arrays: int) -> None:
-        super().check_procedure(procedure, arrays)
-        if (self.needs_arrays or uses_arrays(procedure)) and self.genes * arrays > MAX_ARRAY_VALUES:
+    def check_use(self, procedure: Procedure) -> None:
+        super().check_use(procedure)
+        if (self.needs_arrays or uses_arrays(procedure)) and self.genes * self.samples > MAX_ARRAY_VALUES:
             raise ScenarioError(
-                f"{procedure.name} needs whole arrays here, and genes times arrays is above the limit of "
+                f"{procedure.name} needs every value drawn here, and genes times samples is above the "
+                "limit of "
                 f"{MAX_ARRAY_VALUES:,}.",
                 key="genes",
             )
@@ -38,56 +42,101 @@ class MultipleTestingCell(TestingCell, ExpressionModel):
 
     def chunk_size(self) -> int:
         factors = self.hidden_factors.count if self.hidden_factors else 0
-        return chunk_size_for(self.genes * (1 + factors // 4), 1_000_000, 250)
+        return chunk_size_for(
+            self.genes * (1 + factors // 4) * (len(self.layout.cell_sizes) // 2), 1_000_000, 250
+        )
 
-    def simulate(self, streams: Streams, count: int, procedures: Sequence[str]) -> Values:
-        groups, _ = draw_experiments(self, streams, self.chunk_size(), count)
-        differential = np.ones((count, self.differential), bool)
-        counter = Counter(groups, self.options(), np.array(self.levels), [differential])
+    def count_rejections(
+        self, source: Source, count: int, procedures: Sequence[str], tracked: list[np.ndarray]
+    ) -> Values:
+        """Each tracked set is a mask over the differential genes, (replicates, genes).
+
+        For each level, `true` and `false` count the rejections and `among` those in each set.
+        """
+        levels = len(self.levels)
         layout = [
-            ("false", "<i4", (len(self.levels),)),
-            ("true", "<i4", (len(self.levels),)),
+            ("false", "<i4", (levels,)),
+            ("true", "<i4", (levels,)),
             ("failed", "?"),
+            ("untested", "<i4"),  # null genes that the filter dropped
+            ("among", "<i4", (len(tracked), levels)),
         ]
-        values = {name: np.empty(count, layout) for name in procedures}
-        for name in sorted(procedures, key=lambda name: work_order(self.procedure(name))):
-            with naming_failures(name):
-                counts = counter.count(self.procedure(name))
-            values[name]["true"] = counts.among[0]
-            values[name]["false"] = counts.rejected - counts.among[0]
-            values[name]["failed"] = counts.failed
+        values = {name: np.zeros(count, layout) for name in procedures}
+        for drawn in source.data_sets(count):
+            rows = slice(drawn.first, drawn.first + drawn.data.replicates)
+            masks = [
+                np.ones((drawn.data.replicates, self.differential), bool),
+                *(mask[rows] for mask in tracked),
+            ]
+            if drawn.kept is not None:
+                masks = [mask[:, drawn.kept[: self.differential]] for mask in masks]
+            counter = Counter(drawn.data, self.options(), np.array(self.levels), masks)
+            for name in sorted(procedures, key=lambda name: work_order(self.procedure(name))):
+                stored = values[name][rows]
+                stored["untested"] = self.genes - self.differential - (drawn.data.genes - masks[0].shape[1])
+                if not drawn.data.genes:
+                    continue
+                with naming_failures(name, drawn.first):
+                    counts = counter.count(self.procedure(name))
+                stored["true"], stored["false"] = counts.among[0], counts.rejected - counts.among[0]
+                stored["failed"] = counts.failed
+                for index, found in enumerate(counts.among[1:]):
+                    stored["among"][:, index] = found
         return values
 
-    def replay(self, streams: Streams, index: int) -> Replicate:
-        groups, genes = draw_experiments(self, streams, self.chunk_size(), index + 1)
-        effect = np.pad(genes.effect[index].astype(float), (0, self.genes - self.differential))
-        return Replicate(*groups.arrays(index), effect, np.arange(self.genes) < self.differential)
+    def simulate(self, streams: Streams, count: int, procedures: Sequence[str]) -> Values:
+        values = self.count_rejections(draw_chunk(self, streams, self.chunk_size()), count, procedures, [])
+        kept = ["false", "true", "failed", *(["untested"] if self.filters_genes else [])]
+        return {name: recfunctions.repack_fields(values[name][kept]) for name in procedures}
 
-    def replicate_metrics(self, values: np.ndarray) -> dict[str, np.ndarray]:
+    def replay(self, streams: Streams, index: int) -> Replicate:
+        source = draw_chunk(self, streams, self.chunk_size())
+        control, treatment = np.split(source.values(index), [self.sample_design.sizes[0]])
+        effect = np.pad(source.genes.effect[index].astype(float), (0, self.genes - self.differential))
+        return Replicate(
+            control, treatment, effect, np.arange(self.genes) < self.differential, self.layout.sheet()
+        )
+
+    def replicate_metrics(self, values: np.ndarray, levels: slice = slice(None)) -> dict[str, np.ndarray]:
+        null = self.genes - self.differential - (values["untested"][:, None] if self.filters_genes else 0)
         return replicate_metrics(
-            values["false"], values["true"], self.genes - self.differential, self.differential
+            values["false"][:, levels], values["true"][:, levels], null, self.differential
         )
 
     def summarise(self, procedure: str, values: np.ndarray) -> Iterator[Estimate]:
-        step = max(
-            1, 200_000 // len(values)
-        )  # levels at a time: the metrics take far more room than the counts
+        # A few levels at a time: the metrics take far more room than the counts.
+        step = max(1, 200_000 // len(values))
         for start in range(0, len(self.levels), step):
-            false, true = (values[name][:, start : start + step] for name in ("false", "true"))
-            metrics = replicate_metrics(false, true, self.genes - self.differential, self.differential)
-            yield from averages(procedure, self.levels[start : start + step], metrics)
+            levels = slice(start, start + step)
+            yield from averages(procedure, self.levels[levels], self.replicate_metrics(values, levels))
 
     def failed_fits(self, values: np.ndarray) -> int:
         return int(values["failed"].sum())
 
     def cautions(self) -> list[str]:
-        return [*filter(None, [self.rounding_caution()]), *self.reach_cautions(self.genes)]
+        return [
+            *filter(None, [self.rounding_caution(), self._tail_caution()]),
+            *self.reach_cautions(self.genes),
+        ]
+
+    def _tail_caution(self) -> str | None:
+        adjusted = any(self.procedure(name).adjustment.name for name in self.procedures)
+        threshold = min(self.levels) / (self.genes if adjusted else 1)
+        if self.needs_arrays or threshold >= variates.SMALLEST_TAIL:
+            return None
+        return (
+            f"level {min(self.levels):g} asks for p-values as small as {threshold:.2g}, but the normal "
+            "sampler ends at "
+            f"6.76 sds. Below {variates.SMALLEST_TAIL:g} null genes are rejected too rarely, so error "
+            "rates are too low."
+        )
 
     def seconds_per_replicate(self, procedures: Sequence[str]) -> float:
         """From nanoseconds measured on one core; only the proportions matter for the time remaining."""
-        arrays, chosen = self.n_control + self.n_treatment, [self.procedure(name) for name in procedures]
+        arrays, chosen = self.samples, [self.procedure(name) for name in procedures]
         dependent = self.correlation or self.hidden_factors
         per_gene: float = 25 * arrays if self.needs_arrays else 90 if dependent else 35
+        per_gene += 10 * (len(self.layout.cell_sizes) - 2)
         per_gene += 15 * len({procedure.test.name for procedure in chosen})
         fixed = 0.0
         for procedure in chosen:
@@ -105,9 +154,9 @@ class MultipleTestingCell(TestingCell, ExpressionModel):
         return (per_gene * self.genes + fixed) * 1e-9
 
     def working_bytes(self) -> int:
-        arrays = self.n_control + self.n_treatment
+        arrays = self.samples
         chosen = [self.procedure(name) for name in self.procedures]
-        total = 150 * self.genes * self.chunk_size()
+        total = (130 + 10 * len(self.layout.cell_sizes)) * self.genes * self.chunk_size()
         if self.needs_arrays or any(map(uses_arrays, chosen)):
             total += 32 * self.genes * arrays
         return total + 40 * self.resamples * arrays * any(procedure.resamples for procedure in chosen)

@@ -9,7 +9,8 @@ from pydantic import PrivateAttr, ValidationInfo, model_validator
 
 from simstudy.errors import InputError
 from simstudy.model.expression import GroupSizes
-from simstudy.procedures.groups import Alternative, Options
+from simstudy.procedures.design import Design
+from simstudy.procedures.options import Alternative, Options
 from simstudy.procedures.plugins.loading import resolve_procedure
 from simstudy.procedures.plugins.registration import ProcedureError
 from simstudy.procedures.registry import Procedure, find_procedure
@@ -52,14 +53,14 @@ class ProcedureOptions(Settings):
     def options(self) -> Options:
         return Options(**{field.name: getattr(self, field.name) for field in fields(Options)})
 
-    def check_procedure(self, procedure: Procedure, arrays: int) -> None:
-        if reason := procedure.objection(self.options()):
+    def check_procedure(self, procedure: Procedure, design: Design, *, counts: bool = False) -> None:
+        if reason := procedure.objection(design, self.options(), counts=counts):
             raise ScenarioError(reason, key="procedures")
         if self.efron_bins <= self.efron_df + 1:
             raise ScenarioError("efron_bins must exceed efron_df by at least 2.", key="efron_df")
-        if procedure.resamples and self.resamples * arrays > MAX_WEIGHTS:
+        if procedure.resamples and self.resamples * design.samples * design.tested > MAX_WEIGHTS:
             raise ScenarioError(
-                f"resamples times arrays is above the limit of {MAX_WEIGHTS:,}.", key="resamples"
+                f"resamples times samples is above the limit of {MAX_WEIGHTS:,}.", key="resamples"
             )
 
 
@@ -73,8 +74,11 @@ class TestingCell(Cell, ProcedureOptions, GroupSizes):
         if not (info.context and info.context.get("stored")):
             self._resolved = {name: resolve_procedure(name) for name in self.procedures}
             for procedure in self._resolved.values():
-                self.check_procedure(procedure, self.n_control + self.n_treatment)
+                self.check_use(procedure)
         return self
+
+    def check_use(self, procedure: Procedure) -> None:
+        self.check_procedure(procedure, self.sample_design)
 
     def procedure(self, name: str) -> Procedure:
         return self._resolved[name]
@@ -83,21 +87,23 @@ class TestingCell(Cell, ProcedureOptions, GroupSizes):
         procedure = self.procedure(name)
         adjustment = procedure.adjustment
         return {
-            "description": procedure.description,
+            "description": procedure.describe(self.sample_design),
             "controls": adjustment.controls,
             "failure": adjustment.failure,
         }
 
     def reach_cautions(self, genes: int) -> list[str]:
-        design = self.n_control, self.n_treatment, genes, self.options(), self.levels
+        design = self.sample_design, genes, self.options(), self.levels
         return list(
             filter(None, (unreachable_levels(self.procedure(name), *design) for name in self.procedures))
         )
 
 
 @contextmanager
-def naming_failures(procedure: str) -> Iterator[None]:
+def naming_failures(procedure: str, first_replicate: int = 0) -> Iterator[None]:
     try:
         yield
     except ProcedureError as error:
-        raise ProcedureError(error.replicate, f"{procedure} raised {error.cause}") from error.__cause__
+        raise ProcedureError(
+            first_replicate + error.replicate, f"{procedure} raised {error.cause}"
+        ) from error.__cause__

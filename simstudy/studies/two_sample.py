@@ -8,8 +8,8 @@ from scipy import special
 
 from simstudy.model.populations import POPULATIONS, STANDARD_NORMAL, Population
 from simstudy.model.streams import Streams
+from simstudy.procedures.data_sets import DataSets
 from simstudy.procedures.evidence import LEVEL_GUARD, Evidence, Test
-from simstudy.procedures.groups import TwoGroups
 from simstudy.procedures.registry import Procedure
 from simstudy.procedures.resampling.single_gene_resamples import p_at, resampled_correlations
 from simstudy.procedures.tests.t_statistics import extremeness
@@ -66,8 +66,8 @@ class TwoSampleCell(TestingCell):
         if self.samples and np.ptp(self.samples.control) == np.ptp(self.samples.treatment) == 0:
             raise ScenarioError("both samples are constant, so there is no t statistic.", key="samples")
 
-    def check_procedure(self, procedure: Procedure, arrays: int) -> None:
-        super().check_procedure(procedure, arrays)
+    def check_use(self, procedure: Procedure) -> None:
+        super().check_use(procedure)
         test, cause = procedure.test, None
         if procedure.adjustment.name:
             cause = f"there is one gene and so nothing to adjust. Use {test.name} alone."
@@ -109,20 +109,21 @@ class TwoSampleCell(TestingCell):
         ]
 
     def simulate(self, streams: Streams, count: int, procedures: Sequence[str]) -> Values:
-        control, treatment = self._draw(streams, count)
-        groups = TwoGroups.from_arrays(control, treatment, streams.generator)
+        data = DataSets.of(
+            self.sample_design, np.concatenate(self._draw(streams, count), axis=1), streams.generator
+        )
         measure = {"rejection": self._p_values, "correctness": self._p_at_cutoffs}.get(
             self.measure, self._histograms
         )
         values = {}
         for name in procedures:
             with naming_failures(name):
-                values[name] = measure(self.procedure(name).test, groups)
+                values[name] = measure(self.procedure(name).test, data)
         return values
 
-    def _p_values(self, test: Test, groups: TwoGroups) -> np.ndarray:
+    def _p_values(self, test: Test, data: DataSets) -> np.ndarray:
         # One p-value per replicate is cheap enough to take from the exact distribution function.
-        return Evidence(test, groups, self.options(), fast=test.p_values is not None).p[:, 0]
+        return Evidence(test, data, self.options(), fast=test.p_values is not None).p[:, 0]
 
     @property
     def df(self) -> int:
@@ -134,7 +135,7 @@ class TwoSampleCell(TestingCell):
             self.df, np.array(self.levels) / (2 if self.alternative == "two_sided" else 1)
         )
 
-    def _p_at_cutoffs(self, test: Test, groups: TwoGroups) -> np.ndarray:
+    def _p_at_cutoffs(self, test: Test, data: DataSets) -> np.ndarray:
         assert test.scheme is not None
         options, cutoffs = self.options(), extremeness(self._cutoffs(), self.alternative)
         correlations = cutoffs / np.sqrt(cutoffs**2 + self.df)
@@ -144,20 +145,20 @@ class TwoSampleCell(TestingCell):
                     [p_at(np.array([cutoff]), resampled, exhaustive, options) for cutoff in correlations],
                     axis=1,
                 )
-                for _, resampled, exhaustive in resampled_correlations(groups, test.scheme, options)
+                for _, resampled, exhaustive in resampled_correlations(data, test.scheme, options)
             ]
         )
 
-    def _histograms(self, test: Test, groups: TwoGroups) -> np.ndarray:
+    def _histograms(self, test: Test, data: DataSets) -> np.ndarray:
         """Per replicate, the share of t beyond each cutoff and then the share in each bin."""
         if test.scheme:
             blocks = (
                 block.astype(float)
-                for _, block, _ in resampled_correlations(groups, test.scheme, self.options())
+                for _, block, _ in resampled_correlations(data, test.scheme, self.options())
             )
             statistics = (r * np.sqrt(self.df / np.maximum(1 - r * r, 1e-12)) for r in blocks)
         else:
-            statistics = (t for t in [Evidence(test, groups, self.options()).statistic.t])
+            statistics = (t for t in [Evidence(test, data, self.options()).statistic.t])
         rows = []
         for t in statistics:
             beyond = (extremeness(t, self.alternative)[:, None] >= self._cutoffs()[:, None]).mean(axis=-1)

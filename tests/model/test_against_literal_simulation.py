@@ -4,8 +4,8 @@ import pytest
 from scipy import stats
 
 import simstudy
-from simstudy.model.simulate import draw_experiments
-from simstudy.procedures.groups import moments
+from simstudy.model.simulate import draw_chunk
+from simstudy.procedures.least_squares import moments
 from simstudy.procedures.registry import find_procedure
 from simstudy.procedures.rejections import Counter
 from simstudy.studies.loading import load_scenario
@@ -22,7 +22,8 @@ def cell(n1=5, n2=5, genes=200, **settings):
 
 def draw(count, **settings):
     scenario = load_scenario(cell(**settings))
-    return draw_experiments(scenario.cells[0], scenario.streams(0, 0), count, count)
+    source = draw_chunk(scenario.cells[0], scenario.streams(0, 0), count)
+    return next(source.data_sets(count)).data, source.genes
 
 
 @pytest.mark.parametrize(
@@ -72,12 +73,12 @@ def test_decisions_equal_scipys_except_at_a_threshold(genes, n1, n2, alternative
     options = load_scenario(cell(alternative=alternative)).cells[0].options()
     counter = Counter(groups, options, levels, [np.ones((12, genes // 10), bool)])
     sds = (
-        np.sqrt(groups.ss_treatment.astype(float) / (n2 - 1)),
-        np.sqrt(groups.ss_control.astype(float) / (n1 - 1)),
+        np.sqrt(groups.fit.squares[1].astype(float) / (n2 - 1)),
+        np.sqrt(groups.fit.squares[0].astype(float) / (n1 - 1)),
     )
     for test in ("TT", "WT"):
         p = stats.ttest_ind_from_stats(
-            groups.difference.astype(float),
+            groups.fit.estimate.astype(float),
             sds[0],
             n2,
             0,
@@ -98,17 +99,17 @@ def test_decisions_equal_scipys_except_at_a_threshold(genes, n1, n2, alternative
 @pytest.mark.parametrize(("n1", "n2"), [(2, 2), (3, 7)])
 def test_arrays_have_exactly_the_drawn_summaries(settings, n1, n2):
     groups, _ = draw(3, n1=n1, n2=n2, **settings)
-    (_, mean1, ss1), (_, mean2, ss2) = map(moments, groups.arrays(2))
+    (_, mean1, ss1), (_, mean2, ss2) = map(moments, groups.design.split(groups.values(2)))
     unit = groups.unit_variance()[2]
-    np.testing.assert_allclose(mean2 - mean1, groups.difference[2] * np.sqrt(unit), rtol=1e-5, atol=1e-6)
+    np.testing.assert_allclose(mean2 - mean1, groups.fit.estimate[2] * np.sqrt(unit), rtol=1e-5, atol=1e-6)
     np.testing.assert_allclose(
-        [ss1, ss2], [groups.ss_control[2] * unit, groups.ss_treatment[2] * unit], rtol=1e-5
+        [ss1, ss2], [groups.fit.squares[0][2] * unit, groups.fit.squares[1][2] * unit], rtol=1e-5
     )
 
 
 def test_arrays_drawn_given_summaries_have_the_models_distribution():
     groups, genes = draw(1500, genes=40, n1=3, n2=4, gene_parameters="fixed", variance={"ratio": 2}, **BLOCKS)
-    data = np.array([np.concatenate(groups.arrays(index)) for index in range(1500)])
+    data = np.array([groups.values(index) for index in range(1500)])
     data[:, 3:, :4] -= genes.effect[0]
     data[:, :3] /= np.sqrt(genes.control_variance[0])
     data[:, 3:] /= np.sqrt(genes.treatment_variance[0])

@@ -8,7 +8,7 @@ from scipy import stats
 from simstudy.procedures.adjustments.local_fdr import central_null
 from simstudy.procedures.adjustments.z_density import fit_density
 from simstudy.procedures.evidence import Evidence
-from simstudy.procedures.groups import Options, TwoGroups
+from simstudy.procedures.options import Options
 from simstudy.procedures.order_statistics import Ranking
 from simstudy.procedures.registry import all_procedures
 from simstudy.procedures.rejections import Counter
@@ -54,7 +54,7 @@ def test_every_shortcut_rejects_what_the_adjusted_values_do(genes, differential)
     control, treatment, _ = zip(
         *(plain.experiment(rng, genes, differential, 6, 8) for _ in range(8)), strict=True
     )
-    groups = TwoGroups.from_arrays(np.array(control), np.array(treatment), plain.seeded)
+    groups = plain.two_groups(np.array(control), np.array(treatment), plain.seeded)
     levels, tracked = np.array([0.3, 0.001, 0.05, 0.95]), rng.random((8, genes)) < 0.5
     counter = Counter(groups, Options(), levels, [tracked])
     shortcuts = [

@@ -5,8 +5,9 @@ import plain
 import pytest
 from scipy import stats
 
+from simstudy.procedures.design import Design
 from simstudy.procedures.evidence import Evidence
-from simstudy.procedures.groups import Options, TwoGroups
+from simstudy.procedures.options import Options
 from simstudy.procedures.registry import find_procedure
 from simstudy.procedures.resampling.resamples import distinct_resamples, draw_resamples
 
@@ -27,7 +28,9 @@ def turned(t, alternative):
 
 
 def resamples_used(scheme, n1, n2, **options):
-    return draw_resamples(scheme, n1, n2, Options(**options), plain.seeded(f"resample {scheme}", 0))
+    return draw_resamples(
+        scheme, Design.of_groups(n1, n2), Options(**options), plain.seeded(f"resample {scheme}", 0)
+    )
 
 
 @pytest.mark.parametrize("scheme", "PWA")
@@ -139,7 +142,7 @@ def test_bootstraps_converge_to_their_enumeration_with_its_constant_resamples(fa
 def test_one_gene_path_agrees_with_the_matrix_path(test, n1, n2):
     rng = np.random.default_rng(6)
     control, treatment = rng.exponential(size=(4, n1, 1)), rng.exponential(size=(4, n2, 1)) + 0.4
-    groups, options = TwoGroups.from_arrays(control, treatment, plain.seeded), Options("greater", 40_000)
+    groups, options = plain.two_groups(control, treatment, plain.seeded), Options("greater", 40_000)
     fast, slow = (Evidence(find_procedure(test).test, groups, options, flag).p for flag in (True, False))
     np.testing.assert_allclose(fast, slow, atol=4 * np.sqrt(2 * 0.25 / 40_000))
 
@@ -149,7 +152,7 @@ def test_every_replicate_draws_its_own_resamples(data):
         control, treatment = (np.repeat(group[None, :, -genes:], 30, axis=0) for group in data)
         p = Evidence(
             find_procedure("PT").test,
-            TwoGroups.from_arrays(control, treatment, plain.seeded),
+            plain.two_groups(control, treatment, plain.seeded),
             Options(),
             True,
         ).p
@@ -159,9 +162,7 @@ def test_every_replicate_draws_its_own_resamples(data):
 @pytest.mark.parametrize("scheme", "PWA")
 def test_distinct_resamples_are_those_that_can_be_drawn(scheme):
     drawn = resamples_used(scheme, 2, 3, resamples=100_000)
-    assert len(np.unique(np.hstack([drawn.control, drawn.treatment]), axis=0)) == distinct_resamples(
-        scheme, 2, 3
-    )
+    assert len(np.unique(np.hstack(drawn.weights), axis=0)) == distinct_resamples(scheme, 2, 3)
 
 
 @pytest.mark.parametrize("alternative", ["two_sided", "greater", "less"])

@@ -6,8 +6,9 @@ import numpy as np
 from scipy import special
 
 from simstudy.procedures.adjustments.z_density import Density, fit_density
+from simstudy.procedures.design import Design
 from simstudy.procedures.evidence import LEVEL_GUARD, Adjusted, Evidence, Region, Test
-from simstudy.procedures.groups import Options
+from simstudy.procedures.options import Options
 from simstudy.procedures.order_statistics import count_at_most
 
 _PEAK_WINDOW = 1.5
@@ -145,7 +146,7 @@ def _interpolate(z: np.ndarray, grid: np.ndarray, curve: np.ndarray) -> np.ndarr
     return np.array([np.interp(*row) for row in zip(z, grid, curve, strict=True)])
 
 
-def locfdr_objection(test: Test, options: Options) -> str | None:
+def _stepped_p_values(test: Test) -> str | None:
     if test.discrete:
         return (
             f"a local fdr fits a smooth density to z, but {test.name}'s p-values come in steps and pile up "
@@ -154,10 +155,16 @@ def locfdr_objection(test: Test, options: Options) -> str | None:
     return None
 
 
-def efron_objection(test: Test, options: Options) -> str | None:
+def locfdr_objection(test: Test, design: Design, options: Options) -> str | None:
+    if design.tested > 1:
+        return "locfdr needs the sign of each difference, and a test of several groups has none. Use BH."
+    return _stepped_p_values(test)
+
+
+def efron_objection(test: Test, design: Design, options: Options) -> str | None:
     if options.alternative != "two_sided":
         return (
             "Efron flags both tails of z, so with a one-sided test it would reject genes that moved "
             "the other way. Use locfdr."
         )
-    return locfdr_objection(test, options)
+    return _stepped_p_values(test)

@@ -13,6 +13,7 @@ from simstudy.procedures.order_statistics import Ranking
 
 # Fewer p-values above lambda than this say next to nothing about the share of null genes.
 STOREY_MINIMUM = 5
+_RARE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -47,13 +48,13 @@ class Stepwise:
         return -np.expm1(np.log1p(-level) / multipliers) if self.sidak else level / multipliers
 
     def region(self, evidence: Evidence, levels: np.ndarray) -> Region:
-        groups, ranking = evidence.groups, evidence.ranking
-        criticals = [_critical_z(self, groups.genes, float(level)) for level in levels]
+        data, ranking = evidence.data, evidence.ranking
+        criticals = [_critical_z(self, data.genes, float(level)) for level in levels]
         if self.direction == "single":
-            return Region.below(np.tile([critical[0] for critical in criticals], (groups.replicates, 1)))
+            return Region.below(np.tile([critical[0] for critical in criticals], (data.replicates, 1)))
         mildest = criticals[int(np.argmax(levels))]
         ordered = ranking.lowest(_step_up_limit(ranking, lambda rank: mildest[rank - 1], settle=False))
-        cutoffs = np.empty((groups.replicates, len(levels)))
+        cutoffs = np.empty((data.replicates, len(levels)))
         for column, critical in enumerate(criticals):
             passed = ordered <= critical[: ordered.shape[1]]
             rejected = _last_passed(passed) if self.direction == "up" else _leading_passed(passed)
@@ -102,18 +103,28 @@ BENJAMINI_YEKUTIELI = Stepwise(lambda rank, m: m / rank * np.sum(1 / rank), "up"
 
 def _null_share(above: np.ndarray, evidence: Evidence) -> tuple[np.ndarray, np.ndarray]:
     too_few = above < STOREY_MINIMUM
-    share = above / (evidence.groups.genes * (1 - evidence.options.storey_lambda))
+    share = above / (evidence.data.genes * (1 - evidence.options.storey_lambda))
     return np.where(too_few, 1.0, np.minimum(share, 1)), too_few
 
 
 def storey(evidence: Evidence) -> Adjusted:
     """q-values: Benjamini and Hochberg's, times the estimated share of null genes."""
-    share, too_few = _null_share((evidence.p >= evidence.options.storey_lambda).sum(axis=-1), evidence)
-    return Adjusted(share[:, None] * BENJAMINI_HOCHBERG.adjust_p(evidence.p), too_few)
+    p, threshold = evidence.p, evidence.options.storey_lambda
+    above = (p >= threshold).sum(axis=-1)
+    share, too_few = _null_share(above, evidence)
+    values = BENJAMINI_HOCHBERG.adjust_p(p)
+    # Null p-values would reach nearly to 1. Only a real list can have been cut short.
+    if not (evidence.fast or too_few.any()) and ((p.max() - threshold) / (1 - threshold)) ** above[0] < _RARE:
+        failure = (
+            f"no p-value is above {p.max():.3g}, so the list looks truncated and Storey fell back to BH. "
+            "Any adjustment needs the p-values of all the genes that were tested"
+        )
+        return Adjusted(values, True, failure)
+    return Adjusted(share[:, None] * values, too_few)
 
 
 def storey_region(evidence: Evidence, levels: np.ndarray) -> Region:
-    ranking, genes = evidence.ranking, evidence.groups.genes
+    ranking, genes = evidence.ranking, evidence.data.genes
     above = genes - ranking.each_at_most(special.ndtri(evidence.options.storey_lambda))
     share, too_few = _null_share(above, evidence)
 

@@ -2,13 +2,14 @@
 
 import inspect
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import numpy as np
 
 from simstudy.errors import InputError, quoted
+from simstudy.procedures.design import Design
 from simstudy.procedures.evidence import Adjusted, Adjustment, ErrorRate, Evidence, Test
 from simstudy.procedures.registry import ADJUSTMENTS, TESTS
 
@@ -31,17 +32,36 @@ class UserFunction:
     name: str
     function: Callable[..., Any]
 
+    @property
+    def takes_design(self) -> bool:
+        return list(inspect.signature(self.function).parameters)[1:2] == ["design"]
+
+    def objection(self, design: Design) -> str | None:
+        if self.takes_design or not design.features:
+            return None
+        return (
+            f"{self.name} was written for two independent groups, and this design has {design.features[0]}. "
+            "A test for any design takes (values, design) in place of (control, treatment)."
+        )
+
     def p_values(self, evidence: Evidence) -> np.ndarray:
-        return self._each_replicate(evidence, evidence.groups.arrays)
+        data = evidence.data
+
+        def inputs(replicate: int) -> Sequence[Any]:
+            values = (
+                data.reads.counts if data.reads and evidence.test.needs_counts else data.values(replicate)
+            )
+            values = np.array(values, dtype=float)
+            return (values, data.design.as_matrix()) if self.takes_design else data.design.split(values)
+
+        return self._each_replicate(evidence, inputs)
 
     def adjust(self, evidence: Evidence) -> Adjusted:
         p = evidence.p
-        return Adjusted(self._each_replicate(evidence, lambda replicate: (p[replicate],)))
+        return Adjusted(self._each_replicate(evidence, lambda replicate: [p[replicate].astype(float)]))
 
-    def _each_replicate(
-        self, evidence: Evidence, inputs: Callable[[int], tuple[np.ndarray, ...]]
-    ) -> np.ndarray:
-        groups = evidence.groups
+    def _each_replicate(self, evidence: Evidence, inputs: Callable[[int], Sequence[Any]]) -> np.ndarray:
+        data = evidence.data
         wanted = inspect.signature(self.function).parameters
         if (
             evidence.options.alternative != "two_sided"
@@ -49,19 +69,19 @@ class UserFunction:
             and "alternative" not in wanted
         ):
             raise InputError(f'{self.name} takes no "alternative" argument, so it cannot be one-sided.')
-        values = np.empty(groups.difference.shape)
+        values = np.empty(data.shape)
         global_state = np.random.get_state()
         try:
-            for replicate in range(groups.replicates):
-                rng = groups.rng(f"custom {self.name}", replicate)
+            for replicate in range(data.replicates):
+                rng = data.rng(f"custom {self.name}", replicate)
                 np.random.seed(rng.integers(2**32))  # code that uses the global generator repeats too
                 offered = {"rng": rng, "alternative": evidence.options.alternative}
-                arguments = [np.array(argument, dtype=float) for argument in inputs(replicate)]
+                arguments = inputs(replicate)
                 try:
                     result = self.function(
                         *arguments, **{key: offered[key] for key in offered if key in wanted}
                     )
-                    values[replicate] = _checked(result, groups.genes, allow_missing=not evidence.fast)
+                    values[replicate] = _checked(result, data.genes, allow_missing=not evidence.fast)
                 except (Exception, SystemExit) as error:
                     raise ProcedureError(replicate, describe_exception(error)) from error
         finally:
@@ -107,11 +127,14 @@ def _key(name: str) -> str:
     return key
 
 
-def register_test(name: str) -> Callable[[Function], Function]:
+def register_test(name: str, *, counts: bool = False) -> Callable[[Function], Function]:
     """Register a test, to be used as ``NAME`` or ``NAME-ADJUSTMENT``.
 
-    The function gets ``control`` and ``treatment``, each of shape (arrays, genes), and returns one
-    p-value per gene. If it has a parameter called ``rng`` or ``alternative``, that is passed too.
+    The function gets ``control`` and ``treatment``, each of shape (samples, genes), and returns one
+    p-value per gene. If its second parameter is called ``design``, it gets all the values and a
+    `DesignMatrix` instead, and serves every design. If it has a parameter called ``rng`` or
+    ``alternative``, that is passed too. Of RNA-seq data it gets log2 counts per million, or with
+    `counts` the raw counts of the genes that the filter keeps.
 
     Examples
     --------
@@ -123,8 +146,15 @@ def register_test(name: str) -> Callable[[Function], Function]:
     key = _key(name)
 
     def register(function: Function) -> Function:
-        p_values = UserFunction(name, function).p_values
-        TESTS[key] = Test(name, f"the {name} test", p_values=p_values, code_digest=UNKNOWN_CODE)
+        user = UserFunction(name, function)
+        TESTS[key] = Test(
+            name,
+            f"the {name} test",
+            p_values=user.p_values,
+            objection=user.objection,
+            needs_counts=counts,
+            code_digest=UNKNOWN_CODE,
+        )
         return function
 
     return register

@@ -1,14 +1,16 @@
-"""Resamples of whole arrays, as weights: how often each array is drawn into each group."""
+"""Resamples of whole samples, as weights: how often each sample is drawn into each group."""
 
 import itertools
 import math
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Self
 
 import numpy as np
 
+from simstudy.procedures.design import Design
 from simstudy.procedures.evidence import Scheme
-from simstudy.procedures.groups import Options
+from simstudy.procedures.options import Options
 
 SCHEME_NAMES: dict[Scheme, str] = {
     "P": "permutation",
@@ -19,15 +21,18 @@ SCHEME_NAMES: dict[Scheme, str] = {
 
 @dataclass(frozen=True)
 class Resamples:
-    """Weights of shape (resamples, arrays), with the control arrays first."""
+    """For each group, weights of shape (resamples, samples)."""
 
     scheme: Scheme
-    control: np.ndarray
-    treatment: np.ndarray
+    weights: tuple[np.ndarray, ...]
     exhaustive: bool = False
 
+    @classmethod
+    def of_labels(cls, labels: np.ndarray, groups: int, *, exhaustive: bool = False) -> Self:
+        return cls("P", tuple((labels == group).astype(np.float32) for group in range(groups)), exhaustive)
+
     def __len__(self) -> int:
-        return len(self.control)
+        return len(self.weights[0])
 
 
 def distinct_resamples(scheme: Scheme, n1: int, n2: int) -> int:
@@ -36,25 +41,44 @@ def distinct_resamples(scheme: Scheme, n1: int, n2: int) -> int:
     return math.prod(math.comb((n if scheme == "W" else n1 + n2) + n - 1, n) for n in (n1, n2))
 
 
-def is_exhaustive(scheme: Scheme, n1: int, n2: int, options: Options) -> bool:
-    return scheme == "P" and options.exact and distinct_resamples("P", n1, n2) <= options.resamples
+def scheme_objection(scheme: Scheme, design: Design) -> str | None:
+    if design.crossed is not None:
+        return (
+            "under no interaction the groups may still differ, so their labels cannot be exchanged, and "
+            "no resampling here is valid. Use TT or MT with an adjustment of p-values, such as Holm."
+        )
+    if scheme != "P" and design.features:
+        return (
+            f"the bootstraps resample two independent groups, and this design has {design.features[0]}. "
+            "Permutation keeps the design: use PT or maxT-P."
+        )
+    return None
 
 
-def draw_resamples(scheme: Scheme, n1: int, n2: int, options: Options, rng: np.random.Generator) -> Resamples:
-    total, count = n1 + n2, options.resamples
-    if is_exhaustive(scheme, n1, n2, options):
-        treatment = all_relabellings(n1, n2)
-        return Resamples(scheme, 1 - treatment, treatment, exhaustive=True)
+def is_exhaustive(scheme: Scheme, design: Design, options: Options) -> bool:
+    return scheme == "P" and options.exact and design.relabellings <= options.resamples
+
+
+def draw_resamples(scheme: Scheme, design: Design, options: Options, rng: np.random.Generator) -> Resamples:
+    total, count = design.samples, options.resamples
+    if is_exhaustive(scheme, design, options):
+        return all_relabellings(design)
     if scheme == "P":
-        keys = rng.random((count, total))
-        treatment = (keys >= np.sort(keys, axis=1)[:, n1, None]).astype(np.float32)
-        return Resamples(scheme, 1 - treatment, treatment)
+        return Resamples.of_labels(_labels_by_rank(design, rng.random((count, total))), len(design.sizes))
+    n1 = design.sizes[0]
     pools = ((0, n1), (n1, total)) if scheme == "W" else ((0, total), (0, total))
-    control, treatment = (
-        tally_draws(rng.integers(*pool, size=(count, n)), total)
-        for pool, n in zip(pools, (n1, n2), strict=True)
-    )
-    return Resamples(scheme, control, treatment)
+    draws = (rng.integers(*pool, size=(count, n)) for pool, n in zip(pools, design.sizes, strict=True))
+    return Resamples(scheme, tuple(tally_draws(drawn, total) for drawn in draws))
+
+
+def _labels_by_rank(design: Design, keys: np.ndarray) -> np.ndarray:
+    """Within each stratum, its own labels in the order of the keys."""
+    if not design.features:  # the same, without the cost of an argsort
+        return keys >= np.sort(keys, axis=1)[:, design.sizes[0], None]
+    labels = np.empty(keys.shape, np.int16)
+    in_order = design.group[np.argsort(design.strata, kind="stable")]
+    np.put_along_axis(labels, np.argsort(keys + design.strata, axis=1), in_order[None], axis=1)
+    return labels
 
 
 def tally_draws(draws: np.ndarray, arrays: int) -> np.ndarray:
@@ -65,9 +89,18 @@ def tally_draws(draws: np.ndarray, arrays: int) -> np.ndarray:
 
 
 @lru_cache(maxsize=4)
-def all_relabellings(n1: int, n2: int) -> np.ndarray:
-    members = itertools.chain.from_iterable(itertools.combinations(range(n1 + n2), n2))
-    return tally_draws(np.fromiter(members, np.intp).reshape(-1, n2), n1 + n2)
+def all_relabellings(design: Design) -> Resamples:
+    labels = np.zeros((1, design.samples), np.int16)
+    for stratum in range(design.strata.max() + 1):
+        members = design.strata == stratum
+        for group in range(1, len(design.sizes)):  # each group in turn takes its samples from those left
+            if not (size := int(np.sum(members & (design.group == group)))):
+                continue
+            free = np.nonzero(members & (labels == 0))[1].reshape(len(labels), -1)
+            choices = np.array(list(itertools.combinations(range(free.shape[1]), size)))
+            labels = np.repeat(labels, len(choices), axis=0)
+            np.put_along_axis(labels, free[:, choices].reshape(len(labels), size), group, axis=1)
+    return Resamples.of_labels(labels, len(design.sizes), exhaustive=True)
 
 
 def resampled_p(exceeding: np.ndarray, resamples: int, exhaustive: bool, options: Options) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Resampling many data sets of a single gene, each with resamples of its own.
+"""Resampling many data sets of a single gene in two groups, each with resamples of its own.
 
 With one gene there is nothing for a matrix product to share, so sums are gathered from small
 tables of partial sums instead: one random number then draws several values at once.
@@ -9,11 +9,13 @@ from functools import lru_cache
 
 import numpy as np
 
+from simstudy.procedures.data_sets import DataSets
 from simstudy.procedures.evidence import Scheme
-from simstudy.procedures.groups import Options, TwoGroups
+from simstudy.procedures.options import Options
 from simstudy.procedures.order_statistics import count_true
-from simstudy.procedures.resampling.resampled_statistics import NO_VARIANCE, standardise, tie_threshold
+from simstudy.procedures.resampling.resampled_statistics import NO_VARIANCE, tie_threshold
 from simstudy.procedures.resampling.resamples import all_relabellings, is_exhaustive, resampled_p
+from simstudy.procedures.resampling.two_group_statistics import standardise
 from simstudy.procedures.tests.t_statistics import extremeness
 
 _DTYPE = np.dtype(np.float32)
@@ -22,10 +24,8 @@ _TABLE_SIZE = 1000
 _MOST_ARRAYS_FOR_MASKS = 22
 
 
-def one_gene_p(groups: TwoGroups, scheme: Scheme, options: Options) -> np.ndarray:
-    return np.concatenate(
-        [p_at(*block, options) for block in resampled_correlations(groups, scheme, options)]
-    )
+def one_gene_p(sets: DataSets, scheme: Scheme, options: Options) -> np.ndarray:
+    return np.concatenate([p_at(*block, options) for block in resampled_correlations(sets, scheme, options)])
 
 
 def p_at(observed: np.ndarray, resampled: np.ndarray, exhaustive: bool, options: Options) -> np.ndarray:
@@ -36,15 +36,17 @@ def p_at(observed: np.ndarray, resampled: np.ndarray, exhaustive: bool, options:
 
 
 def resampled_correlations(
-    groups: TwoGroups, scheme: Scheme, options: Options
+    sets: DataSets, scheme: Scheme, options: Options
 ) -> Iterator[tuple[np.ndarray, np.ndarray, bool]]:
     """For block after block of replicates: t/√(t² + df) observed, resampled, and if that was exhaustive."""
-    stacked = groups.all_arrays or zip(*map(groups.arrays, range(groups.replicates)), strict=True)
-    control, treatment = (np.asarray(group)[..., 0].T for group in stacked)
+    stacked = (
+        np.array([*map(sets.values, range(sets.replicates))]) if sets.all_values is None else sets.all_values
+    )
+    control, treatment = (group[..., 0].T for group in sets.design.split(stacked))
     n1, n2 = len(control), len(treatment)
     data, observed = standardise(control, treatment, scheme, _DTYPE)
-    exhaustive = is_exhaustive(scheme, n1, n2, options)
-    relabellings = np.ascontiguousarray(all_relabellings(n1, n2).T) if exhaustive else None
+    exhaustive = is_exhaustive(scheme, sets.design, options)
+    relabellings = np.ascontiguousarray(all_relabellings(sets.design).weights[1].T) if exhaustive else None
     rows = min(250, max(1, _BLOCK // (options.resamples if relabellings is None else relabellings.shape[1])))
     for start in range(0, len(data), rows):
         used = min(rows, len(data) - start)
@@ -56,10 +58,10 @@ def resampled_correlations(
         if relabellings is not None:
             resampled = block @ relabellings
         elif scheme == "P":
-            resampled = _subset_sums(block, n2, options.resamples, groups.rng("resample P", start))
+            resampled = _subset_sums(block, n2, options.resamples, sets.rng("resample P", start))
         else:
             resampled = _bootstrap(
-                block, n1, scheme, options.resamples, groups.rng(f"resample {scheme}", start)
+                block, n1, scheme, options.resamples, sets.rng(f"resample {scheme}", start)
             )
         yield observed[start : start + used], resampled[:used], exhaustive
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from simstudy.procedures.groups import moments
+from simstudy.procedures.least_squares import moments
 from simstudy.procedures.resampling.resamples import tally_draws
 
 METHODS = {

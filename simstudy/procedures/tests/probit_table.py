@@ -12,7 +12,7 @@ import numpy as np
 from numpy.polynomial import chebyshev, polynomial
 from scipy import special
 
-from simstudy.procedures.groups import Alternative
+from simstudy.procedures.options import Alternative
 from simstudy.procedures.tests.t_statistics import Df, t_p_values
 
 _SHIFT = 14  # keeps 9 bits of the mantissa: 512 pieces each time x doubles
@@ -28,10 +28,12 @@ def exact_probit(p: np.ndarray) -> np.ndarray:
     return special.ndtri(np.clip(p, 1e-300, 1 - 1e-9))
 
 
-def t_probit(t: np.ndarray, df: Df, df_range: tuple[float, float], alternative: Alternative) -> np.ndarray:
-    """Φ⁻¹ of the p-values of ``t``, as float32."""
+def t_probit(
+    t: np.ndarray, df: Df, df_range: tuple[float, float], alternative: Alternative, tested: int = 1
+) -> np.ndarray:
+    """Φ⁻¹ of the p-values of ``t``, as float32. With several `tested`, t² is that many times an F."""
     two_sided = alternative == "two_sided"
-    table = _table(*df_range, two_sided)
+    table = _table(*df_range, two_sided, tested)
     flat_t = t.astype(np.float32, copy=False).ravel()
     flat_df = np.broadcast_to(np.asarray(df, np.float32), t.shape).reshape(-1)
     z = np.empty_like(flat_t)
@@ -42,7 +44,7 @@ def t_probit(t: np.ndarray, df: Df, df_range: tuple[float, float], alternative: 
     if not two_sided:
         z *= np.sign(flat_t if alternative == "greater" else -flat_t)
     missed = np.flatnonzero(np.isnan(z))
-    z[missed] = exact_probit(t_p_values(flat_t[missed], flat_df[missed], alternative))
+    z[missed] = exact_probit(t_p_values(flat_t[missed], flat_df[missed], alternative, tested))
     return z.reshape(t.shape)
 
 
@@ -78,21 +80,21 @@ def _inverse_df_span(lowest: float, highest: float) -> tuple[float, float]:
 
 
 @lru_cache(maxsize=12)
-def _table(lowest: float, highest: float, two_sided: bool) -> Table:
+def _table(lowest: float, highest: float, two_sided: bool, tested: int) -> Table:
     x = (np.arange(_FIRST, _LAST + 1, dtype=np.int32) << _SHIFT).view(np.float32).astype(float)
     nodes = chebyshev.chebpts2(_MAX_DEGREE + 3) if lowest < highest else np.zeros(1)
     centre, half_width = _inverse_df_span(lowest, highest)
     df = 1 / (centre + half_width * nodes[:, None])
     with np.errstate(over="ignore"):
         t = np.sqrt(df * np.expm1(x / (df - 0.5)))
-    z = exact_probit(t_p_values(t, df, "two_sided" if two_sided else "greater"))
+    z = exact_probit(t_p_values(t, df, "two_sided" if two_sided else "greater", tested))
 
     # A chord misses a curve by an eighth of its second difference.
     slope_change = np.abs(np.diff(np.diff(z) / np.diff(x)))
     chord_error = np.pad(slope_change * np.diff(x)[1:] / 8, ((0, 0), (1, 1)), mode="edge")
     # An error in z is a relative error in p about 1 - z times as large.
     allowed = _TOLERANCE / (1 + np.abs(z).max(axis=0))
-    common = (x < 250) & (t.min(axis=0) < 30)
+    common = (x < 250) & (t.min(axis=0) < 30) & (z.max(axis=0) < 4)
     for degree in range(_MAX_DEGREE + 1 if lowest < highest else 1):
         powers = polynomial.polyvander(nodes, degree)
         coefficients = np.linalg.pinv(powers) @ z

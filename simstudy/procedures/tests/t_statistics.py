@@ -1,4 +1,4 @@
-"""The pooled, Welch and moderated t statistics."""
+"""The least-squares, Welch and moderated t statistics, and their F forms for several coefficients."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,35 +6,40 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from simstudy.procedures.groups import Alternative, Size, TwoGroups
+from simstudy.procedures.data_sets import DataSets
+from simstudy.procedures.least_squares import Fit, Size
+from simstudy.procedures.options import Alternative
+from simstudy.procedures.tests.variance_prior import variance_prior
 
 Df = float | np.ndarray
-# (difference, ss_control, ss_treatment, n_control, n_treatment) -> (t, degrees of freedom)
-Formula = Callable[[np.ndarray, np.ndarray, np.ndarray, Size, Size], tuple[np.ndarray, Df]]
+Formula = Callable[[Fit], tuple[np.ndarray, Df]]  # gives t and its degrees of freedom
+ENDLESS_DF = 1e9  # stands for infinite degrees of freedom
 
 
 @dataclass(frozen=True)
 class TStatistic:
+    """With several `tested` coefficients, t is the root of `tested` times F."""
+
     t: np.ndarray
     df: Df
     df_range: tuple[float, float]  # known from the design alone, so that tables can be cached
-    formula: Callable[[int], Formula]  # for resamples of one replicate, on the data's scale
+    formula: Callable[[int], Formula] | None = None  # for resamples of one replicate, on the data's scale
+    tested: Size = 1
+    difference: np.ndarray | None = None  # the test's own estimate, if it is not that of least squares
 
 
-def pooled_formula(
-    difference: np.ndarray, ss_control: np.ndarray, ss_treatment: np.ndarray, n1: Size, n2: Size
-) -> tuple[np.ndarray, Df]:
-    df = n1 + n2 - 2
-    variance = ss_control + ss_treatment
-    variance *= (1 / n1 + 1 / n2) / df
-    return np.divide(difference, np.sqrt(variance, out=variance), out=variance), df
+def pooled_formula(fit: Fit) -> tuple[np.ndarray, Df]:
+    variance = fit.residual
+    variance *= fit.unscaled / fit.df
+    return np.divide(fit.estimate, np.sqrt(variance, out=variance), out=variance), fit.df
 
 
-def welch_formula(
-    difference: np.ndarray, ss_control: np.ndarray, ss_treatment: np.ndarray, n1: Size, n2: Size
-) -> tuple[np.ndarray, Df]:
-    share = ss_control * (1 / (n1 * (n1 - 1)))
-    variance = ss_treatment * (1 / (n2 * (n2 - 1)))
+def welch_formula(fit: Fit) -> tuple[np.ndarray, Df]:
+    if len(fit.sizes) > 2:
+        return _welch_one_way(fit)
+    n1, n2 = fit.sizes
+    share = fit.squares[0] * (1 / (n1 * (n1 - 1)))
+    variance = fit.squares[1] * (1 / (n2 * (n2 - 1)))
     variance += share
     share /= variance
     # Satterthwaite's 1/df = share²/df1 + (1 - share)²/df2, with the square completed to work in place.
@@ -43,88 +48,79 @@ def welch_formula(
     share *= share
     share *= 1 / df1 + 1 / df2
     share += 1 / (df1 + df2)
-    t = np.divide(difference, np.sqrt(variance, out=variance), out=variance)
+    t = np.divide(fit.estimate, np.sqrt(variance, out=variance), out=variance)
     return t, np.divide(1, share, out=share)
 
 
-def _apply(formula: Formula, groups: TwoGroups) -> tuple[np.ndarray, Df]:
-    return formula(
-        groups.difference, groups.ss_control, groups.ss_treatment, groups.n_control, groups.n_treatment
-    )
+def _welch_one_way(fit: Fit) -> tuple[np.ndarray, Df]:
+    """Welch (1951). A group in which a gene has no values gets no weight."""
+    total, centre, between, unevenness = np.zeros((4, *fit.estimate.shape), fit.estimate.dtype)
+    groups = []
+    for n, mean, squares in zip(fit.sizes, fit.means, fit.squares, strict=True):
+        if np.ndim(n):
+            mean, squares = np.where(n > 0, mean, 0), np.where(n > 0, squares, 1)
+        groups.append((n * (n - 1) / squares, mean, (n > 0) / (n - 1)))
+        total += groups[-1][0]
+        centre += groups[-1][0] * mean
+    centre /= total
+    for weight, mean, inverse_df in groups:
+        between += weight * np.square(mean - centre)
+        unevenness += np.square(1 - weight / total) * inverse_df
+    unevenness *= 1 / (fit.tested * (fit.tested + 2))
+    between /= 1 + 2 * (fit.tested - 1) * unevenness
+    return np.sqrt(between, out=between), 1 / (3 * unevenness)
 
 
-def pooled_t(groups: TwoGroups) -> TStatistic:
-    t, df = _apply(pooled_formula, groups)
-    return TStatistic(t, df, (float(np.min(df)), float(np.max(df))), lambda _: pooled_formula)
-
-
-def welch_t(groups: TwoGroups) -> TStatistic:
-    lowest = np.min(np.minimum(groups.n_control, groups.n_treatment)) - 1
-    highest = np.max(groups.n_control + groups.n_treatment) - 2
+def pooled_t(data: DataSets) -> TStatistic:
+    t, df = pooled_formula(data.fit)
     return TStatistic(
-        *_apply(welch_formula, groups), (float(lowest), float(highest)), lambda _: welch_formula
+        t, df, (float(np.min(df)), float(np.max(df))), lambda _: pooled_formula, data.fit.tested
     )
 
 
-def moderated_t(groups: TwoGroups) -> TStatistic:
+def welch_t(data: DataSets) -> TStatistic:
+    fit, groups = data.fit, len(data.fit.sizes)
+    lowest = max(1, min(np.min(size) for size in fit.sizes) - 1) * (groups + 1) / 3
+    highest = np.max(fit.df) * (groups + 1) / (3 * (groups - 1))
+    return TStatistic(
+        *welch_formula(fit), (float(lowest), float(highest)), lambda _: welch_formula, fit.tested
+    )
+
+
+def moderated_t(data: DataSets) -> TStatistic:
     """Smyth (2004): each gene's variance is shrunk towards a prior fitted to all of them."""
-    n1, n2 = groups.n_control, groups.n_treatment
-    df = n1 + n2 - 2
-    unit = groups.unit_variance()
-    ss_control, ss_treatment = groups.ss_control * unit, groups.ss_treatment * unit
-    prior_df, prior_variance = variance_prior((ss_control + ss_treatment) / df, df)
-    pooled_df = float(np.broadcast_to(df, groups.difference.shape)[0].sum())
+    fit = data.fit.scaled(data.unit_variance())
+    informing = data.among[0].fit if data.among else fit
+    return moderated(fit, informing, *variance_prior(informing.residual / informing.df, informing.df))
+
+
+def moderated(fit: Fit, informing: Fit, prior_df: np.ndarray, prior_variance: np.ndarray) -> TStatistic:
+    """The t of `fit`, under a prior that was fitted to the genes of `informing`."""
+    pooled_df = float(np.broadcast_to(informing.df, informing.estimate.shape)[0].sum())
+    most_df = pooled_df if np.max(fit.tested) == 1 else ENDLESS_DF  # limma bounds those of t, but not of F
 
     def formula(rows: int | slice) -> Formula:
         d0, s0 = prior_df[rows], prior_variance[rows]
 
-        def moderated(
-            difference: np.ndarray, ss1: np.ndarray, ss2: np.ndarray, n1: Size, n2: Size
-        ) -> tuple[np.ndarray, Df]:
-            df = n1 + n2 - 2
-            weight = df / (df + d0)
-            variance = (ss1 + ss2) * (weight / df) + s0 * (1 - weight)
-            return difference / np.sqrt(variance * (1 / n1 + 1 / n2)), np.minimum(df + d0, pooled_df)
+        def shrunken(fit: Fit) -> tuple[np.ndarray, Df]:
+            weight = fit.df / (fit.df + d0)
+            variance = fit.residual * (weight / fit.df) + s0 * (1 - weight)
+            estimate = fit.estimate if fit.nominal_estimate is None else fit.nominal_estimate
+            return estimate / np.sqrt(variance * fit.unscaled), np.minimum(fit.df + d0, most_df)
 
-        return moderated
+        return shrunken
 
-    t, total_df = formula(slice(None))(groups.difference * unit**0.5, ss_control, ss_treatment, n1, n2)
-    return TStatistic(t, total_df, (float(np.min(df)), pooled_df), formula)
+    return TStatistic(*formula(slice(None))(fit), (float(np.min(fit.df)), most_df), formula, fit.tested)
 
 
-def variance_prior(variances: np.ndarray, df: Size) -> tuple[np.ndarray, np.ndarray]:
-    """Prior df and variance, each of shape (replicates, 1), from the moments of the log variances."""
-    if variances.shape[-1] == 1:
-        return np.zeros_like(variances), variances
-    floor = 1e-5 * np.median(variances, axis=-1, keepdims=True)  # as limma: a near-zero must not rule
-    variances = np.maximum(variances, floor)
-    mean, excess = log_variance_moments(variances, df)
-    half_df = _inverse_trigamma(np.where(excess > 0, excess, 1.0))
-    finite = np.exp(mean + special.digamma(half_df) - np.log(half_df))
-    return (
-        np.where(excess > 0, 2 * half_df, np.inf).astype(variances.dtype),
-        np.where(excess > 0, finite, variances.mean(axis=-1, keepdims=True)).astype(variances.dtype),
-    )
-
-
-def log_variance_moments(variances: np.ndarray, df: Size) -> tuple[np.ndarray, np.ndarray]:
-    """Mean and variance of the true log variances: those of log s², less its sampling noise."""
-    logs = np.log(variances) - (special.digamma(df / 2) - np.log(df / 2))
-    noise = np.mean(special.polygamma(1, df / 2))
-    return logs.mean(axis=-1, keepdims=True), logs.var(axis=-1, ddof=1, keepdims=True) - noise
-
-
-def _inverse_trigamma(target: np.ndarray) -> np.ndarray:
-    # Newton's method on 1/trigamma, which is almost a straight line.
-    root = 0.5 + 1 / target
-    for _ in range(30):
-        value = special.polygamma(1, root)
-        root = root + value * (1 - value / target) / special.polygamma(2, root)
-    return root
-
-
-def t_p_values(t: np.ndarray, df: Df, alternative: Alternative) -> np.ndarray:
-    tail = special.stdtr(np.asarray(df, dtype=float), -extremeness(t.astype(float), alternative))
+def t_p_values(t: np.ndarray, df: Df, alternative: Alternative, tested: Size = 1) -> np.ndarray:
+    t, df = t.astype(float), np.asarray(df, dtype=float)
+    if np.max(tested) > 1:
+        with np.errstate(over="ignore"):
+            squared = t * t
+        p = special.fdtrc(tested, df, squared / tested)
+        return np.where(df < ENDLESS_DF, p, special.chdtrc(tested, squared))
+    tail = special.stdtr(df, -extremeness(t, alternative))
     return np.minimum(2 * tail, 1) if alternative == "two_sided" else tail
 
 

@@ -1,0 +1,94 @@
+"""Procedures on one real data set, in which some genes cannot be tested."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from simstudy.errors import RunError
+from simstudy.procedures.data_sets import DataSets
+from simstudy.procedures.evidence import Adjustment, Evidence, Test
+from simstudy.procedures.least_squares import Fit
+from simstudy.procedures.options import Options
+from simstudy.procedures.plugins.registration import ProcedureError
+from simstudy.procedures.registry import Procedure
+
+_ROUNDING = 1e-13  # a spread this small beside the values themselves is left by arithmetic
+
+
+def rounding_error(values: np.ndarray) -> np.ndarray:
+    """For each gene, the spread that is too small to be real."""
+    return _ROUNDING * np.fmax.reduce(np.abs(values), axis=0)
+
+
+def varying_genes(fit: Fit, values: np.ndarray) -> np.ndarray:
+    """Those that the model leaves a variance."""
+    return (fit.df > 0) & (np.sqrt(fit.residual / len(values)) > rounding_error(values))
+
+
+@dataclass
+class DataSet:
+    """A batch of one. Each test is computed once, on the genes that it can test."""
+
+    data: DataSets
+    options: Options
+    _tested: dict[str, tuple[np.ndarray, Evidence]] = field(default_factory=dict)
+
+    @cached_property
+    def varying(self) -> np.ndarray:
+        return varying_genes(self.data.fit[0], self.data.values(0))
+
+    def testable(self, test: Test) -> np.ndarray:
+        fit = self.data.fit[0]
+        testable = self.varying & ~np.isnan(fit.estimate)
+        for size, squares in zip(fit.sizes, fit.squares, strict=True) if test.own_variances else ():
+            # Of two groups one may be constant; of several, it would take all the weight.
+            testable &= (
+                size > 1
+                if len(fit.sizes) == 2
+                else (size == 0) | (np.sqrt(squares) > rounding_error(self.data.values(0)))
+            )
+        return testable
+
+    def evidence(self, test: Test) -> tuple[np.ndarray, Evidence]:
+        """Which genes the test applies to, and its results on those."""
+        if test.name not in self._tested:
+            tested = self.testable(test)
+            evidence = self._on(tested, test)
+            if test.code_digest and tested.any() and np.isnan(evidence.p).any():  # it may pass on genes
+                answered = ~np.isnan(p := evidence.p[0])
+                tested[tested] = answered
+                evidence = self._on(tested, replace(test, p_values=lambda _: p[None, answered]))
+            self._tested[test.name] = tested, evidence
+        return self._tested[test.name]
+
+    def _on(self, genes: np.ndarray, test: Test) -> Evidence:
+        data = self.data.only(genes)
+        if (genes != self.varying).any():
+            data = replace(data, among=(self.data.only(self.varying), genes[self.varying]))
+        return Evidence(test, data, self.options)
+
+    def apply(
+        self, procedure: Procedure, progress: Callable[[float], None] | None = None
+    ) -> tuple[np.ndarray, str | None]:
+        """Adjusted values, NaN for untested genes, and what went wrong if anything did."""
+        try:
+            tested, evidence = self.evidence(procedure.test)
+            evidence.progress = progress
+            return adjusted_values(procedure.name, procedure.adjustment, tested, evidence)
+        except ProcedureError as error:
+            raise RunError(f"{procedure.name} raised {error.cause}.") from error.__cause__
+
+
+def adjusted_values(
+    name: str, adjustment: Adjustment, tested: np.ndarray, evidence: Evidence
+) -> tuple[np.ndarray, str | None]:
+    values = np.full(len(tested), np.nan)
+    if not tested.any():
+        return values, None
+    adjusted = adjustment.adjust(evidence)
+    failed = bool(np.any(adjusted.failed))
+    if adjustment.falls_back or not failed:
+        values[tested] = adjusted.values[0]
+    return values, f"{name}: {adjusted.failure or adjustment.failure}." if failed else None

@@ -1,0 +1,59 @@
+"""Drawing every value, for errors whose summaries cannot be drawn directly."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from simstudy.model.source import Drawn, Source
+from simstudy.procedures.data_sets import DataSets
+from simstudy.procedures.least_squares import fit_genes, joined
+
+
+class WholeSamples(Source):
+    def data_sets(self, count: int) -> Iterator[Drawn]:
+        design, values, shape = self.layout.design, self.cached_values(count), (count, self.model.genes)
+        yield Drawn(
+            DataSets(
+                design,
+                *shape,
+                lambda: joined([fit_genes(design, values(replicate)) for replicate in range(count)], shape),
+                values,
+                self.streams.generator,
+            )
+        )
+
+    def values(self, replicate: int) -> np.ndarray:
+        genes, model, layout = self.genes, self.model, self.layout
+        design, rng = layout.design, self.streams.generator("arrays", replicate)
+        values = self._errors(replicate, design.samples, rng)
+        if rho := model.design.pair_correlation:
+            values = (1 - rho) ** 0.5 * values + rho**0.5 * self._errors(replicate, model.n_control, rng)[
+                design.pair
+            ]
+        factors = model.hidden_factors
+        for group, dose in zip(design.split(values), layout.group_doses, strict=True):
+            if factors and dose:
+                group += factors.confounding * dose * genes.loadings[0][replicate].sum(axis=0, dtype=float)
+            variance = genes.treatment_variance if dose else genes.control_variance
+            group *= np.sqrt(variance[replicate] * (1 - model.batch_share))
+        if model.batches:
+            sd = np.sqrt(genes.control_variance[replicate] * model.batch_share)
+            values += (sd * self.batch_shifts[:, replicate])[layout.batch]
+        values[:, : model.differential] += layout.dose[:, None] * genes.effect[replicate]
+        return values
+
+    def _errors(self, replicate: int, rows: int, rng: np.random.Generator) -> np.ndarray:
+        """Independent rows with variance 1, and with the genes' dependence."""
+        genes, model = self.genes, self.model
+        errors = model.errors.draw(rng, (rows, model.genes))
+        if correlation := model.correlation:
+            block = genes.block[replicate]
+            rho = correlation.rho * (block > 0)
+            shared = model.errors.draw(rng, (rows, correlation.blocks(model.genes) + 1))
+            errors = np.sqrt(1 - rho) * errors + np.sqrt(rho) * shared[:, block]
+        if factors := model.hidden_factors:
+            loadings, own = genes.loadings
+            errors = (
+                own[replicate] * errors + rng.standard_normal((rows, factors.count)) @ loadings[replicate]
+            )
+        return errors

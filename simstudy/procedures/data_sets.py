@@ -1,0 +1,81 @@
+"""What a test is given: a design, and a batch of data sets as summaries or as values."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from simstudy.procedures.design import Design
+from simstudy.procedures.least_squares import Fit, fit_genes
+
+# (purpose, replicate) -> a generator that nothing else draws from.
+RandomSource = Callable[[str, int], np.random.Generator]
+
+
+@dataclass(frozen=True)
+class Reads:
+    """One data set's counts, (samples, genes), and each sample's normalised library size."""
+
+    counts: np.ndarray
+    library_sizes: np.ndarray
+
+
+@dataclass(frozen=True)
+class DataSets:
+    """Nothing is computed or drawn until a test asks for it.
+
+    `fit` has arrays of shape (replicates, genes). It may be in units of each gene's own sd, which t
+    statistics do not notice; ``unit_variance()`` converts it. ``values(i)`` is replicate i's data on the
+    log scale, (samples, genes), with NaN for a missing value. Counts come one replicate at a time, since
+    each keeps other genes.
+    """
+
+    design: Design
+    replicates: int
+    genes: int
+    summarise: Callable[[], Fit]
+    values: Callable[[int], np.ndarray]
+    rng: RandomSource
+    unit_variance: Callable[[], np.ndarray | float] = lambda: 1.0
+    all_values: np.ndarray | None = None  # of every replicate, if they are at hand
+    reads: Reads | None = None
+    # All the genes whose variances inform a prior, if these are only some of them; and which these are.
+    among: tuple["DataSets", np.ndarray] | None = None
+
+    @classmethod
+    def of(cls, design: Design, values: np.ndarray, rng: RandomSource) -> Self:
+        """From values of shape (replicates, samples, genes)."""
+        replicates, _, genes = values.shape
+        return cls(
+            design,
+            replicates,
+            genes,
+            lambda: fit_genes(design, values),
+            values.__getitem__,
+            rng,
+            all_values=values,
+        )
+
+    @cached_property
+    def fit(self) -> Fit:
+        return self.summarise()
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.replicates, self.genes
+
+    def only(self, genes: np.ndarray) -> Self:
+        """The genes that a mask chooses, of one real data set."""
+        if genes.all():
+            return self
+        values = self.values(0)[:, genes][None]
+        return replace(
+            self,
+            genes=values.shape[-1],
+            summarise=lambda: self.fit[:, genes],
+            values=values.__getitem__,
+            all_values=values,
+            reads=self.reads and replace(self.reads, counts=self.reads.counts[:, genes]),
+        )

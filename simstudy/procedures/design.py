@@ -1,0 +1,220 @@
+"""How an experiment's samples are arranged, as one linear model for every gene."""
+
+import itertools
+import math
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Literal, NamedTuple, Self
+
+import numpy as np
+
+Feature = Literal["pairs", "batches or covariates", "several groups", "an interaction"]
+_ALIASED = 1e-7  # a column with less than this share of its length left is implied by those before it
+_MOST_BLOCKS_FOR_A_PRODUCT = 32
+
+
+class DesignMatrix(NamedTuple):
+    """A design as a user's test, and `replay`, give it. Each array has one row for each sample."""
+
+    matrix: np.ndarray  # of full rank, with the intercept first
+    tested: list[int]  # its columns that the test is about
+    group: np.ndarray  # from 0, the control
+    strata: np.ndarray  # labels may be permuted among samples that share this: a pair, or a batch
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """Each array has one entry for each sample. Samples are in order of group, and levels count from 0.
+
+    The model is ``~ pair + factors + covariates + group``, and the test is of all of group's coefficients.
+    With a `crossed` factor it is ``... + group * crossed``, and the test is of the interaction.
+    """
+
+    group: np.ndarray
+    pair: np.ndarray | None = None
+    factors: tuple[np.ndarray, ...] = ()
+    covariates: tuple[np.ndarray, ...] = ()
+    crossed: np.ndarray | None = None
+
+    @classmethod
+    @lru_cache(maxsize=32)
+    def of_groups(cls, *sizes: int) -> Self:
+        return cls(np.repeat(np.arange(len(sizes)), sizes))
+
+    @property
+    def samples(self) -> int:
+        return len(self.group)
+
+    @cached_property
+    def sizes(self) -> tuple[int, ...]:
+        return tuple(np.bincount(self.group).tolist())
+
+    @cached_property
+    def features(self) -> tuple[Feature, ...]:
+        """What sets it apart from two independent groups."""
+        present: dict[Feature, object] = {
+            "pairs": self.pair is not None,
+            "batches or covariates": self.factors or self.covariates,
+            "several groups": len(self.sizes) > 2,
+            "an interaction": self.crossed is not None,
+        }
+        return tuple(feature for feature, applies in present.items() if applies)
+
+    @property
+    def independent_groups(self) -> bool:
+        return self.features in ((), ("several groups",))
+
+    @property
+    def tested(self) -> int:
+        """The number of coefficients that the test is about."""
+        return len(self.sizes) - 1
+
+    def split(self, values: np.ndarray) -> list[np.ndarray]:
+        """Each group's part of data whose last axes are (samples, genes)."""
+        ends = np.cumsum([0, *self.sizes]).tolist()
+        return [values[..., start:end, :] for start, end in itertools.pairwise(ends)]
+
+    @cached_property
+    def by_pair(self) -> np.ndarray:
+        """The samples' positions, as (groups, pairs)."""
+        assert self.pair is not None
+        return np.lexsort((self.pair, self.group)).reshape(len(self.sizes), -1)
+
+    @cached_property
+    def blocks(self) -> "Blocks":
+        """The factor with the most levels, which a fit removes by centring and so needs no columns for."""
+        return Blocks(max(self._all_factors, key=np.max, default=np.zeros_like(self.group)))
+
+    @property
+    def _all_factors(self) -> tuple[np.ndarray, ...]:
+        return self.factors if self.pair is None else (self.pair, *self.factors)
+
+    @cached_property
+    def _terms(self) -> tuple[list[np.ndarray], list[np.ndarray]]:
+        """The other columns that are not implied by those before them, and the tested ones."""
+        others = [
+            (factor == level).astype(float)
+            for factor in self._all_factors
+            if factor is not self.blocks.levels
+            for level in range(1, factor.max() + 1)
+        ]
+        others += [(values - values.mean()) / (values.std() or 1) for values in self.covariates]
+        tested = [(self.group == level).astype(float) for level in range(1, len(self.sizes))]
+        if self.crossed is not None:
+            others, tested = [*others, self.crossed.astype(float), *tested], [tested[0] * self.crossed]
+        kept = self._independent([*others, *tested])
+        return (
+            [column for column, keep in zip(others, kept, strict=False) if keep],
+            [column for column, keep in zip(tested, kept[len(others) :], strict=True) if keep],
+        )
+
+    def _independent(self, columns: list[np.ndarray]) -> list[bool]:
+        basis, kept = np.empty((self.samples, 0)), []
+        for column in columns:
+            left = self.blocks.centred(column[:, None])
+            for _ in range(2):  # the second pass removes what rounding left
+                left -= basis @ (basis.T @ left)
+            kept.append(bool(np.linalg.norm(left) > _ALIASED * np.linalg.norm(column)))
+            if kept[-1]:
+                basis = np.hstack([basis, left / np.linalg.norm(left)])
+        return kept
+
+    @property
+    def confounded(self) -> bool:
+        """Whether the other terms imply a tested one, so that it cannot be estimated."""
+        return len(self._terms[1]) < self.tested
+
+    @cached_property
+    def columns(self) -> np.ndarray:
+        """(samples, terms), centred within the blocks, with the tested terms last."""
+        others, tested = self._terms
+        return self.blocks.centred(np.array([*others, *tested]).reshape(-1, self.samples).T)
+
+    @property
+    def df(self) -> int:
+        """Of the residuals."""
+        return self.samples - self.blocks.count - self.columns.shape[1]
+
+    @cached_property
+    def covariance(self) -> np.ndarray:
+        """Of the tested coefficients, for complete data with unit variance."""
+        inverse = np.linalg.inv(self.columns.T @ self.columns)
+        return inverse[len(inverse) - self.tested :, len(inverse) - self.tested :]
+
+    def as_matrix(self) -> DesignMatrix:
+        levels = self.blocks.levels[:, None] == np.arange(1, self.blocks.count)
+        matrix = np.column_stack([np.ones(self.samples), levels, *self._terms[0], *self._terms[1]])
+        tested = list(range(matrix.shape[1] - self.tested, matrix.shape[1]))
+        return DesignMatrix(matrix, tested, self.group.copy(), self.strata.copy())
+
+    @cached_property
+    def strata(self) -> np.ndarray:
+        """Samples that share every factor's level, among which a permutation may move the labels."""
+        if self.pair is not None or not self.factors:
+            return self.blocks.levels if self.pair is None else self.pair
+        return np.unique(np.column_stack(self.factors), axis=0, return_inverse=True)[1].ravel()
+
+    @cached_property
+    def _sizes_by_stratum(self) -> np.ndarray:
+        sizes = np.zeros((self.strata.max() + 1, len(self.sizes)), int)
+        np.add.at(sizes, (self.strata, self.group), 1)
+        return sizes
+
+    @cached_property
+    def relabellings(self) -> float:
+        """How many permutations of the labels there are. Exact while there are few enough to list."""
+        log = sum(
+            times * (math.lgamma(sum(sizes) + 1) - sum(math.lgamma(size + 1) for size in sizes))
+            for sizes, times in Counter(map(tuple, self._sizes_by_stratum.tolist())).items()
+        )
+        return round(math.exp(log)) if log < 700 else math.inf
+
+    @property
+    def mirror_images(self) -> int:
+        """How many of those only exchange whole groups, and so tie in a two-sided test."""
+        alike = Counter(map(tuple, self._sizes_by_stratum.T.tolist()))
+        return math.prod(map(math.factorial, alike.values()))
+
+    def describe(self) -> str:
+        if self.pair is not None:
+            return f"{self.sizes[0]:,} {'pairs' if len(self.sizes) == 2 else 'subjects'}"
+        within = f" in {self.strata.max() + 1} batches" if self.factors else ""
+        return " against ".join(f"{size:,}" for size in self.sizes) + f" samples{within}"
+
+
+@dataclass(frozen=True, eq=False)
+class Blocks:
+    """Sums and means within the levels of one factor, of data of shape (samples, genes)."""
+
+    levels: np.ndarray
+
+    @cached_property
+    def sizes(self) -> np.ndarray:
+        return np.bincount(self.levels)
+
+    @property
+    def count(self) -> int:
+        return len(self.sizes)
+
+    @cached_property
+    def _rounds(self) -> list[np.ndarray]:
+        """The first sample of each block, then the second of each that has one, and so on."""
+        order = np.argsort(self.levels, kind="stable")
+        starts = np.cumsum(self.sizes) - self.sizes
+        return [order[starts[self.sizes > turn] + turn] for turn in range(self.sizes.max())]
+
+    def sums(self, values: np.ndarray) -> np.ndarray:
+        if self.count <= _MOST_BLOCKS_FOR_A_PRODUCT:
+            return (np.arange(self.count)[:, None] == self.levels).astype(values.dtype) @ values
+        sums = values[self._rounds[0]]
+        for samples in self._rounds[1:]:
+            sums[slice(None) if len(samples) == self.count else self.levels[samples]] += values[samples]
+        return sums
+
+    def spread(self, by_block: np.ndarray) -> np.ndarray:
+        """Each sample's block's row, or something that broadcasts to that."""
+        return by_block if self.count == 1 else by_block[self.levels]
+
+    def centred(self, values: np.ndarray) -> np.ndarray:
+        return values - self.spread(self.sums(values) / self.sizes[:, None].astype(values.dtype))
