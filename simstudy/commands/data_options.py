@@ -35,7 +35,7 @@ Group = Annotated[
     ),
 ]
 Log2 = Annotated[
-    bool, typer.Option("--log2", help="Take log2 of counts or unlogged intensities.", rich_help_panel=_PANEL)
+    bool, typer.Option("--log2", help="Take log2 of unlogged intensities.", rich_help_panel=_PANEL)
 ]
 GroupColumn = Annotated[
     str | None,
@@ -61,6 +61,63 @@ Decimal = Annotated[
         "--decimal",
         metavar="MARK",
         help="The decimal mark, '.' or ',', if the numbers do not show it.",
+        rich_help_panel=_PANEL,
+    ),
+]
+SampleColumn = Annotated[
+    str | None,
+    typer.Option(
+        "--sample-column",
+        metavar="NAME",
+        help="The sample sheet's column that names the samples.",
+        rich_help_panel=_PANEL,
+    ),
+]
+Zeros = Annotated[
+    str | None,
+    typer.Option(
+        "--zeros",
+        metavar="missing|real",
+        help="Whether a zero means no measurement, or none of the gene.",
+        rich_help_panel=_PANEL,
+    ),
+]
+Missing = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--missing",
+        metavar="WORD",
+        help="A word or number that marks a missing value. Give it once per word.",
+        rich_help_panel=_PANEL,
+    ),
+]
+Encoding = Annotated[
+    str | None,
+    typer.Option(
+        "--encoding",
+        metavar="NAME",
+        help="The code page of files that are not Unicode, such as cp1251 or gbk.",
+        rich_help_panel=_PANEL,
+    ),
+]
+Counts = Annotated[
+    bool, typer.Option("--counts", help="The values are RNA-seq read counts.", rich_help_panel=_PANEL)
+]
+Strand = Annotated[
+    str | None,
+    typer.Option(
+        "--strand",
+        metavar="NAME",
+        help="The column of STAR's counts: unstranded, forward or reverse.",
+        rich_help_panel=_PANEL,
+    ),
+]
+Layer = Annotated[
+    str | None,
+    typer.Option(
+        "--layer",
+        metavar="NAME",
+        help="The layer of an .h5ad file to read, or X or raw.",
         rich_help_panel=_PANEL,
     ),
 ]

@@ -1,10 +1,13 @@
 """Reading text however it was saved."""
 
 import codecs
+import io
 import re
+from dataclasses import dataclass
 from pathlib import Path
 
-from simstudy.errors import input_error
+from simstudy.errors import InputError, input_error, quoted, warn
+from simstudy.files.code_pages import guess_code_page
 
 # UTF-32 first: its little-endian mark begins with UTF-16's.
 _BYTE_ORDER_MARKS = (
@@ -14,13 +17,21 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_SAMPLED_BYTES = 2**20
+
+
+@dataclass(frozen=True)
+class Decoded:
+    text: str  # with \n line ends
+    code_page: str | None = None  # None for Unicode
+    doubt: str | None = None  # a sentence, if the page is a guess that may be wrong
 
 
 def read_bytes(path: Path, *, limit: int) -> bytes:
     """The file's content, or an `InputError` that says why not."""
     try:
         with path.open("rb") as stream:
-            content = stream.read(limit + 1)
+            content = read_at_most(stream, limit + 1)
     except FileNotFoundError:
         raise input_error("no such file.", path) from None
     except IsADirectoryError:
@@ -32,32 +43,94 @@ def read_bytes(path: Path, *, limit: int) -> bytes:
     return content
 
 
+def read_at_most(stream: io.BufferedIOBase, count: int) -> bytes:
+    """In pieces, since ``read(count)`` sets aside that much memory however little there is to read."""
+    content = io.BytesIO()
+    while piece := stream.read(min(count - content.tell(), 2**20)):
+        content.write(piece)
+    return content.getvalue()
+
+
 def decode(content: bytes, source: str | Path) -> str:
-    """Text with ``\\n`` line ends from UTF-8, UTF-16, UTF-32 or Windows-1252 bytes."""
-    for encoding in _likely_encodings(content):
-        try:
-            text = _legacy_text(content) if encoding == "cp1252" else content.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
-    raise input_error("this is not a text file in UTF-8, UTF-16 or Windows-1252.", source)
+    """The text of a file for which no option names an encoding."""
+    decoded = decode_as(content, source, None)
+    if decoded.doubt:
+        warn(f"{source}: {decoded.doubt} If that is wrong, save the file as UTF-8.")
+    return decoded.text
 
 
-def _legacy_text(content: bytes) -> str:
-    """Windows-1252, unless this is UTF-8 into which a few such bytes were pasted."""
-    text = content.decode("utf-8", "surrogateescape")
-    stray = re.compile("[\udc80-\udcff]")
-    if 2 * len(stray.findall(text)) > len(re.findall(r"[^\x00-\x7f]", text)):
-        return content.decode("cp1252")
-    return stray.sub(lambda byte: byte[0].encode("utf-8", "surrogateescape").decode("cp1252"), text)
+def decode_as(content: bytes, source: str | Path, encoding: str | None) -> Decoded:
+    """Unicode shows itself, so `encoding` serves only other files: a matrix and its sheet may differ."""
+    unicode = _unicode_form(content)
+    decoded: Decoded | None
+    try:
+        decoded = Decoded(_text(content, unicode))
+    except UnicodeDecodeError:
+        if encoding is not None:
+            decoded = _in_named_page(content, source, encoding)
+        elif unicode.startswith("utf-8") and b"\0" not in content:
+            decoded = _in_guessed_page(content.removeprefix(codecs.BOM_UTF8))
+        else:
+            decoded = None
+    if decoded is None or "\0" in decoded.text:
+        raise input_error("this is not a text file, or it is damaged.", source)
+    return decoded
 
 
-def _likely_encodings(content: bytes) -> list[str]:
+def check_encoding(encoding: str) -> None:
+    try:
+        "a".encode(encoding)
+    except (LookupError, TypeError, ValueError):
+        raise InputError(
+            f"--encoding {quoted(encoding)} is unknown. Examples: cp1252, cp1251, gbk, shift_jis, mac_roman."
+        ) from None
+
+
+def _text(content: bytes, encoding: str, errors: str = "strict") -> str:
+    if encoding.startswith("utf-8"):  # a copy of the text may take four times the memory of the bytes
+        content = content.replace(b"\r\n", b"\n")
+    text = content.decode(encoding, errors)
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
+
+
+def _in_named_page(content: bytes, source: str | Path, encoding: str) -> Decoded:
+    try:
+        return Decoded(_text(content, encoding), encoding)
+    except UnicodeError as error:
+        line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        raise input_error(f"this is not {encoding} text. Try another --encoding.", source, line) from None
+
+
+def _in_guessed_page(content: bytes) -> Decoded:
+    start = content[:_SAMPLED_BYTES].decode("utf-8", "replace")
+    # Double-byte pages form valid UTF-8 by chance, but seldom more often than not.
+    if 2 * start.count("\ufffd") <= len(re.findall(r"[^\x00-\x7f]", start)) and not start.isascii():
+        text = _text(content, "utf-8", "simstudy.cp1252")
+        if "\ufffd" not in text:
+            return Decoded(text, "UTF-8 with some cp1252")
+    page, certain = guess_code_page(content)
+    text = _text(content, page, "replace")
+    if certain and "\ufffd" not in text:
+        return Decoded(text, page)
+    first = re.search(r"[^\x00-\x7f]\w{0,20}", text)
+    before = re.split(r"\W", text[max(first.start() - 20, 0) : first.start()])[-1] if first else ""
+    example = f", which gives {quoted(before + first[0])}" if first else ""
+    return Decoded(text, page, f"the text is not UTF-8; its encoding was taken to be {page}{example}.")
+
+
+def _pasted_bytes(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("simstudy.cp1252", _pasted_bytes)
+
+
+def _unicode_form(content: bytes) -> str:
     for mark, encoding in _BYTE_ORDER_MARKS:
         if content.startswith(mark):
-            return [encoding]
+            return encoding
     start = content[:2000]
     if start.count(0) > len(start) // 4:
-        return ["utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"]
-    return ["utf-8", "cp1252"]
+        return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    return "utf-8"

@@ -5,45 +5,60 @@ from pathlib import Path
 
 import numpy as np
 
-from simstudy.errors import InputError, input_error
-from simstudy.files.text import decode, read_bytes
+from simstudy.errors import input_error
 from simstudy.readers import limits
 from simstudy.readers.cells import is_missing, looks_numeric
 from simstudy.readers.names import listing, words
 from simstudy.readers.numbers import read_numbers
-from simstudy.readers.table import Table, read_table
+from simstudy.readers.reading import Reading
+from simstudy.readers.sources import read_content, to_grid
+from simstudy.readers.table import Table
+from simstudy.readers.tabulation import tabulate
+
+_INFINITE = re.compile(r"[-+−]?inf(inity)?", re.IGNORECASE)
 
 
 def read_column(path: Path, column: str | None) -> list[float]:
     """The values that are not missing."""
-    table = _bare_list(path) or read_table(
-        path, lambda cell: words(cell) == words(column or "?"), label="values"
-    )
+
+    def expected(cell: str) -> bool:
+        return words(cell) == words(column or "?")
+
+    reading = Reading()
+    content = read_content(path, reading)
+    table = _bare_list(content, str(path)) if isinstance(content, str) else None
+    table = table or tabulate(to_grid(content, str(path), expected, reading), expected)
     position = table.find(column) if column is not None else _only_numeric_column(table)
-    values = read_numbers(table, [position])[0]
+    values = read_numbers(table, [position], reading)[0]
     if np.isnan(values).all():
         raise input_error("the file holds no numbers.", path)
     return values[~np.isnan(values)].tolist()
 
 
-def _bare_list(path: Path) -> Table | None:
+def _is_value(cell: str) -> bool:
+    return looks_numeric(cell) or is_missing(cell) or bool(_INFINITE.fullmatch(cell))
+
+
+def _bare_list(text: str, source: str) -> Table | None:
     """One value a line, under a heading or not. As a table, it would lose its first value to the header."""
-    content = read_bytes(path, limit=limits.MAX_BYTES)
-    try:
-        text = decode(content, path)
-    except InputError:  # compressed, or a workbook
+    limits.check_lines(text.count("\n"), source)
+    start = [cell for line in text[:10_000].split("\n") if (cell := _cell(line))][:20]
+    # A second line of several cells is the header of a table, below its title.
+    is_table = any(re.search(r"[,;|\s]", line) and not _is_value(line) for line in start[1:2])
+    if not start or re.search(r"[,;\t]", start[0]) or (is_table and not _is_value(start[0])):
         return None
-    numbered = [(number, line.strip(' "')) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
-    if (
-        not numbered
-        or re.search(r"[,;\t]", numbered[0][1])
-        or not all(is_missing(line) or looks_numeric(line) for _, line in numbered[1:2])
-    ):
-        return None
-    has_heading = not (looks_numeric(numbered[0][1]) or is_missing(numbered[0][1]))
-    heading, body = numbered[0][1] if has_heading else "values", numbered[has_heading:]
-    cells = "\n".join(line for _, line in body)
-    return Table(str(path), [heading], [cells], [number for number, _ in body], None, {})
+    numbered = [(number, cell) for number, line in enumerate(text.split("\n"), 1) if (cell := _cell(line))]
+    limits.check_line_length(max(len(cell) for _, cell in numbered), source)
+    has_heading = not _is_value(start[0])
+    heading, body = start[0] if has_heading else "values", numbered[has_heading:]
+    if not body:
+        raise input_error("the file holds no numbers.", source)
+    return Table(source, [heading], ["\n".join(cell for _, cell in body)], [number for number, _ in body])
+
+
+def _cell(line: str) -> str:
+    """A line's one cell, without the padding that a spreadsheet adds. A comment has none."""
+    return "" if line.startswith("# ") else line.rstrip(",;\t ").strip(' "')
 
 
 def _only_numeric_column(table: Table) -> int:

@@ -1,20 +1,19 @@
 """A matrix and its sample sheet, joined into two groups of arrays."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from simstudy.errors import InputError, input_error, quoted
-from simstudy.readers import matrix as layout
+from simstudy.errors import InputError
 from simstudy.readers.gene_names import read_gene_names
-from simstudy.readers.groups import Grouping, Samples, choose_groups, parse_groups, read_sample_sheet
-from simstudy.readers.names import counted, listing, natural_order
-from simstudy.readers.numbers import read_numbers
-from simstudy.readers.scale import on_log_scale
-from simstudy.readers.table import read_table
+from simstudy.readers.groups import choose_groups
+from simstudy.readers.inputs import read_inputs
+from simstudy.readers.reading import Reading
+from simstudy.readers.selection import read_values, select_samples
+from simstudy.readers.sheet import Samples, SheetOptions
 
 
 @dataclass(frozen=True)
@@ -30,9 +29,13 @@ class Experiment:
     control_name : str
     treatment_name : str or None
     control_samples, treatment_samples : list of str
-        The name of each array. Arrays are sorted by name, with s2 before s10.
+        Each array's name, with a file's path cut short. They are sorted by it, with s2 before s10.
     source : str
         The matrix's path, or "matrix" for a data frame.
+    counts : bool
+        The values are raw read counts, not logarithms.
+    notes : list of str
+        What was recognised and assumed in reading, in short sentences.
     """
 
     genes: list[str]
@@ -43,6 +46,8 @@ class Experiment:
     control_samples: list[str]
     treatment_samples: list[str]
     source: str
+    counts: bool = False
+    notes: list[str] = field(default_factory=list)
 
 
 def load_experiment(
@@ -53,11 +58,19 @@ def load_experiment(
     treatment: str | None = None,
     groups: Sequence[str] | str | None = None,
     log2: bool = False,
+    counts: bool = False,
     group_column: str | None = None,
     gene_column: str | None = None,
     worksheet: str | None = None,
     decimal: str | None = None,
+    sample_column: str | None = None,
+    zeros: str | None = None,
+    missing: Sequence[str] | str | None = None,
+    encoding: str | None = None,
+    strand: str | None = None,
+    layer: str | None = None,
     allow_one_group: bool = False,
+    progress: Callable[[str, float], None] | None = None,
 ) -> Experiment:
     """Read an expression matrix and split its samples, by name, into two groups.
 
@@ -65,10 +78,11 @@ def load_experiment(
     ----------
     matrix : path or DataFrame
         Genes in rows and samples in columns: delimited text, gzip, xlsx or a GEO series matrix.
+        It may also be an .h5ad file, or a folder with a file of counts for each sample.
         A data frame has the gene names in its index or in its first column of text.
     samples : path, DataFrame, Series or mapping, optional
         A sheet with the columns ``sample`` and ``group``, a mapping from sample to group,
-        or a mapping from group to samples.
+        a mapping from group to samples, or a CLS file.
     control : str, optional
         The control group. It may be left out if that group is called "control".
     treatment : str, optional
@@ -77,14 +91,31 @@ def load_experiment(
         In place of `samples`: items such as ``"ALL=ALL_*"`` or ``"AML=s4,s5,s6"``.
     log2 : bool
         Take logarithms of the values.
+    counts : bool
+        The values are read counts, and are returned as they are.
     group_column, gene_column : str, optional
-        The sheet's column of groups, and the matrix's column of gene names.
+        The sheet's column of groups, and the matrix's column of gene names. Without `samples`,
+        `group_column` names a column of an .h5ad file's ``obs``.
     worksheet : str, optional
         The worksheet that holds the matrix.
     decimal : {".", ","}, optional
         The decimal mark, for a matrix whose numbers do not show it.
+    sample_column : str, optional
+        The sheet's column of sample names. By default, the one that matches the matrix.
+    zeros : {"missing", "real"}, optional
+        What a zero means. By default it is judged from the table, with a warning where that matters.
+    missing : str or sequence of str, optional
+        Further words or numbers that mark a missing value.
+    encoding : str, optional
+        The code page of files that are not Unicode.
+    strand : {"unstranded", "forward", "reverse"}, optional
+        The column to take from STAR's files. By default it is judged from the counts, with a warning.
+    layer : str, optional
+        The layer of an .h5ad file, or "X" or "raw".
     allow_one_group : bool
         Accept controls alone. Without `samples` or `groups`, every sample is then a control.
+    progress : callable, optional
+        Called with a label and the share done.
 
     Returns
     -------
@@ -101,59 +132,35 @@ def load_experiment(
     >>> load_experiment(matrix, groups=["A=a*", "B=b*"], control="A").treatment_samples
     ['b1', 'b2']
     """
-    grouping = _grouping(samples, groups, group_column)
+    words = [] if missing is None else [missing] if np.isscalar(missing) else missing
+    reading = Reading(
+        counts=counts, log2=log2, zeros=zeros, missing=tuple(str(word).strip() for word in words),
+        decimal=decimal, encoding=encoding, strand=strand, layer=layer, is_matrix=True, progress=progress,
+    )  # fmt: skip
+    if (
+        samples is None
+        and not groups
+        and group_column is None
+        and (treatment is not None or not allow_one_group)
+    ):
+        raise InputError("Say which samples form the groups, with --samples SHEET or --group NAME=s1,s2.")
+    sheet_options = SheetOptions(group_column, sample_column, named_groups=(control, treatment))
+    found, grouping = read_inputs(matrix, samples, groups, sheet_options, reading, worksheet, gene_column)
     if grouping:
         control, treatment = choose_groups(grouping, control, treatment, allow_one_group=allow_one_group)
-    elif treatment is not None or not allow_one_group:
-        raise InputError("Say which samples form the groups, with --samples SHEET or --group NAME=s1,s2.")
     names = ["control" if control is None else control, *([] if treatment is None else [treatment])]
-
-    expected = grouping.mentions if grouping else lambda _: False
-    table = read_table(matrix, expected, label="matrix", worksheet=worksheet)
-    genes_at = None if gene_column is None else table.find(gene_column)
-    if grouping:
-        table = layout.with_matching_header(table, grouping)
-        members = layout.group_columns(table, grouping, names)
-        taken = [column for group in members for column in group]
-        genes_at = layout.find_gene_column(table, taken, grouping) if genes_at is None else genes_at
-        layout.warn_of_unlisted_samples(table, grouping, [genes_at, *taken])
-    else:
-        genes_at = layout.find_gene_column(table, [], None) if genes_at is None else genes_at
-        members = [layout.ungrouped_columns(table, genes_at)]
-    for name, group in zip(names, members, strict=True):
-        if len(group) < 2:
-            cause = f"the group {quoted(name)} has {counted(len(group), 'sample')}; a variance needs two."
-            raise input_error(cause, grouping.source if grouping else table.source)
-
-    # Sorted by name, so that resampled p-values depend on the order of neither the matrix nor the sheet.
-    columns = [
-        at for group in members for at in sorted(group, key=lambda at: natural_order(table.header[at]))
-    ]
-    values = read_numbers(table, columns, decimal)
-    arrays = [table.header[column] for column in columns]
-    if empty := [name for name, row in zip(arrays, values, strict=True) if np.isnan(row).all()]:
-        raise table.error(f"there are no values for {listing(empty)}. Take such samples out of their group.")
-    values = on_log_scale(values, table.source, log2=log2)
-    split = len(members[0])
+    selection = select_samples(found, grouping, names, reading)
+    values = read_values(selection, reading)
+    arrays, split = [sample.name for sample in selection.samples], len(selection.groups[0])
     return Experiment(
-        genes=read_gene_names(table, genes_at),
+        genes=read_gene_names(selection.matrix.table, selection.gene_column),
         control=values[:split],
         treatment=values[split:],
         control_name=names[0],
         treatment_name=treatment,
         control_samples=arrays[:split],
         treatment_samples=arrays[split:],
-        source=table.source,
+        source=found.table.source,
+        counts=counts,
+        notes=reading.notes,
     )
-
-
-def _grouping(
-    samples: Samples | None, groups: Sequence[str] | str | None, group_column: str | None
-) -> Grouping | None:
-    if samples is not None and groups:
-        raise InputError("Give the groups with --samples or with --group, not both.")
-    if samples is not None:
-        return read_sample_sheet(samples, group_column)
-    if group_column is not None:
-        raise InputError("--group-column names a column of the sample sheet, so it needs --samples.")
-    return parse_groups(groups) if groups else None

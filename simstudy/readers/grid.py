@@ -1,10 +1,11 @@
 """Rows of text cells before anything is known about them, and the search for their header."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 # Tells whether a cell is one of the headings that the caller is looking for.
 Expected = Callable[[str], bool]
+Row = tuple[int, list[str]]  # with the number of its line
 
 _SEARCHED_ROWS = 1000
 _SEARCHED_CELLS = 20_000
@@ -13,8 +14,7 @@ _SEARCHED_CELLS = 20_000
 @dataclass(frozen=True)
 class Grid:
     source: str
-    rows: list[list[str]]  # none is empty
-    lines: list[int]
+    rows: Iterator[Row]  # none is empty
     delimiter: str | None = None
     titles: dict[str, str] = field(default_factory=dict)  # of a GEO file's samples, by accession
 
@@ -23,19 +23,20 @@ def filled(row: Sequence[str]) -> int:
     return sum(1 for cell in row if cell.strip())
 
 
-def opening(rows: list[list[str]]) -> list[list[str]]:
-    """The rows among which a header may stand."""
-    cells = 0
-    for count, row in enumerate(rows[:_SEARCHED_ROWS]):
-        if cells > _SEARCHED_CELLS and count >= 20:
-            return rows[:count]
-        cells += len(row)
-    return rows[:_SEARCHED_ROWS]
+def opening(rows: Iterable[Row]) -> list[Row]:
+    """Takes the first rows: those among which a header may stand."""
+    taken, cells = [], 0
+    for row in rows:
+        taken.append(row)
+        cells += len(row[1])
+        if len(taken) == _SEARCHED_ROWS or (cells > _SEARCHED_CELLS and len(taken) >= 20):
+            break
+    return taken
 
 
 def best_header(rows: list[list[str]], expected: Expected) -> tuple[int, int]:
     """The first row with the most expected headings, and their number. One alone may be chance."""
-    hits = [sum(map(expected, set(row[:2000]))) for row in opening(rows)]
+    hits = [sum(map(expected, set(row[:2000]))) for row in rows]
     most = max(hits, default=0)
     return (hits.index(most), most) if most >= 2 else (0, 0)
 
@@ -45,6 +46,6 @@ def header_position(rows: list[list[str]], expected: Expected) -> int:
     if hits:
         return position
     # Titles and notes fill fewer cells than the table below them.
-    counts = [0 if row[0].startswith(("# ", "##", "!")) else filled(row) for row in opening(rows)]
+    counts = [0 if row[0].startswith(("# ", "##", "!")) else filled(row) for row in rows]
     widest = max(counts)
     return next(position for position, count in enumerate(counts) if count > widest / 2 or not widest)

@@ -1,52 +1,53 @@
-"""Which sample belongs to which group: from a sample sheet, a mapping or the command line."""
+"""Which sample belongs to which group, and which two groups are compared."""
 
+import re
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from functools import cached_property
-from pathlib import Path
-from typing import TypeAlias
 
-import pandas as pd
-
-from simstudy.errors import InputError, input_error, quoted, suggestion, warn
+from simstudy.errors import InputError, input_error, quoted, suggestion
 from simstudy.readers.cells import looks_numeric
-from simstudy.readers.names import listing, loose, tidy, words
-from simstudy.readers.table import Table, read_table
-
-Samples: TypeAlias = str | Path | pd.DataFrame | pd.Series | Mapping
-
-_SAMPLE_HEADINGS = (
-    *("sample", "samples", "sample id", "sampleid", "sample name", "samplename"),
-    *("array", "geo accession", "accession", "filename", "file name", "id", "name"),
-)
-_GROUP_HEADINGS = ("group", "groups", "condition", "treatment", "class", "genotype", "phenotype", "target")
+from simstudy.readers.file_names import is_file_name, short_name
+from simstudy.readers.names import listing, loose, tidy
 
 
 @dataclass(frozen=True)
 class Grouping:
+    """Samples go by the names that the sheet gives them."""
+
     source: str
     members: dict[str, list[str]]  # the group "" holds samples that were given none
     wildcards: bool = False
+    # The sheet's other columns: heading -> sample -> text. It is "" if missing, or if two rows disagree.
+    columns: dict[str, dict[str, str]] = field(default_factory=dict)
+    places: dict[str, str] = field(default_factory=dict)  # such as "line 7"
+
+    def error(self, cause: str, sample: str | None = None) -> InputError:
+        """An error that names the sheet, and the sample's line in it."""
+        place = self.places.get(sample or "")
+        return input_error(cause, f"{self.source}, {place}" if place else self.source)
 
     @cached_property
-    def samples(self) -> list[str]:
-        return [sample for members in self.members.values() for sample in members]
+    def samples(self) -> frozenset[str]:
+        return frozenset(sample for members in self.members.values() for sample in members)
 
     @cached_property
     def _loose_samples(self) -> set[str]:
         return {loose(sample) for sample in self.samples}
 
+    @cached_property
+    def _patterns(self) -> list[str]:
+        return [sample for sample in self.samples if self.wildcards and re.search(r"[*?\[]", sample)]
+
     def mentions(self, name: str) -> bool:
         if loose(name) in self._loose_samples:
             return True
         is_measurement = looks_numeric(name) and not name.isdecimal()
-        return (
-            self.wildcards
-            and not is_measurement
-            and any(fnmatchcase(tidy(name), pattern) for pattern in self.samples)
-        )
+        if not is_measurement and any(fnmatchcase(tidy(name), pattern) for pattern in self._patterns):
+            return True
+        return is_file_name(name) and (short := short_name(name)) != name and self.mentions(short)
 
 
 def parse_groups(groups: Sequence[str] | str) -> Grouping:
@@ -59,64 +60,6 @@ def parse_groups(groups: Sequence[str] | str) -> Grouping:
             raise input_error(f"{quoted(item)} is not of the form NAME=sample1,sample2.", "--group")
         members.setdefault(tidy(name), []).extend(samples)
     return Grouping("--group", members, wildcards=True)
-
-
-def read_sample_sheet(samples: Samples, group_column: str | None = None) -> Grouping:
-    if isinstance(samples, pd.Series | Mapping):
-        pairs = [pair for key, value in samples.items() for pair in _pairs(key, value)]
-        samples = pd.DataFrame(pairs, columns=["sample", "group"])
-    headings = {*_SAMPLE_HEADINGS, *_GROUP_HEADINGS, words(group_column or "group")}
-    table = read_table(samples, lambda cell: words(cell) in headings, label="samples", allow_short_rows=True)
-    sample_at, group_at = _columns(table, group_column)
-    assigned: dict[str, str] = {}
-    if _lacks_header(table, sample_at, group_at):
-        assigned[table.header[sample_at]] = table.header[group_at]
-    for row, (sample, group) in enumerate(zip(table.texts(sample_at), table.texts(group_at), strict=True)):
-        if not sample and group:
-            raise table.error(f"the group {quoted(group)} has no sample beside it.", row)
-        if sample and assigned.setdefault(sample, group) != group:
-            both = f"{quoted(assigned[sample])} and {quoted(group)}"
-            raise table.error(f"the sample {quoted(sample)} is in two groups, {both}.", row)
-    members: dict[str, list[str]] = {}
-    for sample, group in assigned.items():
-        members.setdefault(group, []).append(sample)
-    if "" in members:
-        warn(f"{table.source}: left out for having no group: {listing(members[''])}.")
-    return Grouping(table.source, members)
-
-
-def _pairs(key: object, value: object) -> list[tuple[object, object]]:
-    if isinstance(value, Iterable) and not isinstance(value, str):
-        return [(sample, key) for sample in value]
-    return [(key, value)]
-
-
-def _columns(table: Table, group_column: str | None) -> tuple[int, int]:
-    headings = [words(heading) for heading in table.header]
-    if len(headings) < 2:
-        raise table.error('a sample sheet needs two columns, "sample" and "group".')
-    others = list(range(len(headings)))
-    if len(others) > 2 and table.holds_row_numbers(0):
-        del others[0]
-    named = table.find(group_column or "group") if group_column or "group" in headings else None
-    others = [column for column in others if column != named]
-    known = [column for name in _SAMPLE_HEADINGS for column in others if headings[column] == name]
-    sample_at = (known or [column for column in others if headings[column] not in _GROUP_HEADINGS] or others)[
-        0
-    ]
-    if named is not None:
-        return sample_at, named
-    others.remove(sample_at)
-    candidates = [column for column in others if headings[column] in _GROUP_HEADINGS] or others
-    if len(candidates) > 1:
-        choices = listing((table.header[column] for column in others), most=12)
-        raise table.error(f'no column is called "group". Choose one with --group-column: {choices}.')
-    return sample_at, candidates[0]
-
-
-def _lacks_header(table: Table, sample_at: int, group_at: int) -> bool:
-    is_heading = words(table.header[sample_at]) in ("", *_SAMPLE_HEADINGS)
-    return not is_heading and table.header[group_at] in table.texts(group_at)
 
 
 def choose_groups(

@@ -1,9 +1,14 @@
-"""How much is read. A cell costs about 80 bytes while a file is parsed."""
+"""How much is read, in every file form. benchmarks/reader_limits.py tries each limit."""
 
 from simstudy.errors import input_error
 
 MAX_BYTES = 400 * 2**20
 MAX_CELLS = 30_000_000
+# A row or a column costs far more memory than a cell, so the shape is limited too.
+MAX_LINES = 5_000_000
+MAX_COLUMNS = 100_000
+MAX_LINE_LENGTH = 10_000_000
+MAX_PART_BYTES = 20 * 2**20  # a workbook's styles and lists, which are parsed whole
 
 
 def check_bytes(count: int, source: str) -> None:
@@ -11,6 +16,27 @@ def check_bytes(count: int, source: str) -> None:
         raise input_error(f"unpacked, the file is larger than the limit of {MAX_BYTES >> 20} MB.", source)
 
 
-def check_cells(count: int, source: str) -> None:
+def check_cells(count: int, source: str, hint: str = "") -> None:
     if count > MAX_CELLS:
-        raise input_error(f"the table has more than the limit of {MAX_CELLS:,} cells.", source)
+        raise input_error(f"the table has more than the limit of {MAX_CELLS:,} cells.{hint}", source)
+
+
+def check_lines(count: int, source: str) -> None:
+    if count > MAX_LINES:
+        raise input_error(f"the table has more than the limit of {MAX_LINES:,} lines.", source)
+
+
+def check_columns(count: int, source: str) -> None:
+    if count > MAX_COLUMNS:
+        raise input_error(f"the table has more than the limit of {MAX_COLUMNS:,} columns.", source)
+
+
+def check_line_length(count: int, source: str) -> None:
+    if count > MAX_LINE_LENGTH:
+        raise input_error(f"a line is longer than the limit of {MAX_LINE_LENGTH:,} characters.", source)
+
+
+def check_part(count: int, source: str) -> None:
+    if count > MAX_PART_BYTES:
+        cause = f"the workbook's styles and names are larger than the limit of {MAX_PART_BYTES >> 20} MB."
+        raise input_error(f"{cause} Save the table as CSV.", source)

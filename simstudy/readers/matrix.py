@@ -1,85 +1,42 @@
 """The part that each column of an expression matrix plays: gene names, a sample, or annotation."""
 
-from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection
 from dataclasses import replace
-from fnmatch import fnmatchcase
 
-from simstudy.errors import input_error, quoted, suggestion, warn
+from simstudy.errors import quoted, warn
 from simstudy.readers.cells import looks_numeric
+from simstudy.readers.contents import Matrix
 from simstudy.readers.groups import Grouping
-from simstudy.readers.names import counted, is_annotation, is_identifier, listing, loose, tidy
+from simstudy.readers.matching import refuse_mixed_measures, refuse_repeats
+from simstudy.readers.names import counted, is_identifier, listing, tidy
+from simstudy.readers.reading import Reading
 from simstudy.readers.table import Table
 
 _TRANSPOSED = "Transpose it, so that genes are rows and samples are columns."
 
 
-def with_matching_header(table: Table, grouping: Grouping) -> Table:
-    """The table, headed by GEO's sample titles if the grouping uses those. Refuses a transposed one."""
-    in_header = sum(map(grouping.mentions, table.header))
+def with_matching_header(matrix: Matrix, grouping: Grouping) -> Matrix:
+    """The matrix, headed by GEO's sample titles if the grouping uses those. Refuses a transposed one."""
+    table = matrix.table
+    in_header = max(sum(map(grouping.mentions, names)) for names in (table.header, matrix.names))
     titles = [tidy(table.titles.get(heading, heading)) for heading in table.header]
     if sum(map(grouping.mentions, titles)) > in_header:
-        return replace(table, header=titles)
+        return replace(matrix, table=replace(table, header=titles))
     if in_header < 2:
         for column in range(min(3, len(table.header))):
             if sum(map(grouping.mentions, set(table.preview(column)))) >= 2:
                 raise table.error(f"the matrix is transposed: samples name its rows. {_TRANSPOSED}")
-    return table
+    return matrix
 
 
-def group_columns(table: Table, grouping: Grouping, groups: Sequence[str]) -> list[list[int]]:
-    """The columns of each group's samples, in no particular order."""
-    owners: dict[int, str] = {}
-    absent, respelled = [], []
-    positions = defaultdict(list)
-    for column, heading in enumerate(table.header):
-        positions[loose(heading)].append(column)
-    for group in groups:
-        for sample in grouping.members[group]:
-            found = [column for column in positions[loose(sample)] if table.header[column] == sample]
-            if not found and grouping.wildcards:
-                found = _wildcard_matches(table, sample)
-            if not found:
-                found = [at for at in positions[loose(sample)] if table.header[at] not in grouping.samples]
-                if len(found) == 1:
-                    respelled.append(f"{quoted(sample)} to {quoted(table.header[found[0]])}")
-                else:
-                    absent.append(sample)
-                    continue
-            for column in found:
-                if owners.setdefault(column, group) != group:
-                    both = f"{quoted(owners[column])} and {quoted(group)}"
-                    cause = f"the sample {quoted(table.header[column])} is in two groups, {both}."
-                    raise input_error(cause, grouping.source)
-    if absent:
-        free = [heading for column, heading in enumerate(table.header) if column not in owners and heading]
-        hint = f" {suggestion(absent[0], free)}" if len(free) > 1 else ""
-        raise table.error(f"no column matches {listing(absent)} of {grouping.source}.{hint}")
-    if respelled:
-        count = counted(len(respelled), "sample")
-        warn(f"{table.source}: matched {count} despite case or punctuation, such as {respelled[0]}.")
-    _refuse_repeats(table, list(owners))
-    return [[column for column, owner in owners.items() if owner == group] for group in groups]
-
-
-def _wildcard_matches(table: Table, pattern: str) -> list[int]:
-    matches = [column for column, heading in enumerate(table.header) if fnmatchcase(heading, pattern)]
-    # g* is not meant to take in the column "gene".
-    return [at for at in matches if table.header[at] and not is_annotation(table.header[at])] or matches
-
-
-def _refuse_repeats(table: Table, columns: Sequence[int]) -> None:
-    for column in columns:
-        if (count := table.header.count(table.header[column])) > 1:
-            heading = quoted(table.header[column])
-            raise table.error(f"{count} columns are called {heading}. Give each sample its own name.")
-
-
-def find_gene_column(table: Table, samples: Sequence[int], grouping: Grouping | None) -> int | None:
+def find_gene_column(matrix: Matrix, samples: Collection[int], grouping: Grouping | None) -> int | None:
     """The first column that is no sample and can hold names. Bare row numbers come last."""
+    table = matrix.table
+    if matrix.gene_column in table.header:
+        return table.header.index(matrix.gene_column)
     candidates = []
     for column, heading in enumerate(table.header):
-        if column in samples or (grouping and heading in grouping.samples):
+        if column in samples or heading in matrix.sample_names or (grouping and heading in grouping.samples):
             continue
         leads = column == 0 and (not heading or _holds_distinct_whole_numbers(table, column))
         if leads or is_identifier(heading) or _holds_text(table, column):
@@ -109,35 +66,57 @@ def _counts_up(table: Table, column: int) -> bool:
     return min(int(cell) for cell in table.texts(column) if cell.isdecimal()) <= len(table)
 
 
-def _numeric_columns(table: Table, taken: Sequence[int | None]) -> list[int]:
+def _numeric_columns(table: Table, taken: Collection[int | None]) -> list[int]:
     first = 1 if table.holds_row_numbers(0) else 0
     return [at for at in range(first, len(table.header)) if at not in taken and table.holds_numbers(at)]
 
 
-def warn_of_unlisted_samples(table: Table, grouping: Grouping, taken: Sequence[int | None]) -> None:
-    headings = [table.header[column] for column in _numeric_columns(table, taken)]
-    unlisted = [name for name in headings if not is_annotation(name) and not grouping.mentions(name)]
+def report_other_columns(
+    matrix: Matrix, grouping: Grouping, taken: Collection[int | None], reading: Reading
+) -> None:
+    table = matrix.table
+    numeric = _numeric_columns(table, taken)
+    if annotation := [table.header[column] for column in numeric if matrix.is_annotation(column)]:
+        reading.note(f"Left out as annotation: {listing(annotation)}.")
+    unlisted = [
+        table.header[at]
+        for at in numeric
+        if not (
+            matrix.is_annotation(at)
+            or grouping.mentions(table.header[at])
+            or grouping.mentions(matrix.names[at])
+        )
+    ]
     if unlisted:
-        warn(
-            f"{table.source}: left out {counted(len(unlisted), 'column')} of numbers "
-            f"missing from {grouping.source}: {listing(unlisted)}."
+        count = counted(len(unlisted), "column")
+        reading.doubt(
+            table.source, f"left out {count} of numbers missing from {grouping.source}: {listing(unlisted)}."
         )
 
 
-def ungrouped_columns(table: Table, gene_column: int | None) -> list[int]:
+def measurement_columns(matrix: Matrix, gene_column: int | None) -> tuple[list[int], list[int]]:
+    """The columns of numbers: those of samples, and those of annotation."""
+    numeric = _numeric_columns(matrix.table, [gene_column])
+    return [at for at in numeric if not matrix.is_annotation(at)], list(filter(matrix.is_annotation, numeric))
+
+
+def ungrouped_columns(matrix: Matrix, gene_column: int | None, reading: Reading) -> list[int]:
     """The samples of a matrix that comes without a sheet: every column of measurements."""
+    table = matrix.table
     if any(looks_numeric(heading) and not heading.isdecimal() for heading in table.header):
         raise table.error("the first row holds measurements. Add a header that names the samples.")
-    numeric = _numeric_columns(table, [gene_column])
-    columns = [column for column in numeric if not is_annotation(table.header[column])]
-    if annotation := [table.header[column] for column in numeric if column not in columns]:
-        warn(f"{table.source}: left out as annotation: {listing(annotation)}.")
-    if len(columns) > len(table):
+    columns, others = measurement_columns(matrix, gene_column)
+    annotation = [table.header[column] for column in others]
+    if not matrix.other_columns.issuperset(annotation):
+        reading.doubt(table.source, f"left out as annotation: {listing(annotation)}.")
+    elif annotation:
+        reading.note(f"Left out as annotation: {listing(annotation)}.")
+    if len(columns) > len(table) and matrix.kind is None:
         shape = f"{counted(len(columns), 'column')} of numbers but {counted(len(table), 'row')}"
         raise table.error(
             f"with {shape}, the matrix looks transposed. {_TRANSPOSED} If they are, give a sample sheet."
         )
-    whole = [column for column in columns if table.holds_whole_numbers(column)]
+    whole = [column for column in columns if matrix.kind is None and table.holds_whole_numbers(column)]
     doubtful = [table.header[column] for column in whole] if len(whole) < len(columns) / 2 else []
     doubtful += [table.header[column] for column in columns if not table.header[column]]
     if doubtful:
@@ -145,5 +124,6 @@ def ungrouped_columns(table: Table, gene_column: int | None) -> list[int]:
             f"cannot tell samples from annotation in {listing(doubtful)}. "
             "Name the samples with --samples or --group."
         )
-    _refuse_repeats(table, columns)
+    refuse_repeats(table, columns)
+    refuse_mixed_measures(matrix, columns, "the matrix holds")
     return columns

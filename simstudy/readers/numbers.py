@@ -8,10 +8,13 @@ import numpy as np
 
 from simstudy.errors import InputError, quoted, warn
 from simstudy.readers.cells import MISSING, is_missing, looks_numeric
-from simstudy.readers.names import counted
+from simstudy.readers.names import counted, listing
+from simstudy.readers.reading import Reading
 from simstudy.readers.table import Table
 
 _USUAL_MISSING = MISSING | {spelling.upper() for spelling in MISSING}
+# What instruments' software writes for a value that it did not measure. In a sheet, these may name a group.
+_UNMEASURED = frozenset({"filtered", "missing", "not found", "not quantified", "n. def.", "<null>"})
 LARGEST = 1e100  # sums of squares of anything larger may overflow
 
 _OTHER_MARK = {".": ",", ",": "."}
@@ -31,25 +34,33 @@ _GROUPED = {
 }
 
 
-def read_numbers(table: Table, columns: Sequence[int], decimal: str | None = None) -> np.ndarray:
+def read_numbers(table: Table, columns: Sequence[int], reading: Reading) -> np.ndarray:
     """The columns as an array of shape (columns, rows), in which NaN is a missing value."""
-    if decimal not in (None, ".", ","):
-        raise InputError(f'--decimal must be "." or ",", not {quoted(decimal)}.')
     texts = {column: text for column in columns if isinstance(text := table.columns[column], str)}
-    mark = decimal or _decimal_mark(table, texts)
-    values = np.array(
-        [
-            _parse_column(table, column, texts[column], mark) if column in texts else table.columns[column]
-            for column in columns
-        ],
-        dtype=np.float64,
-    )
+    mark = reading.decimal or _decimal_mark(table, texts)
+    met: set[str] = set()
+    values = np.empty((len(columns), len(table)))
+    for position, column in enumerate(columns):
+        reading.report("numbers", table.source, position / len(columns))
+        is_text = column in texts
+        values[position] = (
+            _parse_column(table, column, mark, reading, met) if is_text else table.columns[column]
+        )
+    reading.report("numbers", table.source, 1)
+    for code in filter(looks_numeric, reading.missing):  # such as -999, which may be written -999.0
+        with contextlib.suppress(ValueError):
+            if (coded := values == float(code.replace(",", "."))).any():
+                values[coded] = np.nan
+                met.add(code)
+    if met:
+        reading.note(f"Taken as missing: {listing(sorted(met))}.")
     infinite = np.isinf(values)
     if infinite.any():
         position, row = np.argwhere(infinite)[0]
         warn(
             f"{table.source}: {counted(infinite.sum(), 'infinite value')} taken as missing, the first in "
-            f"{table.place(row)}, column {quoted(table.header[columns[position]])}."
+            f"{table.place(row)}, column {quoted(table.header[columns[position]])}: "
+            f"{quoted(table.texts(columns[position])[row])}."
         )
         values[infinite] = np.nan
     huge = np.abs(values) > LARGEST
@@ -95,18 +106,26 @@ def _ambiguity(table: Table, row: int, cell: str) -> InputError:
     )
 
 
-def _parse_column(table: Table, column: int, text: str, mark: str) -> np.ndarray:
+def _parse_column(table: Table, column: int, mark: str, reading: Reading, met: set[str]) -> np.ndarray:
+    """Adds to `met` the unusual words that it takes as missing."""
+    text = str(table.columns[column])
     if _OTHER_MARK[mark] not in text and "_" not in text:  # float() would read 1_2 as 12
         plain = text.replace(mark, ".").split("\n")
         with contextlib.suppress(ValueError):
             return np.array([np.nan if cell in _USUAL_MISSING else float(cell) for cell in plain])
     cells = text.split("\n")
+    absent = _UNMEASURED | {word.casefold() for word in reading.missing}
     values = np.empty(len(cells))
     for row, cell in enumerate(cells):
         try:
             values[row] = _parse_cell(cell, mark)
         except ValueError:
-            raise table.error(_complaint(cell, table.header[column], mark), row) from None
+            if cell.strip().casefold() not in absent:
+                raise table.error(
+                    _complaint(cell, table.header[column], mark, reading.is_matrix), row
+                ) from None
+            values[row] = np.nan
+            met.add(cell.strip())
     return values
 
 
@@ -121,8 +140,10 @@ def _parse_cell(cell: str, mark: str) -> float:
     return float(cell.replace(",", "."))
 
 
-def _complaint(cell: str, heading: str, mark: str) -> str:
+def _complaint(cell: str, heading: str, mark: str, has_options: bool) -> str:
     where = f"{quoted(cell.strip())} in column {quoted(heading)}"
     if looks_numeric(cell) and _OTHER_MARK[mark] in cell:
         return f'{where} is not a number with the decimal mark "{mark}". Use one mark throughout.'
+    if has_options:
+        return f"{where} is text among the numbers. Correct it, or give it to --missing if it means no value."
     return f"{where} is text among the numbers. Correct it, or write NA for a missing value."

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import pytest
 
 
@@ -11,3 +13,8 @@ def saved(tmp_path):
         return path
 
     return save
+
+
+@pytest.fixture
+def faults():
+    return Path(__file__).parents[1] / "fixtures" / "faults"

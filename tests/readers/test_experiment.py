@@ -117,7 +117,7 @@ def test_names_that_r_edited(matrix):
     edited = matrix.set_axis(["X1.a", "X2.a", "X1.b", "X2.b"], axis=1)
     with pytest.warns(SimstudyWarning, match='"1-a" to "X1.a"'):
         experiment = load(edited, {"wt": ["1-a", "2-a"], "ko": ["1-b", "2-b"]})
-    assert experiment.treatment_samples == ["X1.b", "X2.b"]
+    assert experiment.treatment_samples == ["1-b", "2-b"]
 
 
 def test_numbers_as_names_of_samples_and_groups(saved):

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from simstudy.errors import InputError, SimstudyWarning
-from simstudy.readers import limits, load_experiment
+from simstudy.readers import load_experiment
 
 GROUPS = {"control": ["a1", "a2"], "treated": ["b1", "b2"]}
 GENES = ["TP53", "NA", "Müller", "g4", "g5"]
@@ -191,16 +191,6 @@ def test_decimal_and_thousands_marks(saved, cells, decimal, expected):
 def test_mark_that_may_separate_thousands_is_not_guessed(saved, cell):
     with pytest.raises(InputError, match=f'line 2: the mark in "{cell}".*--decimal'):
         load_experiment(saved(f"gene;a1;a2;b1;b2\ng;{cell};567;3;4"), GROUPS)
-
-
-def test_size_limits(saved, monkeypatch):
-    monkeypatch.setattr(limits, "MAX_CELLS", 20)
-    for content in (CSV, workbook(data=CELLS)):
-        with pytest.raises(InputError, match="limit of 20 cells"):
-            load_experiment(saved(content), GROUPS)
-    monkeypatch.setattr(limits, "MAX_BYTES", 2**20)
-    with pytest.raises(InputError, match="unpacked, the file is larger than the limit of 1 MB"):
-        load_experiment(saved(gzip.compress(b"1" * 2**21)), GROUPS)
 
 
 @pytest.mark.filterwarnings("ignore::simstudy.errors.SimstudyWarning")

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 from simstudy.errors import InputError, SimstudyWarning
@@ -37,3 +38,34 @@ def test_refusals(saved, old, new, cause):
 def test_logged_intensities_are_noticed(saved):
     with pytest.warns(SimstudyWarning, match="look logged"):
         read_spots(saved("spot,block,red,green\n1,1,10.5,12\n"))
+
+
+@pytest.mark.parametrize(
+    ("text", "names", "blocks"),
+    [
+        (
+            'ATF\t1.0\n2\t9\n"Type=GenePix Results 3"\n"Wavelengths=647\t555"\n'
+            '"Block"\t"Column"\t"Row"\t"ID"\t'
+            '"F555 Median"\t"F647 Mean"\t"F647 Median"\t"B647 Median"\t"Flags"\n'
+            '1\t1\t1\t"a"\t200\t5\t100\t9\t100\n2\t3\t1\t""\t400\t5\t300\t9\t-50\n',
+            ["a", "2-1-3"],
+            ["1", "2"],
+        ),
+        (
+            "indexs grid.r grid.c spot.r spot.c Gmean Rmean badspot\n"
+            "0 1 2 1 1 200 100 0\n1 2 1 1 1 400 300 1\n",
+            ["0", "1"],
+            ["1-2", "2-1"],
+        ),
+    ],
+    ids=["GenePix", "Spot"],
+)
+def test_flagged_spots_are_missing(saved, text, names, blocks):
+    with pytest.warns(SimstudyWarning, match="1 flagged spot"):
+        spots = read_spots(saved(text))
+    assert (spots.names, spots.blocks.tolist()) == (names, blocks)
+    np.testing.assert_array_equal([spots.red, spots.green], [[100, np.nan], [200, np.nan]])
+
+
+def test_code_page(saved):
+    assert read_spots(saved(CSV.replace("1,1", "ген,1").encode("cp866")), encoding="cp866").names[0] == "ген"

@@ -1,0 +1,1 @@
+"""What each tool's output looks like. A module offers ``recognise(table) -> Format | None``."""

@@ -1,0 +1,52 @@
+"""One act of reading: what the user said about the files, and what the user is to be told."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from simstudy.errors import InputError, quoted, warn
+from simstudy.files.text import check_encoding
+
+STRANDS = ("unstranded", "forward", "reverse")
+
+
+@dataclass(frozen=True)
+class Reading:
+    counts: bool = False
+    log2: bool = False
+    zeros: str | None = None
+    missing: tuple[str, ...] = ()
+    decimal: str | None = None
+    encoding: str | None = None
+    strand: str | None = None
+    layer: str | None = None
+    is_matrix: bool = False  # the commands that read other tables have no --missing
+    progress: Callable[[str, float], None] | None = None
+    notes: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        if self.decimal not in (None, ".", ","):
+            raise InputError(f'--decimal must be "." or ",", not {quoted(self.decimal)}.')
+        if self.zeros not in (None, "missing", "real"):
+            raise InputError(f"--zeros must be missing or real, not {quoted(self.zeros)}.")
+        if self.strand not in (None, *STRANDS):
+            raise InputError(f"--strand must be unstranded, forward or reverse, not {quoted(self.strand)}.")
+        if self.counts and self.log2:
+            raise InputError("--counts takes raw counts and does its own scaling. Leave out --log2.")
+        if self.counts and self.zeros == "missing":
+            raise InputError("With --counts, a zero is a count. Leave out --zeros missing.")
+        if self.encoding is not None:
+            check_encoding(self.encoding)
+
+    def note(self, sentence: str) -> None:
+        if sentence not in self.notes:
+            self.notes.append(sentence)
+
+    def doubt(self, source: str, assumed: str, remedy: str = "") -> None:
+        """Warn of something that was assumed, and keep it among the notes."""
+        warn(f"{source}: {assumed} {remedy}".rstrip())
+        self.note(assumed[0].upper() + assumed[1:])
+
+    def report(self, what: str, source: str, share: float) -> None:
+        if self.progress:
+            self.progress(f"{Path(source).name}: {what}", share)
