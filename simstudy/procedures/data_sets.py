@@ -21,6 +21,11 @@ class Reads:
     counts: np.ndarray
     library_sizes: np.ndarray
 
+    @property
+    def fast(self) -> bool:
+        """Simulated counts come in single precision, which allows the tests their shortcuts."""
+        return self.counts.dtype == np.float32
+
 
 @dataclass(frozen=True)
 class DataSets:

@@ -105,6 +105,13 @@ class Solution:
     coefficients: np.ndarray  # the tested ones, (tested, genes)
     residuals: np.ndarray  # (samples, genes), not weighted
 
+    @property
+    def difference(self) -> np.ndarray:
+        """The tested coefficient; of several groups, the highest fitted mean less the lowest."""
+        if len(self.coefficients) == 1:
+            return self.coefficients[0]
+        return self.coefficients.max(axis=0, initial=0) - self.coefficients.min(axis=0, initial=0)
+
 
 def solve_present(design: Design, values: np.ndarray) -> Solution:
     """Each gene on the samples that it has. Where a value is missing, so is its residual."""
@@ -159,6 +166,16 @@ def solve(
     return Solution(
         Fit(estimate, 1.0, squares, df, tested, nominal_estimate=nominal), coefficients, residuals
     )
+
+
+def log_determinant(design: Design, weights: np.ndarray) -> np.ndarray:
+    """Of each gene's X'WX, but for a constant. The weights are positive."""
+    blocks, columns = design.blocks, design.columns.astype(weights.dtype)
+    totals = blocks.sums(weights)
+    sums = np.array([blocks.sums(weights * column[:, None]) for column in columns.T])
+    gram = np.einsum("sa,sc,sg->acg", columns, columns, weights, optimize=True)
+    gram = gram - np.einsum("abg,cbg->acg", sums / totals, sums)
+    return np.log(totals).sum(axis=0) + np.linalg.slogdet(gram.T)[1]
 
 
 def _sweep(gram: np.ndarray, right: np.ndarray, least: np.ndarray) -> tuple[np.ndarray, ...]:

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from simstudy.errors import InputError, quoted, suggestion
 from simstudy.procedures.adjustments import local_fdr, stepwise
 from simstudy.procedures.adjustments.westfall_young import WestfallYoung
+from simstudy.procedures.counts.negative_binomial import negative_binomial, negative_binomial_name
+from simstudy.procedures.counts.voom import voom
 from simstudy.procedures.design import Design
 from simstudy.procedures.evidence import RESAMPLING_OPTIONS, Adjusted, Adjustment, ErrorRate, Scheme, Test
 from simstudy.procedures.options import Options
@@ -77,6 +79,16 @@ _TESTS = [
         discrete=True,
         objection=rank_test_objection,
         description_for=rank_test_name,
+    ),
+    Test("Trend", "the moderated t test with a variance trend", t_statistics.trend_t, repeatable=False),
+    Test("Voom", "the moderated t test with voom's weights", voom, needs_counts=True, repeatable=False),
+    Test(
+        "NB",
+        "the negative binomial Wald test",
+        negative_binomial,
+        needs_counts=True,
+        repeatable=False,
+        description_for=negative_binomial_name,
     ),
 ]
 NO_ADJUSTMENT = Adjustment(

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import simstudy
 from simstudy.procedures.registry import all_procedures, find_procedure
 
-NAMES = [procedure.name for procedure in all_procedures()]
+NAMES = [procedure.name for procedure in all_procedures(counts=False)]
 RESAMPLES = 1000
 
 

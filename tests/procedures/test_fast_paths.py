@@ -59,10 +59,10 @@ def test_every_shortcut_rejects_what_the_adjusted_values_do(genes, differential)
     counter = Counter(groups, Options(), levels, [tracked])
     shortcuts = [
         procedure
-        for procedure in all_procedures()
+        for procedure in all_procedures(counts=False)
         if procedure.adjustment.region and procedure.test.statistic
     ]
-    assert len(shortcuts) == 30
+    assert len(shortcuts) == 40
     for procedure in shortcuts:
         adjusted = procedure.adjustment.adjust(Evidence(procedure.test, groups, Options(), fast=True))
         rejected, counts = adjusted.values[:, None] <= levels[:, None], counter.count(procedure)

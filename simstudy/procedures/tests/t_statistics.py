@@ -1,15 +1,15 @@
 """The least-squares, Welch and moderated t statistics, and their F forms for several coefficients."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
 from simstudy.procedures.data_sets import DataSets
-from simstudy.procedures.least_squares import Fit, Size
+from simstudy.procedures.least_squares import Fit, Size, moments
 from simstudy.procedures.options import Alternative
-from simstudy.procedures.tests.variance_prior import variance_prior
+from simstudy.procedures.tests.variance_prior import trended_prior, variance_prior
 
 Df = float | np.ndarray
 Formula = Callable[[Fit], tuple[np.ndarray, Df]]  # gives t and its degrees of freedom
@@ -92,6 +92,21 @@ def moderated_t(data: DataSets) -> TStatistic:
     fit = data.fit.scaled(data.unit_variance())
     informing = data.among[0].fit if data.among else fit
     return moderated(fit, informing, *variance_prior(informing.residual / informing.df, informing.df))
+
+
+def trend_t(data: DataSets) -> TStatistic:
+    """Law et al. (2014): the same, towards a prior variance that follows the gene's mean."""
+    fit = data.fit.scaled(data.unit_variance())
+    source, chosen = data.among or (data, slice(None))
+    informing = source.fit if data.among else fit
+    means = np.array([moments(source.values(replicate))[1] for replicate in range(data.replicates)])
+    prior_df, prior_variance = trended_prior(informing.residual / informing.df, informing.df, means)
+    return for_any_genes(moderated(fit, informing, prior_df, prior_variance[:, chosen]))
+
+
+def for_any_genes(statistic: TStatistic) -> TStatistic:
+    """With a range of df that does not follow the number of genes, which a filter makes differ each time."""
+    return replace(statistic, df_range=(statistic.df_range[0], ENDLESS_DF))
 
 
 def moderated(fit: Fit, informing: Fit, prior_df: np.ndarray, prior_variance: np.ndarray) -> TStatistic:

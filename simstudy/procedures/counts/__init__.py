@@ -1,0 +1,1 @@
+"""Read counts: the filter, library sizes, and the tests that model counts."""
