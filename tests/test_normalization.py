@@ -96,7 +96,7 @@ def test_large_block_loses_its_trend():
 @pytest.mark.parametrize("name", ["out.csv", "out.csv.gz"])
 def test_output_feeds_the_analysis(spots, tmp_path, name):
     result = normalize(dict.fromkeys(["-a", "b", "c", "d"], spots), output=tmp_path / name, figures=False)
-    assert result.files == list(tmp_path.iterdir())
+    assert result.files == list(tmp_path.glob("[!.]*"))
     for matrix in (result.table, tmp_path / name):
         experiment = load_experiment(matrix, {"control": ["-a", "b"], "x": ["c", "d"]})
         assert experiment.genes == [str(spot) for spot in spots.spot]
@@ -110,7 +110,7 @@ def test_refusals(spots, tmp_path):
     for cause, arrays, options in [
         ("overwrite an input", copy, {"output": tmp_path / ".." / tmp_path.name / copy.name}),
         ("this is a folder", copy, {"output": tmp_path}),
-        ("the output is CSV", copy, {"output": tmp_path / "out.xlsx"}),
+        ("cannot be written as .xls", copy, {"output": tmp_path / "out.xls"}),
         ('also called "spots"', [FIXTURE, copy], {}),
         ('cannot be called "spot"', {"spot": spots}, {}),
         ('Did you mean "spots"', copy, {"dye_swap": ["spotz"]}),

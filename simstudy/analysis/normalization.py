@@ -1,6 +1,5 @@
 """Print-tip loess normalisation of two-colour arrays."""
 
-import gzip
 import math
 import re
 from collections import Counter
@@ -13,9 +12,10 @@ import pandas as pd
 from statsmodels.nonparametric.smoothers_lowess import lowess
 
 from simstudy.errors import InputError, input_error, quoted, suggestion, warn
+from simstudy.files import unlisted
 from simstudy.files.names import file_stem
-from simstudy.files.writing import write_files
-from simstudy.presentation.spreadsheet import csv_text
+from simstudy.files.outputs import Outputs
+from simstudy.presentation.spreadsheet import csv_text, require_table_name, table_file
 from simstudy.readers import Spots, read_spots
 from simstudy.readers.names import counted, listing
 from simstudy.readers.table import TableSource
@@ -23,7 +23,7 @@ from simstudy.readers.table import TableSource
 # With fewer neighbours a local line follows single spots, and removes their signal.
 _FEWEST_NEIGHBOURS = 8
 _ROBUST_REFITS = 3  # as in R's loess(family = "symmetric")
-_EXTENSIONS = re.compile(r"(\.(csv|tsv|txt|tab|dat|xlsx))?(\.gz)?$", re.IGNORECASE)
+_EXTENSIONS = re.compile(r"(\.(csv|tsv|txt|tab|dat|xlsx|gpr|spot))?(\.gz)?$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -64,6 +64,7 @@ def normalize(
     figures: bool = True,
     dye_swap: Iterable[str] | str = (),
     decimal: str | None = None,
+    force: bool = False,
 ) -> Normalization:
     """Remove the dye bias that depends on intensity, within each print-tip block.
 
@@ -78,13 +79,15 @@ def normalize(
     span : float
         The share of a block's spots in each local fit.
     output : path, optional
-        The CSV file to write. Nothing is written without it.
+        The table to write: .csv, .tsv, either with .gz, or .xlsx. Nothing is written without it.
     figures : bool
         Write each array's MA plots next to `output`.
     dye_swap : sequence of str
         Arrays, by name or path, whose dyes were swapped. Their sign is reversed.
     decimal : {".", ","}, optional
         The decimal mark, for files whose numbers do not show it.
+    force : bool
+        Replace files that simstudy did not write, or that were edited.
 
     Returns
     -------
@@ -108,7 +111,11 @@ def normalize(
     output = None if output is None else Path(output)
     plots = _plot_paths(output, origins) if output and figures else {}
     if output:
-        _check_destinations(output, plots.values(), origins.values())
+        require_table_name(output)
+        family = output.parent / f"{_array_name(output)}.csv"  # x.tsv and x.csv.gz share their plots
+        outputs = Outputs("normalize", beside=family, inputs=origins.values(), force=force)
+        outputs.adopt(unlisted.normalization_files(output, _plot_prefix(output), origins))
+        outputs.claim([output, *plots.values()])
 
     fits = {
         name: _fit(read_spots(origin, decimal=decimal, label=name), span) for name, origin in origins.items()
@@ -117,14 +124,15 @@ def normalize(
 
     contents: dict[Path, bytes | str] = {}
     if output:
-        text = csv_text(table)
-        contents[output] = gzip.compress(text.encode(), mtime=0) if output.suffix == ".gz" else text
+        contents[output] = table_file(table, output)
     if plots:
         from simstudy.analysis.ma_plots import ma_plot  # matplotlib is slow to import
 
         for name, fit in fits.items():
             contents[plots[name]] = ma_plot(name, fit.intensity, fit.log_ratio, fit.trend, fit.spots.blocks)
-    write_files(contents)
+    if output:
+        outputs.write(contents, edition := csv_text(table))
+        outputs.clear_stale(edition, remedy="Delete what you no longer need.")
     return Normalization(table, {name: int(table[name].isna().sum()) for name in fits}, swapped, [*contents])
 
 
@@ -170,18 +178,11 @@ def _plot_paths(output: Path, names: Iterable[str]) -> dict[str, Path]:
     stems = {name: file_stem(name) for name in names}
     if len({stem.casefold() for stem in stems.values()}) < len(stems):
         stems = {name: f"{number}_{stem}" for number, (name, stem) in enumerate(stems.items(), start=1)}
-    return {name: output.parent / f"{_array_name(output)}_MA_{stem}.png" for name, stem in stems.items()}
+    return {name: output.parent / f"{_plot_prefix(output)}{stem}.png" for name, stem in stems.items()}
 
 
-def _check_destinations(output: Path, plots: Iterable[Path], origins: Iterable[TableSource]) -> None:
-    if output.is_dir():
-        raise input_error("this is a folder; --output names a CSV file.", output)
-    if output.suffix.lower() in (".xlsx", ".xls"):
-        raise input_error("the output is CSV. Give it a name that ends in .csv or .csv.gz.", output)
-    inputs = [Path(origin) for origin in origins if isinstance(origin, str | Path) and Path(origin).exists()]
-    for path in (output, *plots):
-        if path.exists() and any(path.samefile(origin) for origin in inputs):
-            raise input_error("writing this would overwrite an input. Choose another --output.", path)
+def _plot_prefix(output: Path) -> str:
+    return f"{_array_name(output)}_MA_"
 
 
 def _fit(spots: Spots, span: float) -> _Fit:

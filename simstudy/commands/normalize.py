@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from simstudy.commands.data_options import Decimal
+from simstudy.commands.studies import Force
 
 
 def normalize(
@@ -13,7 +14,10 @@ def normalize(
         list[Path],
         typer.Argument(metavar="SPOTS...", help="One file per array: spot, block, red, green."),
     ],
-    output: Annotated[Path, typer.Option("--output", metavar="FILE.csv", help="The matrix to write.")],
+    output: Annotated[
+        Path,
+        typer.Option("--output", metavar="FILE.csv", help="The matrix to write: .csv, .tsv, .gz or .xlsx."),
+    ],
     span: Annotated[float, typer.Option(help="Share of a block's spots in each local fit.")] = 0.4,
     dye_swap: Annotated[
         list[str] | None,
@@ -24,13 +28,15 @@ def normalize(
     ] = None,
     no_figures: Annotated[bool, typer.Option("--no-figures", help="Do not draw the MA plots.")] = False,
     decimal: Decimal = None,
+    force: Force = False,
 ) -> None:
     """Normalise two-colour arrays by print-tip loess."""
     from simstudy.analysis import normalization
 
     result = normalization.normalize(
-        spots, span=span, output=output, figures=not no_figures, dye_swap=dye_swap or (), decimal=decimal
-    )
+        spots, span=span, output=output, figures=not no_figures, dye_swap=dye_swap or (), decimal=decimal,
+        force=force,
+    )  # fmt: skip
     for array, missing in result.missing.items():
         swapped = ", sign reversed" if array in result.dye_swap else ""
         typer.echo(f"{array}: {len(result.table):,} spots, {missing:,} missing{swapped}")

@@ -38,7 +38,12 @@ def _show_results(results: "Results") -> None:
     figures = (
         f" and {len(results.figures)} figure files in {results.figures[0].parent}" if results.figures else ""
     )
-    show([*terminal_output(results), f"Wrote summary.csv and report.html in {results.folder}{figures}."])
+    page = (
+        "run_report.html"
+        if results.folder and (results.folder / "run_report.html").exists()
+        else "report.html"
+    )
+    show([*terminal_output(results), f"Wrote summary.csv and {page} in {results.folder}{figures}."])
 
 
 def reproduce(
@@ -53,17 +58,20 @@ def reproduce(
     no_figures: NoFigures = False,
     formats: Formats = None,
     scheduler: Scheduler = None,
+    force: Force = False,
 ) -> None:
     """Rerun published studies and compare them with the printed values."""
-    from simstudy.simulation.running import MAIN_STUDIES, PUBLISHED_STUDIES, require_bundled
+    from simstudy.simulation.running import MAIN_STUDIES, PUBLISHED_STUDIES, prepare_reproduction
 
-    for name in require_bundled([*(PUBLISHED_STUDIES if every else ()), *(names or ())] or MAIN_STUDIES):
+    studies = prepare_reproduction(
+        [*(PUBLISHED_STUDIES if every else ()), *(names or ())] or MAIN_STUDIES,
+        out=out, jobs=jobs, replicates=replicates, seed=seed, figures=not no_figures,
+        formats=",".join(formats or ()), scheduler=scheduler, force=force,
+    )  # fmt: skip
+    for start in studies.values():
         with progress_display() as progress:
-            results = simstudy.reproduce(
-                name, out=out, jobs=jobs, replicates=replicates, seed=seed, figures=not no_figures,
-                formats=",".join(formats or ()), scheduler=scheduler, progress=progress,
-            )  # fmt: skip
-        _show_results(results[name])
+            results = start(progress)
+        _show_results(results)
 
 
 def run(
@@ -75,12 +83,13 @@ def run(
     no_figures: NoFigures = False,
     formats: Formats = None,
     scheduler: Scheduler = None,
+    force: Force = False,
 ) -> None:
     """Simulate a scenario. If it is stopped, the same command carries on."""
     with progress_display() as progress:
         results = simstudy.run(
             scenario, out=out, jobs=jobs, replicates=replicates, seed=seed, figures=not no_figures,
-            formats=",".join(formats or ()), scheduler=scheduler, progress=progress,
+            formats=",".join(formats or ()), scheduler=scheduler, force=force, progress=progress,
         )  # fmt: skip
     _show_results(results)
 
@@ -90,9 +99,11 @@ def new(
     template: Annotated[
         str | None, Option("--from", metavar="NAME", help="Copy this bundled scenario.")
     ] = None,
+    force: Force = False,
 ) -> None:
     """Write a commented scenario to start from."""
-    show([f"Wrote {simstudy.new(file, template=template)}. Edit it, then: simstudy run {file}"])
+    simstudy.new(file, template=template, force=force)
+    show([f"Wrote {file}. Edit it, then: simstudy run {file}"])
 
 
 def check(scenario: ScenarioFile) -> None:
@@ -122,11 +133,12 @@ def report(
     ],
     no_figures: NoFigures = False,
     formats: Formats = None,
+    force: Force = False,
 ) -> None:
     """Redraw a study's figures and report without simulating."""
     with progress_display() as progress:
         results = simstudy.report(
-            folder, figures=not no_figures, formats=",".join(formats or ()), progress=progress
+            folder, figures=not no_figures, formats=",".join(formats or ()), force=force, progress=progress
         )
     _show_results(results)
 

@@ -8,16 +8,14 @@ what it is, and the archive's checksums catch damage.
 
 import io
 import zipfile
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Protocol
 
 import numpy as np
-from filelock import FileLock, Timeout
 
-from simstudy.errors import RunError, input_error, warn
-from simstudy.files.writing import remove_partial_files, write_files
+from simstudy.errors import warn
+from simstudy.files.writing import set_aside, write_files
 from simstudy.model.streams import digest
 
 CHUNK_FORMAT = b"simstudy chunk 1"
@@ -74,6 +72,8 @@ class DiskStore:
     def write(self, cell: str, chunk: int, arrays: Mapping[str, np.ndarray]) -> None:
         path = self._path(cell, chunk)
         members = self._members(path)
+        if not members and path.exists() and path.stat().st_size:  # damage cannot be told from a user's file
+            warn(f"{path} is not a sound chunk; it is kept as {set_aside(path, 'damaged').name}.")
         for key, values in arrays.items():
             name, content = _member_name(cell, chunk, key), io.BytesIO()
             if name not in members or len(values) > len(_load(members[name])):
@@ -93,25 +93,3 @@ def _member_name(cell: str, chunk: int, key: str) -> str:
 
 def _load(content: bytes) -> np.ndarray:
     return np.lib.format.read_array(io.BytesIO(content), allow_pickle=False)
-
-
-@contextmanager
-def exclusive(results: Path) -> Iterator[None]:
-    """Hold a results folder. The operating system frees the lock however the process ends."""
-    lock = FileLock(results / ".lock", timeout=0)
-    try:
-        results.mkdir(parents=True, exist_ok=True)
-        lock.acquire()
-    except Timeout:
-        raise RunError(
-            f"{results}: another run is using this folder. Wait for it, or choose another --out."
-        ) from None
-    except (NotADirectoryError, FileExistsError, PermissionError) as error:
-        raise input_error(f"cannot be used as a folder for results ({error.strerror}).", results) from None
-    except OSError as error:
-        raise RunError(f"{results}: cannot be written ({error.strerror}).") from None
-    try:
-        remove_partial_files(results)
-        yield
-    finally:
-        lock.release()

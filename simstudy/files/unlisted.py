@@ -24,6 +24,7 @@ _PAGE = re.compile(
     rb"<!DOCTYPE html>\n.*<footer>Made by simstudy [\w.+]+\.</footer>\n</body>\n</html>\n?", re.S
 )
 _PLAN_TITLE = b"<title>Sample size: "
+_MA_PLOT_SIZE = (1600).to_bytes(4) + (720).to_bytes(4)  # as a PNG's header gives it
 _FORMATS = ("png", "svg", "pdf")
 
 
@@ -54,10 +55,6 @@ def no_later(path: Path, witness: Path, seconds: float = _SECONDS_TO_WRITE) -> b
 
 def is_page(path: Path) -> bool:
     return bool(_PAGE.fullmatch(content_of(path)))
-
-
-def is_plans_page(path: Path) -> bool:
-    return _PLAN_TITLE in content_of(path)[:1000]
 
 
 def is_untouched_figure(path: Path, witness: Path) -> bool:
@@ -114,32 +111,29 @@ def plan_files(folder: Path, figures: Path) -> Iterator[Recognised]:
     points = [point for point in plan["curve"] or () if isinstance(point, dict)]
     expected = [["" if value is None else _rounded(value, 10) for value in row.values()] for row in points]
     yield judged(curve, points and _rows(curve) == [list(points[0]), *expected])
-    if is_plans_page(report):
+    if _PLAN_TITLE in content_of(report)[:1000]:
         yield judged(report, is_page(report) and no_later(report, path))
     yield from _figures(figures, ("power_curve", "diagnostics"), report, witness=path)
 
 
 def normalization_files(table: Path, plot_prefix: str, arrays: Iterable[str]) -> Iterator[Recognised]:
     """With no report to vouch for it, the table must name these arrays, or arrays plotted beside it."""
+    known = set(arrays)
+    for path in sorted(table.parent.glob("*_MA_*.png")):
+        if path.name.startswith(plot_prefix) and content_of(path)[16:24] == _MA_PLOT_SIZE:
+            known.add(path.stem.removeprefix(plot_prefix))
+            if not is_untouched_figure(path, path):
+                continue
+            together = no_later(path, table) and no_later(table, path)
+            yield Recognised(path, State.OURS if together else State.UNSURE)
+
     rows = _rows(table)
-    if len(rows) < 2 or len(rows[0]) < 2 or rows[0][0] != "spot":
-        return
-    plots = [
-        path
-        for path in sorted(table.parent.glob("*_MA_*.png"))
-        if path.name.startswith(plot_prefix) and content_of(path).startswith(b"\x89PNG")
-    ]
-    known = {*arrays, *(path.stem.removeprefix(plot_prefix) for path in plots)}
-    if known.isdisjoint(name.removeprefix("'") for name in rows[0][1:]):
-        return
-    digits = [len(re.sub(r"e.*|\D", "", cell).lstrip("0")) for row in rows[1:] for cell in row[1:] if cell]
-    computed = 2 * digits.count(10) > len(digits)
-    yield Recognised(table, State.UNSURE if computed and _has_digits(rows, 10) else State.EDITED)
-    for path in plots:
-        if is_untouched_figure(path, path):
-            # 8 by 3.6 inches
-            ours = content_of(path)[16:24] == (1600).to_bytes(4) + (720).to_bytes(4)
-            yield Recognised(path, State.OURS if ours and no_later(path, table) else State.UNSURE)
+    if rows and rows[0][:1] == ["spot"] and known & {name.removeprefix("'") for name in rows[0][1:]}:
+        digits = [
+            len(re.sub(r"e.*|\D", "", cell).lstrip("0")) for row in rows[1:] for cell in row[1:] if cell
+        ]
+        computed = 2 * digits.count(10) > len(digits) and _has_digits(rows, 10)
+        yield Recognised(table, State.UNSURE if computed else State.EDITED)
 
 
 def _figures(

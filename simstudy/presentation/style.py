@@ -6,14 +6,16 @@ import textwrap
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from pathlib import Path
+from contextvars import ContextVar
 
 import matplotlib
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
-from simstudy.files.writing import write_files
+from simstudy.errors import quoted, warn
+from simstudy.presentation.fonts import add_fallback_fonts
 
 # The colour-blind-safe set of Okabe and Ito, without its yellow, which is faint on white.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -43,14 +45,31 @@ _STYLE: dict = {
     "text.usetex": False,
 }
 _NO_DATE: dict[str, dict[str, None]] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}, "png": {}}
+_letters_without_font: ContextVar[set[str]] = ContextVar("letters_without_font")
 
 
 @contextmanager
 def figure_style() -> Iterator[None]:
     """Build and save figures inside this; it also works as a decorator."""
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
-        yield
+    lacking: set[str] = set()
+    token = _letters_without_font.set(lacking)
+    try:
+        with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
+            yield
+    finally:
+        _letters_without_font.reset(token)
+    if lacking:
+        warn(
+            f"no installed font has the letters {quoted(''.join(sorted(lacking)))}, so the figures show "
+            "boxes for them. Install a font that has them (the Noto fonts cover most scripts; "
+            "Noto Sans CJK has Chinese, Japanese and Korean) and run this again, or use other names."
+        )
+
+
+def find_fonts(artist: Artist) -> None:
+    """Call this before drawing text in any other way than by `render`."""
+    _letters_without_font.get(set()).update(add_fallback_fonts(artist))
 
 
 def series_style(index: int) -> dict:
@@ -72,6 +91,7 @@ def sample_size_axis(axes: Axes, sizes: Sequence[int]) -> None:
 
 
 def render(figure: Figure, file_format: str = "png") -> bytes:
+    find_fonts(figure)
     buffer = io.BytesIO()
     figure.savefig(buffer, format=file_format, metadata=_NO_DATE[file_format])
     return buffer.getvalue()
@@ -82,12 +102,6 @@ def render_all(figures: Mapping[str, Figure], formats: Iterable[str]) -> dict[st
     return {
         f"{stem}.{kind}": render(figure, kind) for kind in sorted(formats) for stem, figure in figures.items()
     }
-
-
-def save(figure: Figure, folder: Path, stem: str, formats: Sequence[str] = ("png",)) -> list[Path]:
-    files = {folder / name: content for name, content in render_all({stem: figure}, formats).items()}
-    write_files(files)
-    return list(files)
 
 
 def procedure_styles(procedures: Sequence[str]) -> dict[str, dict]:

@@ -6,16 +6,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-_LATEX = {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",
-    "*": "{*}",
-} | {letter: "\\" + letter for letter in "&%$#_{}"}
+from simstudy.presentation.latex_text import UNSET, latex_text
 
 
 @dataclass(frozen=True)
@@ -78,18 +69,17 @@ def markdown(table: Table) -> str:
 
 
 def latex(table: Table) -> str:
-    escapes = str.maketrans(_LATEX)
-
     def line(values: list[str]) -> str:
-        return " & ".join(value.translate(escapes) for value in values) + " \\\\\n"
+        return " & ".join(map(latex_text, values)) + " \\\\\n"
 
     heading = f"\\toprule\n{line(table.header)}\\midrule\n"
-    return (
+    text = (
         "% Needs \\usepackage{booktabs,longtable}; a wide table fits best in landscape.\n"
         "{\\scriptsize\\setlength{\\tabcolsep}{3pt}\n"
         f"\\begin{{longtable}}{{{'l' * len(table.header)}}}\n"
-        f"\\caption{{{table.caption.translate(escapes)}}} \\\\\n"
+        f"\\caption{{{latex_text(table.caption)}}} \\\\\n"
         f"{heading}\\endfirsthead\n{heading}\\endhead\n"
         + "".join(map(line, table.rows))
         + "\\bottomrule\n\\end{longtable}}\n"
     )
+    return text + "% U+ and a number stand for a letter that pdflatex has no font for.\n" * (UNSET in text)

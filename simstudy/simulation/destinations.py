@@ -1,9 +1,51 @@
 """Where a study's files go. They are known, and claimed, before anything is simulated."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 from simstudy.files.outputs import Outputs, State
+from simstudy.simulation.figures.names import figure_stems
+from simstudy.simulation.recognition import study_files
 from simstudy.studies.loading import Scenario
+
+
+@dataclass(frozen=True)
+class Destination:
+    outputs: Outputs
+    folder: Path
+    report: Path
+    figure_folder: Path
+    figures: list[list[Path]]  # each figure's files; empty if none is to be drawn
+
+
+def claim_study(
+    scenario: Scenario, folder: Path, tables: Sequence[str], formats: Sequence[str], force: bool
+) -> Destination:
+    """`tables` are the names to be written besides the report, the tables to paste and the figures."""
+    figure_folder, stems = _figure_folder(folder), figure_stems(scenario)
+    outputs = Outputs("run", folders=[folder, figure_folder], inputs=scenario_inputs(scenario), force=force)
+    outputs.adopt(study_files(outputs, folder, figure_folder, set(stems)))
+    names = [*tables, "summary.md", "summary.tex"]
+    if "comparison.csv" in tables or outputs.state(folder / "comparison.csv") is State.OURS:
+        names.append("comparison.md")
+    report = report_path(outputs, folder, "run", "plan.json")
+    figures = [[figure_folder / f"{stem}.{kind}" for kind in formats] for stem in stems if formats]
+    outputs.claim(
+        [*(folder / name for name in names), report, *(path for paths in figures for path in paths)]
+    )
+    return Destination(outputs, folder, report, figure_folder, figures)
+
+
+def _figure_folder(folder: Path) -> Path:
+    """Beside the results folder, or inside a study's folder that has been moved elsewhere."""
+    if folder.parent.name != "results":
+        folder = folder.resolve()
+    return (
+        folder.parent.parent / "figures" / folder.name
+        if folder.parent.name == "results"
+        else folder / "figures"
+    )
 
 
 def scenario_inputs(scenario: Scenario) -> list[Path]:

@@ -1,20 +1,24 @@
 """From a run's outcomes to the files in its results and figures folders."""
 
+import json
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from simstudy.errors import warn
 from simstudy.execution.runner import Outcome, Progress
-from simstudy.execution.store import Store, exclusive
-from simstudy.files.writing import write_files
+from simstudy.execution.store import Store
+from simstudy.files.ledger import sha256
+from simstudy.files.locking import exclusive
+from simstudy.files.outputs import State
 from simstudy.presentation.spreadsheet import csv_text
-from simstudy.presentation.tables import latex, markdown
 from simstudy.results.comparison import compare_with_print
-from simstudy.results.record import fingerprint, load_results, read_comparison, record_text
+from simstudy.results.comparison.verdicts import Comparison
+from simstudy.results.record import load_results, read_comparison, record_text
 from simstudy.results.results import CellRecord, Results, summary_table
+from simstudy.simulation.destinations import Destination, claim_study
 from simstudy.simulation.report import study_report
-from simstudy.simulation.tables import comparison_as_table, summary_as_table
+from simstudy.simulation.tables import tables_to_paste
 from simstudy.studies.loading import Scenario, figure_formats
 
 
@@ -48,22 +52,19 @@ def assemble(
     return replace(results, comparison=compare_with_print(results)) if compare else results
 
 
-def write_results(results: Results, formats: Sequence[str], progress: Progress | None) -> Results:
-    folder, summary = results.folder, csv_text(results.summary)
-    assert folder is not None
-    path = folder / "summary.csv"
-    unchanged = path.is_file() and path.read_bytes() == summary.encode()
-    files = {path: summary, folder / "run.json": record_text(results, summary)}
+def write_results(results: Results, destination: Destination, progress: Progress | None) -> Results:
+    folder, outputs, summary = destination.folder, destination.outputs, csv_text(results.summary)
+    files, record = {folder / "summary.csv": summary}, json.loads(record_text(results, summary))
+    path = folder / "comparison.csv"
     if results.comparison is not None:
-        files[folder / "comparison.csv"] = csv_text(results.comparison, digits=15)
-    elif unchanged:  # an earlier comparison still describes these numbers
+        files[path] = csv_text(results.comparison, digits=15)
+        record["comparison_sha256"] = sha256(files[path])
+    elif outputs.state(path) is State.OURS and path not in outputs.stale(summary):
+        # An earlier comparison still describes these numbers.
         results = replace(results, comparison=read_comparison(folder))
-    if not formats and not unchanged and any(_figure_folder(folder).glob("*.*")):
-        warn(
-            f"the figures in {_figure_folder(folder)} are of an earlier run. "
-            f"`simstudy report {folder}` redraws them."
-        )
-    return _present(results, summary, files, formats, progress)
+        record["comparison_sha256"] = sha256(path.read_text(encoding="utf-8"))
+    files[folder / "run.json"] = json.dumps(record, indent=1, ensure_ascii=False) + "\n"
+    return _present(results, summary, files, destination, progress)
 
 
 def report(
@@ -71,6 +72,7 @@ def report(
     *,
     figures: bool = True,
     formats: str | Sequence[str] | None = None,
+    force: bool = False,
     progress: Progress | None = None,
 ) -> Results:
     """Redraw a stored study's tables, figures and report.html, without simulating.
@@ -79,38 +81,34 @@ def report(
     """
     results = load_results(folder)
     chosen = figure_formats(figures, formats, results._scenario.header.figures.formats)
-    with exclusive(Path(folder)):
-        return _present(results, csv_text(results.summary), {}, chosen, progress)
-
-
-def _figure_folder(folder: Path) -> Path:
-    """Beside the results folder, or inside a study's folder that has been moved elsewhere."""
-    if folder.parent.name != "results":
-        folder = folder.resolve()
-    return (
-        folder.parent.parent / "figures" / folder.name
-        if folder.parent.name == "results"
-        else folder / "figures"
-    )
+    if results.comparison is not None and not set(Comparison._fields) <= set(results.comparison.columns):
+        warn(f"{Path(folder) / 'comparison.csv'} is not a comparison with print; the report leaves it out.")
+        results = replace(results, comparison=None)
+    tables = [] if results.comparison is None else ["comparison.md"]
+    destination = claim_study(results._scenario, Path(folder), tables, chosen, force)
+    with exclusive(destination.folder):
+        return _present(results, csv_text(results.summary), {}, destination, progress)
 
 
 def _present(
-    results: Results, summary: str, files: dict[Path, str], formats: Sequence[str], progress: Progress | None
+    results: Results,
+    summary: str,
+    files: dict[Path, str],
+    destination: Destination,
+    progress: Progress | None,
 ) -> Results:
-    folder, table = results.folder, summary_as_table(results)
-    assert folder is not None
-    files = files | {folder / "summary.md": markdown(table), folder / "summary.tex": latex(table)}
-    if results.comparison is not None:
-        files[folder / "comparison.md"] = markdown(comparison_as_table(results.comparison))
+    """The summary's text is the edition of every file."""
+    folder, outputs = destination.folder, destination.outputs
+    files = files | {folder / name: text for name, text in tables_to_paste(results).items()}
     # The numbers go first, with a report to match, so that a failure while drawing costs only figures.
-    write_files(files | {folder / "report.html": study_report(results)})
-    if results.comparison is None:
-        for stale in ("comparison.csv", "comparison.md"):
-            (folder / stale).unlink(missing_ok=True)
-    if formats:
-        from simstudy.simulation.figures.study_figures import draw_figures  # matplotlib is slow to import
+    outputs.write(files | {destination.report: study_report(results)}, summary)
+    try:
+        if destination.figures:
+            from simstudy.simulation.figures.study_figures import draw_figures  # matplotlib is slow to import
 
-        drawn = draw_figures(results, _figure_folder(folder), formats, fingerprint(summary), progress)
-        results = replace(results, figures=drawn)
-        write_files({folder / "report.html": study_report(results)})
+            results = replace(results, figures=draw_figures(results, destination, summary, progress))
+            outputs.write({destination.report: study_report(results)}, summary)
+    finally:
+        undrawn = [] if results.figures else list(destination.figure_folder.glob("*"))
+        outputs.clear_stale(summary, spare=undrawn, remedy=f"`simstudy report {folder}` redraws the figures.")
     return results

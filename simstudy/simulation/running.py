@@ -1,8 +1,9 @@
 """Running a scenario from start to finish."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -10,9 +11,12 @@ from typing import TYPE_CHECKING
 from simstudy.errors import InputError, quoted, suggestion, warn
 from simstudy.execution.executors import choose_executor
 from simstudy.execution.runner import Progress, run_scenario
-from simstudy.execution.store import DiskStore, MemoryStore, exclusive
+from simstudy.execution.store import DiskStore, MemoryStore
 from simstudy.execution.tasks import Executor
+from simstudy.files.locking import exclusive
 from simstudy.scenario.bundled import bundled_scenarios
+from simstudy.simulation.destinations import Destination, claim_study
+from simstudy.simulation.recognition import stored_record
 from simstudy.studies.loading import Scenario, ScenarioSource, figure_formats, load_scenario
 
 if TYPE_CHECKING:
@@ -32,6 +36,7 @@ def run(
     figures: bool = True,
     formats: str | Sequence[str] | None = None,
     scheduler: str | None = None,
+    force: bool = False,
     progress: Progress | None = None,
 ) -> "Results":
     """Simulate a scenario, reusing whatever an earlier run into the same folder has stored.
@@ -52,6 +57,8 @@ def run(
         Replace the scenario's figure formats.
     scheduler : str, optional
         The address of a dask.distributed scheduler to run on instead of this machine.
+    force : bool
+        Replace files that simstudy did not write, or that were edited.
     progress : callable, optional
         Called with a label and the share of that work that is done.
 
@@ -62,14 +69,8 @@ def run(
     21
     """
     loaded = load_scenario(scenario, replicates=replicates, seed=seed)
-    return _run(
-        loaded,
-        out,
-        choose_executor(jobs, scheduler),
-        figure_formats(figures, formats, loaded.header.figures.formats),
-        progress,
-        False,
-    )
+    executor = choose_executor(jobs, scheduler)
+    return _run(loaded, _claim(loaded, out, figures, formats, force, False), executor, False, progress)
 
 
 def reproduce(
@@ -82,6 +83,7 @@ def reproduce(
     figures: bool = True,
     formats: str | Sequence[str] | None = None,
     scheduler: str | None = None,
+    force: bool = False,
     progress: Progress | None = None,
 ) -> dict[str, "Results"]:
     """Run published studies and compare them with print. The options are those of `run`.
@@ -89,19 +91,35 @@ def reproduce(
     `names` are bundled scenarios, or ``"all"`` for every published study. A bundled scenario with no
     printed numbers is run without a comparison.
     """
+    studies = prepare_reproduction(
+        names, out=out, jobs=jobs, replicates=replicates, seed=seed, figures=figures, formats=formats,
+        scheduler=scheduler, force=force,
+    )  # fmt: skip
+    return {name: start(progress) for name, start in studies.items()}
+
+
+def prepare_reproduction(
+    names: str | Sequence[str],
+    *,
+    out: str | Path | None,
+    jobs: int | None,
+    replicates: int | str | None,
+    seed: int | None,
+    figures: bool,
+    formats: str | Sequence[str] | None,
+    scheduler: str | None,
+    force: bool,
+) -> dict[str, Callable[[Progress | None], "Results"]]:
+    """A function that runs each study. All their files are claimed first, so none is refused half-way."""
     chosen = PUBLISHED_STUDIES if names == "all" else [names] if isinstance(names, str) else names
-    bundled, executor, results = bundled_scenarios(), choose_executor(jobs, scheduler), {}
+    bundled, executor = bundled_scenarios(), choose_executor(jobs, scheduler)
+    studies: dict[str, Callable[[Progress | None], Results]] = {}
     for name in require_bundled(chosen):
         loaded = replace(load_scenario(bundled[name], replicates=replicates, seed=seed), source=name)
-        results[name] = _run(
-            loaded,
-            out,
-            executor,
-            figure_formats(figures, formats, loaded.header.figures.formats),
-            progress,
-            name in PUBLISHED_STUDIES,
-        )
-    return results
+        compare = name in PUBLISHED_STUDIES
+        destination = _claim(loaded, out, figures, formats, force, compare)
+        studies[name] = partial(_run, loaded, destination, executor, compare)
+    return studies
 
 
 def require_bundled(names: Sequence[str]) -> list[str]:
@@ -117,15 +135,46 @@ def require_bundled(names: Sequence[str]) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def _run(
+def _claim(
     scenario: Scenario,
     out: str | Path | None,
-    executor: Executor,
-    formats: tuple[str, ...],
-    progress: Progress | None,
+    figures: bool,
+    formats: str | Sequence[str] | None,
+    force: bool,
     compare: bool,
+) -> Destination | None:
+    chosen = figure_formats(figures, formats, scenario.header.figures.formats)
+    if out is None:
+        return None
+    folder = Path(out) / "results" / scenario.folder_name
+    destination = claim_study(
+        scenario, folder, ["summary.csv", "run.json", *["comparison.csv"] * compare], chosen, force
+    )
+    _warn_if_shorter(scenario, folder)
+    return destination
+
+
+def _warn_if_shorter(scenario: Scenario, folder: Path) -> None:
+    try:
+        stored = min(int(cell["replicates"]) for cell in stored_record(folder)["cells"])
+    except (KeyError, TypeError, ValueError):
+        return
+    header = scenario.header
+    if (most := header.precision.max_replicates if header.precision else header.replicates) < stored:
+        warn(
+            f"{folder} holds a run of {stored:,} replicates, and its tables will be replaced by those of "
+            f"only {most:,}. Run it in full again to restore them; send a trial elsewhere with --out."
+        )
+
+
+def _run(
+    scenario: Scenario,
+    destination: Destination | None,
+    executor: Executor,
+    compare: bool,
+    progress: Progress | None,
 ) -> "Results":
-    folder = None if out is None else Path(out) / "results" / scenario.folder_name
+    folder = destination.folder if destination else None
     for caution in scenario.cautions():
         warn(caution)
     with exclusive(folder) if folder else nullcontext():
@@ -141,4 +190,4 @@ def _run(
         from simstudy.simulation import publishing
 
         results = publishing.assemble(scenario, outcomes, store, folder, compare)
-        return publishing.write_results(results, formats, progress) if folder else results
+        return publishing.write_results(results, destination, progress) if destination else results

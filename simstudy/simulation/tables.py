@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from simstudy.presentation.tables import Table, significant, with_se
+from simstudy.presentation.tables import Table, latex, markdown, significant, with_se
 from simstudy.results.results import Results
 from simstudy.scenario.grid import shown
 from simstudy.studies.cell import Estimate
@@ -69,6 +69,15 @@ def summary_as_table(results: Results, *, brief: bool = False) -> Table:
         wide[key][column_label(row.metric)] = _brief(row) if brief else with_se(row.estimate, row.se)
     note = _largest_se(rows) if brief else ", with Monte Carlo standard errors in brackets"
     return Table.of(f"{results.name}: estimates{note}", list(wide.values()))
+
+
+def tables_to_paste(results: Results) -> dict[str, str]:
+    """By file name."""
+    table = summary_as_table(results)
+    texts = {"summary.md": markdown(table), "summary.tex": latex(table)}
+    if results.comparison is not None:
+        texts["comparison.md"] = markdown(comparison_as_table(results.comparison))
+    return texts
 
 
 def metric_by_procedure(results: Results, metric: str, level: float) -> Table:

@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 import simstudy
-from simstudy.execution.store import exclusive
+from simstudy.files.locking import exclusive
 from simstudy.studies.multiple_testing import MultipleTestingCell
 
 STUDY = """\

@@ -16,7 +16,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from PIL import Image
 
-from simstudy.presentation.style import DPI, GUIDE_COLOUR, procedure_styles, render
+from simstudy.presentation.style import DPI, GUIDE_COLOUR, find_fonts, procedure_styles, render
 
 _PANELS = {
     "PCER": ("pcer",),
@@ -76,6 +76,7 @@ class ErrorBarFigure:
         ]
         for artist in self.changing:
             artist.set_visible(False)
+        find_fonts(self.figure)
         self.canvas.draw()
         self.background = self.canvas.copy_from_bbox(self.figure.bbox)
         for artist in self.changing:
@@ -84,6 +85,7 @@ class ErrorBarFigure:
     def show(self, title: str, level: float, values: dict[tuple[str, str], tuple[float, float]]) -> None:
         """`values` maps (procedure, metric) to an estimate and its standard error."""
         self.title.set_text(textwrap.fill(title, 95, max_lines=3))
+        find_fonts(self.title)
         for line in self.levels:
             line.set_xdata([level**0.5] * 2)
         for metric, (y, bars, points) in self.marks.items():

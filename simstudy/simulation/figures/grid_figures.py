@@ -10,18 +10,18 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from simstudy.files.names import file_stem
 from simstudy.presentation.style import GUIDE_COLOUR, procedure_styles, sample_size_axis, wrapped
 from simstudy.results.findings import headline_level, with_cell_numbers
 from simstudy.results.results import Results
 from simstudy.scenario.grid import shown
-from simstudy.simulation.figures.drawing import Drawing, cell_rows, group_sizes, label_stem
+from simstudy.simulation.figures.drawing import Drawing, cell_rows, drawing, group_sizes
 from simstudy.simulation.figures.error_bars import ErrorBarFigure, root_scale
+from simstudy.simulation.figures.names import curves
 from simstudy.simulation.tables import cell_labels, column_label
 
 
 def drawings(results: Results) -> Iterator[Drawing]:
-    yield Drawing.of("overview", _overview, results)
+    yield drawing(_overview, results)
     yield from (_power_curves if results._scenario.header.figures.style == "power_curves" else _error_bars)(
         results
     )
@@ -63,24 +63,16 @@ def _error_bars(results: Results) -> Iterator[Drawing]:
                 f"{name}. {cell.label + ': ' if cell.label else ''}{_describe(results, index)}, "
                 f"level {level:g}"
             )
-            yield Drawing(
-                file_stem(f"{prefix}{number}"), partial(prepare, cell.procedures, title, level, values)
-            )
+            yield partial(prepare, cell.procedures, title, level, values)
 
 
 def _power_curves(results: Results) -> Iterator[Drawing]:
-    curves: dict[tuple, list[tuple[int, pd.DataFrame]]] = {}
-    for index, rows in cell_rows(results):
-        others = tuple(
-            value for key, value in results._scenario.columns[index].items() if not key.startswith("n_")
-        )
-        curves.setdefault(others, []).append((index, rows[rows["metric"] == "power"]))
-    for number, cells in enumerate(curves.values(), 1):
-        label = results._scenario.cells[cells[0][0]].label
-        title = (f"{label}. " if label else "") + _describe(results, cells[0][0], with_n=False)
-        stem = label_stem(label, file_stem(f"{results._scenario.header.figures.prefix}{number}"))
-        yield Drawing.of(
-            stem, _power_curve, title, pd.concat([rows for _, rows in cells]), list(results._procedures)
+    power = [rows[rows["metric"] == "power"] for _, rows in cell_rows(results)]
+    for cells in curves(results._scenario):
+        label = results._scenario.cells[cells[0]].label
+        title = (f"{label}. " if label else "") + _describe(results, cells[0], with_n=False)
+        yield drawing(
+            _power_curve, title, pd.concat([power[index] for index in cells]), list(results._procedures)
         )
 
 

@@ -7,10 +7,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from simstudy.files.names import file_stem
 from simstudy.presentation.style import GUIDE_COLOUR, procedure_styles, wrapped
 from simstudy.results.results import Results
-from simstudy.simulation.figures.drawing import Drawing, cell_rows, group_sizes, label_stem
+from simstudy.simulation.figures.drawing import Drawing, cell_rows, drawing, group_sizes
 
 _PANELS = {
     "coverage": "Coverage",
@@ -22,10 +21,7 @@ _PANELS = {
 def drawings(results: Results) -> Iterator[Drawing]:
     scenario, styles = results._scenario, procedure_styles(list(results._procedures))
     for index, rows in cell_rows(results):
-        stem = label_stem(
-            scenario.cells[index].label, file_stem(f"{scenario.header.figures.prefix}{index + 1}")
-        )
-        yield Drawing.of(stem, _intervals, _title(scenario.cells[index]), rows, styles)
+        yield drawing(_intervals, _title(scenario.cells[index]), rows, styles)
 
 
 def _title(cell: Any) -> str:

@@ -8,11 +8,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 from scipy import special
 
-from simstudy.files.names import file_stem
 from simstudy.model.populations import Population
 from simstudy.presentation.style import GUIDE_COLOUR, procedure_styles, wrapped
 from simstudy.results.results import Results
-from simstudy.simulation.figures.drawing import Drawing, cell_rows, group_sizes, label_stem
+from simstudy.simulation.figures.drawing import Drawing, cell_rows, drawing, group_sizes
 from simstudy.simulation.tables import column_label
 from simstudy.studies.two_sample import T_LIMIT
 
@@ -24,8 +23,7 @@ def drawings(results: Results) -> Iterator[Drawing]:
         draw = {"rejection": _rejection_curves, "correctness": _correctness}.get(
             cell.measure, _null_distributions
         )
-        stem = label_stem(cell.label, file_stem(f"{results._scenario.header.figures.prefix}{index + 1}"))
-        yield Drawing.of(stem, draw, cell, rows, styles)
+        yield drawing(draw, cell, rows, styles)
 
 
 def _population(population: Population) -> str:
