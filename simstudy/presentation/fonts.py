@@ -13,9 +13,9 @@ from matplotlib.text import Text
 _MISLEADING = ("Last Resort", "LastResort", ".LastResort", "cm")
 
 
-def add_fallback_fonts(artist: Artist) -> set[str]:
+def add_fallback_fonts(artist: Artist) -> list[str]:
     """Give each text the installed fonts that it needs. Returns the letters that none of them has."""
-    lacking = set()
+    lacking = []
     for text in artist.findobj(Text):
         if text.get_text().isascii():
             continue
@@ -26,7 +26,7 @@ def add_fallback_fonts(artist: Artist) -> set[str]:
             if fallback := next((family for family in _families() if _has(family, letter)), None):
                 families.append(fallback)
             else:
-                lacking.add(letter)
+                lacking.append(letter)
         text.set_fontfamily(families)
     return lacking
 
@@ -52,15 +52,8 @@ def _has(family: str, letter: str) -> bool:
 
 @cache
 def _letters(family: str) -> frozenset[int]:
-    fonts = [font for font in font_manager.fontManager.ttflist if font.name == family]
-    # Asking for a weight that the family lacks makes matplotlib log a complaint.
-    weight = min(
-        (font.weight for font in fonts), key=lambda weight: weight not in (400, "normal"), default=400
-    )
     try:
-        path = font_manager.findfont(
-            FontProperties(family=[family], weight=weight), fallback_to_default=False
-        )
+        path = font_manager.findfont(FontProperties(family=[family]), fallback_to_default=False)
         return frozenset(font_manager.get_font(path).get_charmap())
     except (OSError, RuntimeError, ValueError):
         return frozenset()

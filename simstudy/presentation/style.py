@@ -1,6 +1,7 @@
 """The look that all figures share, and how they are saved."""
 
 import io
+import logging
 import math
 import textwrap
 import warnings
@@ -45,31 +46,39 @@ _STYLE: dict = {
     "text.usetex": False,
 }
 _NO_DATE: dict[str, dict[str, None]] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}, "png": {}}
-_letters_without_font: ContextVar[set[str]] = ContextVar("letters_without_font")
+_letters_without_font: ContextVar[list[str]] = ContextVar("letters_without_font")
 
 
 @contextmanager
 def figure_style() -> Iterator[None]:
     """Build and save figures inside this; it also works as a decorator."""
-    lacking: set[str] = set()
+    lacking: list[str] = []
     token = _letters_without_font.set(lacking)
+    font_log = logging.getLogger("matplotlib.font_manager")
+    font_log.addFilter(_is_not_about_weight)
     try:
         with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
             yield
     finally:
         _letters_without_font.reset(token)
+        font_log.removeFilter(_is_not_about_weight)
     if lacking:
         warn(
-            f"no installed font has the letters {quoted(''.join(sorted(lacking)))}, so the figures show "
-            "boxes for them. Install a font that has them (the Noto fonts cover most scripts; "
+            f"no installed font has the letters {quoted(''.join(dict.fromkeys(lacking)))}, so the "
+            "figures show boxes for them. Install a font that has them (the Noto fonts cover most scripts; "
             "Noto Sans CJK has Chinese, Japanese and Korean) and run this again, or use other names."
         )
 
 
+def _is_not_about_weight(record: logging.LogRecord) -> bool:
+    """A fallback font is welcome in whatever weight it has."""
+    return "font weight" not in record.getMessage()
+
+
 def find_fonts(artist: Artist) -> None:
     """Call this before drawing text in any other way than by `render`."""
-    _letters_without_font.get(set()).update(add_fallback_fonts(artist))
+    _letters_without_font.get([]).extend(add_fallback_fonts(artist))
 
 
 def series_style(index: int) -> dict:

@@ -59,23 +59,25 @@ def test_no_users_file_is_changed_or_lost_without_force(command, cli, name):
     assert written
 
     def attempt(line, state, mine):
-        """Returns the file that the refusal names, if there is one."""
+        """Returns the files that a refusal names."""
         restore(state | mine)
         status, _, err = cli(*line.split())
         after = snapshot()
         assert status in (0, 2), err
         if status:
             assert after == state | mine
-            return next(path for path in mine if f"{path}:" in err or f"{path}," in err)
+            named = {Path(word.rstrip(".,:")) for word in err.split()} & mine.keys()
+            assert named, err
+            return named
         for path, content in mine.items():
             kept = [other for other in after if after[other] == content and other.parent == path.parent]
             assert path in kept or (kept and kept[0].name in err), f"{path} was lost by {line}"
-        return None
+        return set()
 
     # The first line meets users' files in a new place, the second among the first one's outputs. Whatever
     # is refused is then taken away, until the command goes on among all the files that are left.
     for line, state in zip(HISTORIES[name], states, strict=False):
         mine = {path: users_version(rng, path, content) for path, content in sorted(written.items())}
         mine |= {path.with_name(".notes.partial"): b"notes" for path in written}
-        while (in_the_way := attempt(line, state, mine)) is not None:
-            del mine[in_the_way]
+        while in_the_way := attempt(line, state, mine):
+            mine = {path: mine[path] for path in mine if path not in in_the_way}
