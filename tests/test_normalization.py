@@ -135,3 +135,14 @@ def test_command(spots, tmp_path):
     np.testing.assert_allclose(pd.read_csv(tmp_path / "m.csv")["[red]slide"], -spots["loess_0.4"], atol=1e-6)
     with Image.open(tmp_path / "m_MA_red_slide.png") as picture:
         assert picture.width > picture.height
+
+
+def test_scanners_extensions_are_dropped_and_the_encoding_is_passed_on(cli, spots):
+    named = spots.assign(spot=[f"ген{number}" for number in spots.spot])
+    for name in ("a.gpr", "b.SPOT"):
+        named.to_csv(name, sep="\t", index=False, encoding="koi8_r")
+    arguments = ["normalize", "a.gpr", "b.SPOT", "--output", "out.csv", "--no-figures", "--encoding"]
+    for encoding, first in (("koi8_r", "ген1"), ("latin_1", "ÇÅÎ1")):
+        assert cli(*arguments, encoding).status == 0
+        table = pd.read_csv("out.csv")
+        assert (list(table.columns), table["spot"][0]) == (["spot", "a", "b"], first)

@@ -64,6 +64,7 @@ def normalize(
     figures: bool = True,
     dye_swap: Iterable[str] | str = (),
     decimal: str | None = None,
+    encoding: str | None = None,
     force: bool = False,
 ) -> Normalization:
     """Remove the dye bias that depends on intensity, within each print-tip block.
@@ -86,6 +87,8 @@ def normalize(
         Arrays, by name or path, whose dyes were swapped. Their sign is reversed.
     decimal : {".", ","}, optional
         The decimal mark, for files whose numbers do not show it.
+    encoding : str, optional
+        The files' code page, such as ``"gbk"``, if it is guessed wrongly.
     force : bool
         Replace files that simstudy did not write, or that were edited.
 
@@ -118,7 +121,8 @@ def normalize(
         outputs.claim([output, *plots.values()])
 
     fits = {
-        name: _fit(read_spots(origin, decimal=decimal, label=name), span) for name, origin in origins.items()
+        name: _fit(read_spots(origin, decimal=decimal, encoding=encoding, label=name), span)
+        for name, origin in origins.items()
     }
     table = _joined(fits, swapped)
 

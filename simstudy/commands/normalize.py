@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from simstudy.commands.data_options import Decimal
+from simstudy.commands.data_options import Decimal, Encoding
 from simstudy.commands.studies import Force
 
 
@@ -28,6 +28,7 @@ def normalize(
     ] = None,
     no_figures: Annotated[bool, typer.Option("--no-figures", help="Do not draw the MA plots.")] = False,
     decimal: Decimal = None,
+    encoding: Encoding = None,
     force: Force = False,
 ) -> None:
     """Normalise two-colour arrays by print-tip loess."""
@@ -35,7 +36,7 @@ def normalize(
 
     result = normalization.normalize(
         spots, span=span, output=output, figures=not no_figures, dye_swap=dye_swap or (), decimal=decimal,
-        force=force,
+        encoding=encoding, force=force,
     )  # fmt: skip
     for array, missing in result.missing.items():
         swapped = ", sign reversed" if array in result.dye_swap else ""
