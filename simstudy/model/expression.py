@@ -5,6 +5,7 @@ from typing import Annotated, Any, ClassVar
 
 from simstudy.model import distributions
 from simstudy.model.arrangement import DESIGNS, TWO_GROUPS, Arrangement, Batches, Layout, lay_out
+from simstudy.model.counts.settings import COUNTS, Counts
 from simstudy.model.distributions import Effect, Errors, Variance
 from simstudy.procedures.design import Design
 from simstudy.scenario.fields import BELOW_ONE, SHARE, Block, Choice, Distribution, Maybe, Number, Settings
@@ -62,8 +63,11 @@ class ExpressionModel(GroupSizes):
     gene_parameters: Annotated[str, Choice("redrawn", "fixed")] = "redrawn"
     design: Annotated[Arrangement, Distribution(DESIGNS, tag="kind")] = TWO_GROUPS
     batches: Annotated[Batches | None, Maybe(Block(Batches))] = None
+    counts: Annotated[Counts | None, Maybe(COUNTS)] = None
 
     def check(self) -> None:
+        if self.counts:
+            self._refuse_log_scale_keys()
         if (blocks := self.correlation) and blocks.fraction > 0 and not blocks.blocks(self.genes):
             raise ScenarioError(
                 f"a fraction {blocks.fraction:g} of {self.genes:,} genes does not fill one block of "
@@ -83,6 +87,17 @@ class ExpressionModel(GroupSizes):
                 )
         if fault := self.layout_fault():
             raise ScenarioError(fault, key="batches")
+
+    def _refuse_log_scale_keys(self) -> None:
+        fields = ExpressionModel.model_fields
+        is_record = self.model_fields_set >= set(fields)  # which lists every key, the unused ones as defaults
+        for key in ("variance", "errors"):
+            if key in self.model_fields_set and not (is_record and getattr(self, key) == fields[key].default):
+                raise ScenarioError(
+                    f"{key} is for log-scale values, and counts takes its place. Remove {key}, and give the "
+                    "biological variation as bcv in counts.",
+                    key=key,
+                )
 
     def layout_fault(self) -> str | None:
         """Why these group sizes cannot be analysed, if they cannot."""
@@ -123,15 +138,23 @@ class ExpressionModel(GroupSizes):
     @property
     def needs_arrays(self) -> bool:
         """Whether the summaries cannot be drawn directly."""
-        return self.errors.distribution != "normal" or bool(self.correlation and self.hidden_factors)
+        dependent_twice = self.correlation and self.hidden_factors
+        return self.errors.distribution != "normal" or bool(self.counts or dependent_twice)
 
     @property
     def filters_genes(self) -> bool:
         """Whether each replicate tests only some of the genes."""
-        return False
+        return self.counts is not None
 
     def model_identity(self) -> dict[str, Any]:
         return {key: value for key, value in self.identity().items() if key in ExpressionModel.model_fields}
+
+    def gene_identity(self) -> dict[str, Any]:
+        """The model without the numbers of samples and of reads."""
+        content = {key: value for key, value in self.model_identity().items() if key[:2] != "n_"}
+        if self.counts:
+            content["counts"] = {key: content["counts"][key] for key in ("abundance", "bcv")}
+        return content
 
     def rounding_caution(self) -> str | None:
         if self.percent_differential > 0 and self.differential == 0:

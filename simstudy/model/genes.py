@@ -25,8 +25,7 @@ class Genes:
     def __post_init__(self) -> None:
         self.rows = self.replicates
         if self.model.gene_parameters == "fixed":  # one draw, for every chunk and every sample size
-            content = {key: value for key, value in self.model.model_identity().items() if key[:2] != "n_"}
-            self.streams, self.rows = Streams(self.streams.seed, digest(content)), 1
+            self.streams, self.rows = Streams(self.streams.seed, digest(self.model.gene_identity())), 1
 
     def _for_all(self, values: np.ndarray) -> np.ndarray:
         return np.broadcast_to(values, (self.replicates, *values.shape[1:]))

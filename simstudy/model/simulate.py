@@ -1,5 +1,7 @@
 """Choosing how a chunk of experiments is drawn."""
 
+from simstudy.model.counts.genes import CountGenes
+from simstudy.model.counts.samples import CountSamples
 from simstudy.model.expression import ExpressionModel
 from simstudy.model.genes import Genes
 from simstudy.model.independent_samples import IndependentSamples
@@ -10,6 +12,8 @@ from simstudy.model.whole_samples import WholeSamples
 
 
 def draw_chunk(model: ExpressionModel, streams: Streams, size: int) -> Source:
+    if model.counts:
+        return CountSamples(CountGenes(model, streams, size), streams)
     kind: type[Source] = IndependentSamples if model.design.pair_correlation is None else PairedSamples
     if model.needs_arrays:
         kind = WholeSamples

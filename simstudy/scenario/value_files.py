@@ -5,6 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
+from simstudy.errors import input_error, quoted
+
 
 @dataclass
 class ValueFiles:
@@ -24,3 +26,33 @@ class ValueFiles:
         if key not in self._sorted:
             self._sorted[key] = np.sort(np.array(self.columns[key], float)).tobytes()
         return self._sorted[key]
+
+    @staticmethod
+    def are_one(path: str, other: str) -> bool:
+        return Path(path) == Path(other)
+
+    def rows(self, path: str, first: str | None, second: str | None) -> tuple[bytes, bytes]:
+        """Two columns of the rows that have both, in order of the first."""
+        if first is None or second is None or first == second:
+            raise input_error("name a different `column` for each of the two uses of this file.", path)
+        keys = f"{path}: {first}, beside {second}", f"{path}: {second}, beside {first}"
+        if keys[0] not in self.columns:
+            self.columns.update(zip(keys, self._read_rows(path, first, second), strict=True))
+        for key in keys:
+            if key not in self._sorted:
+                self._sorted[key] = np.array(self.columns[key], float).tobytes()
+        return self._sorted[keys[0]], self._sorted[keys[1]]
+
+    def _read_rows(self, path: str, first: str, second: str) -> list[list[float]]:
+        from simstudy.readers.names import words
+        from simstudy.readers.numbers import read_numbers
+        from simstudy.readers.reading import Reading
+        from simstudy.readers.sources import read_table
+
+        file, reading = self.folder / Path(path).expanduser(), Reading()
+        table = read_table(file, lambda cell: words(cell) == words(first), reading, label="values")
+        values = read_numbers(table, [table.find(first), table.find(second)], reading)
+        values = values[:, ~np.isnan(values).any(axis=0)]
+        if not values.size:
+            raise input_error(f"no row has both {quoted(first)} and {quoted(second)}.", file)
+        return values[:, np.lexsort(values[::-1])].tolist()

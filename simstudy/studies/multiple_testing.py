@@ -24,6 +24,10 @@ class MultipleTestingCell(TestingCell, ExpressionModel):
     metrics = METRICS
     precision_metrics = ("pcer", "fwer", "fdr", "power")
 
+    @property
+    def draws_counts(self) -> bool:
+        return self.counts is not None
+
     def check_use(self, procedure: Procedure) -> None:
         super().check_use(procedure)
         if (self.needs_arrays or uses_arrays(procedure)) and self.genes * self.samples > MAX_ARRAY_VALUES:
@@ -41,6 +45,8 @@ class MultipleTestingCell(TestingCell, ExpressionModel):
         return self.procedure(name).identity(self.options()) | {"levels": self.levels}
 
     def chunk_size(self) -> int:
+        if self.counts:
+            return chunk_size_for(self.genes * self.samples, 5_000_000, 50)
         factors = self.hidden_factors.count if self.hidden_factors else 0
         return chunk_size_for(
             self.genes * (1 + factors // 4) * (len(self.layout.cell_sizes) // 2), 1_000_000, 250
@@ -122,6 +128,7 @@ class MultipleTestingCell(TestingCell, ExpressionModel):
     def _tail_caution(self) -> str | None:
         adjusted = any(self.procedure(name).adjustment.name for name in self.procedures)
         threshold = min(self.levels) / (self.genes if adjusted else 1)
+        # Whole samples reach a small p by many moderate values, and not by one far out in its sampler's tail.
         if self.needs_arrays or threshold >= variates.SMALLEST_TAIL:
             return None
         return (

@@ -1,0 +1,1 @@
+"""Read counts: their settings, their genes, and drawing them."""

@@ -1,0 +1,138 @@
+"""Drawing read counts under any design.
+
+A count is Poisson about its expected value times a biological factor with mean 1 and variance φ = BCV². That
+factor is a gamma variable of the sample's own, times a lognormal one for all that the sample shares with
+other samples or the gene with other genes. The two divide log(1 + φ) between them, which keeps φ.
+"""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from simstudy.model import variates
+from simstudy.model.counts.genes import CountGenes, ReplicateGenes
+from simstudy.model.counts.variates import UnitGamma, poisson
+from simstudy.model.source import Drawn, Source
+from simstudy.procedures.counts.libraries import prepare_counts
+from simstudy.procedures.data_sets import RandomSource
+
+_BLOCK = 32768  # values at a time, which keeps the temporaries in the processor's cache
+_LARGEST_EFFECT, _LARGEST_MEAN = 40, 1e15  # beyond any experiment, and within float32 and int64
+
+
+class CountSamples(Source):
+    genes: CountGenes
+
+    @cached_property
+    def expected_counts(self) -> np.ndarray:
+        """Of each differential gene in a control sample, (replicates, differential genes)."""
+        assert self.model.counts is not None
+        return self.model.counts.depth * self.genes.differential_abundance
+
+    def data_sets(self, count: int) -> Iterator[Drawn]:
+        for replicate in range(count):
+            data, kept = prepare_counts(
+                self.layout.design, self.counts(replicate), self._random_source(replicate), fast=True
+            )
+            yield Drawn(data, replicate, kept)
+
+    def _random_source(self, replicate: int) -> RandomSource:
+        return lambda purpose, index: self.streams.generator(purpose, replicate + index)
+
+    def values(self, replicate: int) -> np.ndarray:
+        return self.counts(replicate).astype(np.int64)
+
+    def counts(self, replicate: int) -> np.ndarray:
+        """(samples, genes), in float32."""
+        model, genes, samples = self.model, self.genes.of(replicate), self.layout.design.samples
+        rng, spare = (self.streams.generator(purpose, replicate) for purpose in ("counts", "spare counts"))
+        abundance, bcv = genes.abundance_and_bcv
+        depths, dispersion = self._depths(rng), bcv * bcv
+        shared = None
+        if model.correlation or model.hidden_factors or model.batches or model.design.pair_correlation:
+            shared = SharedVariation(genes, np.log1p(dispersion), rng)
+            abundance, dispersion = abundance * shared.correction, shared.own_dispersion
+        gamma = UnitGamma(dispersion)
+        effect = genes.effect[0].clip(-_LARGEST_EFFECT, _LARGEST_EFFECT)
+        doses = self.layout.dose.astype(np.float32)[:, None]
+
+        counts, step = np.empty((samples, model.genes), np.float32), max(1, _BLOCK // model.genes)
+        for start in range(0, samples, step):
+            rows = slice(start, start + step)
+            means = gamma.draw(rng, spare, len(depths[rows]))
+            means *= abundance
+            means *= depths[rows]
+            if doses[rows].any():
+                means[:, : model.differential] *= np.exp2(doses[rows] * effect)
+            if shared:
+                means *= shared.factors(rows)
+            poisson(rng, spare, means.clip(0, _LARGEST_MEAN, out=means), counts[rows])
+        return counts
+
+    def _depths(self, rng: np.random.Generator) -> np.ndarray:
+        counts = self.model.counts
+        assert counts is not None
+        variance = math.log1p(counts.depth_cv**2)
+        relative = rng.lognormal(-variance / 2, variance**0.5, (self.layout.design.samples, 1))
+        return (counts.depth * relative).astype(np.float32)
+
+
+class SharedVariation:
+    """The lognormal part of one replicate. The shares nest as they do for log-scale values.
+
+    Batches take theirs first and pairs theirs of the rest. Hidden factors, and then blocks, take theirs
+    within both the pair's part and the sample's.
+    """
+
+    def __init__(self, genes: ReplicateGenes, log_variance: np.ndarray, rng: np.random.Generator) -> None:
+        self.genes, self.model, self.layout, self.rng = genes, genes.model, genes.model.layout, rng
+        model, rho = self.model, self.model.design.pair_correlation or 0.0
+        within_batch = log_variance * (1 - model.batch_share)
+        self.sd = np.sqrt(within_batch * (1 - rho))
+
+        own = genes.loadings[1][0] if model.hidden_factors else np.ones(model.genes, np.float32)
+        if model.correlation:
+            in_block = (genes.block[0] > 0) * np.float32(model.correlation.rho)
+            self.block_loading, own = own * np.sqrt(in_block), own * np.sqrt(1 - in_block)
+        own_variance = np.square(self.sd * own)
+        self.own_dispersion = np.expm1(own_variance)
+        self.correction = np.exp((own_variance - log_variance) / 2)  # gives the lognormal part a mean of 1
+
+        self.shifts: list[tuple[np.ndarray, np.ndarray]] = []  # rows of shifts, and which each sample has
+        if model.batches:
+            batches = variates.normal(rng, (self.layout.batch.max() + 1, model.genes))
+            batches *= np.sqrt(log_variance * model.batch_share)
+            self.shifts.append((batches, self.layout.batch))
+        if rho and self.layout.design.pair is not None:
+            pairs = variates.normal(rng, (model.n_control, model.genes))
+            pairs *= own
+            for part in self._between_genes(model.n_control):
+                pairs += part
+            pairs *= np.sqrt(within_batch * rho)
+            self.shifts.append((pairs, self.layout.design.pair))
+        if model.hidden_factors and model.hidden_factors.confounding:
+            shift = (
+                model.hidden_factors.confounding * genes.loadings[0][0].sum(axis=0) * np.sqrt(within_batch)
+            )
+            self.shifts.append(
+                (np.array(self.layout.group_doses, np.float32)[:, None] * shift, self.layout.design.group)
+            )
+
+    def _between_genes(self, rows: int) -> Iterator[np.ndarray]:
+        """What genes share in some independent rows, in units of a gene's sd."""
+        model = self.model
+        if model.correlation:
+            blocks = variates.normal(self.rng, (rows, model.correlation.blocks(model.genes) + 1))
+            yield blocks.take(self.genes.block[0], axis=1) * self.block_loading
+        if model.hidden_factors:
+            values = self.rng.standard_normal((rows, model.hidden_factors.count), np.float32)
+            yield np.dot(values, self.genes.loadings[0][0])
+
+    def factors(self, rows: slice) -> np.ndarray:
+        logs = [self.sd * part for part in self._between_genes(len(self.layout.dose[rows]))]
+        total, *others = logs + [shifts[levels[rows]] for shifts, levels in self.shifts]
+        for part in others:
+            total += part
+        return np.exp(total, out=total)
