@@ -24,7 +24,6 @@ from scipy import stats
 import simstudy
 from simstudy.analysis.data_set import DataSet
 from simstudy.execution.store import DiskStore
-from simstudy.procedures.data_sets import DataSets
 from simstudy.procedures.design import Design
 from simstudy.procedures.options import Options
 from simstudy.procedures.registry import find_procedure
@@ -170,12 +169,8 @@ def max_t() -> None:
 
 def adjusted(arrays: np.ndarray, name: str) -> np.ndarray:
     """From the arrays to the adjusted p-values, as `analyze` does it."""
-    data = DataSet(
-        DataSets.of(
-            Design.of_groups(15, len(arrays) - 15), arrays[None], lambda *_: np.random.default_rng(0)
-        ),
-        Options(exact=True),
-    )
+    design = Design.of_groups(15, len(arrays) - 15)
+    data = DataSet.of(design, arrays, Options(exact=True), lambda *_: np.random.default_rng(0))
     return data.apply(find_procedure(name))[0]
 
 

@@ -5,22 +5,22 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from simstudy.analysis.data_set import DataSet
-from simstudy.analysis.diagnostics import Diagnostics, diagnose, varying_genes
-from simstudy.analysis.output import claim_analysis, write_analysis
+from simstudy.analysis.diagnostics import diagnose
+from simstudy.analysis.gene_table import discoveries, gene_table
+from simstudy.analysis.output import Workings, claim_analysis, write_analysis
 from simstudy.analysis.result import Analysis
+from simstudy.analysis.sample_map import map_samples
+from simstudy.analysis.top_genes import corrected_top_genes
 from simstudy.errors import InputError, input_error, warn
 from simstudy.execution.runner import Progress
 from simstudy.model.streams import Streams, digest
-from simstudy.procedures.data_sets import DataSets
-from simstudy.procedures.design import Design
-from simstudy.procedures.evidence import LEVEL_GUARD
+from simstudy.procedures.options import Options
 from simstudy.procedures.plugins.loading import load_plugins
-from simstudy.procedures.registry import TESTS, Procedure, find_procedure
-from simstudy.procedures.resampling.top_gene_intervals import METHODS, Selection, bootstrap_top_genes
+from simstudy.procedures.registry import Procedure, find_procedure
+from simstudy.procedures.resampling.top_gene_intervals import METHODS, Selection
 from simstudy.procedures.smallest_p import unreachable_levels
 from simstudy.readers import Experiment, load_experiment
 from simstudy.scenario.fields import PROBABILITY, Choice, Number
@@ -28,7 +28,6 @@ from simstudy.scenario.tree import ScenarioError, from_python
 from simstudy.studies.loading import SEED, figure_formats
 from simstudy.studies.testing import PROCEDURES, ProcedureOptions
 
-DEFAULT_PROCEDURES = "TT-BH,MT-BH"
 _FEWEST_TO_BOOTSTRAP = 6
 
 
@@ -38,7 +37,8 @@ def analyze(
     *,
     control: str | None = None,
     treatment: str | None = None,
-    procedures: str | Sequence[str] = DEFAULT_PROCEDURES,
+    counts: bool = False,
+    procedures: str | Sequence[str] | None = None,
     level: float | str = 0.05,
     alternative: str = "two_sided",
     resamples: int | str = 999,
@@ -55,18 +55,18 @@ def analyze(
     progress: Progress | None = None,
     **reading: Any,
 ) -> Analysis:
-    """Test every gene of a two-group experiment.
+    """Test every gene of an experiment.
 
     Parameters
     ----------
     matrix : DataFrame or path
-        Genes in rows and samples in columns, on the log2 scale.
+        Genes in rows and samples in columns, on the log2 scale; with `counts`, RNA-seq read counts.
     samples : DataFrame, Series, dict or path
         Each sample's group.
     control, treatment : str
         The groups to compare. `treatment` is needed only if there are more than two.
     procedures : str or sequence of str
-        Such as ``"TT-BH,maxTsd-P"``.
+        Such as ``"TT-BH,maxTsd-P"``. Default: TT-BH and MT-BH, or Voom-BH for counts.
     level : float
         At which the summary counts discoveries.
     alternative : {"two_sided", "greater", "less"}
@@ -82,7 +82,9 @@ def analyze(
     force : bool
         Replace files that simstudy did not write, or that were edited.
     **reading
-        ``groups, log2, group_column, gene_column, worksheet, decimal``; see docs/input-files.md.
+        The design: ``pair, adjust_for, all_groups, interaction``; see docs/designs.md. The files:
+        ``groups, log2, group_column, sample_column, gene_column, worksheet, decimal, zeros, missing,
+        encoding, strand, layer``; see docs/input-files.md.
 
     Examples
     --------
@@ -94,6 +96,8 @@ def analyze(
     """
     plugins = [plugins] if isinstance(plugins, str | Path) else plugins
     load_plugins(plugins)
+    if procedures is None:
+        procedures = "Voom-BH" if counts else "TT-BH,MT-BH"
     chosen = [find_procedure(name) for name in PROCEDURES.argument(procedures, "procedures")]
     at_level, coverage = PROBABILITY.argument(level, "level"), PROBABILITY.argument(confidence, "confidence")
     top, interval = (
@@ -103,143 +107,84 @@ def analyze(
     file_formats = figure_formats(figures, formats)
     streams = Streams(SEED.argument(seed, "seed"), digest("analysis"))
     if output is not None:
-        outputs = claim_analysis(Path(output), [matrix, samples, *plugins], file_formats, bool(top), force)
-
-    experiment = load_experiment(matrix, samples, control=control, treatment=treatment, **reading)
-    sizes = len(experiment.control), len(experiment.treatment)
-    design = Design.of_groups(*sizes)
-    try:
-        given = {
-            "alternative": alternative,
-            "resamples": resamples,
-            "storey_lambda": storey_lambda,
-            "exact": True,
-        }
-        settings = ProcedureOptions.model_validate(from_python(given))
-        for procedure in chosen:
-            settings.check_procedure(procedure, design)
-    except ScenarioError as error:
-        raise InputError(error.cause) from None
-    data = DataSet(
-        DataSets.of(
-            design, np.concatenate([experiment.control, experiment.treatment])[None], streams.generator
-        ),
-        settings.options(),
-    )
-
-    table, notes = _per_gene_table(experiment, data, chosen, progress)
-    for procedure in chosen:
-        tested = int(table[procedure.name].notna().sum())
-        notes += filter(
-            None, [unreachable_levels(procedure, design, max(tested, 1), data.options, [at_level])]
+        outputs = claim_analysis(
+            Path(output),
+            [matrix, samples, *plugins],
+            file_formats,
+            top_genes=bool(top),
+            counts=counts,
+            force=force,
         )
+
+    experiment = load_experiment(
+        matrix, samples, control=control, treatment=treatment, counts=counts, progress=progress, **reading
+    )
+    design = experiment.design
+    options = _options(
+        experiment, chosen, alternative=alternative, resamples=resamples, storey_lambda=storey_lambda
+    )
+    if top and design.features:
+        raise InputError(
+            f"--top bootstraps two independent groups, and this design has {design.features[0]}. Leave it "
+            "out."
+        )
+
+    data = DataSet.of(design, experiment.values, options, streams.generator, counts=counts)
+    if not data.kept.any():
+        raise input_error(
+            "the filter keeps no gene: none has about 10 reads in enough samples.", experiment.source
+        )
+    table, notes = gene_table(experiment, data, chosen, bool(reading.get("all_groups")), progress)
+    for procedure in chosen:
+        tested = max(table[procedure.name].count(), 1)
+        notes += filter(None, [unreachable_levels(procedure, design, tested, options, [at_level])])
     top_genes = None
     if top:
-        top_genes = _top_genes(
-            experiment, Selection(top, by_absolute_t=True), interval, coverage, streams, progress
+        selection = Selection(top, by_absolute_t=True)
+        top_genes = corrected_top_genes(
+            experiment.genes, data, selection, interval, coverage, streams, progress
         )
-        if min(sizes) < _FEWEST_TO_BOOTSTRAP and interval != "naive":
-            notes.append(f"with {min(sizes)} arrays in a group, bootstrap intervals are wide and only rough.")
+        if min(design.sizes) < _FEWEST_TO_BOOTSTRAP and interval != "naive":
+            notes.append(
+                f"with {min(design.sizes)} samples in a group, bootstrap intervals are wide and only rough."
+            )
+    values = data.data.values(0)
+    diagnostics, sample_map = diagnose(design, values), map_samples(experiment, values)
+    notes += filter(None, [sample_map.caution()])
     for note in notes:
         warn(note)
 
-    diagnostics = diagnose(experiment.control, experiment.treatment)
     analysis = Analysis(
-        table, _discoveries(table, chosen, at_level), at_level, top_genes, _numbers(diagnostics), notes
+        table,
+        discoveries(table, chosen, at_level, signed=design.tested == 1),
+        at_level,
+        top_genes,
+        diagnostics.numbers(),
+        notes,
+        read=[*experiment.describe(), *_filter_note(data)],
+        outliers=sample_map.outliers,
     )
     if output is None:
         return analysis
-
-    return replace(
-        analysis,
-        files=write_analysis(
-            analysis, experiment, data, chosen, diagnostics, outputs, Path(output), file_formats
-        ),
-    )
+    workings = Workings(experiment, data, chosen, diagnostics, sample_map)
+    return replace(analysis, files=write_analysis(analysis, workings, outputs, Path(output), file_formats))
 
 
-def _per_gene_table(
-    experiment: Experiment, data: DataSet, procedures: list[Procedure], progress: Progress | None
-) -> tuple[pd.DataFrame, list[str]]:
-    tested, pooled = data.evidence(TESTS["tt"])
-    if not tested.any():
-        raise input_error("no gene can be tested: each is constant or has too few values.", experiment.source)
-    t = np.full(len(tested), np.nan)
-    t[tested] = pooled.statistic.t[0]
-    columns = {
-        "gene": experiment.genes,
-        "difference": data.data.fit.estimate[0],
-        "t": t,
-    }
-    notes = []
-    if not tested.all():
-        examples = ", ".join(experiment.genes[index] for index in np.flatnonzero(~tested)[:3])
-        notes.append(
-            f"{(~tested).sum():,} of {len(tested):,} genes cannot be tested, "
-            "being constant within the groups or "
-            f"having too few values (such as {examples}). Their p-values are missing and are not counted."
-        )
-    for done, procedure in enumerate(procedures):
-        if progress:
-            progress("procedures", done / len(procedures))
-        columns[procedure.name], trouble = data.apply(procedure)
-        notes += filter(None, [trouble])
-    return pd.DataFrame(columns), notes
+def _options(experiment: Experiment, procedures: list[Procedure], **given: Any) -> Options:
+    try:
+        settings = ProcedureOptions.model_validate(from_python(given | {"exact": True}))
+        for procedure in procedures:
+            settings.check_procedure(procedure, experiment.design, counts=experiment.counts)
+    except ScenarioError as error:
+        raise InputError(error.cause) from None
+    return settings.options()
 
 
-def _discoveries(table: pd.DataFrame, procedures: list[Procedure], level: float) -> pd.DataFrame:
-    rows = []
-    for procedure in procedures:
-        found = table.loc[table[procedure.name] <= level * LEVEL_GUARD, "difference"]
-        counts = {"discoveries": len(found), "up": (found > 0).sum(), "down": (found < 0).sum()}
-        rows.append(
-            {"procedure": procedure.name, "level": level, "tested": table[procedure.name].count()} | counts
-        )
-    return pd.DataFrame(rows)
-
-
-def _top_genes(
-    experiment: Experiment,
-    selection: Selection,
-    method: str,
-    confidence: float,
-    streams: Streams,
-    progress: Progress | None,
-) -> pd.DataFrame:
-    tested = np.flatnonzero(varying_genes([experiment.control, experiment.treatment]))
-    top = bootstrap_top_genes(
-        experiment.control[:, tested],
-        experiment.treatment[:, tested],
-        [method],
-        replace(selection, top=min(selection.top, len(tested))),
-        streams.generator("top genes"),
-        (lambda done: progress("top genes", done)) if progress else None,
-    )
-    (low,), (high,) = top.interval(method, [confidence])
-    (naive_low,), (naive_high,) = top.interval("naive", [confidence])
-    return pd.DataFrame(
-        {
-            "rank": np.arange(1, len(top.genes) + 1),
-            "gene": [experiment.genes[index] for index in tested[top.genes]],
-            "t": top.difference / top.standard_error,
-            "difference": top.difference,
-            "corrected": top.corrected(method),
-            "low": low,
-            "high": high,
-            "naive_low": naive_low,
-            "naive_high": naive_high,
-            "method": method,
-            "confidence": confidence,
-        }
-    )
-
-
-def _numbers(diagnostics: Diagnostics) -> dict[str, float]:
-    return {
-        "sample_variance_log_mean": diagnostics.observed.log_mean,
-        "sample_variance_log_sd": diagnostics.observed.log_sd,
-        "variance_log_mean": diagnostics.denoised.log_mean,
-        "variance_log_sd": diagnostics.denoised.log_sd,
-        "null_mean": diagnostics.null_mean,
-        "null_sd": diagnostics.null_sd,
-    }
+def _filter_note(data: DataSet) -> list[str]:
+    if data.data.reads is None:
+        return []
+    return [
+        f"The filter keeps {data.kept.sum():,} of {len(data.kept):,} genes; the others have too few "
+        "reads, and are "
+        "not tested or counted. Libraries were normalised by TMM."
+    ]

@@ -3,11 +3,14 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from simstudy.errors import RunError
-from simstudy.procedures.data_sets import DataSets
+from simstudy.procedures.counts.libraries import prepare_counts
+from simstudy.procedures.data_sets import DataSets, RandomSource
+from simstudy.procedures.design import Design
 from simstudy.procedures.evidence import Adjustment, Evidence, Test
 from simstudy.procedures.least_squares import Fit
 from simstudy.procedures.options import Options
@@ -33,7 +36,23 @@ class DataSet:
 
     data: DataSets
     options: Options
+    kept: np.ndarray  # of the experiment's genes, those that `data` has
     _tested: dict[str, tuple[np.ndarray, Evidence]] = field(default_factory=dict)
+
+    @classmethod
+    def of(
+        cls, design: Design, values: np.ndarray, options: Options, rng: RandomSource, *, counts: bool = False
+    ) -> Self:
+        if counts:
+            data, kept = prepare_counts(design, values, rng)
+            return cls(data, options, kept)
+        return cls(DataSets.of(design, values[None], rng), options, np.ones(values.shape[1], bool))
+
+    def on_all_genes(self, values: np.ndarray, among: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """From values of the kept genes, or of some among them, with NaN for the rest."""
+        spread = np.full(len(self.kept), np.nan)
+        spread[np.flatnonzero(self.kept)[among]] = values
+        return spread
 
     @cached_property
     def varying(self) -> np.ndarray:
@@ -76,7 +95,8 @@ class DataSet:
         try:
             tested, evidence = self.evidence(procedure.test)
             evidence.progress = progress
-            return adjusted_values(procedure.name, procedure.adjustment, tested, evidence)
+            values, trouble = adjusted_values(procedure.name, procedure.adjustment, tested, evidence)
+            return self.on_all_genes(values), trouble
         except ProcedureError as error:
             raise RunError(f"{procedure.name} raised {error.cause}.") from error.__cause__
 

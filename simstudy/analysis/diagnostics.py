@@ -4,14 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simstudy.analysis import data_set
+from simstudy.analysis.data_set import varying_genes
 from simstudy.procedures.adjustments.local_fdr import truncated_null
-from simstudy.procedures.data_sets import DataSets
 from simstudy.procedures.design import Design
-from simstudy.procedures.evidence import Evidence
-from simstudy.procedures.least_squares import fit_genes, moments
-from simstudy.procedures.options import Options
-from simstudy.procedures.registry import TESTS
+from simstudy.procedures.least_squares import Fit, Size, fit_genes, solve, solve_present
+from simstudy.procedures.tests.probit_table import exact_probit
+from simstudy.procedures.tests.t_statistics import pooled_formula, t_p_values
 from simstudy.procedures.tests.variance_prior import log_variance_moments
 
 
@@ -23,7 +21,8 @@ class Lognormal:
 
 @dataclass(frozen=True)
 class Diagnostics:
-    groups: list[np.ndarray]  # of the genes that vary
+    design: Design
+    values: np.ndarray  # of the genes that vary
     variances: np.ndarray
     observed: Lognormal  # fitted to the sample variances as they are
     denoised: Lognormal  # of the true variances
@@ -33,29 +32,37 @@ class Diagnostics:
     null_share: float
 
     def standardised_residuals(self, *, of_normal_data: bool = False) -> np.ndarray:
-        """Each over its gene's sd. The normal data has the same size and the same missing values."""
-        groups, rng = self.groups, np.random.default_rng(0)
+        """Each over its gene's sd. The normal data has the same design and the same missing values."""
+        values = self.values
         if of_normal_data:
-            groups = [0 * group + rng.standard_normal(group.shape) for group in groups]
-        residuals, variances, _ = pooled_residuals(groups)
-        return (residuals / np.sqrt(variances))[~np.isnan(residuals)]
+            values = 0 * values + np.random.default_rng(0).standard_normal(values.shape)
+        left, fit = residuals(self.design, values)
+        return (left / np.sqrt(fit.residual / fit.df))[~np.isnan(left)]
+
+    def numbers(self) -> dict[str, float]:
+        return {
+            "sample_variance_log_mean": self.observed.log_mean,
+            "sample_variance_log_sd": self.observed.log_sd,
+            "variance_log_mean": self.denoised.log_mean,
+            "variance_log_sd": self.denoised.log_sd,
+            "null_mean": self.null_mean,
+            "null_sd": self.null_sd,
+        }
 
 
-def varying_genes(groups: list[np.ndarray]) -> np.ndarray:
-    values = np.concatenate([groups[0], groups[-1]])
-    fit = fit_genes(Design.of_groups(len(groups[0]), len(groups[-1])), values)
-    return data_set.varying_genes(fit, values) & ~np.isnan(fit.estimate)
+def usable_genes(design: Design, values: np.ndarray) -> tuple[np.ndarray, Fit]:
+    """The values and the fit of the genes that vary and, if there are groups to compare, can be tested."""
+    fit = fit_genes(design, values)
+    usable = varying_genes(fit, values) & ~(np.isnan(fit.estimate) & bool(design.tested))
+    return (values, fit) if usable.all() else (values[:, usable], fit[usable])
 
 
-def pooled_residuals(groups: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Residuals about the group means, (arrays, genes); each gene's variance; and its df."""
-    summaries = [moments(group) for group in groups]
-    residuals = np.concatenate([group - mean for group, (_, mean, _) in zip(groups, summaries, strict=True)])
-    df = np.broadcast_to(sum(count - 1 for count, _, _ in summaries), residuals.shape[1])
-    return residuals, sum(squares for _, _, squares in summaries) / df, df
+def residuals(design: Design, values: np.ndarray) -> tuple[np.ndarray, Fit]:
+    solution = (solve_present if np.isnan(values).any() else solve)(design, values)
+    return solution.residuals, solution.fit
 
 
-def true_variances(variances: np.ndarray, df: np.ndarray) -> Lognormal:
+def true_variances(variances: np.ndarray, df: Size) -> Lognormal:
     """The lognormal of the genes' variances, without the sampling noise of their estimates."""
     if len(variances) < 2:
         return Lognormal(float(np.log(variances[0])), 0.0)
@@ -63,31 +70,24 @@ def true_variances(variances: np.ndarray, df: np.ndarray) -> Lognormal:
     return Lognormal(mean.item(), max(excess.item(), 0.0) ** 0.5)
 
 
-def signed_z(control: np.ndarray, treatment: np.ndarray) -> np.ndarray:
-    groups = DataSets.of(
-        Design.of_groups(len(control), len(treatment)),
-        np.concatenate([control, treatment])[None],
-        lambda *_: np.random.default_rng(0),
-    )
-    return Evidence(TESTS["tt"], groups, Options()).signed_z[0]
+def signed_z(fit: Fit) -> np.ndarray:
+    """The normal deviate with the same upper tail as each gene's t or F."""
+    t, df = pooled_formula(fit)
+    if np.max(fit.tested) > 1:
+        return -exact_probit(t_p_values(t, df, "two_sided", fit.tested))
+    return -np.sign(t) * exact_probit(t_p_values(t, df, "two_sided") / 2)
 
 
-def diagnose(control: np.ndarray, treatment: np.ndarray) -> Diagnostics:
-    groups = [group for group in (control, treatment) if len(group)]
-    usable = varying_genes(groups)
-    groups = [group[:, usable] for group in groups]
-    _, variances, df = pooled_residuals(groups)
+def diagnose(design: Design, values: np.ndarray) -> Diagnostics:
+    values, fit = usable_genes(design, values)
+    variances = fit.residual / fit.df
     logs = np.log(variances)
     z, null = np.empty(0), (np.nan, np.nan, np.nan)
-    if len(groups) == 2:
-        z = signed_z(*groups)
-        if not (fit := truncated_null(np.sort(z)[None])).failed[0]:
-            null = fit.mean[0], fit.sd[0], fit.share[0]
+    if design.tested:
+        z = signed_z(fit)
+        if not (found := truncated_null(np.sort(z)[None])).failed[0]:
+            null = found.mean[0], found.sd[0], found.share[0]
+    observed = Lognormal(float(logs.mean()), float(logs.std()))
     return Diagnostics(
-        groups,
-        variances,
-        Lognormal(float(logs.mean()), float(logs.std())),
-        true_variances(variances, df),
-        z,
-        *map(float, null),
+        design, values, variances, observed, true_variances(variances, fit.df), z, *map(float, null)
     )

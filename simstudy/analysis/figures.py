@@ -1,37 +1,50 @@
-"""The volcano plot, the p-value histogram and the pilot diagnostics."""
+"""Figures of the genes: volcano and MA plots, p-values, and the diagnostics."""
 
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from simstudy.analysis.diagnostics import Diagnostics
 from simstudy.presentation.style import GUIDE_COLOUR, PALETTE, wrapped
+from simstudy.procedures.counts.voom import MeanVariance
 
 _BARS = "#9DBFD9"
 _LABELLED_GENES = 6
 
 
-def volcano(
-    table: pd.DataFrame, p: np.ndarray, found: np.ndarray, *, test: str, found_by: str, contrast: str
-) -> Figure:
+def _genes_figure(x: np.ndarray, y: np.ndarray, found: np.ndarray, found_by: str) -> tuple[Figure, Axes]:
     figure = Figure(figsize=(6, 4.6), layout="constrained")
     axes = figure.add_subplot()
-    x, y = table["difference"].to_numpy(), -np.log10(np.maximum(p, 1e-300))
     for chosen, colour, label in (
         (~found, "#AAAAAA", "other genes"),
         (found, PALETTE[1], f"{found.sum():,} {found_by}"),
     ):
         axes.plot(x[chosen], y[chosen], ".", color=colour, markersize=3, label=label, rasterized=True)
+    figure.legend(loc="outside lower center", ncols=2, markerscale=3)
+    return figure, axes
+
+
+def volcano(
+    genes: list[str],
+    x: np.ndarray,
+    p: np.ndarray,
+    found: np.ndarray,
+    *,
+    test: str,
+    found_by: str,
+    contrast: str,
+) -> Figure:
+    y = -np.log10(np.maximum(p, 1e-300))
+    figure, axes = _genes_figure(x, y, found, found_by)
     taken: list[int] = []
     for index in np.argsort(p)[:_LABELLED_GENES]:  # a name is left out where it would cover another
         if found[index] and all(
             abs(y[index] - y[other]) > 0.04 * np.nanmax(y) or x[index] * x[other] < 0 for other in taken
         ):
             taken.append(index)
-            name, side = " ".join(table["gene"].iloc[index].split())[:24], -np.sign(x[index])
+            name, side = " ".join(genes[index].split())[:24], -np.sign(x[index])
             axes.annotate(
                 name,
                 (x[index], y[index]),
@@ -42,7 +55,6 @@ def volcano(
                 ha="left" if side > 0 else "right",
             )
     axes.set(xlabel=wrapped(f"log2 difference, {contrast}"), ylabel=f"−log10 p of {test}")
-    figure.legend(loc="outside lower center", ncols=2, markerscale=3)
     return figure
 
 
@@ -100,7 +112,7 @@ def diagnostics_figure(diagnostics: Diagnostics) -> Figure:
         )
     variances.set(xlabel="Natural log of a gene's variance", ylabel="Density")
 
-    means, sds = np.nanmean(np.concatenate(diagnostics.groups), axis=0), np.sqrt(diagnostics.variances)
+    means, sds = np.nanmean(diagnostics.values, axis=0), np.sqrt(diagnostics.variances)
     trend.plot(means, sds, ".", color=_BARS, markersize=2, rasterized=True)
     if len(np.unique(means.round(6))) > 10:
         x = np.linspace(np.quantile(means, 0.002), np.quantile(means, 0.998), 100)
@@ -126,9 +138,30 @@ def diagnostics_figure(diagnostics: Diagnostics) -> Figure:
             color=PALETTE[1],
             label=label,
         )
-        z.set(xlabel="z of the pooled t", ylabel="Density")
+        z.set(
+            xlabel=f"z of the least-squares {'F' if diagnostics.design.tested > 1 else 't'}", ylabel="Density"
+        )
     for axes in figure.axes:
         if axes.get_legend_handles_labels()[0]:
             axes.set_ylim(0, 1.2 * axes.get_ylim()[1])
             axes.legend(loc="upper left", fontsize=7.5)
+    return figure
+
+
+def ma_figure(
+    average: np.ndarray, difference: np.ndarray, found: np.ndarray, *, found_by: str, contrast: str
+) -> Figure:
+    figure, axes = _genes_figure(average, difference, found, found_by)
+    axes.axhline(0, color=GUIDE_COLOUR, linewidth=0.8)
+    axes.set(xlabel="Mean log2 counts per million", ylabel=wrapped(f"log2 difference, {contrast}", 55))
+    return figure
+
+
+def mean_variance_figure(trend: MeanVariance) -> Figure:
+    figure = Figure(figsize=(6, 3.8), layout="constrained")
+    axes = figure.add_subplot()
+    axes.plot(trend.mean_log_count, trend.root_sd, ".", color=_BARS, markersize=2, rasterized=True)
+    axes.plot(trend.curve_x, trend.curve_y, color="black", label="the trend that gives voom's weights")
+    axes.set(xlabel="Mean log2 count", ylabel="Square root of the residual sd", ylim=(0, None))
+    axes.legend()
     return figure

@@ -14,7 +14,8 @@ class Analysis:
     ----------
     table : DataFrame
         ``gene, difference, t`` and a column per procedure, in the input's row order. The difference
-        is treatment minus control, and t is the pooled statistic.
+        (treatment minus control) and t are those of least squares under the design. With `all_groups`,
+        ``F`` replaces ``t``. Voom and NB add ``Voom.difference`` and ``NB.difference``.
     summary : DataFrame
         For each procedure: the genes ``tested``, and the ``discoveries``, ``up`` and ``down`` at `level`.
     top_genes : DataFrame or None
@@ -23,6 +24,10 @@ class Analysis:
         The lognormal of the variances with and without sampling noise, and the empirical null of z.
     warnings : list of str
     files : list of Path
+    read : list of str
+        What was read and assumed: the genes, each group's samples, and the design.
+    outliers : list of str
+        Samples that lie far from the rest of their group.
     """
 
     table: pd.DataFrame
@@ -32,6 +37,8 @@ class Analysis:
     diagnostics: dict[str, float]
     warnings: list[str]
     files: list[Path] = field(default_factory=list)
+    read: list[str] = field(default_factory=list)
+    outliers: list[str] = field(default_factory=list)
 
     def __repr__(self) -> str:
         return f"<Analysis of {len(self.table):,} genes: {', '.join(self.summary['procedure'])}>"

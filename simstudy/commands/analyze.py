@@ -27,8 +27,11 @@ def analyze(
     samples: data.Samples = None,
     control: data.Control = None,
     treatment: data.Treatment = None,
-    group: data.Group = None,
-    procedures: Annotated[str, Option(metavar="LIST", help="Separated by commas.")] = "TT-BH,MT-BH",
+    groups: data.Group = None,
+    procedures: Annotated[
+        str | None,
+        Option(metavar="LIST", help="Separated by commas. Default: TT-BH,MT-BH; for counts Voom-BH."),
+    ] = None,
     output: Annotated[
         Path,
         Option(
@@ -51,7 +54,18 @@ def analyze(
     ] = "nested_percentile",
     confidence: Annotated[str, Option(metavar="C", help="Of the top genes' intervals.")] = "0.95",
     plugins: Plugins = None,
+    pair: data.Pair = None,
+    adjust_for: data.AdjustFor = None,
+    all_groups: data.AllGroups = False,
+    interaction: data.Interaction = None,
+    counts: data.Counts = False,
     log2: data.Log2 = False,
+    zeros: data.Zeros = None,
+    missing: data.Missing = None,
+    encoding: data.Encoding = None,
+    strand: data.Strand = None,
+    layer: data.Layer = None,
+    sample_column: data.SampleColumn = None,
     group_column: data.GroupColumn = None,
     gene_column: data.GeneColumn = None,
     worksheet: data.Worksheet = None,
@@ -61,15 +75,10 @@ def analyze(
     force: Force = False,
 ) -> None:
     """Apply tests and adjustments to an expression matrix."""
+    options = {name: value for name, value in locals().items() if value is not None and name != "no_figures"}
+    options |= {"figures": not no_figures, "formats": ",".join(formats or ())}
     from simstudy.analysis.output import analysis_tables
 
     with progress_display() as progress:
-        analysis = simstudy.analyze(
-            matrix, samples, control=control, treatment=treatment, groups=group, procedures=procedures,
-            level=level, alternative=alternative or "two_sided", resamples=resamples or 999,
-            storey_lambda=storey_lambda, seed=seed, top=top, interval=interval, confidence=confidence,
-            plugins=plugins or (), output=output, figures=not no_figures, formats=",".join(formats or ()),
-            progress=progress, log2=log2, group_column=group_column, gene_column=gene_column,
-            worksheet=worksheet, decimal=decimal, force=force,
-        )  # fmt: skip
-    show([*analysis_tables(analysis), f"Wrote {output} and {analysis.files[-1]}."])
+        analysis = simstudy.analyze(progress=progress, **options)
+    show(["\n".join(analysis.read), *analysis_tables(analysis), f"Wrote {output} and {analysis.files[-1]}."])

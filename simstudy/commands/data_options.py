@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 _PANEL = "Reading the data"
+DESIGN = "The design"
 
 Samples = Annotated[
     Path | None,
@@ -119,5 +120,32 @@ Layer = Annotated[
         metavar="NAME",
         help="The layer of an .h5ad file to read, or X or raw.",
         rich_help_panel=_PANEL,
+    ),
+]
+Pair = Annotated[
+    str | None,
+    typer.Option("--pair", metavar="COLUMN", help="The sheet's column of subjects.", rich_help_panel=DESIGN),
+]
+AdjustFor = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--adjust-for",
+        metavar="COLUMN,...",
+        help=(
+            "Batches and covariates: text is a factor, and numbers a covariate unless written COLUMN:factor."
+        ),
+        rich_help_panel=DESIGN,
+    ),
+]
+AllGroups = Annotated[
+    bool, typer.Option("--all-groups", help="Do any of the groups differ?", rich_help_panel=DESIGN)
+]
+Interaction = Annotated[
+    str | None,
+    typer.Option(
+        "--interaction",
+        metavar="COLUMN",
+        help="Does the difference depend on this two-level column?",
+        rich_help_panel=DESIGN,
     ),
 ]

@@ -10,7 +10,7 @@ import simstudy
 from simstudy.commands import data_options as data
 from simstudy.commands.analyze import Alternative, Plugins, Resamples
 from simstudy.commands.studies import Force, Formats, Jobs, NoFigures, Out, Seed
-from simstudy.commands.terminal import progress_display, show
+from simstudy.commands.terminal import progress_display, show, tell
 from simstudy.errors import InputError
 
 Text = str | None
@@ -40,11 +40,11 @@ def plan(
     detectable: Annotated[
         bool, Option("--detectable", help="Find the smallest fold change at each --at.")
     ] = False,
-    allocation: Annotated[Text, _option("R", "Treatment arrays for each control array.")] = None,
+    allocation: Annotated[Text, _option("R", "Treatment samples for each control sample.")] = None,
     cost_per_sample: Annotated[Text, _option("C", "In any currency.")] = None,
     budget: Annotated[Text, _option("B", "Forecast the largest design that this buys.")] = None,
     max_n: Annotated[
-        Text, _option("N", "The largest n to try. Default: 10,000; 1,000 if arrays are drawn.")
+        Text, _option("N", "The largest n to try. Default: 10,000; 1,000 if every value is drawn.")
     ] = None,
     genes: Annotated[Text, _option("M", "Default: 2,000.")] = None,
     percent_differential: Annotated[Text, _option("P", "Default: 10.")] = None,
@@ -52,6 +52,11 @@ def plan(
     effect: Annotated[Text, _option("D", "The same as a log2 difference.")] = None,
     effect_size: Annotated[Text, _option("D", "The same in sds of the gene.")] = None,
     sd: Annotated[Text, _option("S", "Every gene has this sd on the log2 scale.")] = None,
+    design: Annotated[Text, _option("KIND", "two_groups, paired, groups or interaction.")] = None,
+    paired: Annotated[Text, _option("RHO", "Pairs, with this correlation within a pair.")] = None,
+    group_count: Annotated[Text, _option("K", "This many groups, of which one differs.")] = None,
+    batches: Annotated[Text, _option("K", "This many balanced batches, which are adjusted for.")] = None,
+    batch_share: Annotated[Text, _option("S", "The batches' share of the variance. Default: 0.3.")] = None,
     alternative: Alternative = None,
     resamples: Resamples = None,
     pilot: Annotated[Path | None, _option("MATRIX", "Fit the model to this pilot experiment.")] = None,
@@ -59,7 +64,18 @@ def plan(
     control: data.Control = None,
     treatment: data.Treatment = None,
     groups: data.Group = None,
+    pair: data.Pair = None,
+    adjust_for: data.AdjustFor = None,
+    all_groups: data.AllGroups = False,
+    interaction: data.Interaction = None,
+    counts: data.Counts = False,
     log2: data.Log2 = False,
+    zeros: data.Zeros = None,
+    missing: data.Missing = None,
+    encoding: data.Encoding = None,
+    strand: data.Strand = None,
+    layer: data.Layer = None,
+    sample_column: data.SampleColumn = None,
     group_column: data.GroupColumn = None,
     gene_column: data.GeneColumn = None,
     worksheet: data.Worksheet = None,
@@ -89,6 +105,8 @@ def plan(
     with progress_display() as progress:
         answer = simstudy.plan(files[0] if files else None, progress=progress, **options)
     if as_json:
+        for line in answer.read:
+            tell(line)
         print(answer.to_json())
         return
     from simstudy.planning.output import plan_tables
@@ -96,6 +114,7 @@ def plan(
     show(
         [
             "\n".join(answer.conclusions),
+            *(["\n".join(["The pilot", *answer.read])] if answer.read else []),
             "\n".join(["Assumptions", *answer.assumptions]),
             *plan_tables(answer),
             f"For a proposal\n{answer.methods}",

@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from typing import Annotated, ClassVar
+from typing import Annotated, ClassVar, TypeVar
 
 import numpy as np
 
 from simstudy.procedures.design import Design
 from simstudy.scenario.fields import BELOW_ONE, SHARE, Choice, Flag, Number, Settings
+
+Sizes = TypeVar("Sizes", int, np.ndarray)
 
 
 class Arrangement(Settings):
@@ -25,7 +27,7 @@ class Arrangement(Settings):
     def pair_correlation(self) -> float | None:
         return None
 
-    def total(self, n_control: int, n_treatment: int) -> int:
+    def total(self, n_control: Sizes, n_treatment: Sizes) -> Sizes:
         groups, levels = self.doses().shape
         return levels * (n_control + (groups - 1) * n_treatment)
 

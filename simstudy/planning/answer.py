@@ -17,6 +17,11 @@ class Plan:
     ----------
     n_per_group, n_treatment, n_total : int
         The smallest design that reaches the target. With unequal groups `n_per_group` is the control's.
+        `n_total` counts all the samples.
+    n_unit : str
+        What n counts: ``pairs``, ``samples per group`` or ``samples per cell``.
+    n_unpaired : int
+        For pairs, the samples per group that independent groups would need.
     n_range : (int, int)
         The sizes that the simulation could not tell from it.
     n_interval : (int, int or None)
@@ -35,7 +40,8 @@ class Plan:
         Of the recommended design, and the largest n within the budget.
     pilot : dict
         What was estimated from the pilot.
-    assumptions, conclusions, warnings : list of str
+    read, assumptions, conclusions, warnings : list of str
+        `read` says what was read of the pilot.
     methods : str
         A paragraph for a proposal.
     scenario : str
@@ -49,6 +55,8 @@ class Plan:
     n_per_group: int | None = None
     n_treatment: int | None = None
     n_total: int | None = None
+    n_unit: str = "samples per group"
+    n_unpaired: int | None = None
     n_range: tuple[int, int] | None = None
     n_interval: tuple[int, int | None] | None = None
     power: float | None = None
@@ -63,6 +71,7 @@ class Plan:
     error_rates: pd.DataFrame
     sensitivity: pd.DataFrame
     pilot: dict[str, Any] | None = None
+    read: list[str] = field(default_factory=list)
     assumptions: list[str] = field(default_factory=list)
     conclusions: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)

@@ -4,21 +4,41 @@ It tells the search where to start, and carries a pilot's uncertainty to the sam
 """
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 from scipy import special
 
+from simstudy.model.arrangement import Arrangement, Batches, lay_out
 from simstudy.planning.proposal import Proposal, Target
+from simstudy.procedures.least_squares import fit_genes
 
 _POINTS = 64
+_REFERENCE_N = 600
 
 
 def _midpoints(count: int) -> np.ndarray:
     return (np.arange(count) + 0.5) / count
 
 
+def _unexplained(design: Proposal) -> float:
+    """The share of the variance that the batches leave in the residuals."""
+    removed = design.batches and (design.batches.adjust or design.design.pair_correlation is not None)
+    return 1 - design.batch_share if removed else 1.0
+
+
+@lru_cache(maxsize=32)
+def _scaling(arrangement: Arrangement, batches: Batches | None) -> tuple[float, float, float]:
+    """The mean of t beside that of two groups, and the slope and intercept of df on the samples."""
+    small, large = (lay_out(arrangement, batches, n, n) for n in (_REFERENCE_N, 2 * _REFERENCE_N))
+    fit = fit_genes(small.design, small.dose[:, None])
+    slope = (large.design.df - small.design.df) / small.design.samples
+    efficiency = (fit.estimate / np.sqrt(fit.unscaled * _REFERENCE_N / 2)).item()
+    return efficiency, slope, small.design.df - slope * small.design.samples
+
+
 def _standardised_effects(design: Proposal) -> tuple[np.ndarray, np.ndarray, float]:
-    """Quantiles of the effects in sds, of all and of the targeted genes, and the latter's share."""
+    """Quantiles of the effects in residual sds, of all and of the targeted genes, and the latter's share."""
     effect, variance = design.effect, design.variance
     sizes = effect.quantile(_midpoints(_POINTS)) * effect.multiplier
     if effect.direction == "both":
@@ -27,7 +47,11 @@ def _standardised_effects(design: Proposal) -> tuple[np.ndarray, np.ndarray, flo
     treatment = variance.ratio * (control if variance.redraw == "none" else control[:, None])
     sd = np.sqrt((control + treatment) / 2).ravel()
     log2 = sizes[:, None] * (sd if effect.scale == "sd" else np.ones_like(sd))
-    turned = {"two_sided": np.abs(log2), "greater": log2, "less": -log2}[design.alternative] / sd
+    rho = design.design.pair_correlation or 0
+    noise = np.sqrt(
+        ((control + treatment) / 2 - rho * np.sqrt(control * treatment)) * _unexplained(design)
+    ).ravel()
+    turned = {"two_sided": np.abs(log2), "greater": log2, "less": -log2}[design.alternative] / noise
     targeted = np.abs(log2) >= np.maximum(design.smallest_effect * (1 - 1e-6), design.smallest_size * sd)
 
     def quantiles(values: np.ndarray) -> np.ndarray:
@@ -56,12 +80,21 @@ class Approximation:
         design, adjustment = self.design, self.design.method.adjustment
         n1 = np.broadcast_to(n, len(self.effects))[:, None]
         n2 = np.maximum(2, np.ceil(n1 * design.allocation - 1e-9))
-        df, root_n = n1 + n2 - 2, np.sqrt(n1 * n2 / (n1 + n2))
+        efficiency, slope, intercept = _scaling(design.design, design.batches)
+        df = np.maximum(slope * design.design.total(n1, n2) + intercept, 1)
+        root_n, tested = efficiency * np.sqrt(n1 * n2 / (n1 + n2)), len(design.design.doses()) - 1
         sides = 2 if design.alternative == "two_sided" else 1
 
         def at(alpha: np.ndarray, effects: np.ndarray) -> np.ndarray:
-            critical = -special.stdtrit(df, np.clip(alpha[:, None], 1e-14, 0.99) / sides)
-            z = (effects * root_n - critical * (1 - 0.25 / df)) / np.sqrt(1 + critical**2 / (2 * df))
+            alpha, mean = np.clip(alpha[:, None], 1e-14, 0.99), effects * root_n
+            if tested == 1:
+                critical = -special.stdtrit(df, alpha / sides)
+            else:  # the root of a noncentral chi-square is nearly normal too
+                critical, mean = (
+                    np.sqrt(tested * special.fdtri(tested, df, 1 - alpha)),
+                    np.hypot(mean, (tested - 1) ** 0.5),
+                )
+            z = (mean - critical * (1 - 0.25 / df)) / np.sqrt(1 + critical**2 / (2 * df))
             return special.ndtr(z).mean(axis=1)
 
         alpha = np.full(len(df), design.level / (design.genes if adjustment.controls == "fwer" else 1))

@@ -13,7 +13,6 @@ from simstudy.model.distributions import ChiSquareEffect
 from simstudy.planning.approximation import Approximation
 from simstudy.planning.pilot.fit import Pilot
 from simstudy.planning.proposal import Proposal
-from simstudy.scenario.fields import POSITIVE, Number
 from simstudy.scenario.question import Question
 from simstudy.scenario.tree import ScenarioError, from_python, line_of
 from simstudy.studies.loading import (
@@ -45,36 +44,6 @@ class Assumptions:
     folder: Path  # against which the scenario's paths are read
 
 
-def stated_model(options: Mapping[str, Any]) -> dict[str, Any]:
-    """The scenario keys that a plan's options stand for."""
-    keys = {
-        key: options[key]
-        for key in ("genes", "percent_differential", "alternative", "resamples")
-        if options[key] is not None
-    }
-    effects = [name for name in ("fold_change", "effect", "effect_size") if options[name] is not None]
-    if len(effects) > 1:
-        raise InputError(f"give one of {' and '.join(effects)}, not both.")
-    if options["fold_change"] is not None:
-        keys["effect"] = {
-            "distribution": "fold_change",
-            "fold_change": POSITIVE.argument(options["fold_change"], "fold_change"),
-        }
-    elif effects:
-        value = Number(-1000, 1000).argument(options[effects[0]], effects[0])
-        keys["effect"] = {
-            "distribution": "fixed",
-            "value": value,
-            "scale": "sd" if effects == ["effect_size"] else "log2",
-        }
-    if options["sd"] is not None:
-        keys["variance"] = {
-            "distribution": "fixed",
-            "value": Number(1e-4, 1e4).argument(options["sd"], "sd") ** 2,
-        }
-    return keys
-
-
 def gather(
     source: ScenarioSource | None, asked: Mapping[str, Any], stated: dict[str, Any], pilot: Pilot | None
 ) -> Assumptions:
@@ -90,15 +59,15 @@ def gather(
         )
     question = _question(text, asked)
     written = {key: value for key, value in text.tree.items() if key not in ("plan", "extra_procedures")}
-    given = written | from_python(stated)
     fitted = pilot.settings() if pilot else {}
+    given = written | _completed(from_python(stated), from_python(fitted) | written)
     if "correlation" in given:  # the user's own account of the dependence replaces the pilot's
         fitted.pop("hidden_factors", None)
     tree = from_python(_DEFAULTS | fitted) | given
     if str(tree["genes"]) == "1" and "percent_differential" not in given:
         tree["percent_differential"] = "100"
     if not set(_SIZE_KEYS) & set(tree):
-        tree["n_per_group"] = "2"
+        tree["n_per_group"] = "2" if tree.get("batches", "none") == "none" else "100"  # only a placeholder
     if question.procedure or "procedures" not in tree:
         tree["procedures"] = question.procedure or _DEFAULT_PROCEDURE
     if question.level or "levels" not in tree:
@@ -151,6 +120,15 @@ def gather(
     return Assumptions(question, scenario, typical, alternatives, True, text.folder)
 
 
+def _completed(stated: dict[str, Any], underlying: dict[str, Any]) -> dict[str, Any]:
+    """An option that sets one key of a block leaves its other keys as the file or the pilot has them."""
+    for key in ("design", "batches", "counts"):
+        block, below = stated.get(key), underlying.get(key)
+        if isinstance(block, dict) and isinstance(below, dict) and block.get("kind") == below.get("kind"):
+            stated[key] = below | block
+    return stated
+
+
 def _without_negligible(design: Proposal) -> Proposal:
     """The same design with those genes null, so that its scenario gives the same power when it is run."""
     if not design.smallest_size:
@@ -195,6 +173,8 @@ def _only_design(scenario: Scenario, question: Question) -> Proposal:
             scenario.source,
         )
     ratios = {columns["n_treatment"] / columns["n_control"] for columns in scenario.columns}
+    if question.allocation not in (None, 1) and cell.design.pair_correlation is not None:
+        raise InputError("a pair has one sample of each group, so a paired plan takes no --allocation.")
     return Proposal.of(
         cell,
         allocation=question.allocation or (ratios.pop() if len(ratios) == 1 else 1.0),

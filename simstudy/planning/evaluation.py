@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from simstudy.model.arrangement import TWO_GROUPS
 from simstudy.model.distributions import FoldChangeEffect
 from simstudy.planning.approximation import Approximation
 from simstudy.planning.proposal import Proposal, Target, power_of
@@ -16,11 +17,10 @@ from simstudy.planning.search import QUICK, THOROUGH, Effort, Found, Search, Sim
 from simstudy.procedures.evidence import LEVEL_GUARD
 from simstudy.procedures.smallest_p import smallest_adjusted
 from simstudy.studies.metrics import mean_and_se, replicate_metrics
-from simstudy.studies.testing import MAX_ARRAY_VALUES
 
 INTERVAL = (0.1, 0.9)
 REPORTING_CHUNKS = 8
-_LARGEST_FOLD_CHANGE = 1000
+LARGEST_FOLD_CHANGE = 1000
 
 
 def _quantiles(values: np.ndarray, shares: tuple[float, ...]) -> list[float]:
@@ -35,14 +35,14 @@ class Evaluation:
     simulator: Simulator
     max_n: int | None
 
-    @property
+    @cached_property
     def largest(self) -> int:
-        if not self.design.is_costly:
-            return self.max_n or 10_000
-        return min(
-            self.max_n or 1000,
-            max(2, int(MAX_ARRAY_VALUES / self.design.genes / (1 + self.design.allocation))),
-        )
+        usual = 1000 if self.design.is_costly else 10_000
+        return max(min(self.max_n or usual, self.design.largest_n()), self.smallest)
+
+    @cached_property
+    def smallest(self) -> int:
+        return self.design.smallest_n()
 
     @cached_property
     def _spread(self) -> Approximation:
@@ -76,7 +76,9 @@ class Evaluation:
         search = Search(
             design.sized, lambda n: approximation.measure(n, target)[0], target, self.simulator, effort
         )
-        return search.run(round(approximation.needed(target, self.largest)[0] * correction), 2, self.largest)
+        return search.run(
+            round(approximation.needed(target, self.largest)[0] * correction), self.smallest, self.largest
+        )
 
     def shortfall(self, target: Target) -> str:
         if reason := self.obstacle(self.design, target):
@@ -137,7 +139,7 @@ class Evaluation:
         return self._row(n, np.concatenate(self.simulator.each(designs)), median=True)
 
     def _row(self, n: int, values: np.ndarray, *, median: bool) -> dict[str, Any]:
-        row: dict[str, Any] = {"n_per_group": n, "n_total": n + self.design.treatment_size(n)}
+        row: dict[str, Any] = {"n_per_group": n, "n_total": self.design.total(n)}
         outcomes = {
             "power": power_of(values),
             "discoveries": values["true"] + values["false"],
@@ -157,7 +159,7 @@ class Evaluation:
 
     def curve(self, sizes: list[int]) -> pd.DataFrame:
         """Of the one design. With a pilot, `pilot_low` and `pilot_high` bound the mean power."""
-        low, high = max(2, min(sizes) // 4), min(2 * max(sizes), max(self.largest, *sizes))
+        low, high = max(self.smallest, min(sizes) // 4), min(2 * max(sizes), max(self.largest, *sizes))
         around = [
             n
             for n in np.geomspace(low, max(high, low + 4), 8).round().astype(int).tolist()
@@ -210,6 +212,12 @@ class Evaluation:
         table = pd.DataFrame(rows)
         return table.astype({"n_needed": "Int64"}) if "n_needed" in table else table
 
+    def unpaired(self, n: int, target: Target) -> int | None:
+        """The samples per group that the same question would need without the pairs."""
+        independent = Evaluation(self.design.changed(design=TWO_GROUPS), [], self.simulator, self.max_n)
+        effort = QUICK if self.design.is_costly else THOROUGH
+        return independent.needed(independent.design, target, effort, self.correction(n, target)).best
+
     def with_fold_change(self, fold_change: float) -> Proposal:
         down = self.design.alternative == "less" and self.design.effect.direction == "up"
         effect = FoldChangeEffect.model_construct(
@@ -228,7 +236,7 @@ class Evaluation:
         def approximate(hundredths: int) -> float:
             return float(Approximation([design_at(hundredths)]).measure(n, target)[0])
 
-        steps = range(1, 100 * _LARGEST_FOLD_CHANGE)
+        steps = range(1, 100 * LARGEST_FOLD_CHANGE)
         start = 1 + bisect.bisect_left(steps, target.threshold, key=approximate)
         best = (
             Search(design_at, approximate, target, self.simulator, THOROUGH)

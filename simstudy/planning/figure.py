@@ -7,7 +7,7 @@ from simstudy.presentation.style import GUIDE_COLOUR, PALETTE, sample_size_axis,
 from simstudy.scenario.question import Question
 
 
-def power_curve(plan: Plan, question: Question) -> Figure:
+def power_curve(plan: Plan, question: Question, *, equal_groups: bool) -> Figure:
     figure = Figure(figsize=(7.5, 3.9))
     power, discoveries = figure.subplots(
         1, 2, gridspec_kw={"left": 0.07, "right": 0.98, "bottom": 0.27, "top": 0.87, "wspace": 0.27}
@@ -52,7 +52,7 @@ def power_curve(plan: Plan, question: Question) -> Figure:
         if plan.n_per_group:
             axes.axvline(plan.n_per_group, color=PALETTE[1], linewidth=1, label=f"n = {plan.n_per_group:,}")
         axes.set(
-            xlabel="Arrays per group" if (2 * n == curve["n_total"]).all() else "Control arrays",
+            xlabel=plan.n_unit.capitalize() if equal_groups else "Control samples",
             ylabel=name.capitalize(),
         )
         axes.set_ylim(0, 1.02 if name == "power" else None)

@@ -24,7 +24,7 @@ from simstudy.studies.multiple_testing import MultipleTestingCell
 _HEADING = "# The model behind a simstudy plan. Edit it, then `simstudy run` it or `simstudy plan` it.\n"
 
 
-def _ranges(caption: str, forecast: pd.DataFrame) -> Table:
+def _ranges(caption: str, unit: str, forecast: pd.DataFrame) -> Table:
     def between(row: Any, name: str, style: str) -> str:
         centre, low, high = (row[name + suffix] for suffix in ("", "_low", "_high"))
         return "" if pd.isna(centre) else f"{centre:{style}} ({low:{style}} to {high:{style}})"
@@ -39,12 +39,14 @@ def _ranges(caption: str, forecast: pd.DataFrame) -> Table:
         ]
         for row in forecast.to_dict("records")
     ]
-    return Table(caption, ["n per group", "power", "discoveries", "true discoveries"], rows)
+    return Table(caption, [unit, "power", "discoveries", "true discoveries"], rows)
 
 
 def plan_tables(plan: Plan) -> list[Table]:
     model = " under the most typical model" if plan.pilot else ""
-    tables = [_ranges(f"Power curve{model}: means, and the range of 80% of experiments", plan.curve)]
+    tables = [
+        _ranges(f"Power curve{model}: means, and the range of 80% of experiments", plan.n_unit, plan.curve)
+    ]
     if len(plan.error_rates):
         n = plan.sensitivity["n_per_group"][0]
         rates = {
@@ -65,7 +67,10 @@ def plan_tables(plan: Plan) -> list[Table]:
             )
             for row in plan.sensitivity.to_dict("records")
         ]
-        tables += [Table.of(f"Error rates achieved at n = {n:,}", [rates]), Table.of("Sensitivity", rows)]
+        tables += [
+            Table.of(f"Error rates achieved with {n:,} {plan.n_unit}", [rates]),
+            Table.of(f"Sensitivity (n counts {plan.n_unit})", rows),
+        ]
     return tables
 
 
@@ -152,7 +157,7 @@ def write_plan(
     sections = [
         Section("Answer", plan.conclusions[1:], pictures=pictures["power_curve"]),
         Section("Details", tables=plan_tables(plan)),
-        Section("Assumptions", plan.assumptions, pictures=pictures["diagnostics"]),
+        Section("Assumptions", [*plan.assumptions, *plan.read], pictures=pictures["diagnostics"]),
         Section("For a proposal", [plan.methods]),
         Section("How to rerun", ["This is scenario.yaml, beside the report."], code=plan.scenario),
     ]
@@ -182,7 +187,11 @@ def _draw(
     from simstudy.presentation.style import figure_style, render_all
 
     with figure_style():
-        drawn = {"power_curve": power_curve(plan, assumptions.question)}
+        drawn = {
+            "power_curve": power_curve(
+                plan, assumptions.question, equal_groups=assumptions.design.allocation == 1
+            )
+        }
         if pilot:
-            drawn["diagnostics"] = diagnostics_figure(diagnose(pilot.control, pilot.treatment))
+            drawn["diagnostics"] = diagnostics_figure(diagnose(pilot.design, pilot.values))
         return render_all(drawn, {"png", *formats})

@@ -3,7 +3,7 @@
 import bisect
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +17,9 @@ from simstudy.model.expression import MAX_GROUP
 from simstudy.model.streams import Streams, digest
 from simstudy.planning import wording
 from simstudy.planning.answer import Plan
-from simstudy.planning.assumptions import Assumptions, gather, stated_model
+from simstudy.planning.assumptions import Assumptions, gather
 from simstudy.planning.evaluation import INTERVAL, REPORTING_CHUNKS, Evaluation
+from simstudy.planning.model_options import ModelOptions, Value
 from simstudy.planning.output import claim_plan, scenario_text, write_plan
 from simstudy.planning.pilot.fit import Pilot, fit_pilot
 from simstudy.planning.proposal import Proposal, Target, power_of
@@ -29,8 +30,6 @@ from simstudy.results.findings import excess_in_se
 from simstudy.scenario.question import Question
 from simstudy.studies.loading import SEED, ScenarioSource, figure_formats
 from simstudy.studies.metrics import METRIC_LABELS, mean_and_se
-
-Value = float | str | None  # text is read as in a scenario: "80%", "20,000"
 
 
 def plan(
@@ -54,6 +53,11 @@ def plan(
     effect: Value = None,
     effect_size: Value = None,
     sd: Value = None,
+    design: str | None = None,
+    paired: Value = None,
+    group_count: Value = None,
+    batches: Value = None,
+    batch_share: Value = None,
     alternative: str | None = None,
     resamples: Value = None,
     pilot: str | Path | pd.DataFrame | None = None,
@@ -68,7 +72,7 @@ def plan(
     progress: Progress | None = None,
     **reading: Any,
 ) -> Plan:
-    """Find the smallest n per group that reaches a target, or forecast what a given n yields.
+    """Find the smallest n that reaches a target, or forecast what a given n yields.
 
     Parameters
     ----------
@@ -87,13 +91,17 @@ def plan(
     detectable : bool
         Find the smallest fold change that reaches the target at each size, instead of the size.
     allocation, cost_per_sample, budget, max_n
-        Treatment arrays for each control; money; and the largest n to try.
+        Treatment samples for each control; money; and the largest n to try.
     genes, percent_differential, alternative, resamples
         Replace the scenario's.
     fold_change, effect, effect_size, sd : float
         One effect for all differential genes, as a ratio, a log2 difference or in sds; one sd for all genes.
+    design : {"two_groups", "paired", "groups", "interaction"}
+        By default the scenario's or the pilot's. n counts pairs, or samples in each group or cell.
+    paired, group_count, batches, batch_share
+        The correlation within pairs; the number of groups; of batches; and their share of the variance.
     pilot, samples, **reading
-        A pilot's matrix and groups, with the options that `analyze` takes to read them.
+        A pilot's matrix and groups, with the options that `analyze` takes to read them and their design.
     out : str, Path or None
         The root below which the report, the scenario and the figures are written. None writes nothing.
     force : bool
@@ -113,7 +121,7 @@ def plan(
     report("plan", 0.0)
     experiment, fitted = None, None
     if pilot is not None:
-        experiment = load_experiment(pilot, samples, allow_one_group=True, **reading)
+        experiment = load_experiment(pilot, samples, allow_one_group=True, progress=progress, **reading)
         fitted = fit_pilot(experiment, Streams(seed or 0, digest("pilot")).generator("posterior"))
     elif unused := [
         key
@@ -122,7 +130,10 @@ def plan(
     ]:
         raise InputError(f"{unused[0]} is not an option of a plan without a pilot.")
     assumptions = gather(
-        scenario, {key: options[key] for key in Question.model_fields}, stated_model(options), fitted
+        scenario,
+        {key: options[key] for key in Question.model_fields},
+        ModelOptions(**{item.name: options[item.name] for item in fields(ModelOptions)}).keys(),
+        fitted,
     )
     seed = assumptions.scenario.header.seed if seed is None else seed
     if out is not None:
@@ -130,6 +141,7 @@ def plan(
         outputs = claim_plan(assumptions, pilot is not None, Path(out), inputs, file_formats, force)
 
     answer = _answer(assumptions, fitted, Simulator(seed, choose_executor(jobs, None)), plugins, report)
+    answer = replace(answer, read=experiment.describe() if experiment else [])
     for warning in answer.warnings:
         warn(warning)
     report("plan", 1.0)
@@ -150,12 +162,12 @@ def _target(question: Question) -> Target | None:
 def _affordable(question: Question, design: Proposal) -> int | None:
     if not (question.budget and question.cost_per_sample):
         return None
-    arrays = question.budget / question.cost_per_sample + 1e-9
-    n = bisect.bisect_right(range(MAX_GROUP + 1), arrays, key=lambda n: n + design.treatment_size(n)) - 1
-    if n < 2:
+    samples = question.budget / question.cost_per_sample + 1e-9
+    n = bisect.bisect_right(range(MAX_GROUP + 1), samples, key=design.total) - 1
+    if n < design.smallest_n():
         raise InputError(
-            f"the budget buys {math.floor(arrays)} samples, "
-            f"but the smallest design needs {2 + design.treatment_size(2)}."
+            f"the budget buys {math.floor(samples)} samples, "
+            f"but the smallest design needs {design.total(design.smallest_n())}."
         )
     return n
 
@@ -171,10 +183,13 @@ def _answer(
     evaluation = Evaluation(design, assumptions.alternatives, simulator, question.max_n)
     target, affordable = _target(question), _affordable(question, design)
     sizes = sorted({*(question.at or ()), *filter(None, [affordable])})
-    if design.is_costly and sizes and sizes[-1] > (limit := replace(evaluation, max_n=MAX_GROUP).largest):
+    if sizes and sizes[-1] > (limit := design.largest_n()):
         raise InputError(
-            f"this plan needs whole arrays, and with {design.genes:,} genes the limit for n is {limit:,}."
+            f"this plan must draw every value, and with {design.genes:,} genes the limit for n is {limit:,}. "
+            "Ask about a smaller n, or fewer genes. Under normal errors TT, WT and MT have no such limit."
         )
+    if fault := next(filter(None, (design.sized(size).layout_fault() for size in sizes)), None):
+        raise InputError(fault)
     blind = pilot is not None and assumptions.effects_from_pilot and not pilot.has_signal
     found: dict[str, Any] = {}
     assured_n = None
@@ -206,6 +221,7 @@ def _answer(
         procedure=design.method.name,
         level=design.level,
         target=target.describe(question.min_fold_change) if target else None,
+        n_unit=design.design.unit,
         affordable_n=affordable,
         forecast=pd.DataFrame(rows),
         error_rates=evaluation.error_rates(n) if n else pd.DataFrame(),
@@ -240,16 +256,18 @@ def _sample_size(
     )[0] < target.threshold and n < evaluation.largest:
         n += max(1, n // 200)
     power, power_se, _ = mean_and_se(power_of(values))
-    total = n + design.treatment_size(n)
+    total = design.total(n)
     found = {
         "n_per_group": n,
-        "n_treatment": total - n,
+        "n_treatment": design.treatment_size(n),
         "n_total": total,
         "n_range": (search.low, max(search.high or n, n)),
         "power": power.item(),
         "power_se": power_se.item(),
         "cost": question.cost_per_sample and total * question.cost_per_sample,
     }
+    if design.design.pair_correlation is not None:
+        found["n_unpaired"] = evaluation.unpaired(n, target)
     if target.assurance:
         found |= {
             "assurance": measured[0],

@@ -1,5 +1,7 @@
 """A proposed experiment, and the target that it should reach."""
 
+import bisect
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,6 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from simstudy.model.expression import MAX_GROUP
 from simstudy.model.simulate import draw_chunk
 from simstudy.model.streams import Streams
 from simstudy.procedures.registry import Procedure
@@ -14,13 +17,14 @@ from simstudy.studies.cell import Values
 from simstudy.studies.metrics import mean_and_se, ratio
 from simstudy.studies.multiple_testing import MultipleTestingCell, uses_arrays
 
+_MOST_BYTES, _BYTES_PER_VALUE = 2.5e9, 40  # for one replicate, so that a plan runs in 4 GB
 _COUNTS = np.dtype([(name, "<i4") for name in ("false", "true", "targeted", "found", "failed")])
 
 
 class Proposal(MultipleTestingCell):
     """A cell with one procedure and one level, which also counts the genes above a fold change."""
 
-    allocation: float = 1.0  # treatment arrays for each control array
+    allocation: float = 1.0  # treatment samples for each control sample
     smallest_effect: float = 0.0  # the genes that the target is about have at least this, on the log2 scale
     smallest_size: float = 0.0  # and at least this, in sds
     batch: int | None = None
@@ -39,6 +43,24 @@ class Proposal(MultipleTestingCell):
 
     def sized(self, n_control: int) -> Self:
         return self.changed(n_control=n_control, n_treatment=self.treatment_size(n_control))
+
+    def total(self, n_control: int) -> int:
+        """All the samples of the design of that size."""
+        return self.design.total(n_control, self.treatment_size(n_control))
+
+    def smallest_n(self) -> int:
+        """Rounding deals a few samples unevenly into batches, so the next sizes must be sound too."""
+        sound = (
+            n for n in itertools.count(2) if not any(self.sized(n + more).layout_fault() for more in range(4))
+        )
+        return next(sound) if self.batches else 2
+
+    def largest_n(self) -> int:
+        """That whose values fit in memory, where they must be drawn."""
+        if not self.is_costly:
+            return MAX_GROUP
+        per_sample = _BYTES_PER_VALUE * (self.genes + self.resamples * self.method.resamples)
+        return max(2, bisect.bisect_right(range(MAX_GROUP + 1), _MOST_BYTES / per_sample, key=self.total) - 1)
 
     @property
     def method(self) -> Procedure:

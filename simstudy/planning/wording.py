@@ -7,7 +7,7 @@ import pandas as pd
 
 from simstudy.planning.answer import Plan
 from simstudy.planning.assumptions import Assumptions
-from simstudy.planning.evaluation import INTERVAL
+from simstudy.planning.evaluation import INTERVAL, LARGEST_FOLD_CHANGE
 from simstudy.planning.pilot.fit import Pilot
 from simstudy.planning.proposal import Proposal
 from simstudy.presentation.tables import with_se
@@ -55,6 +55,7 @@ def model_facts(design: Proposal) -> dict[str, str]:
             f"{design.genes:,} gene{'s' * (design.genes > 1)}, "
             f"{design.differential:,} of them differential ({design.percent_differential:g}%)"
         ),
+        "Design": ", in ".join(part.describe() for part in (design.design, design.batches) if part),
         "Effects": effects,
         "Variances": variances,
         "Errors": design.errors.describe(),
@@ -74,7 +75,7 @@ def _analysis(design: Proposal) -> str:
 def assumption_lines(design: Proposal) -> list[str]:
     lines = [f"{topic}: {fact}." for topic, fact in model_facts(design).items()]
     if design.allocation != 1:
-        lines.append(f"Allocation: {design.allocation:g} treatment arrays for each control.")
+        lines.append(f"Allocation: {design.allocation:g} treatment samples for each control.")
     return [*lines, f"Analysis: {_analysis(design)}."]
 
 
@@ -91,6 +92,7 @@ def pilot_facts(pilot: Pilot) -> dict[str, Any]:
     facts: dict[str, Any] = {
         "arrays": list(pilot.sizes),
         "genes": pilot.genes,
+        "design": pilot.arrangement,
         "variances": [{"log_mean": fit.log_mean, "log_sd": fit.log_sd} for fit in pilot.variances],
         "rms_correlation": pilot.noise.mean_square_correlation**0.5,
         "signal": pilot.has_signal,
@@ -109,15 +111,24 @@ def pilot_facts(pilot: Pilot) -> dict[str, Any]:
 
 
 def pilot_lines(facts: dict[str, Any], effects_from_pilot: bool) -> list[str]:
+    labels = ("control ", "treatment ") if len(facts["variances"]) == 2 else ("",)
     variances = "; ".join(
-        f"{group} log mean {fit['log_mean']:.2f}, log sd {fit['log_sd']:.2f}"
-        for group, fit in zip(("control", "treatment"), facts["variances"], strict=False)
+        f"{label}log mean {fit['log_mean']:.2f}, log sd {fit['log_sd']:.2f}"
+        for label, fit in zip(labels, facts["variances"], strict=True)
     )
     lines = [
-        f"Pilot: {' against '.join(map(str, facts['arrays']))} arrays. "
+        f"Pilot: {' against '.join(map(str, facts['arrays']))} samples. "
         f"Variances without sampling noise: {variances}. "
         f"Root mean square correlation between genes: {facts['rms_correlation']:.2f}."
     ]
+    if (rho := facts["design"].get("design", {}).get("correlation")) is not None:
+        lines.append(f"The pilot's correlation within pairs is {rho:.2f} for a typical gene.")
+    if batches := facts["design"].get("batches"):
+        lines.append(
+            f"What the pilot adjusts for explains {batches['variance_share']:.0%} of a typical gene's "
+            "variance. "
+            f"It is planned as {batches['count']} balanced batches, which cost the same degrees of freedom."
+        )
     if not effects_from_pilot:
         found = (
             "has controls only"
@@ -147,10 +158,19 @@ def pilot_lines(facts: dict[str, Any], effects_from_pilot: bool) -> list[str]:
     ]
 
 
-def _arrays(n: int, design: Proposal) -> str:
-    treated = design.treatment_size(n)
-    groups = f"{n:,} per group" if n == treated else f"{n:,} control and {treated:,} treatment arrays"
-    return f"{groups} ({n + treated:,} in total)"
+def _size(n: int, design: Proposal) -> str:
+    treated, unit = design.treatment_size(n), design.design.unit
+    groups = f"{n:,} {unit}" if n == treated else f"{n:,} control and {treated:,} treatment {unit}"
+    return f"{groups} ({design.total(n):,} samples in total)"
+
+
+def _unpaired(plan: Plan) -> list[str]:
+    if not plan.n_unpaired:
+        return []
+    return [
+        f"Without pairing, the same target would need {plan.n_unpaired:,} samples per group "
+        f"({2 * plan.n_unpaired:,} in total)."
+    ]
 
 
 def _expectation(row: Any) -> str:
@@ -167,7 +187,11 @@ def _expectation(row: Any) -> str:
 def _pilot_interval(plan: Plan) -> str:
     assert plan.n_interval is not None
     low, high = plan.n_interval
-    return f"{low:,} to {high:,}" if high else f"{low:,} upwards, with no upper end in range"
+    return (
+        f"{low:,} to {high:,} {plan.n_unit}"
+        if high
+        else f"{low:,} {plan.n_unit} upwards, with no upper end in range"
+    )
 
 
 def conclusions(plan: Plan, assumptions: Assumptions, assured_n: float | None) -> list[str]:
@@ -178,7 +202,7 @@ def conclusions(plan: Plan, assumptions: Assumptions, assured_n: float | None) -
         lines.append(f"The target, {plan.target}, is unreachable: {plan.unreachable}")
     if plan.n_per_group and plan.power is not None and plan.power_se is not None:
         lines.append(
-            f"n = {_arrays(plan.n_per_group, design)} reaches {plan.target}, "
+            f"n = {_size(plan.n_per_group, design)} reaches {plan.target}, "
             f"with {plan.procedure} at level {plan.level:g}."
         )
         assurance = (
@@ -194,14 +218,17 @@ def conclusions(plan: Plan, assumptions: Assumptions, assured_n: float | None) -
             f"The sizes {plan.n_range[0]:,} to {plan.n_range[1]:,} cannot be told apart "
             f"within Monte Carlo error; {plan.n_range[1]:,} is the safe choice."
         )
+    lines += _unpaired(plan)
     if plan.n_interval:
         lines.append(
             "Given how little a pilot can show, "
-            f"n per group may be anywhere from {_pilot_interval(plan)} (80% interval)."
+            f"n may be anywhere from {_pilot_interval(plan)} (80% interval)."
         )
     if assured_n is not None:
         size = (
-            f"about {assured_n:,.0f} per group" if np.isfinite(assured_n) else "more than the largest n tried"
+            f"about {assured_n:,.0f} {plan.n_unit}"
+            if np.isfinite(assured_n)
+            else "more than the largest n tried"
         )
         lines.append(
             "The assurance takes the fitted model as true. "
@@ -220,15 +247,16 @@ def conclusions(plan: Plan, assumptions: Assumptions, assured_n: float | None) -
     for row in plan.forecast.itertuples():
         opening = "The budget buys" if row.n_per_group == plan.affordable_n else "With"
         if not question.detectable:
-            lines.append(f"{opening} {_arrays(row.n_per_group, design)}: expect {_expectation(row)}.")
+            lines.append(f"{opening} {_size(row.n_per_group, design)}: expect {_expectation(row)}.")
         elif pd.isna(row.detectable_fold_change):
             lines.append(
-                f"{opening} {_arrays(row.n_per_group, design)}: "
-                f"{plan.target} is unreachable at any fold change."
+                f"{opening} {_size(row.n_per_group, design)}: "
+                f"{plan.target} would need a change of more than {LARGEST_FOLD_CHANGE:,}-fold, if any is "
+                "enough."
             )
         else:
             lines.append(
-                f"{opening} {_arrays(row.n_per_group, design)}: "
+                f"{opening} {_size(row.n_per_group, design)}: "
                 f"the smallest fold change that gives {plan.target} is {row.detectable_fold_change:g}."
             )
     return lines + [line for line in _counted_genes(assumptions) if line not in lines]
@@ -244,7 +272,7 @@ def methods_paragraph(plan: Plan, assumptions: Assumptions, n: int | None, seed:
             else "The variances and the dependence between genes"
         )
         sentences.append(
-            f"{fitted} were estimated from a pilot of {sum(plan.pilot['arrays'])} arrays, "
+            f"{fitted} were estimated from a pilot of {sum(plan.pilot['arrays'])} samples, "
             "allowing for sampling noise."
         )
     dependence = (
@@ -253,6 +281,7 @@ def methods_paragraph(plan: Plan, assumptions: Assumptions, n: int | None, seed:
         else f"Dependence came from {facts['Dependence']}"
     )
     sentences += [
+        f"The design had {facts['Design']}.",
         f"We simulated {facts['Genes']}.",
         (f"{dependence}, and errors" if design.genes > 1 else "Errors") + f" were {facts['Errors']}.",
         f"Effects were {facts['Effects']}; variances were {facts['Variances']}.",
@@ -261,10 +290,11 @@ def methods_paragraph(plan: Plan, assumptions: Assumptions, n: int | None, seed:
     sentences += _counted_genes(assumptions)
     if plan.n_per_group:
         sentences.append(
-            f"The smallest design to reach {plan.target} had {_arrays(plan.n_per_group, design)}, "
+            f"The smallest design to reach {plan.target} had {_size(plan.n_per_group, design)}, "
             "where the mean power was "
             f"{plan.power:.3f} (Monte Carlo standard error {plan.power_se:.2g})."
         )
+    sentences += _unpaired(plan)
     if n and (rate := design.method.adjustment.controls):
         row = plan.error_rates.set_index("metric").loc[rate]
         if row.replicates:
@@ -275,20 +305,20 @@ def methods_paragraph(plan: Plan, assumptions: Assumptions, n: int | None, seed:
     if plan.n_interval:
         sentences.append(
             "The pilot's own uncertainty gives an 80% interval for the "
-            f"size of each group of {_pilot_interval(plan)}."
+            f"sample size of {_pilot_interval(plan)}."
         )
     if plan.unreachable:
         sentences.append(f"No design was found to reach {plan.target}.")
     for row in plan.forecast.itertuples():
         if not assumptions.question.detectable:
-            sentences.append(f"With {_arrays(row.n_per_group, design)} we expect {_expectation(row)}.")
+            sentences.append(f"With {_size(row.n_per_group, design)} we expect {_expectation(row)}.")
         elif pd.notna(row.detectable_fold_change):
             sentences.append(
-                f"With {_arrays(row.n_per_group, design)}, "
+                f"With {_size(row.n_per_group, design)}, "
                 f"a {row.detectable_fold_change:g}-fold change gives {plan.target}."
             )
     if "n_needed" in plan.sensitivity and pd.notna(needed := plan.sensitivity["n_needed"][1]):
         sentences.append(
-            f"With {plan.sensitivity['assumption'][1]}, about {needed:,} per group would be needed."
+            f"With {plan.sensitivity['assumption'][1]}, about {needed:,} {plan.n_unit} would be needed."
         )
     return " ".join(sentences)

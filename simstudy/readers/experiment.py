@@ -1,4 +1,4 @@
-"""A matrix and its sample sheet, joined into two groups of arrays."""
+"""A matrix and its sample sheet, joined into values under a design."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -8,28 +8,33 @@ import numpy as np
 import pandas as pd
 
 from simstudy.errors import InputError
+from simstudy.procedures.design import Design
 from simstudy.readers.gene_names import read_gene_names
-from simstudy.readers.groups import choose_groups
+from simstudy.readers.groups import Grouping, choose_groups
 from simstudy.readers.inputs import read_inputs
+from simstudy.readers.names import counted
 from simstudy.readers.reading import Reading
 from simstudy.readers.selection import read_values, select_samples
 from simstudy.readers.sheet import Samples, SheetOptions
+from simstudy.readers.terms import DesignOptions, SheetRows, Terms
+
+_MOST_NAMED = 200
 
 
 @dataclass(frozen=True)
 class Experiment:
-    """Expression values of a control group and a treatment group.
+    """Expression values, and how their samples are arranged.
 
     Attributes
     ----------
     genes : list of str
         In the input's row order. A name may be repeated.
-    control, treatment : ndarray of shape (arrays, genes)
-        NaN marks a missing value. `treatment` has no rows if there is only one group.
-    control_name : str
-    treatment_name : str or None
-    control_samples, treatment_samples : list of str
-        Each array's name, with a file's path cut short. They are sorted by it, with s2 before s10.
+    values : ndarray of shape (samples, genes)
+        NaN marks a missing value.
+    samples : list of str
+        In order of group and then of name, with s2 before s10. A file's path is cut short.
+    group_names : list of str
+        The control first.
     source : str
         The matrix's path, or "matrix" for a data frame.
     counts : bool
@@ -39,15 +44,55 @@ class Experiment:
     """
 
     genes: list[str]
-    control: np.ndarray
-    treatment: np.ndarray
-    control_name: str
-    treatment_name: str | None
-    control_samples: list[str]
-    treatment_samples: list[str]
+    values: np.ndarray
+    samples: list[str]
+    group_names: list[str]
+    terms: Terms
     source: str
     counts: bool = False
     notes: list[str] = field(default_factory=list)
+
+    @property
+    def design(self) -> Design:
+        return self.terms.design
+
+    control = property(lambda self: self.values[: self.design.sizes[0]])
+    treatment = property(lambda self: self.values[self.design.sizes[0] :])
+    control_name = property(lambda self: self.group_names[0])
+    treatment_name = property(lambda self: [*self.group_names, None][1])
+    control_samples = property(lambda self: self.samples[: self.design.sizes[0]])
+    treatment_samples = property(lambda self: self.samples[self.design.sizes[0] :])
+
+    @property
+    def members(self) -> dict[str, list[str]]:
+        """Each group's samples."""
+        names = iter(self.samples)
+        return {
+            name: [next(names) for _ in range(size)]
+            for name, size in zip(self.group_names, self.design.sizes, strict=True)
+        }
+
+    @property
+    def contrast(self) -> str:
+        """What a gene's difference is."""
+        if len(self.group_names) > 2:
+            return "the highest group minus the lowest"
+        difference = " minus ".join(reversed(self.group_names))
+        if levels := self.terms.crossed_levels:
+            return f"{difference} at {levels[1]}, less the same at {levels[0]}"
+        return difference
+
+    def describe(self) -> list[str]:
+        """What was read, for the user to check."""
+        lines = [
+            f"Read {counted(len(self.genes), 'gene')} from {self.source}{', as read counts' * self.counts}."
+        ]
+        for name, samples in self.members.items():
+            more = f" and {len(samples) - _MOST_NAMED:,} more" if len(samples) > _MOST_NAMED else ""
+            lines.append(
+                f"{name}: {counted(len(samples), 'sample')} ({', '.join(samples[:_MOST_NAMED])}{more})."
+            )
+        return lines + self.notes
 
 
 def load_experiment(
@@ -57,6 +102,10 @@ def load_experiment(
     control: str | None = None,
     treatment: str | None = None,
     groups: Sequence[str] | str | None = None,
+    pair: str | None = None,
+    adjust_for: Sequence[str] | str | None = None,
+    all_groups: bool = False,
+    interaction: str | None = None,
     log2: bool = False,
     counts: bool = False,
     group_column: str | None = None,
@@ -72,7 +121,7 @@ def load_experiment(
     allow_one_group: bool = False,
     progress: Callable[[str, float], None] | None = None,
 ) -> Experiment:
-    """Read an expression matrix and split its samples, by name, into two groups.
+    """Read an expression matrix and split its samples, by name, into groups.
 
     Parameters
     ----------
@@ -89,6 +138,12 @@ def load_experiment(
         The other group. It is needed if there are more than two.
     groups : sequence of str, optional
         In place of `samples`: items such as ``"ALL=ALL_*"`` or ``"AML=s4,s5,s6"``.
+    pair, interaction : str, optional
+        The sheet's column of subjects; and its two-level column on which the difference may depend.
+    adjust_for : str or sequence of str, optional
+        The sheet's columns of batches and covariates. ``NAME:factor`` takes numbers as names.
+    all_groups : bool
+        Take every group, to ask whether any differ.
     log2 : bool
         Take logarithms of the values.
     counts : bool
@@ -129,7 +184,7 @@ def load_experiment(
     Examples
     --------
     >>> matrix = pd.DataFrame([[7.1, 7.3, 9.0, 9.4]], index=["TP53"], columns=["a1", "a2", "b1", "b2"])
-    >>> load_experiment(matrix, groups=["A=a*", "B=b*"], control="A").treatment_samples
+    >>> load_experiment(matrix, groups=["A=a*", "B=b*"], control="A").members["B"]
     ['b1', 'b2']
     """
     words = [] if missing is None else [missing] if np.isscalar(missing) else missing
@@ -144,22 +199,31 @@ def load_experiment(
         and (treatment is not None or not allow_one_group)
     ):
         raise InputError("Say which samples form the groups, with --samples SHEET or --group NAME=s1,s2.")
+    listed = [adjust_for] if isinstance(adjust_for, str) else adjust_for or ()
+    adjusted = tuple(name.strip() for item in listed for name in item.split(",") if name.strip())
+    design_options = DesignOptions(pair, adjusted, all_groups, interaction)
     sheet_options = SheetOptions(group_column, sample_column, named_groups=(control, treatment))
     found, grouping = read_inputs(matrix, samples, groups, sheet_options, reading, worksheet, gene_column)
+    names = ["control" if control is None else control]
     if grouping:
-        control, treatment = choose_groups(grouping, control, treatment, allow_one_group=allow_one_group)
-    names = ["control" if control is None else control, *([] if treatment is None else [treatment])]
+        names = choose_groups(
+            grouping, control, treatment, allow_one_group=allow_one_group, all_groups=all_groups
+        )
     selection = select_samples(found, grouping, names, reading)
+    rows = SheetRows(
+        grouping or Grouping(found.table.source, {}),
+        [sample.listed_as for sample in selection.samples],
+        names,
+        reading,
+    )
+    terms = rows.terms(Design.of_groups(*map(len, selection.groups)), design_options)
     values = read_values(selection, reading)
-    arrays, split = [sample.name for sample in selection.samples], len(selection.groups[0])
     return Experiment(
         genes=read_gene_names(selection.matrix.table, selection.gene_column),
-        control=values[:split],
-        treatment=values[split:],
-        control_name=names[0],
-        treatment_name=treatment,
-        control_samples=arrays[:split],
-        treatment_samples=arrays[split:],
+        values=values,
+        samples=[sample.name for sample in selection.samples],
+        group_names=names,
+        terms=terms,
         source=found.table.source,
         counts=counts,
         notes=reading.notes,

@@ -1,4 +1,4 @@
-"""Which sample belongs to which group, and which two groups are compared."""
+"""Which sample belongs to which group, and which groups are compared."""
 
 import re
 from collections import Counter
@@ -10,7 +10,7 @@ from functools import cached_property
 from simstudy.errors import InputError, input_error, quoted, suggestion
 from simstudy.readers.cells import looks_numeric
 from simstudy.readers.file_names import is_file_name, short_name
-from simstudy.readers.names import listing, loose, tidy
+from simstudy.readers.names import listing, loose, natural_order, tidy
 
 
 @dataclass(frozen=True)
@@ -63,9 +63,9 @@ def parse_groups(groups: Sequence[str] | str) -> Grouping:
 
 
 def choose_groups(
-    grouping: Grouping, control: str | None, treatment: str | None, *, allow_one_group: bool
-) -> tuple[str, str | None]:
-    """The names of the control group and of the treatment group, as the grouping spells them."""
+    grouping: Grouping, control: str | None, treatment: str | None, *, allow_one_group: bool, all_groups: bool
+) -> list[str]:
+    """The names of the groups to compare, the control first, as the grouping spells them."""
     names = [name for name in grouping.members if name]
 
     def refusal(cause: str) -> InputError:
@@ -84,6 +84,11 @@ def choose_groups(
         raise refusal(f"the groups {listing(alike)} differ only in case. Spell each group one way.")
     if len(names) == 1 and not allow_one_group:
         raise refusal(f"every sample is in the group {quoted(names[0])}; two groups are needed.")
+    if all_groups:
+        if treatment is not None:
+            raise InputError("--all-groups compares every group, so it takes no --treatment.")
+        first = "control" if control is None else spelled(control).casefold()
+        return sorted(names, key=lambda name: (name.casefold() != first, natural_order(name.casefold())))
     treatment = None if treatment is None else spelled(treatment)
     if control is None:
         rest = [name for name in names if name != treatment]
@@ -98,6 +103,6 @@ def choose_groups(
     if treatment is None and len(rest) > 1:
         raise refusal(
             f"there are {len(names)} groups. Name the one to compare with {quoted(control)} "
-            f"with --treatment: {listing(rest, 24)}."
+            f"with --treatment: {listing(rest, 24)}. Or ask whether any differ, with --all-groups."
         )
-    return control, treatment or next(iter(rest), None)
+    return [control, *([treatment] if treatment else rest)]

@@ -128,6 +128,6 @@ def test_the_command_writes_the_table_and_keeps_names_as_text(cli, matrix):
     assert list(table.columns) == ["gene", "difference", "t", "TT-BH", "MT-BH"]
     assert table["gene"][:5].tolist() == ["NA", "'=1+1", "$\\frac{$", "dup", "dup"]
     assert f" {(table['TT-BH'] <= 0.05).sum()} " in out
-    assert len(list(Path("out/genes_report").glob("*.svg"))) == 3
+    assert len(list(Path("out/genes_report").glob("*.svg"))) == 4
     assert cli(*command, "--output", "matrix.csv").status == 2
     assert "makes no sense" in cli(*command[:-1], "PT-Efron").err

@@ -35,8 +35,10 @@ class Posterior:
     bayes_factor: float
 
 
-def deconvolve(z: np.ndarray, root_n: float, noise: Noise, rng: np.random.Generator, draws: int) -> Posterior:
-    """`root_n` times an effect in sds is the mean of its t statistic."""
+def deconvolve(
+    z: np.ndarray, root_n: float, noise: Noise, rng: np.random.Generator, draws: int, tested: int = 1
+) -> Posterior:
+    """`root_n` times an effect in sds is the mean of its t statistic. |z| has the gene's p-value."""
     counts = np.histogram(np.abs(z), np.append(_Z_EDGES, np.inf))[0]
     roots = np.sqrt(counts + 0.375, dtype=np.float32)
     whitening = np.linalg.inv(np.linalg.cholesky(_covariance(counts, z, noise))).T.astype(np.float32)
@@ -48,7 +50,7 @@ def deconvolve(z: np.ndarray, root_n: float, noise: Noise, rng: np.random.Genera
     bulk = draw_bulk(noise, root_n, len(z), rng)
     narrowest, widest = np.quantile(bulk.width, [0.0002, 0.9998])
     widths = np.geomspace(narrowest, widest, 36)
-    bins = _under_both_shapes(_EFFECTS * root_n, widths, noise.df)  # (bulks, effects, bins)
+    bins = _under_both_shapes(_EFFECTS * root_n, widths, noise.df, tested)  # (bulks, effects, bins)
     humps = np.array([1 - _TWO_HUMPS_PRIOR, _TWO_HUMPS_PRIOR])
     null, differential = bins[:, :1], _effect_weights().astype(np.float32) @ bins
     fit = np.stack([log_likelihood((1 - share) * null + share * differential) for share in _SHARES.tolist()])
@@ -118,28 +120,34 @@ def _as_one_gamma(
     return np.divmod((np.square(grid).sum(axis=1) - 2 * wanted @ grid.T).argmin(axis=1), len(weights))
 
 
-def _under_both_shapes(means: np.ndarray, widths: np.ndarray, df: int) -> np.ndarray:
+def _under_both_shapes(means: np.ndarray, widths: np.ndarray, df: int, tested: int) -> np.ndarray:
     """For a normal bulk of each width, then for one with two humps.
 
     A strong factor that pushes most genes up or down by a similar amount gives the second.
     """
+    if tested > 1:  # a push in several dimensions leaves no humps in F
+        return np.tile(_bin_probabilities(means[None], widths, df, tested), (2, 1, 1))
     own = np.minimum(widths, _HUMP_WIDTH)
     push = np.sqrt(widths**2 - own**2)[:, None]
     humps = (_bin_probabilities(means + push, own, df) + _bin_probabilities(means - push, own, df)) / 2
     return np.concatenate([_bin_probabilities(means[None], widths, df), humps])
 
 
-def _bin_probabilities(means: np.ndarray, widths: np.ndarray, df: int) -> np.ndarray:
+def _bin_probabilities(means: np.ndarray, widths: np.ndarray, df: int, tested: int = 1) -> np.ndarray:
     """Of |t|, where t = (mean + width·Z)/s, by quadrature over the log of s²."""
-    edges = -special.stdtrit(df, special.ndtr(-_Z_EDGES))
+    edges = np.sqrt(tested * special.fdtri(tested, df, special.erf(_Z_EDGES / 2**0.5)))
     lowest, highest = np.log(special.chdtri(df, [1 - 1e-8, 1e-5]) / df)
     log_variance = np.linspace(lowest, highest, 24)
     weights = special.softmax(df / 2 * (log_variance - np.exp(log_variance)))
     limits = edges[:, None] * np.exp(log_variance / 2)
     centres, scales = means[..., None, None], widths[:, None, None, None]
-    beyond = (
-        special.ndtr((centres - limits) / scales) + special.ndtr((-centres - limits) / scales)
-    ) @ weights
+    if tested == 1:
+        tails = special.ndtr((centres - limits) / scales) + special.ndtr((-centres - limits) / scales)
+    else:  # Patnaik's (1949) scaled chi-square stands for the noncentral one
+        total = tested + np.square(centres / scales)
+        scale = 2 - tested / total
+        tails = special.chdtrc(total / scale, np.square(limits / scales) / scale)
+    beyond = tails @ weights
     return np.maximum(-np.diff(beyond, append=0), 0).astype(np.float32)
 
 

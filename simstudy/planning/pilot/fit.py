@@ -1,16 +1,21 @@
 """Fitting the simulation's model to a pilot experiment."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from simstudy.analysis.diagnostics import Lognormal, pooled_residuals, signed_z, true_variances, varying_genes
-from simstudy.errors import input_error
+from simstudy.analysis.diagnostics import Lognormal, residuals, signed_z, true_variances, usable_genes
+from simstudy.errors import InputError, input_error
+from simstudy.planning.pilot.arrangement import fit_arrangement
 from simstudy.planning.pilot.deconvolution import Posterior, deconvolve
 from simstudy.planning.pilot.noise import Noise, measure_noise
+from simstudy.procedures.design import Design
+from simstudy.procedures.least_squares import fit_genes
+from simstudy.procedures.tests.probit_table import exact_probit
+from simstudy.procedures.tests.t_statistics import pooled_formula, t_p_values
 from simstudy.readers import Experiment
 
 DRAWS = 240
@@ -25,7 +30,8 @@ class Pilot:
 
     genes: int
     sizes: tuple[int, ...]
-    variances: list[Lognormal]  # of each group
+    arrangement: dict[str, Any]  # the scenario keys of its design
+    variances: list[Lognormal]  # of one sample: in each of two independent groups, or in all
     variance_errors: np.ndarray  # equally likely factors by which all variances are misjudged
     noise: Noise
     posterior: Posterior | None
@@ -46,51 +52,71 @@ class Pilot:
         }
         share = _factor_share(self.noise.mean_square_correlation)
         factors = {"count": _FACTORS, "variance_share": share} if share >= 0.05 else None
-        return {"genes": self.genes, "variance": variance, "hidden_factors": factors}
+        return {"genes": self.genes, "variance": variance, "hidden_factors": factors} | self.arrangement
 
 
 def fit_pilot(experiment: Experiment, rng: np.random.Generator) -> Pilot:
-    groups = [group for group in (experiment.control, experiment.treatment) if len(group)]
-    usable = varying_genes(groups)
-    groups = [group[:, usable] for group in groups]
-    sizes = tuple(len(group) for group in groups)
-    if usable.sum() < FEWEST_GENES or sum(sizes) - len(sizes) < 2:
+    design = experiment.design
+    values, fit = usable_genes(design, experiment.values)
+    if values.shape[1] < FEWEST_GENES or design.df < 2:
         raise input_error(
-            f"a pilot needs at least {FEWEST_GENES} genes that vary, "
-            "and 3 arrays in one group or 2 in each of two; "
-            f"this has {usable.sum():,} and {' + '.join(map(str, sizes))}. Plan from assumptions instead.",
+            f"a pilot needs at least {FEWEST_GENES} genes that vary, and 2 residual degrees of freedom, "
+            "as from "
+            f"3 samples in one group, 2 in each of two, or 3 pairs; this has {values.shape[1]:,} and "
+            f"{design.df}. "
+            "Plan from assumptions instead.",
             experiment.source,
         )
-    variances = []
-    for group in groups:
-        if not (varying := varying_genes([group])).any():
-            raise input_error(
-                "in one group no gene varies. Are its arrays copies of each other?", experiment.source
-            )
-        variances.append(true_variances(*pooled_residuals([group[:, varying]])[1:]))
-    residuals, pooled, _ = pooled_residuals(groups)
-    z = signed_z(*groups) if len(groups) == 2 else np.zeros(len(pooled))
-
-    # A group that is noisier throughout is not dependence, so each is put on its own scale first.
-    scales = np.repeat([math.exp(fit.log_mean / 2) for fit in variances], sizes)
-    noise = measure_noise(np.nan_to_num(residuals) / scales[:, None], z, sum(sizes) - len(sizes))
+    if design.pair is not None and (design.tested > 1 or design.crossed is not None):
+        raise InputError(
+            "a plan can have pairs, several groups or an interaction, but only one of them. "
+            "Plan for the comparison of two groups that matters most, with --pair, --control and --treatment."
+        )
+    left, pooled = residuals(design, values)[0], fit.residual / fit.df
+    arrangement, unexplained = fit_arrangement(design, values, fit)
+    if design.features:
+        common = true_variances(pooled, fit.df)
+        variances, scales = [replace(common, log_mean=common.log_mean - math.log(unexplained))], np.ones(1)
+    else:
+        variances = [_group_variances(group, experiment.source) for group in design.split(values)]
+        # A group that is noisier throughout is not dependence, so each is put on its own scale first.
+        scales = np.repeat([math.exp(group.log_mean / 2) for group in variances], design.sizes)
+    z = np.zeros(len(pooled))
+    if design.tested:  # a signed statistic, which of several groups is the last against the rest
+        last = Design.of_groups(design.samples - design.sizes[-1], design.sizes[-1])
+        z = np.nan_to_num(signed_z(fit if design.tested == 1 else fit_genes(last, values)))
+    noise = measure_noise(np.nan_to_num(left) / scales[:, None], z, design.df)
     posterior = None
-    if len(groups) == 2:
-        n1, n2 = ((~np.isnan(group)).sum(axis=0).mean() for group in groups)
-        posterior = deconvolve(z, math.sqrt(n1 * n2 / (n1 + n2)), noise, rng, DRAWS)
+    if design.tested:
+        t, df = pooled_formula(fit)
+        z = exact_probit(t_p_values(t, df, "two_sided", fit.tested) / 2)
+        posterior = deconvolve(z, _root_n(design, values), noise, rng, DRAWS, design.tested)
+        posterior = replace(posterior, mean_effect=posterior.mean_effect * unexplained**0.5)
 
-    # The arrays, not the genes, are the independent units: their mean squares scatter about the true level.
-    array_levels = (
-        np.nanmean(np.square(residuals) / pooled, axis=1)
-        if not np.isnan(residuals).all(axis=1).any()
-        else np.ones(2)
+    # The samples, not the genes, are the independent units: their mean squares scatter about the true level.
+    sample_levels = (
+        np.nanmean(np.square(left) / pooled, axis=1) if not np.isnan(left).all(axis=1).any() else np.ones(2)
     )
-    between_arrays = array_levels.var(ddof=1) / array_levels.mean() ** 2 / noise.df
+    between_samples = sample_levels.var(ddof=1) / sample_levels.mean() ** 2 / noise.df
     log_sd = math.sqrt(
-        max(between_arrays, 2 * noise.mean_square_correlation / noise.df) + 2 / noise.df / len(z)
+        max(between_samples, 2 * noise.mean_square_correlation / noise.df) + 2 / noise.df / len(z)
     )
     errors = np.exp(log_sd * special.stdtrit(max(noise.df, 3), (np.arange(DRAWS) + 0.5) / DRAWS))
-    return Pilot(len(pooled), sizes, variances, errors, noise, posterior)
+    return Pilot(len(pooled), design.sizes, arrangement, variances, errors, noise, posterior)
+
+
+def _group_variances(values: np.ndarray, source: str) -> Lognormal:
+    varying, fit = usable_genes(Design.of_groups(len(values)), values)
+    if not varying.size:
+        raise input_error("in one group no gene varies. Are its samples copies of each other?", source)
+    return true_variances(fit.residual / fit.df, fit.df)
+
+
+def _root_n(design: Design, values: np.ndarray) -> float:
+    """The mean of t for an effect of one residual sd in the last cell, given the samples that genes have."""
+    dose = (design.group == design.tested) * (1.0 if design.crossed is None else design.crossed)
+    fit = fit_genes(design, dose[:, None] + 0 * values)
+    return float(np.sqrt(np.nanmean(fit.estimate**2 / fit.unscaled)))
 
 
 def _factor_share(mean_square_correlation: float) -> float:

@@ -31,7 +31,8 @@ class Noise:
 def measure_noise(residuals: np.ndarray, z: np.ndarray, df: int) -> Noise:
     genes = residuals.shape[1]
     unit = residuals / np.linalg.norm(residuals, axis=0)
-    sample = (np.square(unit @ unit.T).sum() - genes) / (genes * (genes - 1))
+    products = unit @ unit.T if len(unit) <= genes else unit.T @ unit  # their squares add up alike
+    sample = (np.square(products).sum() - genes) / (genes * (genes - 1))
     # With df degrees of freedom, a squared sample correlation averages 1/df + ρ²·(df - 1)/(df + 2).
     mean_square = (sample - 1 / df) * (df + 2) / (df - 1)
     return Noise(float(np.clip(mean_square, 0, 0.5)), float(np.square(unit @ z / genes).sum()), df)

@@ -1,0 +1,98 @@
+"""An analysis's table of genes, and its count of discoveries."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from simstudy.analysis.data_set import DataSet, rounding_error
+from simstudy.errors import input_error
+from simstudy.execution.runner import Progress
+from simstudy.procedures.evidence import LEVEL_GUARD
+from simstudy.procedures.least_squares import solve_present
+from simstudy.procedures.registry import TESTS, Procedure
+from simstudy.readers import Experiment
+
+_MOST_NAMED = 20
+
+
+def gene_table(
+    experiment: Experiment, data: DataSet, procedures: list[Procedure], as_f: bool, progress: Progress | None
+) -> tuple[pd.DataFrame, list[str]]:
+    """And what the user should know of it."""
+    tested, pooled = data.evidence(TESTS["tt"])
+    if not tested.any():
+        raise input_error("no gene can be tested: each is constant or has too few values.", experiment.source)
+    t, difference = pooled.statistic.t[0], _differences(data)
+    columns = {"gene": experiment.genes, "difference": data.on_all_genes(difference)}
+    columns["F" if as_f else "t"] = data.on_all_genes(
+        (t * t / pooled.statistic.tested).ravel() if as_f else t, tested
+    )
+    notes = [] if tested.all() else [_untested(experiment, data, tested, difference)]
+    own_differences = {}
+    for done, procedure in enumerate(procedures):
+        report = partial(_report, progress, done, len(procedures))
+        report(0)
+        columns[procedure.name], trouble = data.apply(procedure, report)
+        notes += filter(None, [trouble])
+        among, evidence = data.evidence(procedure.test)
+        if procedure.test.statistic and among.any() and (own := evidence.statistic.difference) is not None:
+            own_differences[f"{procedure.test.name}.difference"] = data.on_all_genes(own[0], among)
+    return pd.DataFrame(columns | own_differences), notes
+
+
+def _report(progress: Progress | None, done: int, total: int, share: float) -> None:
+    if progress:
+        progress("procedures", (done + share) / total)
+
+
+def _differences(data: DataSet) -> np.ndarray:
+    """The tested coefficient; of several groups, the highest fitted mean less the lowest."""
+    design, estimate = data.data.design, data.data.fit.estimate[0]
+    if design.tested == 1:
+        return estimate
+    means = np.pad(solve_present(design, data.data.values(0)).coefficients, ((1, 0), (0, 0)))
+    return np.where(np.isnan(estimate), np.nan, np.nanmax(means, axis=0) - np.nanmin(means, axis=0))
+
+
+def _untested(experiment: Experiment, data: DataSet, tested: np.ndarray, difference: np.ndarray) -> str:
+    names = np.array(experiment.genes, object)[data.kept]
+    note = (
+        f"{(~tested).sum():,} of {len(tested):,} genes cannot be tested, being constant within the groups or "
+        f"having too few values (such as {', '.join(names[~tested][:3])}). "
+        "Their p-values are missing and are not counted."
+    )
+    differs = np.abs(difference) > 100 * rounding_error(data.data.values(0))
+    if not (apart := np.flatnonzero(~data.varying & (data.data.fit[0].df > 0) & differs)).size:
+        return note
+    apart = apart[np.argsort(-np.abs(difference[apart]), kind="stable")]
+    listed = ", ".join(f"{names[gene]} ({difference[gene]:+.3g})" for gene in apart[:_MOST_NAMED])
+    more = f" and {len(apart) - _MOST_NAMED:,} more" if len(apart) > _MOST_NAMED else ""
+    return (
+        f"{note} Of them, these have no noise yet differ between the groups, and may be the strongest of "
+        "all: "
+        f"{listed}{more}."
+    )
+
+
+def difference_for(table: pd.DataFrame, procedure: Procedure) -> pd.Series:
+    """The test's own estimate, if it has one."""
+    return table.get(f"{procedure.test.name}.difference", table["difference"])
+
+
+def discoveries(
+    table: pd.DataFrame, procedures: list[Procedure], level: float, *, signed: bool
+) -> pd.DataFrame:
+    rows = []
+    for procedure in procedures:
+        found = difference_for(table, procedure)[table[procedure.name] <= level * LEVEL_GUARD]
+        rows.append(
+            {
+                "procedure": procedure.name,
+                "level": level,
+                "tested": table[procedure.name].count(),
+                "discoveries": len(found),
+            }
+            | ({"up": (found > 0).sum(), "down": (found < 0).sum()} if signed else {})
+        )
+    return pd.DataFrame(rows)

@@ -1,0 +1,76 @@
+"""The options of `plan` that describe the model, as the scenario keys that they stand for."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from simstudy.errors import InputError
+from simstudy.model.arrangement import DESIGNS
+from simstudy.scenario.fields import BELOW_ONE, POSITIVE, Choice, Number
+
+Value = float | str | None  # text is read as in a scenario: "80%", "20,000"
+
+
+@dataclass(frozen=True)
+class ModelOptions:
+    genes: Value = None
+    percent_differential: Value = None
+    alternative: str | None = None
+    resamples: Value = None
+    fold_change: Value = None
+    effect: Value = None
+    effect_size: Value = None
+    sd: Value = None
+    design: str | None = None
+    paired: Value = None
+    group_count: Value = None
+    batches: Value = None
+    batch_share: Value = None
+
+    def keys(self) -> dict[str, Any]:
+        plain = ("genes", "percent_differential", "alternative", "resamples")
+        keys = {key: getattr(self, key) for key in plain} | {
+            "effect": self._effect(),
+            "design": self._design(),
+        }
+        if self.sd is not None:
+            keys["variance"] = {
+                "distribution": "fixed",
+                "value": Number(1e-4, 1e4).argument(self.sd, "sd") ** 2,
+            }
+        if batches := _given({"count": self.batches, "variance_share": self.batch_share}):
+            keys["batches"] = "none" if str(self.batches) in ("0", "1") else batches
+        return _given(keys)
+
+    def _effect(self) -> dict[str, Any] | None:
+        effects = _given({name: getattr(self, name) for name in ("fold_change", "effect", "effect_size")})
+        if len(effects) > 1:
+            raise InputError(f"give one of {' and '.join(effects)}, not both.")
+        if self.fold_change is not None:
+            return {
+                "distribution": "fold_change",
+                "fold_change": POSITIVE.argument(self.fold_change, "fold_change"),
+            }
+        for name, value in effects.items():
+            scale = "sd" if name == "effect_size" else "log2"
+            return {
+                "distribution": "fixed",
+                "value": Number(-1000, 1000).argument(value, name),
+                "scale": scale,
+            }
+        return None
+
+    def _design(self) -> dict[str, Any] | None:
+        blocks: dict[str, dict[str, Any]] = {}
+        if self.design is not None:
+            blocks[Choice(*DESIGNS, unpaired="two_groups").argument(self.design, "design")] = {}
+        if self.paired is not None:
+            blocks["paired"] = {"correlation": BELOW_ONE.argument(self.paired, "paired")}
+        if self.group_count is not None:
+            blocks["groups"] = {"count": Number(2, 20, whole=True).argument(self.group_count, "group_count")}
+        if len(blocks) > 1:
+            raise InputError(f"the options ask for two designs, {' and '.join(blocks)}. Choose one.")
+        return next(({"kind": kind} | block for kind, block in blocks.items()), None)
+
+
+def _given(values: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in values.items() if value is not None}
