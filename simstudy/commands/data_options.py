@@ -5,17 +5,17 @@ from typing import Annotated
 
 import typer
 
-_PANEL = "Reading the data"
+READING = "Reading the data"
 DESIGN = "The design"
 
 Samples = Annotated[
     Path | None,
     typer.Option(
-        "--samples", metavar="SHEET", help="Table with the columns sample and group.", rich_help_panel=_PANEL
+        "--samples", metavar="SHEET", help="Table with the columns sample and group.", rich_help_panel=READING
     ),
 ]
 Control = Annotated[
-    str | None, typer.Option("--control", metavar="GROUP", help="The control group.", rich_help_panel=_PANEL)
+    str | None, typer.Option("--control", metavar="GROUP", help="The control group.", rich_help_panel=READING)
 ]
 Treatment = Annotated[
     str | None,
@@ -23,7 +23,7 @@ Treatment = Annotated[
         "--treatment",
         metavar="GROUP",
         help="The group to compare with the control, if there are more than two.",
-        rich_help_panel=_PANEL,
+        rich_help_panel=READING,
     ),
 ]
 Group = Annotated[
@@ -32,28 +32,28 @@ Group = Annotated[
         "--group",
         metavar="NAME=SAMPLES",
         help="A group, in place of --samples: 'ALL=s1,s2,s3' or 'ALL=ALL_*'. Give it once per group.",
-        rich_help_panel=_PANEL,
+        rich_help_panel=READING,
     ),
 ]
 Log2 = Annotated[
-    bool, typer.Option("--log2", help="Take log2 of unlogged intensities.", rich_help_panel=_PANEL)
+    bool, typer.Option("--log2", help="Take log2 of unlogged intensities.", rich_help_panel=READING)
 ]
 GroupColumn = Annotated[
     str | None,
     typer.Option(
-        "--group-column", metavar="NAME", help="The sample sheet's column of groups.", rich_help_panel=_PANEL
+        "--group-column", metavar="NAME", help="The sample sheet's column of groups.", rich_help_panel=READING
     ),
 ]
 GeneColumn = Annotated[
     str | None,
     typer.Option(
-        "--gene-column", metavar="NAME", help="The matrix's column of gene names.", rich_help_panel=_PANEL
+        "--gene-column", metavar="NAME", help="The matrix's column of gene names.", rich_help_panel=READING
     ),
 ]
 Worksheet = Annotated[
     str | None,
     typer.Option(
-        "--worksheet", metavar="NAME", help="The worksheet that holds the matrix.", rich_help_panel=_PANEL
+        "--worksheet", metavar="NAME", help="The worksheet that holds the matrix.", rich_help_panel=READING
     ),
 ]
 Decimal = Annotated[
@@ -62,7 +62,7 @@ Decimal = Annotated[
         "--decimal",
         metavar="MARK",
         help="The decimal mark, '.' or ',', if the numbers do not show it.",
-        rich_help_panel=_PANEL,
+        rich_help_panel=READING,
     ),
 ]
 SampleColumn = Annotated[
@@ -71,7 +71,7 @@ SampleColumn = Annotated[
         "--sample-column",
         metavar="NAME",
         help="The sample sheet's column that names the samples.",
-        rich_help_panel=_PANEL,
+        rich_help_panel=READING,
     ),
 ]
 Zeros = Annotated[
@@ -80,7 +80,7 @@ Zeros = Annotated[
         "--zeros",
         metavar="missing|real",
         help="Whether a zero means no measurement, or none of the gene.",
-        rich_help_panel=_PANEL,
+        rich_help_panel=READING,
     ),
 ]
 Missing = Annotated[
@@ -89,7 +89,7 @@ Missing = Annotated[
         "--missing",
         metavar="WORD",
         help="A word or number that marks a missing value. Give it once per word.",
-        rich_help_panel=_PANEL,
+        rich_help_panel=READING,
     ),
 ]
 Encoding = Annotated[
@@ -98,11 +98,11 @@ Encoding = Annotated[
         "--encoding",
         metavar="NAME",
         help="The code page of files that are not Unicode, such as cp1251 or gbk.",
-        rich_help_panel=_PANEL,
+        rich_help_panel=READING,
     ),
 ]
 Counts = Annotated[
-    bool, typer.Option("--counts", help="The values are RNA-seq read counts.", rich_help_panel=_PANEL)
+    bool, typer.Option("--counts", help="The values are RNA-seq read counts.", rich_help_panel=READING)
 ]
 Strand = Annotated[
     str | None,
@@ -110,7 +110,7 @@ Strand = Annotated[
         "--strand",
         metavar="NAME",
         help="The column of STAR's counts: unstranded, forward or reverse.",
-        rich_help_panel=_PANEL,
+        rich_help_panel=READING,
     ),
 ]
 Layer = Annotated[
@@ -119,7 +119,7 @@ Layer = Annotated[
         "--layer",
         metavar="NAME",
         help="The layer of an .h5ad file to read, or X or raw.",
-        rich_help_panel=_PANEL,
+        rich_help_panel=READING,
     ),
 ]
 Pair = Annotated[

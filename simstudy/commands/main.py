@@ -24,7 +24,7 @@ app = typer.Typer(
 )
 for command in (studies.reproduce, studies.run, studies.new, studies.check, studies.report):
     app.command()(command)
-app.command()(plan.plan)
+app.command(cls=plan.PlanCommand)(plan.plan)
 app.command()(analyze.analyze)
 app.command()(normalize.normalize)
 app.command("list")(studies.list_choices)

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
+from typer.core import TyperCommand
 
 import simstudy
 from simstudy.commands import data_options as data
@@ -14,61 +15,105 @@ from simstudy.commands.terminal import progress_display, show, tell
 from simstudy.errors import InputError
 
 Text = str | None
+Texts = list[str] | None
+_LISTS = ("--at", "--depth")
+_NUMBER = re.compile(r"[-+]?[\d.][-+\d.,eEkKmMgG]*")
 
 
-def _option(metavar: str, text: str) -> Any:
-    return Option(metavar=metavar, help=text)
+class PlanCommand(TyperCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """An option takes one value, so ``--at 10 20`` is spelled out as ``--at 10 --at 20``."""
+        words: list[str] = []
+        listing = None
+        for word in args:
+            if listing and _NUMBER.fullmatch(word):
+                words += [word] if words[-1] == listing else [listing, word]
+                continue
+            listing = name if (name := word.partition("=")[0]) in _LISTS else None
+            words.append(word)
+        return super().parse_args(ctx, words)
+
+
+def _options(topic: str) -> Any:
+    return lambda metavar, text: Option(metavar=metavar, help=text, rich_help_panel=topic)
+
+
+def _values(words: Texts) -> Texts:
+    """10,20 is two values, and 1,000 is one."""
+    return [value for word in words or () for value in re.split(r",(?!0\d\d\b)", word) if value] or None
+
+
+_question, _money, _model = _options("The question"), _options("Costs"), _options("The genes")
+_design, _reads = _options(data.DESIGN), _options("RNA-seq")
 
 
 def plan(
     arguments: Annotated[
-        list[str] | None, Argument(metavar="[FILE]", help="A scenario with the model to assume.")
+        Texts, Argument(metavar="[FILE]", help="A scenario with the model to assume.")
     ] = None,
-    power: Annotated[Text, _option("P", "Target share of differential genes found. Default: 0.8.")] = None,
-    level: Annotated[Text, _option("ALPHA", "Default: the scenario's, or 0.05.")] = None,
-    procedure: Annotated[Text, _option("NAME", "Default: the scenario's, or TT-BH.")] = None,
+    power: Annotated[Text, _question("P", "Target share of differential genes found. Default: 0.8.")] = None,
+    level: Annotated[Text, _question("ALPHA", "Default: the scenario's, or 0.05.")] = None,
+    procedure: Annotated[
+        Text, _question("NAME", "Default: the scenario's, or TT-BH; for counts Voom-BH.")
+    ] = None,
     assurance: Annotated[
-        Text, _option("P", "The chance that your one experiment reaches the target.")
+        Text, _question("P", "The chance that your one experiment reaches the target.")
     ] = None,
     discoveries: Annotated[
-        Text, _option("K", "Target number of true discoveries, in place of --power.")
+        Text, _question("K", "Target number of true discoveries, in place of --power.")
     ] = None,
-    min_fold_change: Annotated[Text, _option("F", "Count only genes that change at least this much.")] = None,
-    at: Annotated[
-        list[str] | None, _option("N ...", "Forecast power and discoveries at these sizes.")
+    min_fold_change: Annotated[
+        Text, _question("F", "Count only genes that change at least this much.")
     ] = None,
+    at: Annotated[Texts, _question("N ...", "Forecast power and discoveries at these sizes.")] = None,
     detectable: Annotated[
-        bool, Option("--detectable", help="Find the smallest fold change at each --at.")
+        bool,
+        Option(
+            "--detectable", help="Find the smallest fold change at each --at.", rich_help_panel="The question"
+        ),
     ] = False,
-    allocation: Annotated[Text, _option("R", "Treatment samples for each control sample.")] = None,
-    cost_per_sample: Annotated[Text, _option("C", "In any currency.")] = None,
-    budget: Annotated[Text, _option("B", "Forecast the largest design that this buys.")] = None,
     max_n: Annotated[
-        Text, _option("N", "The largest n to try. Default: 10,000; 1,000 if every value is drawn.")
+        Text, _question("N", "The largest n to try. Default: 10,000; less if every value is drawn.")
     ] = None,
-    genes: Annotated[Text, _option("M", "Default: 2,000.")] = None,
-    percent_differential: Annotated[Text, _option("P", "Default: 10.")] = None,
-    fold_change: Annotated[Text, _option("F", "Every differential gene changes this much.")] = None,
-    effect: Annotated[Text, _option("D", "The same as a log2 difference.")] = None,
-    effect_size: Annotated[Text, _option("D", "The same in sds of the gene.")] = None,
-    sd: Annotated[Text, _option("S", "Every gene has this sd on the log2 scale.")] = None,
-    design: Annotated[Text, _option("KIND", "two_groups, paired, groups or interaction.")] = None,
-    paired: Annotated[Text, _option("RHO", "Pairs, with this correlation within a pair.")] = None,
-    group_count: Annotated[Text, _option("K", "This many groups, of which one differs.")] = None,
-    batches: Annotated[Text, _option("K", "This many balanced batches, which are adjusted for.")] = None,
-    batch_share: Annotated[Text, _option("S", "The batches' share of the variance. Default: 0.3.")] = None,
-    alternative: Alternative = None,
-    resamples: Resamples = None,
-    pilot: Annotated[Path | None, _option("MATRIX", "Fit the model to this pilot experiment.")] = None,
-    samples: data.Samples = None,
-    control: data.Control = None,
-    treatment: data.Treatment = None,
-    groups: data.Group = None,
+    genes: Annotated[Text, _model("M", "Default: 2,000; for counts 15,000.")] = None,
+    percent_differential: Annotated[Text, _model("P", "Default: 10.")] = None,
+    fold_change: Annotated[
+        Text, _model("F", "Every differential gene changes this much; in counts, up or down.")
+    ] = None,
+    effect: Annotated[Text, _model("D", "The same as a log2 difference.")] = None,
+    effect_size: Annotated[Text, _model("D", "The same in sds of the gene.")] = None,
+    sd: Annotated[Text, _model("S", "Every gene has this sd on the log2 scale.")] = None,
+    counts: Annotated[
+        bool, Option("--counts", help="Plan for read counts; a pilot holds them.", rich_help_panel="RNA-seq")
+    ] = False,
+    depth: Annotated[
+        Texts,
+        _reads("READS ...", "In genes, per sample. Several are compared. Default: 20M, or the pilot's."),
+    ] = None,
+    setting: Annotated[
+        Text, _reads("NAME", "inbred, human_cell_lines or human_tissue (the default).")
+    ] = None,
+    bcv: Annotated[Text, _reads("B", "Every gene has this biological coefficient of variation.")] = None,
+    design: Annotated[Text, _design("KIND", "two_groups, paired, groups or interaction.")] = None,
+    paired: Annotated[Text, _design("RHO", "Pairs, with this correlation within a pair.")] = None,
+    group_count: Annotated[Text, _design("K", "This many groups, of which one differs.")] = None,
+    batches: Annotated[Text, _design("K", "This many balanced batches, which are adjusted for.")] = None,
+    batch_share: Annotated[Text, _design("S", "The batches' share of the variance. Default: 0.3.")] = None,
+    allocation: Annotated[Text, _design("R", "Treatment samples for each control sample.")] = None,
     pair: data.Pair = None,
     adjust_for: data.AdjustFor = None,
     all_groups: data.AllGroups = False,
     interaction: data.Interaction = None,
-    counts: data.Counts = False,
+    cost_per_sample: Annotated[Text, _money("C", "In any currency; for counts, without the reads.")] = None,
+    cost_per_million_reads: Annotated[Text, _money("C", "In the same currency.")] = None,
+    budget: Annotated[Text, _money("B", "Forecast the largest design that this buys.")] = None,
+    pilot: Annotated[
+        Path | None, _options(data.READING)("MATRIX", "Fit the model to this pilot experiment.")
+    ] = None,
+    samples: data.Samples = None,
+    control: data.Control = None,
+    treatment: data.Treatment = None,
+    groups: data.Group = None,
     log2: data.Log2 = False,
     zeros: data.Zeros = None,
     missing: data.Missing = None,
@@ -80,6 +125,8 @@ def plan(
     gene_column: data.GeneColumn = None,
     worksheet: data.Worksheet = None,
     decimal: data.Decimal = None,
+    alternative: Alternative = None,
+    resamples: Resamples = None,
     plugins: Plugins = None,
     seed: Seed = None,
     jobs: Jobs = None,
@@ -93,14 +140,12 @@ def plan(
     options = {
         name: value for name, value in locals().items() if name not in ("arguments", "no_figures", "as_json")
     }
-    # An option takes one value, so in `--at 10 20` the later sizes arrive as arguments.
+    # Sizes may also stand apart from their --at.
     sizes = [word for word in arguments or () if at and re.fullmatch(r"[-+\d.,]+", word)]
     files = [word for word in arguments or () if word not in sizes]
     if len(files) > 1:
         raise InputError(f"a plan takes one scenario file; got {' and '.join(files)}.")
-    options["at"] = (
-        [size for word in (*at, *sizes) for size in re.split(r",(?!0\d\d\b)", word) if size] if at else None
-    )
+    options |= {"at": _values([*(at or ()), *sizes]), "depth": _values(depth)}
     options |= {"plugins": plugins or (), "formats": ",".join(formats or ()), "figures": not no_figures}
     with progress_display() as progress:
         answer = simstudy.plan(files[0] if files else None, progress=progress, **options)

@@ -38,6 +38,10 @@ class Plan:
         The power at that n, and the n needed, under less favourable assumptions.
     cost, affordable_n
         Of the recommended design, and the largest n within the budget.
+    depth : float
+        For counts, the reads in genes per sample that the answer is for.
+    by_expression, depths : DataFrame
+        For counts: power by a gene's mean count; and with several depths, a design for each.
     pilot : dict
         What was estimated from the pilot.
     read, assumptions, conclusions, warnings : list of str
@@ -70,6 +74,9 @@ class Plan:
     curve: pd.DataFrame
     error_rates: pd.DataFrame
     sensitivity: pd.DataFrame
+    depth: float | None = None
+    by_expression: pd.DataFrame | None = None
+    depths: pd.DataFrame | None = None
     pilot: dict[str, Any] | None = None
     read: list[str] = field(default_factory=list)
     assumptions: list[str] = field(default_factory=list)

@@ -3,6 +3,7 @@
 It tells the search where to start, and carries a pilot's uncertainty to the sample size.
 """
 
+import math
 from collections.abc import Sequence
 from functools import lru_cache
 
@@ -10,10 +11,13 @@ import numpy as np
 from scipy import special
 
 from simstudy.model.arrangement import Arrangement, Batches, lay_out
+from simstudy.model.counts.settings import Counts
 from simstudy.planning.proposal import Proposal, Target
 from simstudy.procedures.least_squares import fit_genes
 
 _POINTS = 64
+_COUNT_POINTS = 144
+_FILTERED_COUNT = 8  # about the mean count below which the filter drops a gene
 _REFERENCE_N = 600
 
 
@@ -37,20 +41,37 @@ def _scaling(arrangement: Arrangement, batches: Batches | None) -> tuple[float, 
     return efficiency, slope, small.design.df - slope * small.design.samples
 
 
+def _gene_noise(design: Proposal) -> tuple[np.ndarray, np.ndarray]:
+    """For equally likely genes: the sd in which effects may be stated, and that of the residuals."""
+    rho, left = design.design.pair_correlation or 0, _unexplained(design)
+    if design.counts:
+        sd, count = _count_genes(design.counts, design.genes)
+        noise = np.sqrt(sd * sd * (1 - rho) * left + 1 / count / math.log(2) ** 2)
+        return sd, np.where(count < _FILTERED_COUNT, np.inf, noise)
+    variance = design.variance
+    control = variance.quantile(_midpoints(12)) * variance.multiplier
+    treatment = variance.ratio * (control if variance.redraw == "none" else control[:, None])
+    mean = (control + treatment) / 2
+    return np.sqrt(mean).ravel(), np.sqrt((mean - rho * np.sqrt(control * treatment)) * left).ravel()
+
+
+@lru_cache(maxsize=8)
+def _count_genes(counts: Counts, genes: int) -> tuple[np.ndarray, np.ndarray]:
+    """Biological sds on the log2 scale and mean counts, of genes spread evenly from quiet to noisy."""
+    abundance, bcv = counts.draw_genes(np.random.default_rng(0), 50 * _COUNT_POINTS)
+    count = np.maximum(abundance * (len(abundance) / genes * counts.depth), 1e-9)
+    variance = special.polygamma(1, 1 / np.maximum(np.square(bcv, dtype=float), 1e-12))
+    chosen = np.lexsort((variance + 1 / count, count < _FILTERED_COUNT))[25::50]
+    return np.sqrt(variance[chosen]) / math.log(2), count[chosen]
+
+
 def _standardised_effects(design: Proposal) -> tuple[np.ndarray, np.ndarray, float]:
     """Quantiles of the effects in residual sds, of all and of the targeted genes, and the latter's share."""
-    effect, variance = design.effect, design.variance
+    effect, (sd, noise) = design.effect, _gene_noise(design)
     sizes = effect.quantile(_midpoints(_POINTS)) * effect.multiplier
     if effect.direction == "both":
         sizes[::2] *= -1
-    control = variance.quantile(_midpoints(12)) * variance.multiplier
-    treatment = variance.ratio * (control if variance.redraw == "none" else control[:, None])
-    sd = np.sqrt((control + treatment) / 2).ravel()
     log2 = sizes[:, None] * (sd if effect.scale == "sd" else np.ones_like(sd))
-    rho = design.design.pair_correlation or 0
-    noise = np.sqrt(
-        ((control + treatment) / 2 - rho * np.sqrt(control * treatment)) * _unexplained(design)
-    ).ravel()
     turned = {"two_sided": np.abs(log2), "greater": log2, "less": -log2}[design.alternative] / noise
     targeted = np.abs(log2) >= np.maximum(design.smallest_effect * (1 - 1e-6), design.smallest_size * sd)
 
@@ -62,6 +83,11 @@ def _standardised_effects(design: Proposal) -> tuple[np.ndarray, np.ndarray, flo
         quantiles(turned[targeted] if targeted.any() else np.zeros(1)),
         float(targeted.mean()),
     )
+
+
+def share_filtered(design: Proposal) -> float:
+    """Roughly, of the genes."""
+    return float(np.isinf(_gene_noise(design)[1]).mean())
 
 
 class Approximation:

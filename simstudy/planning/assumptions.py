@@ -26,7 +26,8 @@ from simstudy.studies.loading import (
 from simstudy.studies.multiple_testing import MultipleTestingCell
 
 _DEFAULTS = {"genes": 2000, "percent_differential": 10}
-_DEFAULT_PROCEDURE, _DEFAULT_LEVEL = "TT-BH", 0.05
+_COUNT_DEFAULTS = {"genes": 15_000, "effect": {"direction": "both"}}
+_DEFAULT_LEVEL = 0.05
 # In sds. A pilot cannot count smaller effects, and a power that included them would hang on that count.
 NEGLIGIBLE_SIZE = 0.5
 _SIZE_KEYS = ("n_per_group", "n_control", "n_treatment")
@@ -42,6 +43,13 @@ class Assumptions:
     alternatives: list[Proposal]
     effects_from_pilot: bool
     folder: Path  # against which the scenario's paths are read
+
+    def at_depth(self, depth: float) -> "Assumptions":
+        return replace(
+            self,
+            design=self.design.at_depth(depth),
+            alternatives=[design.at_depth(depth) for design in self.alternatives],
+        )
 
 
 def gather(
@@ -63,28 +71,33 @@ def gather(
     given = written | _completed(from_python(stated), from_python(fitted) | written)
     if "correlation" in given:  # the user's own account of the dependence replaces the pilot's
         fitted.pop("hidden_factors", None)
-    tree = from_python(_DEFAULTS | fitted) | given
+    has_counts = _has_counts(question, given, fitted, pilot)
+    if has_counts:
+        given["counts"] = given.get("counts", from_python(fitted.get("counts", {})))
+        if "effect" in stated and "two" in given.get("alternative", "two").casefold():
+            given["effect"] |= from_python(_COUNT_DEFAULTS["effect"])
+    tree = from_python(_DEFAULTS | (_COUNT_DEFAULTS if has_counts else {}) | fitted) | given
     if str(tree["genes"]) == "1" and "percent_differential" not in given:
         tree["percent_differential"] = "100"
     if not set(_SIZE_KEYS) & set(tree):
         tree["n_per_group"] = "2" if tree.get("batches", "none") == "none" else "100"  # only a placeholder
     if question.procedure or "procedures" not in tree:
-        tree["procedures"] = question.procedure or _DEFAULT_PROCEDURE
+        tree["procedures"] = question.procedure or _usual_procedure(has_counts)
     if question.level or "levels" not in tree:
         tree["levels"] = str(question.level or _DEFAULT_LEVEL)
     scenario = build_scenario(replace(text, tree=tree))
     design = _only_design(scenario, question)
+    if question.depth:
+        design = design.at_depth(question.depth[0])
+    if design.counts and question.assurance:  # a chance needs more replicates than a mean does
+        design = design.changed(batch=5 * design.chunk_size())
 
     if pilot is None:
         return Assumptions(question, scenario, design, [], False, text.folder)
     if "effect" in given or question.detectable:
-        errors = np.ones(len(pilot.variance_errors)) if "variance" in given else pilot.variance_errors
-        alternatives = [
-            design.changed(
-                variance=design.variance.model_copy(update={"multiplier": design.variance.multiplier * error})
-            )
-            for error in errors
-        ]
+        is_stated = "variance" in given or "bcv" in stated.get("counts", ())
+        errors = np.ones(len(pilot.variance_errors)) if is_stated else pilot.variance_errors
+        alternatives = [design.with_variances_times(error) for error in errors.tolist()]
         return Assumptions(question, scenario, design, alternatives, False, text.folder)
     if pilot.posterior is None:
         raise InputError(
@@ -120,10 +133,28 @@ def gather(
     return Assumptions(question, scenario, typical, alternatives, True, text.folder)
 
 
+def _usual_procedure(has_counts: bool) -> str:
+    return "Voom-BH" if has_counts else "TT-BH"
+
+
+def _has_counts(
+    question: Question, given: dict[str, Any], fitted: dict[str, Any], pilot: Pilot | None
+) -> bool:
+    asked = bool(question.depth or question.cost_per_million_reads)
+    asked |= str(given.get("counts", "none")).casefold() not in ("none", "null", "~", "no", "false", "off")
+    if asked and pilot and "counts" not in fitted:
+        raise InputError(
+            "this is a plan for read counts, but the pilot was read as log-scale values. Add --counts."
+        )
+    return asked or "counts" in fitted
+
+
 def _completed(stated: dict[str, Any], underlying: dict[str, Any]) -> dict[str, Any]:
     """An option that sets one key of a block leaves its other keys as the file or the pilot has them."""
     for key in ("design", "batches", "counts"):
         block, below = stated.get(key), underlying.get(key)
+        if key == "counts" and isinstance(below, str) and below.casefold() not in ("true", "yes", "on"):
+            below = {"setting": below}
         if isinstance(block, dict) and isinstance(below, dict) and block.get("kind") == below.get("kind"):
             stated[key] = below | block
     return stated
@@ -181,7 +212,11 @@ def _only_design(scenario: Scenario, question: Question) -> Proposal:
         smallest_effect=math.log2(question.min_fold_change or 1),
     ).changed(
         label=None,
-        procedures=(_DEFAULT_PROCEDURE if _DEFAULT_PROCEDURE in cell.procedures else cell.procedures[0],),
+        procedures=(
+            usual
+            if (usual := _usual_procedure(bool(cell.counts))) in cell.procedures
+            else cell.procedures[0],
+        ),
         levels=(_DEFAULT_LEVEL if _DEFAULT_LEVEL in cell.levels else cell.levels[0],),
     )
 

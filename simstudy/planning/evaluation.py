@@ -8,23 +8,30 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from simstudy.model.arrangement import TWO_GROUPS
 from simstudy.model.distributions import FoldChangeEffect
-from simstudy.planning.approximation import Approximation
-from simstudy.planning.proposal import Proposal, Target, power_of
+from simstudy.planning.approximation import Approximation, share_filtered
+from simstudy.planning.proposal import EXPRESSION_LEVELS, Proposal, Target, power_of, times
 from simstudy.planning.search import QUICK, THOROUGH, Effort, Found, Search, Simulator
 from simstudy.procedures.evidence import LEVEL_GUARD
 from simstudy.procedures.smallest_p import smallest_adjusted
-from simstudy.studies.metrics import mean_and_se, replicate_metrics
+from simstudy.studies.metrics import mean_and_se, ratio, replicate_metrics
 
 INTERVAL = (0.1, 0.9)
 REPORTING_CHUNKS = 8
+_REPORTED_SE, _MOST_REPORTING_CHUNKS = 0.005, 48  # of the power of counts, whose chunks are small
+_COUNT_STRIDE = 4  # through the designs that a pilot of counts allows
+_FEWEST_FOR_QUANTILES = 10  # replicates
+_SURELY_FILTERED = 0.8  # of the genes that the approximation takes to be, whatever their effects
 LARGEST_FOLD_CHANGE = 1000
 
 
 def _quantiles(values: np.ndarray, shares: tuple[float, ...]) -> list[float]:
     values = values[~np.isnan(values)]
+    if 1 < len(values) < _FEWEST_FOR_QUANTILES:  # their own quantiles would lie too close together
+        return (values.mean() + values.std(ddof=1) * special.ndtri(shares)).clip(0).tolist()
     return np.quantile(values, shares).tolist() if len(values) else [math.nan] * len(shares)
 
 
@@ -37,7 +44,7 @@ class Evaluation:
 
     @cached_property
     def largest(self) -> int:
-        usual = 1000 if self.design.is_costly else 10_000
+        usual = 500 if self.design.counts else 1000 if self.design.is_costly else 10_000
         return max(min(self.max_n or usual, self.design.largest_n()), self.smallest)
 
     @cached_property
@@ -57,6 +64,13 @@ class Evaluation:
             return f"next to no differential gene changes as much as {2**design.smallest_effect:g}-fold."
         if target.discoveries and target.discoveries > targeted * (1.05 if design.smallest_effect else 1):
             return f"the model has only {targeted:,.0f} such genes to find."
+        dropped = share_filtered(design)
+        if dropped and (target.power or target.goal / targeted) > 1 - dropped * _SURELY_FILTERED:
+            return (
+                f"at this depth about {dropped:.0%} of the genes have too few reads to pass the filter, "
+                "and count as "
+                "missed whatever n is. Raise --depth, or lower the target."
+            )
         largest = design.sized(self.largest).sample_design
         if (
             least := smallest_adjusted(design.method, largest, design.genes, design.options())
@@ -89,6 +103,8 @@ class Evaluation:
         cause = "Too many effects are small beside their genes' noise for this procedure"
         if values["failed"].mean() > 0.5:
             cause = f"In most replicates {design.method.adjustment.failure}"
+        elif (dropped := share_filtered(design)) > 0.05:
+            cause = f"About {dropped:.0%} of the genes have too few reads at this depth, and count as missed"
         elif design.alternative != "two_sided" and (Approximation([design]).targeted_effects < 0).any():
             cause = "The test is one-sided, and some effects go the other way"
         measure = (
@@ -113,12 +129,33 @@ class Evaluation:
         sizes = self._spread.needed(target, 10 * self.largest) * (self.correction(n, target) if n else 1.0)
         return np.where(sizes > self.largest, np.inf, np.maximum(np.round(sizes), 2))
 
+    def reported(self, design: Proposal) -> np.ndarray:
+        """The replicates behind a number that the plan states."""
+        values = self.simulator.values(design, REPORTING_CHUNKS)
+        while design.counts and len(values) < _MOST_REPORTING_CHUNKS * design.chunk_size():
+            if not mean_and_se(power_of(values))[1] > _REPORTED_SE:
+                break
+            values = self.simulator.values(design, len(values) // design.chunk_size() + REPORTING_CHUNKS)
+        return values
+
+    def by_expression(self, n: int) -> pd.DataFrame:
+        """Power among the targeted genes in each range of mean count in a control sample."""
+        values = self.reported(self.design.sized(n))
+        power, se, _ = mean_and_se(ratio(values["found_by_level"], values["targeted_by_level"]))
+        table = {
+            "count_from": EXPRESSION_LEVELS,
+            "count_below": [*EXPRESSION_LEVELS[1:], math.inf],
+            "genes": values["targeted_by_level"].mean(axis=0),
+            "power": power,
+            "power_se": se,
+        }
+        return pd.DataFrame(table).query("genes > 0").reset_index(drop=True).assign(n_per_group=n)
+
     def error_rates(self, n: int) -> pd.DataFrame:
         design = self.design
-        values = self.simulator.values(design.sized(n), REPORTING_CHUNKS)
-        metrics = replicate_metrics(
-            values["false"], values["true"], design.genes - design.differential, design.differential
-        )
+        values = self.reported(design.sized(n))
+        null = design.genes - design.differential - values["untested"]
+        metrics = replicate_metrics(values["false"], values["true"], null, design.differential)
         rows = [
             (metric, *(number.item() for number in mean_and_se(outcomes)))
             for metric, outcomes in metrics.items()
@@ -127,14 +164,14 @@ class Evaluation:
             level=design.level
         )
 
-    def forecast(self, n: int, chunks: int = REPORTING_CHUNKS) -> dict[str, Any]:
+    def forecast(self, n: int) -> dict[str, Any]:
         """The intervals hold 80% of experiments. With a pilot each experiment has a design of its own."""
         if not self.alternatives:
-            return self._row(n, self.simulator.values(self.design.sized(n), chunks), median=False)
+            return self._row(n, self.reported(self.design.sized(n)), median=False)
         batch = 1 if self.design.is_costly else max(1, min(8, 20_000 // self.design.genes))
         designs = [
             design.sized(n).changed(batch=batch, label=str(index))
-            for index, design in enumerate(self.alternatives)
+            for index, design in enumerate(self.alternatives[:: _COUNT_STRIDE if self.design.counts else 1])
         ]
         return self._row(n, np.concatenate(self.simulator.each(designs)), median=True)
 
@@ -154,7 +191,7 @@ class Evaluation:
                 if median
                 else {name: mean.item(), f"{name}_se": se.item()}
             )
-            row |= centre | {f"{name}_low": low, f"{name}_high": high}
+            row |= centre | {f"{name}_low": low, f"{name}_high": min(high, 1) if name == "power" else high}
         return row
 
     def curve(self, sizes: list[int]) -> pd.DataFrame:
@@ -181,18 +218,14 @@ class Evaluation:
         return curve
 
     def sensitivity(self, n: int, target: Target | None, *, reached: bool) -> pd.DataFrame:
-        design, effect, variance = self.design, self.design.effect, self.design.variance
+        design, effect = self.design, self.design.effect
         # Effects that are given in sds keep their size on the log2 scale as the variances grow.
         in_sds = 1.5**-0.5 if effect.scale == "sd" else 1
+        noisier = f"{'biological ' if design.counts else ''}variances 50% larger"
         changes = {
             "as assumed": design,
-            "effects 25% smaller": design.changed(
-                effect=effect.model_copy(update={"multiplier": effect.multiplier * 0.75})
-            ),
-            "variances 50% larger": design.changed(
-                variance=variance.model_copy(update={"multiplier": variance.multiplier * 1.5}),
-                effect=effect.model_copy(update={"multiplier": effect.multiplier * in_sds}),
-            ),
+            "effects 25% smaller": design.changed(effect=times(effect, 0.75)),
+            noisier: design.with_variances_times(1.5).changed(effect=times(effect, in_sds)),
         }
         if design.differential > 1:
             changes["half as many genes differential"] = design.changed(

@@ -25,6 +25,9 @@ class ModelOptions:
     group_count: Value = None
     batches: Value = None
     batch_share: Value = None
+    counts: bool = False
+    setting: str | None = None
+    bcv: Value = None
 
     def keys(self) -> dict[str, Any]:
         plain = ("genes", "percent_differential", "alternative", "resamples")
@@ -39,6 +42,8 @@ class ModelOptions:
             }
         if batches := _given({"count": self.batches, "variance_share": self.batch_share}):
             keys["batches"] = "none" if str(self.batches) in ("0", "1") else batches
+        if (counts := _given({"setting": self.setting, "bcv": self.bcv})) or self.counts:
+            keys["counts"] = counts
         return _given(keys)
 
     def _effect(self) -> dict[str, Any] | None:

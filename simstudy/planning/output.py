@@ -5,16 +5,20 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import yaml
 
+from simstudy.analysis.data_set import DataSet
 from simstudy.files import unlisted
 from simstudy.files.outputs import Outputs
 from simstudy.planning.answer import Plan
 from simstudy.planning.assumptions import Assumptions
+from simstudy.planning.wording import count_range, reads
 from simstudy.presentation.page import Picture, Section, page
 from simstudy.presentation.spreadsheet import csv_text
-from simstudy.presentation.tables import Table, with_se
+from simstudy.presentation.tables import Table, significant, with_se
+from simstudy.procedures.options import Options
 from simstudy.readers import Experiment
 from simstudy.scenario.fields import plain
 from simstudy.simulation.destinations import report_path, scenario_inputs
@@ -71,21 +75,59 @@ def plan_tables(plan: Plan) -> list[Table]:
             Table.of(f"Error rates achieved with {n:,} {plan.n_unit}", [rates]),
             Table.of(f"Sensitivity (n counts {plan.n_unit})", rows),
         ]
+    return [*_count_tables(plan), *tables]
+
+
+def _count_tables(plan: Plan) -> list[Table]:
+    tables = []
+    if plan.depths is not None:
+        rows = [
+            {
+                "depth": reads(row.depth) + " (chosen)" * row.chosen,
+                plan.n_unit: "none" if pd.isna(row.n_per_group) else f"{row.n_per_group:,}",
+                "power": with_se(row.power, row.power_se),
+                "true discoveries": significant(round(row.true_discoveries, 1)),
+                "cost": "" if pd.isna(row.cost) else f"{row.cost:,.10g}",
+            }
+            for row in plan.depths.itertuples()
+        ]
+        tables.append(Table.of("Depth against replicates", rows))
+    if plan.by_expression is not None and len(plan.by_expression):
+        rows = [
+            {
+                "mean count": count_range(row.count_from, row.count_below),
+                "power": with_se(row.power, row.power_se),
+                "differential genes": f"{row.genes:,.0f}",
+            }
+            for row in plan.by_expression.itertuples()
+        ]
+        n = plan.by_expression["n_per_group"][0]
+        tables.append(
+            Table.of(f"Power by a gene's mean count in the controls, with {n:,} {plan.n_unit}", rows)
+        )
     return tables
+
+
+def _with_whole_paths(value: Any, folder: Path) -> Any:
+    """The scenario is written elsewhere than the one that it came from."""
+    if not isinstance(value, dict):
+        return value
+    return {
+        key: str((folder / Path(item).expanduser()).resolve())
+        if key == "path"
+        else _with_whole_paths(item, folder)
+        for key, item in value.items()
+    }
 
 
 def scenario_text(plan: Plan, assumptions: Assumptions, seed: int, plugins: Sequence[str | Path]) -> str:
     design, header = assumptions.design, assumptions.scenario.header
     sizes = plan.forecast["n_per_group"].tolist() if len(plan.forecast) else [10]
-    changed = design.identity()
+    changed, always = design.identity(), ("effect", "counts" if design.counts else "variance", "levels")
     content: dict[str, Any] = {"name": f"{header.name[:90]}_model", "seed": seed, "replicates": 1000}
     for key in ("genes", "percent_differential", "effect", "variance", *MultipleTestingCell.model_fields):
-        if (key in changed or key in ("effect", "variance", "levels")) and not key.startswith("n_"):
-            content[key] = plain(getattr(design, key))
-            if isinstance(content[key], dict) and "path" in content[key]:  # this file is written elsewhere
-                content[key]["path"] = str(
-                    (assumptions.folder / Path(content[key]["path"]).expanduser()).resolve()
-                )
+        if (key in changed or key in always) and not key.startswith("n_"):
+            content[key] = _with_whole_paths(plain(getattr(design, key)), assumptions.folder)
     if design.allocation == 1:
         content["n_per_group"] = sizes
     else:
@@ -100,7 +142,7 @@ def scenario_text(plan: Plan, assumptions: Assumptions, seed: int, plugins: Sequ
     question = {
         key: value
         for key, value in plain(assumptions.question).items()
-        if value and key not in ("procedure", "level")
+        if value and key not in ("procedure", "level") and (key != "depth" or len(value) > 1)
     }
     if question:
         content["plan"] = question
@@ -129,7 +171,12 @@ def claim_plan(
     outputs = Outputs("plan", folders=[folder, figures], inputs=inputs, force=force)
     outputs.adopt(unlisted.plan_files(folder, figures))
     names = ["scenario.yaml", "methods.txt", "power_curve.csv", "plan.json"]
-    stems = ["power_curve", *["diagnostics"] * has_pilot]
+    stems = [
+        "power_curve",
+        *["diagnostics"] * has_pilot,
+        *["by_expression"] * bool(assumptions.design.counts),
+    ]
+    stems += ["depths"] * (len(assumptions.question.depth or ()) > 1)
     outputs.claim(
         [
             report_path(outputs, folder, "plan", "run.json"),
@@ -152,10 +199,14 @@ def write_plan(
     images = _draw(plan, assumptions, pilot, formats) if formats else {}
     pictures = {
         stem: [Picture(stem, images[f"{stem}.png"])] if f"{stem}.png" in images else []
-        for stem in ("power_curve", "diagnostics")
+        for stem in ("power_curve", "depths", "by_expression", "diagnostics")
     }
     sections = [
-        Section("Answer", plan.conclusions[1:], pictures=pictures["power_curve"]),
+        Section(
+            "Answer",
+            plan.conclusions[1:],
+            pictures=pictures["depths"] + pictures["power_curve"] + pictures["by_expression"],
+        ),
         Section("Details", tables=plan_tables(plan)),
         Section("Assumptions", [*plan.assumptions, *plan.read], pictures=pictures["diagnostics"]),
         Section("For a proposal", [plan.methods]),
@@ -183,7 +234,7 @@ def _draw(
 ) -> dict[str, bytes]:
     from simstudy.analysis.diagnostics import diagnose  # matplotlib is slow to import
     from simstudy.analysis.figures import diagnostics_figure
-    from simstudy.planning.figure import power_curve
+    from simstudy.planning.figure import by_expression, depths, power_curve
     from simstudy.presentation.style import figure_style, render_all
 
     with figure_style():
@@ -192,6 +243,17 @@ def _draw(
                 plan, assumptions.question, equal_groups=assumptions.design.allocation == 1
             )
         }
+        if plan.depths is not None:
+            drawn["depths"] = depths(plan, assumptions.question)
+        if plan.by_expression is not None and len(plan.by_expression):
+            drawn["by_expression"] = by_expression(plan)
         if pilot:
-            drawn["diagnostics"] = diagnostics_figure(diagnose(pilot.design, pilot.values))
+            data = DataSet.of(
+                pilot.design,
+                pilot.values,
+                Options(),
+                lambda *_: np.random.default_rng(0),
+                counts=pilot.counts,
+            )
+            drawn["diagnostics"] = diagnostics_figure(diagnose(pilot.design, data.data.values(0)))
         return render_all(drawn, {"png", *formats})

@@ -1,6 +1,5 @@
 """`plan`: from a question to its answer."""
 
-import bisect
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
@@ -13,16 +12,16 @@ import pandas as pd
 from simstudy.errors import InputError, warn
 from simstudy.execution.executors import choose_executor
 from simstudy.execution.runner import Progress
-from simstudy.model.expression import MAX_GROUP
 from simstudy.model.streams import Streams, digest
 from simstudy.planning import wording
 from simstudy.planning.answer import Plan
 from simstudy.planning.assumptions import Assumptions, gather
-from simstudy.planning.evaluation import INTERVAL, REPORTING_CHUNKS, Evaluation
+from simstudy.planning.costs import affordable_n, compare_depths, cost
+from simstudy.planning.evaluation import INTERVAL, Evaluation
 from simstudy.planning.model_options import ModelOptions, Value
 from simstudy.planning.output import claim_plan, scenario_text, write_plan
 from simstudy.planning.pilot.fit import Pilot, fit_pilot
-from simstudy.planning.proposal import Proposal, Target, power_of
+from simstudy.planning.proposal import Target, power_of
 from simstudy.planning.search import Simulator
 from simstudy.procedures.plugins.loading import load_plugins
 from simstudy.readers import load_experiment
@@ -45,6 +44,7 @@ def plan(
     detectable: bool = False,
     allocation: Value = None,
     cost_per_sample: Value = None,
+    cost_per_million_reads: Value = None,
     budget: Value = None,
     max_n: Value = None,
     genes: Value = None,
@@ -53,6 +53,10 @@ def plan(
     effect: Value = None,
     effect_size: Value = None,
     sd: Value = None,
+    counts: bool = False,
+    depth: Value | Sequence[Value] = None,
+    bcv: Value = None,
+    setting: str | None = None,
     design: str | None = None,
     paired: Value = None,
     group_count: Value = None,
@@ -96,6 +100,13 @@ def plan(
         Replace the scenario's.
     fold_change, effect, effect_size, sd : float
         One effect for all differential genes, as a ratio, a log2 difference or in sds; one sd for all genes.
+    counts : bool
+        Plan an RNA-seq experiment: by default 15,000 genes, effects up or down, and Voom-BH.
+    depth : float or sequence of float
+        Reads in genes per sample, such as ``"20M"``. Several are compared, with `cost_per_million_reads`.
+    bcv, setting
+        One biological coefficient of variation for all genes; or the variation of "inbred",
+        "human_cell_lines" or "human_tissue", the default.
     design : {"two_groups", "paired", "groups", "interaction"}
         By default the scenario's or the pilot's. n counts pairs, or samples in each group or cell.
     paired, group_count, batches, batch_share
@@ -120,8 +131,12 @@ def plan(
     report = progress or (lambda label, done: None)
     report("plan", 0.0)
     experiment, fitted = None, None
+    if pilot is not None and setting is not None:
+        raise InputError("a setting stands in for a pilot. Give one or the other.")
     if pilot is not None:
-        experiment = load_experiment(pilot, samples, allow_one_group=True, progress=progress, **reading)
+        experiment = load_experiment(
+            pilot, samples, allow_one_group=True, counts=counts, progress=progress, **reading
+        )
         fitted = fit_pilot(experiment, Streams(seed or 0, digest("pilot")).generator("posterior"))
     elif unused := [
         key
@@ -159,19 +174,6 @@ def _target(question: Question) -> Target | None:
     return None if only_forecast else Target(0.8, None, question.assurance)
 
 
-def _affordable(question: Question, design: Proposal) -> int | None:
-    if not (question.budget and question.cost_per_sample):
-        return None
-    samples = question.budget / question.cost_per_sample + 1e-9
-    n = bisect.bisect_right(range(MAX_GROUP + 1), samples, key=design.total) - 1
-    if n < design.smallest_n():
-        raise InputError(
-            f"the budget buys {math.floor(samples)} samples, "
-            f"but the smallest design needs {design.total(design.smallest_n())}."
-        )
-    return n
-
-
 def _answer(
     assumptions: Assumptions,
     pilot: Pilot | None,
@@ -179,17 +181,17 @@ def _answer(
     plugins: Sequence[str | Path],
     progress: Progress,
 ) -> Plan:
-    question, design = assumptions.question, assumptions.design
+    question, target, depths = assumptions.question, _target(assumptions.question), None
+    if len(question.depth or ()) > 1:
+        typical = Evaluation(assumptions.design, [], simulator, question.max_n)
+        depths = compare_depths(typical, question, target, lambda done: progress("depths", done))
+        assumptions = assumptions.at_depth(depths.loc[depths["chosen"], "depth"].item())
+    design = assumptions.design
     evaluation = Evaluation(design, assumptions.alternatives, simulator, question.max_n)
-    target, affordable = _target(question), _affordable(question, design)
+    affordable = affordable_n(question, design)
     sizes = sorted({*(question.at or ()), *filter(None, [affordable])})
-    if sizes and sizes[-1] > (limit := design.largest_n()):
-        raise InputError(
-            f"this plan must draw every value, and with {design.genes:,} genes the limit for n is {limit:,}. "
-            "Ask about a smaller n, or fewer genes. Under normal errors TT, WT and MT have no such limit."
-        )
-    if fault := next(filter(None, (design.sized(size).layout_fault() for size in sizes)), None):
-        raise InputError(fault)
+    for size in sizes:
+        design.require_size(size)
     blind = pilot is not None and assumptions.effects_from_pilot and not pilot.has_signal
     found: dict[str, Any] = {}
     assured_n = None
@@ -222,6 +224,9 @@ def _answer(
         level=design.level,
         target=target.describe(question.min_fold_change) if target else None,
         n_unit=design.design.unit,
+        depth=design.depth,
+        depths=depths,
+        by_expression=evaluation.by_expression(n) if n and design.counts else None,
         affordable_n=affordable,
         forecast=pd.DataFrame(rows),
         error_rates=evaluation.error_rates(n) if n else pd.DataFrame(),
@@ -251,9 +256,9 @@ def _sample_size(
     if (n := search.best) is None:
         return {"unreachable": evaluation.shortfall(target)}, None
     # More replicates can move the estimate, and what is reported must reach the target.
-    while (
-        measured := target.measure(values := evaluation.simulator.values(design.sized(n), REPORTING_CHUNKS))
-    )[0] < target.threshold and n < evaluation.largest:
+    while (measured := target.measure(values := evaluation.reported(design.sized(n))))[
+        0
+    ] < target.threshold and n < evaluation.largest:
         n += max(1, n // 200)
     power, power_se, _ = mean_and_se(power_of(values))
     total = design.total(n)
@@ -264,7 +269,7 @@ def _sample_size(
         "n_range": (search.low, max(search.high or n, n)),
         "power": power.item(),
         "power_se": power_se.item(),
-        "cost": question.cost_per_sample and total * question.cost_per_sample,
+        "cost": cost(question, design, n),
     }
     if design.design.pair_correlation is not None:
         found["n_unpaired"] = evaluation.unpaired(n, target)

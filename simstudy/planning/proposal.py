@@ -5,10 +5,14 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
+from simstudy.errors import InputError
+from simstudy.model.counts.distributions import Bcv
+from simstudy.model.counts.samples import CountSamples
+from simstudy.model.distributions import Effect, Variance
 from simstudy.model.expression import MAX_GROUP
 from simstudy.model.simulate import draw_chunk
 from simstudy.model.streams import Streams
@@ -18,7 +22,11 @@ from simstudy.studies.metrics import mean_and_se, ratio
 from simstudy.studies.multiple_testing import MultipleTestingCell, uses_arrays
 
 _MOST_BYTES, _BYTES_PER_VALUE = 2.5e9, 40  # for one replicate, so that a plan runs in 4 GB
-_COUNTS = np.dtype([(name, "<i4") for name in ("false", "true", "targeted", "found", "failed")])
+# Lower ends of the ranges of a gene's mean count in a control sample, by which power is reported.
+EXPRESSION_LEVELS = (0, 10, 30, 100, 300, 1000)
+_COUNTS = [(name, "<i4") for name in ("false", "true", "targeted", "found", "failed", "untested")]
+_BY_LEVEL = [(name, "<i4", (len(EXPRESSION_LEVELS),)) for name in ("targeted_by_level", "found_by_level")]
+Scalable = TypeVar("Scalable", Effect, Variance, Bcv)
 
 
 class Proposal(MultipleTestingCell):
@@ -44,6 +52,22 @@ class Proposal(MultipleTestingCell):
     def sized(self, n_control: int) -> Self:
         return self.changed(n_control=n_control, n_treatment=self.treatment_size(n_control))
 
+    @property
+    def depth(self) -> float | None:
+        return self.counts.depth if self.counts else None
+
+    def at_depth(self, depth: float) -> Self:
+        assert self.counts is not None
+        return self.changed(counts=self.counts.model_copy(update={"depth": depth}))
+
+    def with_variances_times(self, factor: float) -> Self:
+        """Of counts, the biological ones."""
+        if not self.counts:
+            return self.changed(variance=times(self.variance, factor))
+        return self.changed(
+            counts=self.counts.model_copy(update={"bcv": times(self.counts.bcv, factor**0.5)})
+        )
+
     def total(self, n_control: int) -> int:
         """All the samples of the design of that size."""
         return self.design.total(n_control, self.treatment_size(n_control))
@@ -62,6 +86,16 @@ class Proposal(MultipleTestingCell):
         per_sample = _BYTES_PER_VALUE * (self.genes + self.resamples * self.method.resamples)
         return max(2, bisect.bisect_right(range(MAX_GROUP + 1), _MOST_BYTES / per_sample, key=self.total) - 1)
 
+    def require_size(self, n: int) -> None:
+        if n > (limit := self.largest_n()):
+            raise InputError(
+                f"this plan must draw every value, and with {self.genes:,} genes the limit for n is "
+                f"{limit:,}, "
+                f"not {n:,}. Ask about a smaller n, or fewer genes."
+            )
+        if fault := self.sized(n).layout_fault():
+            raise InputError(fault)
+
     @property
     def method(self) -> Procedure:
         return self.procedure(self.procedures[0])
@@ -78,6 +112,8 @@ class Proposal(MultipleTestingCell):
         """The step by which replicates are added: about as much work whatever the number of genes."""
         if self.batch:
             return self.batch
+        if self.counts:
+            return min(max(30_000 // self.genes, 2), 50)
         if self.is_costly:
             return min(max(20_000 // self.genes, 10), 250)
         largest = 50_000 if self.method.adjustment.region and not self.method.adjustment.failure else 1000
@@ -90,12 +126,24 @@ class Proposal(MultipleTestingCell):
         if self.smallest_size:
             targeted &= np.abs(genes.effect[:count]) >= self.smallest_size * genes.differential_sd[:count]
         tracked = [] if targeted.all() else [targeted]
-        counts = self.count_rejections(source, count, self.procedures, tracked)[self.method.name]
-        values = np.empty(count, _COUNTS)
+        by_level = []
+        if isinstance(source, CountSamples):
+            level = np.digitize(source.expected_counts[:count], EXPRESSION_LEVELS[1:])
+            by_level = [targeted & (level == index) for index in range(len(EXPRESSION_LEVELS))]
+        counts = self.count_rejections(source, count, self.procedures, tracked + by_level)[self.method.name]
+        values = np.empty(count, _COUNTS + _BY_LEVEL * bool(by_level))
         values["true"], values["false"] = counts["true"][:, 0], counts["false"][:, 0]
         values["targeted"], values["failed"] = targeted.sum(axis=1), counts["failed"]
         values["found"] = counts["among"][:, 0, 0] if tracked else values["true"]
+        values["untested"] = counts["untested"]
+        if by_level:
+            values["targeted_by_level"] = np.sum(by_level, axis=2).T
+            values["found_by_level"] = counts["among"][:, len(tracked) :, 0]
         return {self.method.name: values}
+
+
+def times(distribution: Scalable, factor: float) -> Scalable:
+    return distribution.model_copy(update={"multiplier": distribution.multiplier * factor})
 
 
 def power_of(values: np.ndarray) -> np.ndarray:

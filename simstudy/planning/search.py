@@ -83,7 +83,9 @@ class Search:
 
     def _settle(self, value: int) -> tuple[float, float]:
         design = self.design_at(value)
-        chunks = max(self.effort.least, min(self.effort.most, -(-20 // design.chunk_size())))
+        chunks = max(
+            self.effort.least, min(self.effort.most, -(-_fewest_replicates(design) // design.chunk_size()))
+        )
         while True:
             estimate, se = self.seen[value] = self.target.measure(self.simulator.values(design, chunks))
             if abs(estimate - self.target.threshold) >= _SURE * se or chunks >= self.effort.most:
@@ -140,3 +142,8 @@ class Search:
         clear = [value for value in self.seen if not doubtful(value)]
         low = max([low, smallest, *(value + 1 for value in clear if value < best)])
         return Found(best, low, min([high, *(value for value in clear if value > best)]))
+
+
+def _fewest_replicates(design: Proposal) -> int:
+    """Before a standard error is believed. A replicate of counts is dear, and averages over many genes."""
+    return 6 if design.counts else 20

@@ -19,6 +19,11 @@ _RATE_NAMES = {
     "fwer": "family-wise error rate",
     "fdr": "false discovery rate",
 }
+_FILTER = (
+    "genes were kept if they had about 10 reads in as many samples as the smallest group has (the rule of "
+    "edgeR's filterByExpr), and libraries were normalised by TMM; a differential gene that was dropped "
+    "counted as missed"
+)
 NO_SIGNAL = (
     "the pilot shows no signal that chance and the dependence between genes could not explain. "
     "To plan from its variances, state the effects with --fold-change, --effect or --effect-size, "
@@ -30,15 +35,29 @@ def _if(condition: bool, words: str) -> str:
     return words if condition else ""
 
 
-def model_facts(design: Proposal) -> dict[str, str]:
-    effect, variance = design.effect, design.variance
-    effects = f"{effect.describe()}, {'in sds of the gene' if effect.scale == 'sd' else 'on the log2 scale'}"
-    effects += _if(effect.multiplier != 1, f", times {effect.multiplier:g}")
-    effects += _if(effect.direction == "both", ", up or down")
+def _noise_facts(design: Proposal) -> dict[str, str]:
+    if counts := design.counts:
+        source = f", as fitted to {source}" if (source := counts.describe_source()) else ""
+        return {
+            "Depth": counts.describe_depth(),
+            "Counts": (
+                f"negative binomial, with {counts.describe_bcv()}; {counts.describe_abundance()}{source}"
+            ),
+        }
+    variance = design.variance
     variances = variance.describe() + _if(variance.multiplier != 1, f", times {variance.multiplier:g}")
     if variance.redraw != "none" and variance.distribution != "fixed":
         variances += f", drawn again under treatment for {variance.redraw} genes"
     variances += _if(variance.ratio != 1, f", {variance.ratio:.3g} times as large under treatment")
+    return {"Variances": variances, "Errors": design.errors.describe()}
+
+
+def model_facts(design: Proposal) -> dict[str, str]:
+    effect = design.effect
+    sds = f"in {'biological ' if design.counts else ''}sds of the gene"
+    effects = f"{effect.describe()}, {sds if effect.scale == 'sd' else 'on the log2 scale'}"
+    effects += _if(effect.multiplier != 1, f", times {effect.multiplier:g}")
+    effects += _if(effect.direction == "both", ", up or down")
     dependence = []
     if blocks := design.correlation:
         dependence.append(
@@ -57,8 +76,7 @@ def model_facts(design: Proposal) -> dict[str, str]:
         ),
         "Design": ", in ".join(part.describe() for part in (design.design, design.batches) if part),
         "Effects": effects,
-        "Variances": variances,
-        "Errors": design.errors.describe(),
+        **_noise_facts(design),
         "Dependence": " and ".join(dependence) or "none",
     }
 
@@ -76,7 +94,7 @@ def assumption_lines(design: Proposal) -> list[str]:
     lines = [f"{topic}: {fact}." for topic, fact in model_facts(design).items()]
     if design.allocation != 1:
         lines.append(f"Allocation: {design.allocation:g} treatment samples for each control.")
-    return [*lines, f"Analysis: {_analysis(design)}."]
+    return [*lines, *[f"Filter: {_FILTER}."] * bool(design.counts), f"Analysis: {_analysis(design)}."]
 
 
 def _counted_genes(assumptions: Assumptions) -> list[str]:
@@ -93,6 +111,7 @@ def pilot_facts(pilot: Pilot) -> dict[str, Any]:
         "arrays": list(pilot.sizes),
         "genes": pilot.genes,
         "design": pilot.arrangement,
+        "depth": pilot.counts and pilot.counts.settings["depth"],
         "variances": [{"log_mean": fit.log_mean, "log_sd": fit.log_sd} for fit in pilot.variances],
         "rms_correlation": pilot.noise.mean_square_correlation**0.5,
         "signal": pilot.has_signal,
@@ -118,8 +137,13 @@ def pilot_lines(facts: dict[str, Any], effects_from_pilot: bool) -> list[str]:
     )
     lines = [
         f"Pilot: {' against '.join(map(str, facts['arrays']))} samples. "
-        f"Variances without sampling noise: {variances}. "
-        f"Root mean square correlation between genes: {facts['rms_correlation']:.2f}."
+        + (
+            f"The plan is about the {facts['genes']:,} genes that pass the filter at its depth, "
+            f"{reads(facts['depth'])}. "
+            if facts["depth"]
+            else f"Variances without sampling noise: {variances}. "
+        )
+        + f"Root mean square correlation between genes: {facts['rms_correlation']:.2f}."
     ]
     if (rho := facts["design"].get("design", {}).get("correlation")) is not None:
         lines.append(f"The pilot's correlation within pairs is {rho:.2f} for a typical gene.")
@@ -161,7 +185,40 @@ def pilot_lines(facts: dict[str, Any], effects_from_pilot: bool) -> list[str]:
 def _size(n: int, design: Proposal) -> str:
     treated, unit = design.treatment_size(n), design.design.unit
     groups = f"{n:,} {unit}" if n == treated else f"{n:,} control and {treated:,} treatment {unit}"
-    return f"{groups} ({design.total(n):,} samples in total)"
+    depth = f" at {reads(design.depth)} each" if design.depth else ""
+    return f"{groups} ({design.total(n):,} samples in total){depth}"
+
+
+def reads(depth: float) -> str:
+    return f"{depth / 1e6:,.3g} million reads" if 1e6 <= depth < 1e9 else f"{depth:,.0f} reads"
+
+
+def _depth_verdict(plan: Plan, assumptions: Assumptions) -> list[str]:
+    if plan.depths is None or pd.isna((best := plan.depths[plan.depths["chosen"]].iloc[0])["power"]):
+        return []
+    question, size = assumptions.question, _size(int(best["n_per_group"]), assumptions.design)
+    if question.budget:
+        others = plan.depths[~plan.depths["chosen"]]
+        close = others[best["power"] - others["power"] < 2 * np.hypot(best["power_se"], others["power_se"])]
+        tie = (
+            " Monte Carlo error cannot tell it from the design with "
+            f"{' or '.join(map(reads, close['depth']))}."
+        )
+        return [
+            f"Of the {len(plan.depths)} depths, the best design within the budget of "
+            f"{question.budget:,.10g} is {size}: "
+            f"it costs {best['cost']:,.10g}, and has power "
+            f"{with_se(best['power'], best['power_se'])}.{_if(len(close) > 0, tie)}"
+        ]
+    if plan.target and pd.notna(best["cost"]):
+        return [
+            f"Of the {len(plan.depths)} depths, {reads(best['depth'])} reaches the target at the least cost."
+        ]
+    return [
+        f"The answers are for {reads(best['depth'])}, and a table compares the depths. With "
+        "--cost-per-sample, "
+        "--cost-per-million-reads and a target or a budget, the plan names the best."
+    ]
 
 
 def _unpaired(plan: Plan) -> list[str]:
@@ -219,6 +276,8 @@ def conclusions(plan: Plan, assumptions: Assumptions, assured_n: float | None) -
             f"within Monte Carlo error; {plan.n_range[1]:,} is the safe choice."
         )
     lines += _unpaired(plan)
+    verdict = _depth_verdict(plan, assumptions)
+    lines = verdict + lines if question.budget else lines + verdict
     if plan.n_interval:
         lines.append(
             "Given how little a pilot can show, "
@@ -235,7 +294,7 @@ def conclusions(plan: Plan, assumptions: Assumptions, assured_n: float | None) -
             f"To hold over the pilot's uncertainty too, it needs {size}."
         )
     if plan.cost:
-        verdict = (
+        afforded = (
             ""
             if not question.budget
             else (
@@ -243,7 +302,7 @@ def conclusions(plan: Plan, assumptions: Assumptions, assured_n: float | None) -
                 f"the budget of {question.budget:,.10g}"
             )
         )
-        lines.append(f"That design costs {plan.cost:,.10g}{verdict}.")
+        lines.append(f"That design costs {plan.cost:,.10g}{afforded}.")
     for row in plan.forecast.itertuples():
         opening = "The budget buys" if row.n_per_group == plan.affordable_n else "With"
         if not question.detectable:
@@ -283,8 +342,14 @@ def methods_paragraph(plan: Plan, assumptions: Assumptions, n: int | None, seed:
     sentences += [
         f"The design had {facts['Design']}.",
         f"We simulated {facts['Genes']}.",
-        (f"{dependence}, and errors" if design.genes > 1 else "Errors") + f" were {facts['Errors']}.",
-        f"Effects were {facts['Effects']}; variances were {facts['Variances']}.",
+        f"Effects were {facts['Effects']}.",
+        *(
+            [f"Counts were {facts['Counts']}.", f"The depth was {facts['Depth']}."]
+            if design.counts
+            else [f"Variances were {facts['Variances']}, and errors were {facts['Errors']}."]
+        ),
+        *[f"{dependence}."] * (design.genes > 1),
+        *[f"In each data set, {_FILTER}."] * bool(design.counts),
         f"Each data set was analysed by {_analysis(design)}.",
     ]
     sentences += _counted_genes(assumptions)
@@ -294,7 +359,7 @@ def methods_paragraph(plan: Plan, assumptions: Assumptions, n: int | None, seed:
             "where the mean power was "
             f"{plan.power:.3f} (Monte Carlo standard error {plan.power_se:.2g})."
         )
-    sentences += _unpaired(plan)
+    sentences += _unpaired(plan) + (_depth_verdict(plan, assumptions) if assumptions.question.budget else [])
     if n and (rate := design.method.adjustment.controls):
         row = plan.error_rates.set_index("metric").loc[rate]
         if row.replicates:
@@ -322,3 +387,13 @@ def methods_paragraph(plan: Plan, assumptions: Assumptions, n: int | None, seed:
             f"With {plan.sensitivity['assumption'][1]}, about {needed:,} {plan.n_unit} would be needed."
         )
     return " ".join(sentences)
+
+
+def count_range(low: float, below: float) -> str:
+    return (
+        f"{low:,.0f} or more"
+        if np.isinf(below)
+        else f"{low:,.0f} to {below:,.0f}"
+        if low
+        else f"under {below:,.0f}"
+    )

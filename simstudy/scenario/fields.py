@@ -374,3 +374,4 @@ ALTERNATIVE = Choice(
         )
     },
 )
+DEPTH = Number(1000, 1e11, large=True, suffixes=True)

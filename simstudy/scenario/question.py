@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from simstudy.scenario.fields import PROBABILITY, Flag, ListOf, Maybe, Number, Settings, Words
+from simstudy.scenario.fields import DEPTH, PROBABILITY, Flag, ListOf, Maybe, Number, Settings, Words
 from simstudy.scenario.tree import ScenarioError
 
 _GROUP_SIZE = Number(2, 100_000, whole=True)
@@ -20,13 +20,15 @@ class Question(Settings):
     detectable: Annotated[bool, Flag()] = False
     allocation: Annotated[float | None, Maybe(Number(0.01, 100))] = None
     cost_per_sample: Annotated[float | None, Maybe(_MONEY)] = None
+    cost_per_million_reads: Annotated[float | None, Maybe(_MONEY)] = None
+    depth: Annotated[tuple[float, ...] | None, Maybe(ListOf(DEPTH, longest=20))] = None
     budget: Annotated[float | None, Maybe(_MONEY)] = None
     max_n: Annotated[int | None, Maybe(_GROUP_SIZE)] = None
 
     def check(self) -> None:
         if self.power and self.discoveries:
             raise ScenarioError("give one target, power or discoveries, not both.", key="discoveries")
-        if self.budget and not self.cost_per_sample:
+        if self.budget and not (self.cost_per_sample or self.cost_per_million_reads):
             raise ScenarioError("a budget needs a cost per sample.", key="budget")
         if self.detectable and not (self.at or self.budget):
             raise ScenarioError(
@@ -38,3 +40,7 @@ class Question(Settings):
                 "so it takes no minimum.",
                 key="detectable",
             )
+
+    def sample_cost(self, depth: float | None) -> float | None:
+        """Of one sample with its reads, if any cost is known."""
+        return (self.cost_per_sample or 0) + (self.cost_per_million_reads or 0) * (depth or 0) / 1e6 or None

@@ -17,10 +17,9 @@ from simstudy.model.counts.distributions import (
     FileBcv,
 )
 from simstudy.model.counts.fitted import FITTED
-from simstudy.scenario.fields import Block, Choice, Distribution, Maybe, Number, Settings
+from simstudy.scenario.fields import DEPTH, Block, Choice, Distribution, Maybe, Number, Settings
 from simstudy.scenario.tree import ScenarioError
 
-DEPTH = Number(1000, 1e11, large=True, suffixes=True)
 SETTING = Choice(*FITTED, cultured="inbred")
 DEFAULT_SETTING = "human_tissue"
 _GENES_FOR_A_MEDIAN = 100_000

@@ -7,13 +7,16 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from simstudy.analysis.data_set import DataSet
 from simstudy.analysis.diagnostics import Lognormal, residuals, signed_z, true_variances, usable_genes
 from simstudy.errors import InputError, input_error
 from simstudy.planning.pilot.arrangement import fit_arrangement
+from simstudy.planning.pilot.counts import CountPilot, fit_counts
 from simstudy.planning.pilot.deconvolution import Posterior, deconvolve
 from simstudy.planning.pilot.noise import Noise, measure_noise
 from simstudy.procedures.design import Design
 from simstudy.procedures.least_squares import fit_genes
+from simstudy.procedures.options import Options
 from simstudy.procedures.tests.probit_table import exact_probit
 from simstudy.procedures.tests.t_statistics import pooled_formula, t_p_values
 from simstudy.readers import Experiment
@@ -31,6 +34,7 @@ class Pilot:
     genes: int
     sizes: tuple[int, ...]
     arrangement: dict[str, Any]  # the scenario keys of its design
+    counts: CountPilot | None
     variances: list[Lognormal]  # of one sample: in each of two independent groups, or in all
     variance_errors: np.ndarray  # equally likely factors by which all variances are misjudged
     noise: Noise
@@ -50,14 +54,17 @@ class Pilot:
             "ratio": float(f"{math.exp(treatment.log_mean - control.log_mean):.4g}"),
             "redraw": "none",
         }
-        share = _factor_share(self.noise.mean_square_correlation)
+        biological = self.counts.biological_share if self.counts else 1.0
+        share = _factor_share(self.noise.mean_square_correlation / biological**2)
         factors = {"count": _FACTORS, "variance_share": share} if share >= 0.05 else None
-        return {"genes": self.genes, "variance": variance, "hidden_factors": factors} | self.arrangement
+        noise = {"counts": self.counts.settings} if self.counts else {"variance": variance}
+        return {"genes": self.genes, "hidden_factors": factors} | noise | self.arrangement
 
 
 def fit_pilot(experiment: Experiment, rng: np.random.Generator) -> Pilot:
     design = experiment.design
-    values, fit = usable_genes(design, experiment.values)
+    data = DataSet.of(design, experiment.values, Options(), lambda *_: rng, counts=experiment.counts)
+    values, fit = usable_genes(design, data.data.values(0))
     if values.shape[1] < FEWEST_GENES or design.df < 2:
         raise input_error(
             f"a pilot needs at least {FEWEST_GENES} genes that vary, and 2 residual degrees of freedom, "
@@ -74,6 +81,10 @@ def fit_pilot(experiment: Experiment, rng: np.random.Generator) -> Pilot:
         )
     left, pooled = residuals(design, values)[0], fit.residual / fit.df
     arrangement, unexplained = fit_arrangement(design, values, fit)
+    counts, in_sds = None, unexplained**0.5
+    if data.data.reads:
+        counts = fit_counts(design, data.data.reads.counts, arrangement)
+        arrangement, in_sds = counts.arrangement, (counts.unexplained / counts.biological_share) ** 0.5
     if design.features:
         common = true_variances(pooled, fit.df)
         variances, scales = [replace(common, log_mean=common.log_mean - math.log(unexplained))], np.ones(1)
@@ -91,7 +102,7 @@ def fit_pilot(experiment: Experiment, rng: np.random.Generator) -> Pilot:
         t, df = pooled_formula(fit)
         z = exact_probit(t_p_values(t, df, "two_sided", fit.tested) / 2)
         posterior = deconvolve(z, _root_n(design, values), noise, rng, DRAWS, design.tested)
-        posterior = replace(posterior, mean_effect=posterior.mean_effect * unexplained**0.5)
+        posterior = replace(posterior, mean_effect=posterior.mean_effect * in_sds)
 
     # The samples, not the genes, are the independent units: their mean squares scatter about the true level.
     sample_levels = (
@@ -102,7 +113,7 @@ def fit_pilot(experiment: Experiment, rng: np.random.Generator) -> Pilot:
         max(between_samples, 2 * noise.mean_square_correlation / noise.df) + 2 / noise.df / len(z)
     )
     errors = np.exp(log_sd * special.stdtrit(max(noise.df, 3), (np.arange(DRAWS) + 0.5) / DRAWS))
-    return Pilot(len(pooled), design.sizes, arrangement, variances, errors, noise, posterior)
+    return Pilot(len(pooled), design.sizes, arrangement, counts, variances, errors, noise, posterior)
 
 
 def _group_variances(values: np.ndarray, source: str) -> Lognormal:
