@@ -70,7 +70,8 @@ def main() -> None:
     try:
         app(prog_name="simstudy")
     except _Stopped:
-        tell("Stopped. A study keeps its finished chunks, and the same command carries on from there.")
+        kept = " The finished chunks are kept, and the same command carries on from there."
+        tell(f"Stopped.{kept if sys.argv[1:2] in (['run'], ['reproduce']) else ''}")
         sys.exit(1)
     except (SimstudyError, OSError, MemoryError) as error:
         if os.environ.get("SIMSTUDY_TRACEBACK"):

@@ -1,6 +1,7 @@
 """Results to standard output; progress and warnings to standard error. Users' text is never markup."""
 
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -9,7 +10,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from simstudy.presentation.tables import Table
 
-_SECONDS_BETWEEN_LINES = 10
+_SECONDS_BETWEEN_LINES = 10.0
+_BRIEF_SECONDS = 2.0  # work that ends sooner needs no line
 
 
 def _printable(text: str) -> str:
@@ -64,44 +66,79 @@ def duration(seconds: float) -> str:
 
 @contextmanager
 def progress_display() -> Iterator[Callable[[str, float], None]]:
-    """A bar on a terminal, and an occasional line in a log."""
-    if not sys.stderr.isatty():
-        yield _progress_lines()
-        return
+    """A bar on a terminal, and an occasional line in a log. Both go on through one long step."""
+    with _progress_bar() if sys.stderr.isatty() else _progress_lines() as update:
+        yield update
+
+
+@contextmanager
+def _progress_bar() -> Iterator[Callable[[str, float], None]]:
+    from rich import progress
     from rich.console import Console
-    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
     columns = (
-        TextColumn("{task.description}", markup=False),
-        BarColumn(),
-        TaskProgressColumn(),
-        TimeRemainingColumn(),
+        progress.SpinnerColumn("line"),
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeElapsedColumn(),
+        progress.TimeRemainingColumn(),
     )
-    with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-        task, current = bar.add_task("", total=1, visible=False), ""
+    console = Console(stderr=True)
+    with progress.Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
+        between, task, current = bar.add_task("working", total=None), bar.add_task("", visible=False), ""
 
         def update(label: str, done: float) -> None:
             nonlocal current
             if label != current or done == 0:
                 current = label
-                bar.reset(task, description=_printable(label))
+                bar.reset(task, total=1, description=_printable(label))
             bar.update(task, completed=done, visible=done < 1)
+            bar.update(between, visible=done >= 1)
 
         yield update
 
 
-def _progress_lines() -> Callable[[str, float], None]:
-    current, started, last_line = "", 0.0, 0.0
+class _Log:
+    def __init__(self) -> None:
+        self.label, self.done = "", 1.0
+        self.opened = self.started = self.advanced = time.monotonic()
+        self.due = self.opened + _SECONDS_BETWEEN_LINES
 
-    def update(label: str, done: float) -> None:
-        nonlocal current, started, last_line
+    def update(self, label: str, done: float) -> None:
         now = time.monotonic()
-        if label != current or done == 0:
-            current, started, last_line = label, now, now - _SECONDS_BETWEEN_LINES + 2
-        elif done >= 1 and now - started > 2:
-            tell(f"{label}: 100%, in {duration(now - started)}")
-        elif now - last_line > _SECONDS_BETWEEN_LINES:
-            last_line = now
-            tell(f"{label}: {done:.0%}, about {duration((now - started) * (1 - done) / done)} remaining")
+        if label != self.label or done == 0:
+            self.started, self.due = now, min(self.due, now + _BRIEF_SECONDS)
+        self.label, self.done, self.advanced = label, done, now
+        if done >= 1:
+            self.due = now + _SECONDS_BETWEEN_LINES
+            if now - self.started > _BRIEF_SECONDS:
+                tell(f"{label}: 100%, in {duration(now - self.started)}")
 
-    return update
+    def beat(self) -> None:
+        if (now := time.monotonic()) < self.due:
+            return
+        self.due, done = now + _SECONDS_BETWEEN_LINES, self.done
+        if done >= 1:
+            tell(f"still working after {duration(now - self.opened)}")
+        elif done == 0 or self.advanced == self.started or now - self.advanced > _SECONDS_BETWEEN_LINES:
+            tell(f"{self.label}: {done:.0%}, still working after {duration(now - self.started)}")
+        else:
+            remaining = (self.advanced - self.started) * (1 - done) / done
+            tell(f"{self.label}: {done:.0%}, about {duration(remaining)} remaining")
+
+
+@contextmanager
+def _progress_lines() -> Iterator[Callable[[str, float], None]]:
+    log, finished = _Log(), threading.Event()
+
+    def keep_time() -> None:
+        while not finished.wait(_BRIEF_SECONDS / 4):
+            log.beat()
+
+    (clock := threading.Thread(target=keep_time, daemon=True)).start()
+    try:
+        yield log.update
+    finally:
+        finished.set()
+        clock.join()

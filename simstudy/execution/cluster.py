@@ -1,19 +1,19 @@
 """Running tasks on a dask.distributed cluster. Tasks and results travel over the network only."""
 
+import asyncio
 import logging
 import time
+import warnings
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
-import cloudpickle
-from threadpoolctl import threadpool_limits
-
-from simstudy.errors import InputError, RunError, SimstudyError, quoted
-from simstudy.execution.tasks import Finished, Task, compute
-from simstudy.studies.cell import Values
-from simstudy.version import __version__
+from simstudy.errors import InputError, RunError, SimstudyError, quoted, warn
+from simstudy.execution.cluster_versions import entry_point, require_same_dask, requirements
+from simstudy.execution.machine import Machine, differences
+from simstudy.execution.tasks import Batch, Finished, Task, WorkersLostError, describe, in_batches, pack
 
 CONNECT_SECONDS = 10
 _POLL_SECONDS = 1.0
@@ -23,6 +23,7 @@ _POLL_SECONDS = 1.0
 class ClusterExecutor:
     address: str
     patience: float = 60.0  # seconds to wait while the cluster has no workers
+    workers: list[Machine] = field(default_factory=list)
 
     def __call__(self, tasks: Sequence[Task]) -> Finished:
         if not tasks:
@@ -34,14 +35,7 @@ class ClusterExecutor:
                 '--scheduler needs the cluster extra: in a checkout of simstudy, pip install ".[cluster]".'
             ) from None
         logging.getLogger("distributed").setLevel(logging.CRITICAL)  # its tracebacks repeat our errors
-        try:
-            client = distributed.Client(self.address, timeout=CONNECT_SECONDS, set_as_default=False)
-        except (OSError, TimeoutError):
-            raise RunError(
-                f"cannot reach the scheduler at {self.address} within {CONNECT_SECONDS} seconds."
-            ) from None
-        except (ValueError, TypeError) as error:
-            raise InputError(f"{quoted(self.address)} is not a scheduler's address ({error}).") from None
+        client = self._connect()
         try:
             yield from self._run(client, tasks)
         except (OSError, distributed.client.FutureCancelledError, distributed.client.ClosedClientError):
@@ -50,61 +44,102 @@ class ClusterExecutor:
             with suppress(OSError):
                 client.close(timeout=5)
 
-    def _lost(self) -> RunError:
-        return RunError(f"lost the scheduler at {self.address}. The finished chunks are kept.")
-
-    def _run(self, client: Any, tasks: Sequence[Task]) -> Finished:
+    def _connect(self) -> Any:
         import distributed
 
-        waiting = list(enumerate(tasks))[::-1]
-        running: dict[Any, int] = {}
-        threads, last_check, last_staffed = 0, 0.0, time.monotonic()
+        async def versions() -> dict[str, Any]:
+            """Without a client, which cannot even connect to a scheduler of another version."""
+            security = distributed.Security().get_connection_args("client")
+            async with distributed.rpc(
+                self.address, timeout=CONNECT_SECONDS, connection_args=security
+            ) as peer:
+                return await asyncio.wait_for(peer.versions(), CONNECT_SECONDS)
+
+        try:
+            with ThreadPoolExecutor(1) as thread:  # a notebook's own thread has a running loop
+                packages = thread.submit(asyncio.run, versions()).result()["packages"]
+            require_same_dask(f"the scheduler at {self.address}", packages)
+            with warnings.catch_warnings():  # the differences that matter are errors, each with its remedy
+                warnings.simplefilter("ignore", distributed.versions.VersionMismatchWarning)
+                return distributed.Client(self.address, timeout=CONNECT_SECONDS, set_as_default=False)
+        except (OSError, TimeoutError):
+            raise RunError(
+                f"cannot reach the scheduler at {self.address} within {CONNECT_SECONDS} seconds."
+            ) from None
+        except (ValueError, TypeError) as error:
+            raise InputError(f"{quoted(self.address)} is not a scheduler's address ({error}).") from None
+
+    def _lost(self) -> RunError:
+        return WorkersLostError(f"lost the scheduler at {self.address}.")
+
+    def _run(self, client: Any, tasks: Sequence[Task]) -> Finished:
+        function, wanted, known = entry_point(), requirements(), set[str]()
+        threads = self._threads(client, known)
+        waiting = in_batches(tasks, max(threads, 1))[::-1]
+        running: dict[Any, Batch] = {}
+        last_check = last_staffed = time.monotonic()
         while waiting or running:
             if time.monotonic() - last_check > _POLL_SECONDS:
-                threads, last_check = self._threads(client), time.monotonic()
+                threads, last_check = self._threads(client, known), time.monotonic()
                 if threads:
                     last_staffed = last_check
                 elif last_check - last_staffed > self.patience:
-                    raise RunError(
+                    raise WorkersLostError(
                         f"the scheduler at {self.address} has had no workers for {self.patience:g} seconds. "
-                        "Either none started, or a chunk killed them all. The finished chunks are kept."
+                        "Either none started, or a chunk killed them all."
                     )
             while waiting and len(running) < max(16, 4 * threads):
-                position, task = waiting.pop()
-                # As bytes, so that the scheduler never needs to import a user's code.
-                running[
-                    client.submit(_compute_remotely, cloudpickle.dumps(task), __version__, pure=False)
-                ] = position
+                batch = waiting.pop()
+                running[client.submit(function, pack(batch), wanted, pure=False)] = batch
             finished = [future for future in running if future.done()]
             if not finished:
                 time.sleep(0.01)
             for future in finished:
-                try:
-                    values = future.result(timeout=CONNECT_SECONDS)
-                except TimeoutError:  # its worker has gone since; the scheduler is computing it again
-                    continue
-                except distributed.KilledWorker:
-                    raise RunError(
-                        f"workers kept dying while computing {tasks[running[future]].describe()}. "
-                        "They may have "
-                        "run out of memory, or a procedure may crash them. The finished chunks are kept."
-                    ) from None
-                except (SimstudyError, OSError, distributed.client.FutureCancelledError):
-                    raise
-                except Exception as error:
-                    raise RunError(
-                        f"a worker could not compute {tasks[running[future]].describe()}: {error!r}"
-                    ) from error
-                yield running.pop(future), values
+                # After a timeout its worker has gone since, and the scheduler is computing it again.
+                if (values := self._values(future, running[future])) is not None:
+                    del running[future]
+                    yield from values
 
-    def _threads(self, client: Any) -> int:
+    def _values(self, future: Any, batch: Batch) -> Any:
+        import distributed
+
+        work = describe(*(task for _, task in batch))
+        try:
+            address, (fault, machine, values) = future.result(timeout=CONNECT_SECONDS)
+        except TimeoutError:
+            return None
+        except distributed.KilledWorker:
+            raise WorkersLostError(
+                f"workers kept dying while computing {work}. They may have run out of memory, or a "
+                "procedure may crash them."
+            ) from None
+        except (SimstudyError, OSError, distributed.client.FutureCancelledError):
+            raise
+        except Exception as error:
+            raise RunError(f"a worker could not compute {work}: {error!r}") from error
+        if fault:
+            raise RunError(f"the worker at {address} {fault}")
+        if machine not in self.workers:
+            self.workers.append(machine)
+            if unlike := differences(machine):
+                warn(
+                    f"the worker at {address} is another kind of machine ({'; '.join(unlike)}), so some "
+                    "replicates get other data than they would here. The estimates are as valid."
+                )
+        return values
+
+    def _threads(self, client: Any, known: set[str]) -> int:
+        """Workers that are not yet `known` are checked, and added."""
         if client.status != "running" or client.scheduler is None:
             raise self._lost()
-        return sum(client.sync(client.scheduler.ncores, callback_timeout=3 * CONNECT_SECONDS).values())
-
-
-def _compute_remotely(task: bytes, version: str) -> Values:
-    if version != __version__:
-        raise RunError(f"a worker has simstudy {__version__}, but this machine has {version}.")
-    threadpool_limits(1)  # never restored: the worker's other threads may be computing too
-    return compute(cloudpickle.loads(task))
+        threads = client.sync(client.scheduler.ncores, callback_timeout=3 * CONNECT_SECONDS)
+        if new := sorted(threads.keys() - known):
+            known.update(new)
+            with suppress(TimeoutError):  # busy, or gone since
+                question = {"msg": {"op": "versions"}, "workers": new, "on_error": "ignore"}
+                answers = client.sync(
+                    client.scheduler.broadcast, callback_timeout=CONNECT_SECONDS, **question
+                )
+                for address, versions in answers.items():
+                    require_same_dask(f"the worker at {address}", versions["packages"])
+        return sum(threads.values())

@@ -11,8 +11,17 @@ from dataclasses import dataclass
 
 from threadpoolctl import threadpool_limits
 
-from simstudy.execution.tasks import MAX_WORKER_DEATHS, Finished, Task, compute, killer_error
-from simstudy.studies.cell import Values
+from simstudy.execution.tasks import (
+    MAX_WORKER_DEATHS,
+    Batch,
+    Finished,
+    Task,
+    compute,
+    compute_packed,
+    in_batches,
+    killer_error,
+    pack,
+)
 
 _SECONDS_WORTH_A_POOL = 2.0
 
@@ -27,6 +36,7 @@ def usable_cores() -> int:
 @dataclass(frozen=True)
 class LocalExecutor:
     jobs: int | None = None
+    workers = ()
 
     def __call__(self, tasks: Sequence[Task]) -> Finished:
         if self.jobs is None:
@@ -47,42 +57,37 @@ def _in_workers(tasks: Sequence[Task], jobs: int) -> Finished:
     remaining = dict(enumerate(tasks))
     deaths = dict.fromkeys(remaining, 0)
     suspects: list[int] = []
+    batches = in_batches(tasks, jobs)
     while remaining:
-        # A dead worker takes the whole pool with it, and nothing says whose task it was.
-        # The tasks that may have been running are then tried one at a time.
-        batch = suspects[:1] or list(remaining)
         try:
-            for position, values in _pool([(position, remaining[position]) for position in batch], jobs):
+            for position, values in _pool(batches, jobs):
                 del remaining[position]
                 yield position, values
             suspects = suspects[1:]
         except BrokenProcessPool:
-            if not suspects:
-                suspects = list(remaining)[:jobs]
-                continue
-            deaths[suspects[0]] += 1
-            if deaths[suspects[0]] == MAX_WORKER_DEATHS:
-                raise killer_error(tasks[suspects[0]]) from None
-            suspects = [position for position in suspects if position in remaining]
+            if suspects:
+                deaths[suspects[0]] += 1
+                if deaths[suspects[0]] == MAX_WORKER_DEATHS:
+                    raise killer_error(tasks[suspects[0]]) from None
+            suspects = [position for position in suspects or list(remaining)[:jobs] if position in remaining]
+        # A dead worker takes the whole pool with it, and nothing says whose task it was.
+        # The tasks that may have been running are then tried one at a time.
+        batches = [[(position, remaining[position])] for position in suspects[:1] or remaining]
 
 
-def _pool(tasks: list[tuple[int, Task]], jobs: int) -> Finished:
+def _pool(batches: list[Batch], jobs: int) -> Finished:
     from joblib import Parallel, delayed, parallel_config
 
     with parallel_config("loky", inner_max_num_threads=1, initializer=_start_worker, initargs=(os.getpid(),)):
         parallel = Parallel(jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None)
-    results = parallel(delayed(_numbered)(position, task) for position, task in tasks)
+    results = parallel(delayed(compute_packed)(pack(batch)) for batch in batches)
     try:
-        for result in results:  # noqa: UP028 (closed below, without joblib's warning about unused results)
-            yield result
+        for result in results:
+            yield from result
     finally:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings():  # joblib warns of unused results
             warnings.simplefilter("ignore")
             results.close()
-
-
-def _numbered(position: int, task: Task) -> tuple[int, Values]:
-    return position, compute(task)
 
 
 def _start_worker(parent: int) -> None:

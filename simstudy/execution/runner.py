@@ -1,16 +1,18 @@
 """Deciding which chunks are missing, having them computed, and summarising what is stored."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from simstudy.execution.store import Store
-from simstudy.execution.tasks import Executor, Task
+from simstudy.errors import RunError
+from simstudy.execution.machine import Machine
+from simstudy.execution.store import MemoryStore, Store
+from simstudy.execution.tasks import Executor, Task, WorkersLostError
 from simstudy.model.streams import digest
-from simstudy.studies.cell import Cell, Estimate
+from simstudy.studies.cell import Cell, Estimate, Values
 from simstudy.studies.loading import Scenario
 
 # Raise this when a change alters simulated values, so that old chunks never mix with new ones.
@@ -50,14 +52,24 @@ class Outcome:
     estimates: list[Estimate]
     failed_fits: dict[str, int]
     precise: bool  # the target standard error, if there is one, is met
+    workers: Sequence[Machine] = ()
 
 
 @dataclass
 class _Gathering:
     """A cell's values so far. They are dropped as soon as the cell is summarised."""
 
-    chunks: list[dict[str, np.ndarray]]
+    replicates: int
+    chunk_size: int
+    values: dict[str, np.ndarray] = field(default_factory=dict)
     missing: int = 0
+
+    def add(self, chunk: int, values: Values) -> None:
+        start = chunk * self.chunk_size
+        for name, rows in values.items():
+            if name not in self.values:
+                self.values[name] = np.empty((self.replicates, *rows.shape[1:]), rows.dtype)
+            self.values[name][start : start + len(rows)] = rows
 
 
 def run_scenario(
@@ -74,7 +86,10 @@ def run_scenario(
             estimates = [row for name in cell.procedures for row in cell.summarise(name, values[name])]
             failed = {name: count for name in cell.procedures if (count := cell.failed_fits(values[name]))}
             needed = _replicates_needed(scenario, cell, estimates, replicates)
-            outcomes[index] = Outcome(shelves[index], replicates, estimates, failed, needed == replicates)
+            precise = needed == replicates
+            outcomes[index] = Outcome(
+                shelves[index], replicates, estimates, failed, precise, executor.workers
+            )
             if (precision := scenario.header.precision) and min(
                 needed, precision.max_replicates
             ) > replicates:
@@ -91,45 +106,43 @@ def _complete_cells(
     progress: Progress | None,
 ) -> Iterator[tuple[int, dict[str, np.ndarray]]]:
     """Each cell's values, as soon as it has them all."""
-
-    def joined(index: int) -> tuple[int, dict[str, np.ndarray]]:
-        chunks = gatherings.pop(index).chunks
-        return index, {
-            name: np.concatenate([chunk[name] for chunk in chunks]) for name in shelves[index].procedures
-        }
-
     gatherings: dict[int, _Gathering] = {}
-    work: list[tuple[int, Task]] = []
+    work: dict[int, list[Task]] = {}
     for index, replicates in sorted(wanted.items()):
-        cell, gathering = scenario.cells[index], gatherings.setdefault(index, _Gathering([]))
-        description = scenario.describe_cell(index)
+        cell, description = scenario.cells[index], scenario.describe_cell(index)
+        gathering = gatherings[index] = _Gathering(replicates, shelves[index].chunk_size)
         for chunk, count, found in shelves[index].chunks(store, replicates):
-            gathering.chunks.append(found)
+            gathering.add(chunk, found)
             if missing := tuple(name for name in cell.procedures if name not in found):
-                work.append((index, Task(cell, scenario.streams(index, chunk), count, missing, description)))
+                task = Task(cell, scenario.streams(index, chunk), count, missing, description)
+                work.setdefault(index, []).append(task)
                 gathering.missing += 1
         if not gathering.missing:
-            yield joined(index)
+            yield index, gatherings.pop(index).values
 
-    # The costliest chunks go first, so that no worker is left with a long one at the end.
-    costed = sorted(((task.seconds, index, task) for index, task in work), key=lambda item: -item[0])
-    total, done = sum(seconds for seconds, _, _ in costed), 0.0
+    # Cell by cell, so that few cells' values are held at once. Those with the costliest chunks go first,
+    # so that no worker is left with a long one at the end.
+    order = sorted(work, key=lambda index: -work[index][0].seconds)
+    costed = [(task.seconds, index, task) for index in order for task in work[index]]
+    total, done = math.fsum(seconds for seconds, _, _ in costed), 0.0
     if progress and costed:
         progress(scenario.header.name, 0.0)
-    with closing(executor([task for _, _, task in costed])) as results:
-        for position, values in results:
-            seconds, index, task = costed[position]
-            shelf, gathering = shelves[index], gatherings[index]
-            store.write(
-                shelf.key, task.streams.chunk, {shelf.procedures[name]: values[name] for name in values}
-            )
-            gathering.chunks[task.streams.chunk].update(values)
-            gathering.missing -= 1
-            done += seconds
-            if progress:
-                progress(scenario.header.name, done / total)
-            if not gathering.missing:
-                yield joined(index)
+    try:
+        with closing(executor([task for _, _, task in costed])) as results:
+            for count, (position, values) in enumerate(results, 1):
+                seconds, index, task = costed[position]
+                shelf, gathering, chunk = shelves[index], gatherings[index], task.streams.chunk
+                store.write(shelf.key, chunk, {shelf.procedures[name]: values[name] for name in values})
+                gathering.add(chunk, values)
+                gathering.missing -= 1
+                done += seconds
+                if progress:
+                    progress(scenario.header.name, done / total if count < len(costed) else 1.0)
+                if not gathering.missing:
+                    yield index, gatherings.pop(index).values
+    except WorkersLostError as error:
+        kept = "" if isinstance(store, MemoryStore) else " The finished chunks are kept."
+        raise RunError(f"{error}{kept}") from None
 
 
 def _replicates_needed(scenario: Scenario, cell: Cell, estimates: list[Estimate], replicates: int) -> int:

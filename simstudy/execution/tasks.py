@@ -1,16 +1,27 @@
 """One unit of work, and what a worker does with it."""
 
-from collections.abc import Callable, Generator, Sequence
+import pickle
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
+import cloudpickle
 import numpy as np
 
 from simstudy.errors import RunError
+from simstudy.execution.machine import Machine
 from simstudy.model.streams import Streams
 from simstudy.procedures.plugins.registration import ProcedureError
 from simstudy.studies.cell import Cell, Values
 
 MAX_WORKER_DEATHS = 3
+CHUNK_SECONDS = 0.003  # about what a chunk costs however small it is: its streams, NumPy's calls, its file
+_BATCH_SECONDS = 0.1  # long enough to hide the cost of sending work and answers
+_FEWEST_BATCHES = 50  # for each worker, since a user's procedure may be far slower than its estimate
+
+
+class WorkersLostError(RunError):
+    """The work itself may be sound, and what was finished is."""
 
 
 @dataclass(frozen=True)
@@ -23,20 +34,53 @@ class Task:
 
     @property
     def seconds(self) -> float:
-        return self.count * self.cell.seconds_per_replicate(self.procedures)
+        return CHUNK_SECONDS + self.count * self.cell.seconds_per_replicate(self.procedures)
 
     @property
     def first_replicate(self) -> int:
         return self.streams.chunk * self.cell.chunk_size()
 
-    def describe(self) -> str:
-        last = self.first_replicate + self.count - 1
-        return f"replicates {self.first_replicate} to {last} of the cell ({self.cell_description})"
 
-
-# (position in the list, values) as each task finishes, in any order. Closing it stops the work.
+Batch = list[tuple[int, Task]]  # consecutive chunks of one cell, with their positions in the list of tasks
+# (position, values) as each task finishes, in any order. Closing it stops the work.
 Finished = Generator[tuple[int, Values], None, None]
-Executor = Callable[[Sequence[Task]], Finished]
+
+
+class Executor(Protocol):
+    def __call__(self, tasks: Sequence[Task]) -> Finished: ...
+
+    @property
+    def workers(self) -> Sequence[Machine]:
+        """Each kind of other machine that has computed tasks."""
+
+
+def describe(*tasks: Task) -> str:
+    first, last = tasks[0].first_replicate, tasks[-1].first_replicate + tasks[-1].count - 1
+    return f"replicates {first} to {last} of the cell ({tasks[0].cell_description})"
+
+
+def in_batches(tasks: Sequence[Task], workers: int) -> list[Batch]:
+    longest = len(tasks) // (_FEWEST_BATCHES * workers)
+    batches: list[Batch] = []
+    room = 0
+    for position, task in enumerate(tasks):
+        before = tasks[position - 1]
+        if room > 0 and task.cell is before.cell and task.streams.chunk == before.streams.chunk + 1:
+            batches[-1].append((position, task))
+        else:
+            batches.append([(position, task)])
+            room = min(longest, int(_BATCH_SECONDS / task.seconds))
+        room -= 1
+    return batches
+
+
+def pack(batch: Batch) -> bytes:
+    """As bytes, so that only `compute_packed` loads a user's code, and a failure to load is an answer."""
+    return cloudpickle.dumps(batch)
+
+
+def compute_packed(batch: bytes) -> list[tuple[int, Values]]:
+    return [(position, compute(task)) for position, task in pickle.loads(batch)]
 
 
 def compute(task: Task) -> Values:
@@ -52,11 +96,11 @@ def compute(task: Task) -> Values:
             "simstudy.replay gives that replicate's data."
         ) from error.__cause__
     except MemoryError:
-        raise RunError(f"there is not enough memory for {task.describe()}.") from None
+        raise RunError(f"there is not enough memory for {describe(task)}.") from None
 
 
 def killer_error(task: Task) -> RunError:
-    return RunError(
-        f"a worker died {MAX_WORKER_DEATHS} times while computing {task.describe()}. It may have run out of "
-        "memory, or a procedure may crash it. The finished chunks are kept."
+    return WorkersLostError(
+        f"a worker died {MAX_WORKER_DEATHS} times while computing {describe(task)}. It may have run out of "
+        "memory, or a procedure may crash it."
     )

@@ -3,7 +3,6 @@
 import hashlib
 import io
 import json
-import platform
 from dataclasses import asdict, replace
 from importlib import metadata
 from pathlib import Path
@@ -12,6 +11,7 @@ from typing import Any
 import pandas as pd
 
 from simstudy.errors import InputError, input_error
+from simstudy.execution.machine import this_machine
 from simstudy.execution.runner import Shelf
 from simstudy.execution.store import DiskStore
 from simstudy.files.text import decode, read_bytes
@@ -35,7 +35,8 @@ def fingerprint(summary: str) -> str:
 def record_text(results: Results, summary: str) -> str:
     """`summary` is the text of summary.csv."""
     scenario = results._scenario
-    libraries = {name: metadata.version(name) for name in ("numpy", "scipy", "pandas", "joblib")}
+    libraries = {name: metadata.version(name) for name in ("pandas", "joblib")}
+    workers = {json.dumps(machine): machine for cell in results._cells for machine in cell.machines}
     failed = {
         name: sum(cell.failed_fits.get(name, 0) for cell in results._cells) for name in results._procedures
     }
@@ -45,7 +46,9 @@ def record_text(results: Results, summary: str) -> str:
         "source": scenario.source,
         "seed": scenario.header.seed,
         "bit_generator": BIT_GENERATOR,
-        "versions": {"simstudy": __version__, "python": platform.python_version()} | libraries,
+        "versions": this_machine()["versions"] | libraries,
+        "processor": this_machine()["processor"],
+        "workers": [workers[key] for key in sorted(workers)],
         "failed_fits": {
             name: count for name, count in failed.items() if results._procedures[name]["failure"]
         },
@@ -53,7 +56,7 @@ def record_text(results: Results, summary: str) -> str:
         "procedures": results._procedures,
         "scenario": plain(scenario.header) | {"grids": [plain(cell) for cell in scenario.cells]},
         "cells": [
-            {"columns": columns} | asdict(cell)
+            {"columns": columns} | {key: value for key, value in asdict(cell).items() if key != "machines"}
             for columns, cell in zip(scenario.columns, results._cells, strict=True)
         ],
         "value_files": scenario.value_files,
@@ -119,8 +122,9 @@ def _from_record(record: dict[str, Any], folder: Path) -> Results:
     table = _read_table(summary, {"level": float, "estimate": float, "se": float}, list(Estimate._fields))
     rows = iter(table.itertuples(index=False))
     estimates = [[Estimate(*next(rows)) for _ in range(cell["rows"])] for cell in record["cells"]]
+    machines = record.get("workers") or [{key: record.get(key) for key in ("versions", "processor")}]
     cells = [
-        CellRecord(Shelf(**cell["shelf"]), cell["rows"], cell["replicates"], cell["failed_fits"])
+        CellRecord(Shelf(**cell["shelf"]), cell["rows"], cell["replicates"], cell["failed_fits"], machines)
         for cell in record["cells"]
     ]
     return Results(

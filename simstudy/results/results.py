@@ -1,6 +1,6 @@
 """The results of a study, and the questions that can be put to them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from simstudy.errors import InputError, RunError, quoted, suggestion
+from simstudy.execution.machine import Machine
 from simstudy.execution.runner import Shelf
 from simstudy.execution.store import Store
 from simstudy.studies.cell import Estimate, averages
@@ -22,6 +23,7 @@ class CellRecord:
     rows: int  # in the summary
     replicates: int
     failed_fits: dict[str, int]
+    machines: Sequence[Machine] = ()  # that computed it, if they may not be this one
 
 
 @dataclass(frozen=True, repr=False)

@@ -117,8 +117,9 @@ class Kind:
             raise InputError(error.cause) from None
 
     def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> core_schema.CoreSchema:
+        key = handler.field_name
         return core_schema.with_info_plain_validator_function(
-            lambda value, info: self.parse(value, str(info.field_name), info.context)
+            lambda value, info: self.parse(value, key, info.context)
         )
 
 

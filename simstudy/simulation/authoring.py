@@ -7,17 +7,17 @@ from typing import Any
 import pandas as pd
 
 from simstudy.errors import InputError, warn
+from simstudy.execution.costs import estimate_costs
 from simstudy.results.results import Results
+from simstudy.results.verification import verify_replay
 from simstudy.scenario.fields import Number
 from simstudy.studies.cell import Replicate
 from simstudy.studies.loading import ScenarioSource, load_scenario
 
-_LIBRARY_BYTES = 100 * 2**20
-
 
 @dataclass(frozen=True)
 class Check:
-    """A valid scenario's `cells`, with rough `seconds` on one core and `memory_bytes` per worker."""
+    """A valid scenario's `cells`, with rough `seconds` on one core and peak `memory_bytes` a process."""
 
     name: str
     cells: pd.DataFrame
@@ -26,19 +26,21 @@ class Check:
 
 
 def check(scenario: ScenarioSource) -> Check:
-    """Validate a scenario without simulating. Raises `InputError` at its first fault."""
+    """Validate a scenario and estimate its cost. Raises `InputError` at its first fault.
+
+    Nothing is stored. Where a cell has very many replicates, a few are timed.
+    """
     loaded = load_scenario(scenario)
     for caution in loaded.cautions():
         warn(caution)
+    costs = estimate_costs(loaded)
     cells = pd.DataFrame(loaded.columns).assign(
         procedures=[", ".join(cell.procedures) for cell in loaded.cells],
         levels=[", ".join(f"{level:g}" for level in cell.levels) for cell in loaded.cells],
         replicates=loaded.header.replicates,
-        seconds=[
-            loaded.header.replicates * cell.seconds_per_replicate(cell.procedures) for cell in loaded.cells
-        ],
+        seconds=[cost.seconds for cost in costs],
     )
-    memory = _LIBRARY_BYTES + max(cell.working_bytes() for cell in loaded.cells)
+    memory = max(cost.memory_bytes for cost in costs)
     return Check(loaded.header.name, cells, float(cells["seconds"].sum()), memory)
 
 
@@ -54,6 +56,7 @@ def replay(
 
     `study` is a result, or a scenario, so that a run that failed can be examined too; give `seed` if
     that run replaced the scenario's. Keywords and `where` choose the cell, as in `Results.per_replicate`.
+    Another kind of processor can draw other data; for a result, that gives a warning.
     """
     if isinstance(study, Results) and seed is not None:
         raise InputError("a result has its seed already; `seed` goes with a scenario.")
@@ -62,5 +65,8 @@ def replay(
     if len({scenario.contents[index] for index in chosen}) > 1:
         raise InputError(f"{len(chosen)} cells match; choose one by {', '.join(scenario.columns[0])}.")
     cell = scenario.cells[chosen[0]]
-    chunk, index = divmod(Number(0, 10**9, whole=True).argument(replicate, "replicate"), cell.chunk_size())
+    replicate = Number(0, 10**9, whole=True).argument(replicate, "replicate")
+    if isinstance(study, Results):
+        verify_replay(study, chosen[0], replicate)
+    chunk, index = divmod(replicate, cell.chunk_size())
     return cell.replay(scenario.streams(chosen[0], chunk), index)

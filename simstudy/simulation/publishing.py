@@ -44,7 +44,9 @@ def assemble(
     for warning in warnings:
         warn(warning)
     cells = [
-        CellRecord(outcome.shelf, len(outcome.estimates), outcome.replicates, outcome.failed_fits)
+        CellRecord(
+            outcome.shelf, len(outcome.estimates), outcome.replicates, outcome.failed_fits, outcome.workers
+        )
         for outcome in outcomes
     ]
     summary = summary_table(scenario, [outcome.estimates for outcome in outcomes])
