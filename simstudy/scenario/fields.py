@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, Self
 
@@ -17,6 +17,8 @@ _PLAIN_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]+)?", re
 _GROUPED_NUMBER = re.compile(r"[+-]?[1-9][0-9]{0,2}([, _'’\u202f\u2009])[0-9]{3}(\1[0-9]{3})*(\.[0-9]+)?")
 _SUFFIXES = {"k": 1e3, "thousand": 1e3, "m": 1e6, "million": 1e6, "g": 1e9, "billion": 1e9}
 _NOTHING = ("none", "null", "~", "no", "false", "off")
+_YES, _NO = ("true", "yes", "on", "1"), ("false", "no", "off", "0")
+_IMPLIED_BY_KEY = {"fold_change": "fold_change", "path": "file", "value": "fixed"}
 
 
 class Settings(BaseModel):
@@ -46,8 +48,11 @@ class Settings(BaseModel):
     def _validate_block(cls, block: Any, validate: Any) -> Self:
         if isinstance(block, cls):
             return block
+        # To YAML, and so to an editor's schema, a key with nothing after it is null.
+        empty = [key for key, value in block.items() if value == "" and isinstance(kind_of(cls, key), Maybe)]
+        block = dict(block) | dict.fromkeys(empty)
         refuse_unknown_keys(block, [*cls.shorthands, *cls.model_fields], cls.other_keys)
-        block = cls.respell(dict(block))
+        block = cls.respell(block)
         try:
             settings = validate(block)
             settings.check()
@@ -109,6 +114,10 @@ class Kind:
     def json_schema(self) -> dict[str, Any]:
         raise NotImplementedError
 
+    def pattern(self) -> str | None:
+        """A regular expression for the text that `parse` takes, if there is one, as JSON Schema has them."""
+        return None
+
     def argument(self, value: object, name: str) -> Any:
         """Read a command-line option or a function's argument by the same rules."""
         try:
@@ -121,6 +130,16 @@ class Kind:
         return core_schema.with_info_plain_validator_function(
             lambda value, info: self.parse(value, key, info.context)
         )
+
+
+def _any_case(words: Iterable[str]) -> str:
+    """JSON Schema's patterns have no flag for it. Between words, a hyphen, point or space is as good as _."""
+    spelled = (re.sub("[a-z]", lambda hit: f"[{hit[0].upper()}{hit[0]}]", word.lower()) for word in words)
+    return "|".join(spelled).replace("_", "(_|[-. ]+)")
+
+
+def _text(pattern: str | None) -> dict[str, Any]:
+    return {"type": "string", "pattern": rf"^\s*({pattern})\s*$"}
 
 
 def _scalar(value: Any, key: str) -> str:
@@ -187,10 +206,22 @@ class Number(Kind):
         lower = "of at least" if self.ends[0] == "[" else "above"
         return f"{noun} {lower} {low} and {'at most' if self.ends[1] == ']' else 'below'} {high}"
 
+    def pattern(self) -> str:
+        """It cannot hold a number that is typed as text, such as 150%, to its range."""
+        counts = self.whole or self.large
+        grouped = rf"[1-9]\d{{0,2}}([{',' * counts} _'’\u202f\u2009]\d{{3}})+(\.\d+)?"
+        fraction = r"\.0*" if self.whole else r"\.\d*"
+        scaled = r"(\d+\.?\d*|\.\d+)"
+        forms = [rf"\d+({fraction})?", rf"{scaled}[eE][-+−–]?\d+", grouped, *[r"\.\d+"] * (not self.whole)]
+        number = f"({'|'.join(forms)})"
+        if self.suffixes:
+            number = f"({number}|({number}|{scaled}) ?({_any_case(_SUFFIXES)}))"
+        ambiguous = r"(?![1-9]\d{0,2}\.\d{3}(?![\deE]))" * counts
+        return f"{ambiguous}[-+−–]?{number}" + ("" if self.percent == "refuse" else r"(\s*%)?")
+
     def json_schema(self) -> dict[str, Any]:
-        return {
+        return _text(self.pattern()) | {
             "type": ["integer" if self.whole else "number", "string"],
-            "pattern": "^[-+]?[0-9.][-+0-9.,_ eE]*%?$",
             "minimum" if self.ends[0] == "[" else "exclusiveMinimum": self.low,
             "maximum" if self.ends[1] == "]" else "exclusiveMaximum": self.high,
         }
@@ -211,19 +242,22 @@ class Choice(Kind):
             raise ScenarioError(f"unknown {key} {quoted(value)}. {advice}", value)
         return self.spellings[spelling]
 
+    def pattern(self) -> str:
+        return _any_case(self.spellings)
+
     def json_schema(self) -> dict[str, Any]:
-        return {"enum": list(self.choices)}
+        return {"anyOf": [{"enum": list(self.choices)}, _text(self.pattern())]}  # editors offer the first
 
 
 class Flag(Kind):
     def parse(self, value: Any, key: str, context: Any = None) -> bool:
         word = _scalar(value, key).casefold()
-        if word not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
+        if word not in (*_YES, *_NO):
             raise ScenarioError(f"{key} must be true or false; got {quoted(value)}.", value)
-        return word in ("true", "yes", "on", "1")
+        return word in _YES
 
     def json_schema(self) -> dict[str, Any]:
-        return {"enum": [True, False, "yes", "no"]}
+        return {"anyOf": [{"enum": [True, False, 1, 0]}, _text(_any_case((*_YES, *_NO)))]}
 
 
 @dataclass(frozen=True)
@@ -239,7 +273,7 @@ class Words(Kind):
         return text
 
     def json_schema(self) -> dict[str, Any]:
-        return {"type": ["string", "number"], "maxLength": self.longest}
+        return {"type": ["string", "number", "boolean"], "pattern": r"\S", "maxLength": self.longest}
 
 
 @dataclass(frozen=True)
@@ -254,7 +288,13 @@ class Maybe(Kind):
         return self.kind.parse(value, key, context)
 
     def json_schema(self) -> dict[str, Any]:
-        return {"anyOf": [self.kind.json_schema(), {"enum": [None, "none"]}]}
+        return {
+            "anyOf": [
+                self.kind.json_schema(),
+                {"enum": ["none", None, False, ""]},
+                _text(_any_case(_NOTHING)),
+            ]
+        }
 
 
 @dataclass(frozen=True)
@@ -265,10 +305,13 @@ class ListOf(Kind):
     longest: int = 200
     distinct: bool = True
 
+    @property
+    def separator(self) -> str:
+        return r",\s+" if isinstance(self.kind, Number) else ","
+
     def parse(self, value: Any, key: str, context: Any = None) -> tuple[Any, ...]:
         if isinstance(value, str) and not isinstance(self.kind, Words):
-            separator = r",\s+" if isinstance(self.kind, Number) else ","
-            value = [Text.at(part.strip(), line_of(value)) for part in re.split(separator, value)]
+            value = [Text.at(part.strip(), line_of(value)) for part in re.split(self.separator, value)]
         items = list(value) if isinstance(value, list | tuple) else [value]
         if len(items) > self.longest:
             raise ScenarioError(f"{key} has more than the limit of {self.longest:,} values.", items)
@@ -279,7 +322,10 @@ class ListOf(Kind):
 
     def json_schema(self) -> dict[str, Any]:
         item = self.kind.json_schema()
-        return {"anyOf": [item, {"type": "array", "items": item}]}
+        forms = [item, {"type": "array", "items": item, "minItems": 1, "maxItems": self.longest}]
+        if one := self.kind.pattern():
+            forms.append(_text(rf"({one})(\s*{self.separator}\s*({one}))+"))
+        return {"anyOf": forms}
 
 
 @dataclass(frozen=True)
@@ -298,7 +344,7 @@ class Block(Kind):
             raise
 
     def json_schema(self) -> dict[str, Any]:
-        return block_schema(self.settings)
+        return block_schema(self.settings) | required_keys(self.settings)
 
 
 @dataclass(frozen=True)
@@ -322,16 +368,33 @@ class Distribution(Kind):
         return Block(self.kinds[name]).parse(value | {self.tag: name}, key, context)
 
     def _implied(self, block: dict[str, Any]) -> str:
-        by_key = {"fold_change": "fold_change", "path": "file", "value": "fixed"}
-        implied = [name for key, name in by_key.items() if key in block and name in self.kinds]
+        implied = [name for key, name in _IMPLIED_BY_KEY.items() if key in block and name in self.kinds]
         return implied[0] if implied else next(iter(self.kinds))
 
     def json_schema(self) -> dict[str, Any]:
-        blocks = [block_schema(settings) for settings in self.kinds.values()]
-        for name, block in zip(self.kinds, blocks, strict=True):
-            block["properties"][self.tag] = {"const": name}
-        number = [{"type": "number"}] if "fixed" in self.kinds else []
-        return {"anyOf": [*blocks, {"enum": list(self.kinds)}, *number]}
+        implying = [(key, name) for key, name in _IMPLIED_BY_KEY.items() if name in self.kinds]
+        keys = [self.tag, *(key for key, _ in implying)]
+        rules: list[dict[str, Any]] = []
+        bare: list[str] = []
+        for name, settings in self.kinds.items():
+            spelled = _text(Choice(name).pattern())
+            tagged = {"anyOf": [spelled, {"type": "array", "contains": spelled}]}
+            signs: list[dict[str, Any]] = [{"required": [self.tag], "properties": {self.tag: tagged}}]
+            for place, (key, implied) in enumerate(implying, 1):
+                if implied == name:
+                    signs.append({"required": [key], "properties": dict.fromkeys(keys[:place], False)})
+            if not rules:
+                signs.append({"properties": dict.fromkeys(keys, False)})
+            block, required = block_schema(settings), required_keys(settings, self.tag)
+            block["properties"][self.tag] = True
+            rules.append({"if": {"anyOf": signs}, "then": block | required})
+            bare += [] if required else [name]
+        tag = Axis.of(Choice(*self.kinds).json_schema())
+        forms = [{"type": "object", "properties": {self.tag: tag}, "allOf": rules}]
+        forms += [Choice(*bare).json_schema()] if bare else []
+        if "fixed" in self.kinds and (number := kind_of(self.kinds["fixed"], "value")):
+            forms.append(number.json_schema())
+        return {"anyOf": forms}
 
 
 def kind_of(settings: type[Settings], key: str) -> Kind | None:
@@ -339,17 +402,38 @@ def kind_of(settings: type[Settings], key: str) -> Kind | None:
     return next((item for item in field.metadata if isinstance(item, Kind)), None) if field else None
 
 
-def block_schema(settings: type[Settings], *, axes: bool = True) -> dict[str, Any]:
-    """The JSON Schema of a block, in which any single value may be a list: an axis of the grid."""
+class Axis(dict[str, Any]):
+    """The schema of a value that may also be a list of such values: an axis of the grid."""
+
+    @classmethod
+    def of(cls, single: dict[str, Any]) -> Self:
+        return cls(anyOf=[single, {"type": "array", "items": single, "minItems": 1}])
+
+
+def block_schema(settings: type[Settings]) -> dict[str, Any]:
     properties = {}
     for key in settings.model_fields:
         if kind := kind_of(settings, key):
-            schema = kind.json_schema()
-            is_axis = axes and not isinstance(kind, ListOf)
-            properties[key] = {"anyOf": [schema, {"type": "array", "items": schema}]} if is_axis else schema
+            is_list = isinstance(kind.kind if isinstance(kind, Maybe) else kind, ListOf)
+            properties[key] = kind.json_schema() if is_list else Axis.of(kind.json_schema())
     for shorthand, keys in settings.shorthands.items():
         properties[shorthand] = properties[keys[0]]
-    return {"type": "object", "properties": properties, "additionalProperties": False}
+    schema = {"type": "object", "properties": properties, "additionalProperties": False}
+    clashes = {
+        short: {"properties": dict.fromkeys(keys, False)} for short, keys in settings.shorthands.items()
+    }
+    return schema | ({"dependencies": clashes} if clashes else {})
+
+
+def required_keys(settings: type[Settings], *implied: str) -> dict[str, Any]:
+    """The part of a schema that asks for each key without a default, or for its shorthand."""
+    rules = [
+        {"anyOf": [{"required": [name]} for name in (key, *shorthands)]}
+        for key, field in settings.model_fields.items()
+        if field.is_required() and key not in implied
+        for shorthands in [[short for short, keys in settings.shorthands.items() if key in keys]]
+    ]
+    return {"allOf": rules} if rules else {}
 
 
 def plain(value: Any) -> Any:

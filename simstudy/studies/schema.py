@@ -1,16 +1,21 @@
-"""The JSON Schema of scenario files, made from the same fields that validate them."""
+"""The JSON Schema of scenario files, made from the same fields that validate them.
 
-import json
+It judges each key alone. Only the loader knows which values go together, and the names of procedures.
+"""
+
 from typing import Any
 
-from simstudy.scenario.fields import block_schema
+from simstudy.model.streams import digest
+from simstudy.scenario.fields import Axis, Choice, block_schema, required_keys
 from simstudy.studies.loading import Header
 from simstudy.studies.registry import STUDIES
 
 
 def scenario_schema() -> dict[str, Any]:
     """A JSON Schema with which editors complete and check scenario files."""
-    header = block_schema(Header, axes=False)["properties"]
+    header = _without_axes(block_schema(Header)["properties"])
+    header["description"] = {"anyOf": [header["description"], {"enum": [None, ""]}]}
+    header["plugins"] = {"anyOf": [header["plugins"], {"const": []}]}
     definitions, rules = {}, []
     for name, study in STUDIES.items():
         definitions[name] = block_schema(study)
@@ -25,16 +30,21 @@ def scenario_schema() -> dict[str, Any]:
             "additionalProperties": False,
         }
         joins = {
-            "grids": {"anyOf": [cell, {"type": "array", "items": cell}]},
-            "extra_procedures": {"anyOf": [extra, {"type": "array", "items": extra}]},
+            "grids": Axis.of(cell),
+            "extra_procedures": Axis.of(extra),
         }
         is_default = name == Header.model_fields["study"].default
         rules.append(
             {
-                "if": {"properties": {"study": {"const": name}}, "required": [] if is_default else ["study"]},
+                "if": {
+                    "properties": {"study": Choice(name).json_schema()},
+                    "required": [] if is_default else ["study"],
+                },
                 "then": {
                     "properties": dict.fromkeys(header, True) | keys | joins,
                     "additionalProperties": False,
+                    "dependencies": definitions[name].get("dependencies", {}),
+                    "anyOf": [{"required": ["grids"]}, required_keys(study)],
                 },
             }
         )
@@ -48,9 +58,17 @@ def scenario_schema() -> dict[str, Any]:
     }
 
 
+def _without_axes(node: Any) -> Any:
+    if isinstance(node, Axis):
+        return _without_axes(node["anyOf"][0])
+    if isinstance(node, dict):
+        return {key: _without_axes(value) for key, value in node.items()}
+    return [_without_axes(item) for item in node] if isinstance(node, list) else node
+
+
 def _sharing_repeats(definitions: dict[str, Any]) -> dict[str, Any]:
     """Most keys take a value or a list of such values, and many are alike. Each is then stated once."""
-    shared: dict[str, tuple[str, Any]] = {}
+    shared: dict[str, Any] = {}
 
     def visit(node: Any) -> Any:
         if isinstance(node, list):
@@ -58,9 +76,9 @@ def _sharing_repeats(definitions: dict[str, Any]) -> dict[str, Any]:
         if not isinstance(node, dict):
             return node
         node = {key: visit(value) for key, value in node.items()}
-        if "anyOf" not in node and "pattern" not in node:
+        if "anyOf" not in node and not isinstance(node.get("pattern"), str):  # a key may be called pattern
             return node
-        name, _ = shared.setdefault(json.dumps(node), (f"value{len(shared) + 1}", node))
+        shared[name := f"value_{digest(node)[:8]}"] = node
         return {"$ref": f"#/definitions/{name}"}
 
-    return visit(definitions) | dict(shared.values())
+    return visit(definitions) | shared
