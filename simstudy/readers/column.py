@@ -1,6 +1,7 @@
 """One column of numbers: a bare list, or a column of any table."""
 
 import re
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from simstudy.errors import input_error
 from simstudy.readers import limits
 from simstudy.readers.cells import is_missing, looks_numeric
+from simstudy.readers.grid import Expected
 from simstudy.readers.names import listing, words
 from simstudy.readers.numbers import read_numbers
 from simstudy.readers.reading import Reading
@@ -26,7 +28,7 @@ def read_column(path: Path, column: str | None) -> list[float]:
 
     reading = Reading()
     content = read_content(path, reading)
-    table = _bare_list(content, str(path)) if isinstance(content, str) else None
+    table = _bare_list(content, str(path), expected) if isinstance(content, str) else None
     table = table or tabulate(to_grid(content, str(path), expected, reading), expected)
     position = table.find(column) if column is not None else _only_numeric_column(table)
     values = read_numbers(table, [position], reading)[0]
@@ -39,26 +41,37 @@ def _is_value(cell: str) -> bool:
     return looks_numeric(cell) or is_missing(cell) or bool(_INFINITE.fullmatch(cell))
 
 
-def _bare_list(text: str, source: str) -> Table | None:
+def _bare_list(text: str, source: str, expected: Expected) -> Table | None:
     """One value a line, under a heading or not. As a table, it would lose its first value to the header."""
     limits.check_lines(text.count("\n"), source)
-    start = [cell for line in text[:10_000].split("\n") if (cell := _cell(line))][:20]
-    # A second line of several cells is the header of a table, below its title.
-    is_table = any(re.search(r"[,;|\s]", line) and not _is_value(line) for line in start[1:2])
-    if not start or re.search(r"[,;\t]", start[0]) or (is_table and not _is_value(start[0])):
+    start = _numbered(text[:10_000])[:20]
+    if not start or re.search(r"[,;\t]", start[0][1]):
         return None
-    numbered = [(number, cell) for number, line in enumerate(text.split("\n"), 1) if (cell := _cell(line))]
+    texts = list(takewhile(lambda pair: not _is_value(pair[1]), start))
+    if len(texts) > 1 and (len(texts) == len(start) or re.search(r"[,;|\t]", texts[-1][1])):
+        return None
+    # Text above the heading is a title if a blank line parts them. Otherwise it may be a faulty value.
+    later = [
+        position
+        for position in range(1, len(texts))
+        if expected(texts[position][1]) or texts[position][0] > texts[position - 1][0] + 1
+    ]
+    skipped = later[-1] + 1 if later else len(texts[:1])
+    numbered = _numbered(text)
     limits.check_line_length(max(len(cell) for _, cell in numbered), source)
-    has_heading = not _is_value(start[0])
-    heading, body = start[0] if has_heading else "values", numbered[has_heading:]
-    if not body:
+    if not (body := numbered[skipped:]):
         raise input_error("the file holds no numbers.", source)
+    heading = numbered[skipped - 1][1] if skipped else "values"
     return Table(source, [heading], ["\n".join(cell for _, cell in body)], [number for number, _ in body])
+
+
+def _numbered(text: str) -> list[tuple[int, str]]:
+    return [(number, cell) for number, line in enumerate(text.split("\n"), 1) if (cell := _cell(line))]
 
 
 def _cell(line: str) -> str:
     """A line's one cell, without the padding that a spreadsheet adds. A comment has none."""
-    return "" if line.startswith("# ") else line.rstrip(",;\t ").strip(' "')
+    return "" if line.startswith(("# ", "sep=")) else line.rstrip(",;\t ").strip(' "')
 
 
 def _only_numeric_column(table: Table) -> int:

@@ -46,6 +46,11 @@ class Matrix:
         return heading in self.other_columns or (heading not in self.sample_names and is_annotation(heading))
 
 
+def is_tool_heading(cell: str) -> bool:
+    """It marks the header, though the user calls its sample by a shorter name."""
+    return maxquant.is_sample_heading(cell) or spectronaut.is_sample_heading(cell)
+
+
 def recognise_contents(table: Table, reading: Reading) -> Matrix:
     formats = [found for tool in _TOOLS if (found := tool.recognise(table))]
     for found in formats:

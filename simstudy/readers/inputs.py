@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from simstudy.errors import InputError, input_error
-from simstudy.readers.contents import Matrix, recognise_contents
+from simstudy.readers.contents import Matrix, is_tool_heading, recognise_contents
 from simstudy.readers.folder import read_folder
 from simstudy.readers.formats.cls import read_classes
 from simstudy.readers.grid import Expected
@@ -99,5 +99,11 @@ def _read_matrix(
         return read_h5ad(path, reading)
     if path and is_folder:
         return read_folder(path, reading), None
-    table = read_table(origin, expected, reading, label="matrix", worksheet=worksheet)
+    table = read_table(
+        origin,
+        lambda cell: expected(cell) or is_tool_heading(cell),
+        reading,
+        label="matrix",
+        worksheet=worksheet,
+    )
     return recognise_contents(table, reading), None

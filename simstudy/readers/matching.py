@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
+from functools import cached_property
 
 from simstudy.errors import quoted, suggestion
 from simstudy.readers.contents import Matrix
@@ -50,12 +51,19 @@ class Headings:
         if found := self._loose.get(loose(sample)):
             return found
         part = f" {words(sample)} "
-        if not self.matrix.sample_names or not re.search(r"[^\W\d]", part):  # a bare number is in any name
+        if not re.search(r"[^\W\d]", part):  # a bare number is in any name
             return []
-        header = self.matrix.table.header
-        files = [at for at, heading in enumerate(header) if heading in self.matrix.sample_names]
-        in_names = [at for at in files if part in f" {words(self.matrix.names[at])} "]
-        return in_names or [at for at in files if part in f" {words(header[at])} "]
+        in_names = [at for at, (name, _) in self._file_words.items() if part in name]
+        return in_names or [at for at, (_, path) in self._file_words.items() if part in path]
+
+    @cached_property
+    def _file_words(self) -> dict[int, tuple[str, str]]:
+        names = self.matrix.sample_names
+        return {
+            column: (f" {words(names[heading])} ", f" {words(heading)} ")
+            for column, heading in enumerate(self.matrix.table.header)
+            if heading in names
+        }
 
     def named(self, sample: str) -> list[int]:
         return self.exactly(sample) or self.loosely(sample) if sample else []
@@ -81,21 +89,11 @@ def match_samples(
     absent, respelled = [], []
     for group in groups:
         for listed in grouping.members[group]:
-            found = headings.exactly(listed)
-            if not found and grouping.wildcards and (found := headings.by_pattern(listed)):
-                refuse_mixed_measures(matrix, found, f"{quoted(listed)} matches")
-                samples = [Sample(column, matrix.names[column], listed) for column in found]
-            elif found:
-                samples = [Sample(column, matrix.names[column], listed) for column in found]
-            elif len(found := [at for at in headings.loosely(listed) if at not in claimed]) == 1:
-                respelled.append(f"{quoted(listed)} to {quoted(table.header[found[0]])}")
-                samples = [Sample(found[0], short_name(listed) if is_file_name(listed) else listed, listed)]
-            elif found:
-                several = listing(table.header[column] for column in found)
-                raise grouping.error(f"{quoted(listed)} could be any of {several}. Name it in full.", listed)
-            else:
+            samples = _as_written(listed, headings, grouping)
+            if not samples and (samples := _respelled(listed, headings, grouping, claimed)):
+                respelled.append(f"{quoted(listed)} to {quoted(table.header[samples[0].column])}")
+            if not samples:
                 absent.append(listed)
-                continue
             for sample in samples:
                 owner, earlier = owners.setdefault(sample.column, (group, sample))
                 heading = quoted(table.header[sample.column])
@@ -108,7 +106,7 @@ def match_samples(
     if absent:
         free = [name for at, name in enumerate(matrix.names) if at not in owners and name]
         hint = f" {suggestion(absent[0], free)}" if len(free) > 1 else ""
-        if len(grouping.columns) and not owners:
+        if grouping.columns and not owners:
             hint += " --sample-column chooses the sheet's column of names."
         raise table.error(f"no column matches {listing(absent)} of {grouping.source}.{hint}")
     if respelled:
@@ -116,6 +114,26 @@ def match_samples(
         reading.doubt(table.source, f"matched {count} whose names differ a little, such as {respelled[0]}.")
     refuse_repeats(table, list(owners))
     return [[sample for owner, sample in owners.values() if owner == group] for group in groups]
+
+
+def _as_written(listed: str, headings: Headings, grouping: Grouping) -> list[Sample]:
+    found = headings.exactly(listed)
+    if not found and grouping.wildcards:
+        found = headings.by_pattern(listed)
+        refuse_mixed_measures(headings.matrix, found, f"{quoted(listed)} matches")
+    return [Sample(column, headings.matrix.names[column], listed) for column in found]
+
+
+def _respelled(listed: str, headings: Headings, grouping: Grouping, claimed: set[int]) -> list[Sample]:
+    if grouping.wildcards and re.search(r"[*?]", listed):
+        return []
+    found = [column for column in headings.loosely(listed) if column not in claimed]
+    if len(found) > 1:
+        several = listing(headings.matrix.table.header[column] for column in found)
+        raise grouping.error(f"{quoted(listed)} could be any of {several}. Name it in full.", listed)
+    return [
+        Sample(column, short_name(listed) if is_file_name(listed) else listed, listed) for column in found
+    ]
 
 
 def refuse_repeats(table: Table, columns: Sequence[int]) -> None:

@@ -116,7 +116,8 @@ def ungrouped_columns(matrix: Matrix, gene_column: int | None, reading: Reading)
         raise table.error(
             f"with {shape}, the matrix looks transposed. {_TRANSPOSED} If they are, give a sample sheet."
         )
-    whole = [column for column in columns if matrix.kind is None and table.holds_whole_numbers(column)]
+    is_known = matrix.kind is not None or reading.counts  # estimated counts may be whole in some samples only
+    whole = [column for column in columns if not is_known and table.holds_whole_numbers(column)]
     doubtful = [table.header[column] for column in whole] if len(whole) < len(columns) / 2 else []
     doubtful += [table.header[column] for column in columns if not table.header[column]]
     if doubtful:

@@ -9,6 +9,7 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from functools import cache
 
+from simstudy.readers.cells import is_missing, looks_numeric
 from simstudy.readers.grid import Row
 
 _MOST_LINES_IN_A_ROW = 200
@@ -60,8 +61,15 @@ def _join(
             continue
         # Lines that are whole rows by themselves are not pieces of one.
         whole = sum(len(split_line(each, delimiter)[0]) >= min(width, len(cells)) for each in span)
-        return None if has_bare_break or whole >= 2 else (cells, len(span))
+        is_stray = has_bare_break or whole >= 2 or any(_swallows_values(cell, delimiter) for cell in cells)
+        return None if is_stray else (cells, len(span))
     return None
+
+
+def _swallows_values(cell: str, delimiter: str) -> bool:
+    lines = cell.split("\n") if "\n" in cell else []
+    parts = (filter(str.strip, line.split(delimiter)) for line in lines)
+    return any(sum(looks_numeric(part) or is_missing(part) for part in line) >= 2 for line in parts)
 
 
 def _scan(text: str, delimiter: str) -> tuple[list[str], bool, bool]:
@@ -72,14 +80,12 @@ def _scan(text: str, delimiter: str) -> tuple[list[str], bool, bool]:
     while position <= len(text):
         if match := closed.match(text, position):
             cells.append(match[1].replace('""', '"'))
-        elif match := escaped.match(text, position):
-            cells.append(match[1].replace('\\"', '"'))
         else:
             is_open = is_open or bool(unclosed.match(text, position))
-            match = bare.match(text, position)
+            match = escaped.match(text, position) or bare.match(text, position)
             assert match
             has_bare_break = has_bare_break or (not is_open and "\n" in match[1])
-            cells.append(match[1])
+            cells.append(match[1].replace('\\"', '"'))
         position = match.end() + 1
     return cells, is_open, has_bare_break
 

@@ -15,6 +15,7 @@ from simstudy.readers.table import Table, one_per_line
 _COMMENT = re.compile(r"!|#(?!\d|N/A)")  # a sample may be called #1, and a gene #N/A
 _FRACTION = re.compile(r"-?\d+[.,]\d+")
 _SUMMARY_LABELS = {"total", "totals", "grand total", "sum", "mean", "average"}
+_SUMMARY_STARTS = {label[:3] for label in _SUMMARY_LABELS}  # quick to check on every row
 _BLOCK_ROWS = 100  # going down whole columns would miss the processor's cache at every cell
 _MOST_REMARKS = 2000
 
@@ -24,7 +25,8 @@ def tabulate(grid: Grid, expected: Expected, *, allow_short_rows: bool = False) 
     if not first_rows:
         raise input_error("the file is empty.", grid.source)
     cells = [row for _, row in first_rows]
-    start = gct.header_position(cells) or header_position(cells, expected)
+    skipped = gct.preamble_length(cells)
+    start = skipped + header_position(cells[skipped:], expected)
     remarks = cells[:start]
     body = _body(chain(first_rows[start + 1 :], grid.rows), cells[start], remarks, grid.source)
     if not (sample := opening(body)):
@@ -114,7 +116,7 @@ def _is_comment(row: list[str]) -> bool:
 
 
 def _is_closing_note(row: list[str], set_apart: bool) -> bool:
-    if row[0].lstrip()[:1].casefold() in "tgsma" and words(row[0]) in _SUMMARY_LABELS:
+    if row[0].lstrip()[:3].casefold() in _SUMMARY_STARTS and words(row[0]) in _SUMMARY_LABELS:
         return True
     return set_apart and filled(row) == 1 and " " in row[0].strip()
 

@@ -217,3 +217,9 @@ def test_h5ad_without_its_extra(saved, monkeypatch):
     monkeypatch.setitem(sys.modules, "anndata.io", None)
     with pytest.raises(InputError, match=r"pip install 'simstudy\[h5ad\]'"):
         load(saved(b"\x89HDF\r\n"))
+
+
+def test_public_counts(shared):
+    expected = pd.read_csv(shared / "data" / "kidney.csv.gz", index_col=0)
+    experiment = load(shared / "data" / "kidney.csv.gz", None, allow_one_group=True)
+    np.testing.assert_array_equal(experiment.control.T, expected[experiment.control_samples])

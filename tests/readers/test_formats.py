@@ -185,3 +185,13 @@ def test_sheet_names_within_file_names(saved):
         load(["wt_10.bam", "wt_2.bam", "ko_1.bam", "ko_2.bam"])
     with pytest.raises(InputError, match='"wt_1" could be any of'):
         load(["wt_1_L1.bam", "wt_1_L2.bam", "ko_1.bam", "ko_2.bam"])
+
+
+def test_samples_that_are_numbered(saved):
+    rows = [
+        ["Protein IDs", *each("LFQ intensity {1}")],
+        ["P0", "1,100,000", 2, 3, 4],
+        ["P1", "5,000,000", 6, 7, 8],
+    ]
+    experiment = load_experiment(saved(tabbed(*rows)), {"control": [1, 2], "ko": [3, 4]})
+    assert (experiment.genes, experiment.control[0].tolist()) == (["P0", "P1"], [1.1e6, 5e6])

@@ -2,7 +2,7 @@ import csv
 import io
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from simstudy.errors import InputError
@@ -41,6 +41,7 @@ def proper(text):
     DELIMITERS,
     st.sampled_from([1, 3, 5]),
 )
+@example([("note", "note"), ('"n\n"', '"open'), ("note", 'shut"')], ",", 1)
 def test_any_mixture_gives_every_row_or_is_refused(tmp_path_factory, notes, delimiter, at):
     path = tmp_path_factory.getbasetemp() / "mixed.txt"
     path.write_text("".join(delimiter.join(cells) + "\n" for cells in table(notes, at)))
@@ -66,6 +67,8 @@ def test_one_stray_cell_a_row_is_always_read(tmp_path_factory, notes, delimiter,
     st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]),
 )
 def test_what_csv_writes_is_always_read(tmp_path_factory, notes, delimiter, at, quoting):
+    # With both line breaks and delimiters, a cell's lines may pass for rows, and the file is then refused.
+    notes = [[note.replace("\n" if n % 2 else delimiter, "") for note in two] for n, two in enumerate(notes)]
     text = io.StringIO()
     csv.writer(text, delimiter=delimiter, quoting=quoting).writerows(table(notes, at))
     path = tmp_path_factory.getbasetemp() / "proper.txt"

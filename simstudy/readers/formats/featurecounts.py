@@ -19,6 +19,7 @@ def is_sample_file(first_rows: list[list[str]]) -> bool:
 def recognise(table: Table) -> Format | None:
     if table.header[0] == "Status" and table.rows_matching("Unassigned_"):
         raise table.error("this is featureCounts' summary. The counts are in the file without .summary.")
-    if [words(heading) for heading in table.header[:6]] != _GENE_HEADINGS:
+    own = {words(heading): heading for heading in table.header if words(heading) in _GENE_HEADINGS}
+    if len(own) < len(_GENE_HEADINGS):
         return None
-    return Format("featureCounts output", "counts", other_columns=table.header[:6])
+    return Format("featureCounts output", "counts", other_columns=own.values(), gene_column=own["geneid"])

@@ -17,8 +17,9 @@ def _sizes(rows: list[list[str]]) -> list[int] | None:
     return [*map(int, sizes), 1, 0][:4]
 
 
-def header_position(rows: list[list[str]]) -> int | None:
-    return 2 if _sizes(rows) and len(rows) > 2 else None
+def preamble_length(rows: list[list[str]]) -> int:
+    """In version 1.3, the line of sizes is wide enough to pass for a header."""
+    return 2 if _sizes(rows) and len(rows) > 2 else 0
 
 
 def recognise(table: Table) -> Format | None:

@@ -10,6 +10,10 @@ _RUN = re.compile(r"(?:\[\d+\] ?|X\.\d+\.\.)?(.+)\.((?:PG|PEP|EG|FG)\.\w*Quantit
 _NAMES = {"PG": ["PG.ProteinGroups", "PG.ProteinAccessions"], "EG": ["EG.PrecursorId"]}
 
 
+def is_sample_heading(cell: str) -> bool:
+    return "Quantity" in cell and bool(_RUN.fullmatch(cell))
+
+
 def recognise(table: Table) -> Format | None:
     if "R.FileName" in table.header and any(heading.startswith("PG.") for heading in table.header):
         raise table.error(

@@ -35,7 +35,7 @@ def choose_strand(totals: np.ndarray, source: str, reading: Reading) -> int:
     low, high = (f"{share:.0%}" for share in np.quantile(forward if len(forward) else [0], [0, 1]))
     evidence = f"{low if low == high else f'{low} to {high}'} of a sample's reads are on the forward strand"
     chosen = likeliest if reading.strand is None else STRANDS.index(reading.strand)
-    taken = f"STAR's {STRANDS[chosen]} counts (column {chosen + 2}) were taken"
+    taken = f"STAR's {STRANDS[chosen]} counts (column {chosen + 2} of ReadsPerGene) were taken"
     if reading.strand is None:
         mixed = " The samples seem to differ in protocol." if len(seen) > 1 else ""
         remedy = "--strand unstranded, forward or reverse overrides this."
