@@ -35,9 +35,11 @@ def free_address():
 def cluster(request, tmp_path_factory):
     """The processes run in a folder of their own, so they see none of the study's files."""
     Path("effects.csv").write_text("0.5\n1\n2\n")
+    Path("beside.py").write_text("DIVISOR = 2\n")
     Path("mine.py").write_text(
-        "import os, simstudy\n"
-        "simstudy.register_adjustment('Half')(lambda p: p / 2)\n"
+        "import functools, os, simstudy\n"
+        "@functools.cache\ndef divisor():\n    from beside import DIVISOR\n    return DIVISOR\n"
+        "simstudy.register_adjustment('Half')(lambda p: p / divisor())\n"
         "simstudy.register_adjustment('Fatal')(lambda p: os._exit(1))\n"
         "simstudy.register_adjustment('Raises')(lambda p: 1 / 0)\n"
     )
@@ -94,6 +96,9 @@ def killing(process):
 def test_gives_the_local_bytes_also_when_a_worker_is_killed(cluster):
     local = summary(out="local", jobs=1)
     assert summary(out="whole", scheduler=cluster.address) == local
+    Path("beside.py").write_text("DIVISOR = 3\n")
+    before, local = local, summary(out="local", jobs=1)
+    assert local != before
     assert summary(out="wounded", scheduler=cluster.address, progress=killing(cluster.workers[0])) == local
     assert cluster.workers[0].poll() is not None
     with pytest.raises(simstudy.RunError, match="TT-Raises raised ZeroDivisionError"):
