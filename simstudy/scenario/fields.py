@@ -18,7 +18,7 @@ _GROUPED_NUMBER = re.compile(r"[+-]?[1-9][0-9]{0,2}([, _'’\u202f\u2009])[0-9]{
 _SUFFIXES = {"k": 1e3, "thousand": 1e3, "m": 1e6, "million": 1e6, "g": 1e9, "billion": 1e9}
 _NOTHING = ("none", "null", "~", "no", "false", "off")
 _YES, _NO = ("true", "yes", "on", "1"), ("false", "no", "off", "0")
-_IMPLIED_BY_KEY = {"fold_change": "fold_change", "path": "file", "value": "fixed"}
+_IMPLIED_BY_KEY = {"quantiles": "quantiles", "fold_change": "fold_change", "path": "file", "value": "fixed"}
 
 
 class Settings(BaseModel):
@@ -30,7 +30,7 @@ class Settings(BaseModel):
 
     @classmethod
     def respell(cls, block: dict[str, Any]) -> dict[str, Any]:
-        """Rewrite shorthand keys as the fields they stand for."""
+        """Rewrite shorthand keys as the fields they stand for. A subclass may also fill in keys."""
         for shorthand in [key for key in block if key in cls.shorthands]:
             value = block.pop(shorthand)
             for key in cls.shorthands[shorthand]:
@@ -415,7 +415,10 @@ def block_schema(settings: type[Settings]) -> dict[str, Any]:
     for key in settings.model_fields:
         if kind := kind_of(settings, key):
             is_list = isinstance(kind.kind if isinstance(kind, Maybe) else kind, ListOf)
-            properties[key] = kind.json_schema() if is_list else Axis.of(kind.json_schema())
+            single = kind.json_schema()
+            if isinstance(kind, Distribution) and (name := settings.respell({key: {}})[key].get(kind.tag)):
+                single = {"anyOf": [single, block_schema(kind.kinds[name])]}  # the block around it names it
+            properties[key] = single if is_list else Axis.of(single)
     for shorthand, keys in settings.shorthands.items():
         properties[shorthand] = properties[keys[0]]
     schema = {"type": "object", "properties": properties, "additionalProperties": False}
@@ -430,7 +433,7 @@ def required_keys(settings: type[Settings], *implied: str) -> dict[str, Any]:
     rules = [
         {"anyOf": [{"required": [name]} for name in (key, *shorthands)]}
         for key, field in settings.model_fields.items()
-        if field.is_required() and key not in implied
+        if field.is_required() and key not in (*implied, *settings.respell({}))
         for shorthands in [[short for short, keys in settings.shorthands.items() if key in keys]]
     ]
     return {"allOf": rules} if rules else {}
