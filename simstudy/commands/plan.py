@@ -110,6 +110,10 @@ def plan(
     pilot: Annotated[
         Path | None, _options(data.READING)("MATRIX", "Fit the model to this pilot experiment.")
     ] = None,
+    noise_from: Annotated[
+        Path | None,
+        _options(data.READING)("MATRIX", "Spike the effects into this matrix's --control samples."),
+    ] = None,
     samples: data.Samples = None,
     control: data.Control = None,
     treatment: data.Treatment = None,

@@ -217,6 +217,10 @@ class FileVariance(FromFile, Variance):
 class Errors(Sampler):
     """The shape of the errors, with mean 0 and variance 1."""
 
+    def draw_quickly(self, rng: np.random.Generator, shape: Shape) -> np.ndarray:
+        """In float32."""
+        return self.draw(rng, shape).astype(np.float32)
+
 
 class NormalErrors(Errors):
     def draw(self, rng: np.random.Generator, shape: Shape) -> np.ndarray:
@@ -231,6 +235,13 @@ class TErrors(Errors):
 
     def draw(self, rng: np.random.Generator, shape: Shape) -> np.ndarray:
         return rng.standard_t(self.df, shape) * math.sqrt(1 - 2 / self.df)
+
+    def draw_quickly(self, rng: np.random.Generator, shape: Shape) -> np.ndarray:
+        if not self.df.is_integer():
+            return super().draw_quickly(rng, shape)
+        values = variates.chi_square(rng, int(self.df), shape)
+        np.sqrt(np.divide(self.df - 2, values, out=values), out=values)
+        return np.multiply(values, variates.normal(rng, shape), out=values)
 
     def describe(self) -> str:
         return f"t with {self.df:g} df"

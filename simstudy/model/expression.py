@@ -3,10 +3,13 @@
 import math
 from typing import Annotated, Any, ClassVar
 
+from pydantic import ValidationInfo, model_validator
+
 from simstudy.model import distributions
 from simstudy.model.arrangement import DESIGNS, TWO_GROUPS, Arrangement, Batches, Layout, lay_out
 from simstudy.model.counts.settings import COUNTS, Counts
 from simstudy.model.distributions import Effect, Errors, Variance
+from simstudy.model.real_noise.settings import NoiseFrom
 from simstudy.procedures.design import Design
 from simstudy.scenario.fields import BELOW_ONE, SHARE, Block, Choice, Distribution, Maybe, Number, Settings
 from simstudy.scenario.tree import ScenarioError
@@ -16,6 +19,7 @@ MAX_GROUP = 100_000
 GENES = Number(1, MAX_GENES, whole=True)
 GROUP_SIZE = Number(2, MAX_GROUP, whole=True)
 PERCENT = Number(0, 100, percent="keep")
+_NOISE_FROM = Maybe(Block(NoiseFrom))
 
 
 class Correlation(Settings):
@@ -41,6 +45,10 @@ class GroupSizes(Settings):
     shorthands: ClassVar = {"n_per_group": ("n_control", "n_treatment")}
 
     @property
+    def draws_counts(self) -> bool:
+        return False
+
+    @property
     def sample_design(self) -> Design:
         """What the tests are told."""
         return Design.of_groups(self.n_control, self.n_treatment)
@@ -64,10 +72,27 @@ class ExpressionModel(GroupSizes):
     design: Annotated[Arrangement, Distribution(DESIGNS, tag="kind")] = TWO_GROUPS
     batches: Annotated[Batches | None, Maybe(Block(Batches))] = None
     counts: Annotated[Counts | None, Maybe(COUNTS)] = None
+    noise_from: Annotated[NoiseFrom | None, _NOISE_FROM] = None
+
+    quick_errors: ClassVar[bool] = False  # other numbers of the same distribution, so not for scenarios
+
+    @model_validator(mode="before")
+    @classmethod
+    def _genes_of_the_matrix(cls, block: Any, info: ValidationInfo) -> Any:
+        if not isinstance(block, dict) or "genes" in block or not block.get("noise_from"):
+            return block
+        noise = _NOISE_FROM.parse(block["noise_from"], "noise_from", info.context)
+        return block | {"genes": noise.pool.values.shape[1]} if noise else block
 
     def check(self) -> None:
         if self.counts:
-            self._refuse_log_scale_keys()
+            remedy = "give the biological variation as bcv in counts"
+            self._refuse_keys(
+                ("variance", "errors"),
+                f"is for log-scale values, and counts takes its place. Remove it, and {remedy}.",
+            )
+        if self.noise_from:
+            self._check_real_noise(self.noise_from)
         if (blocks := self.correlation) and blocks.fraction > 0 and not blocks.blocks(self.genes):
             raise ScenarioError(
                 f"a fraction {blocks.fraction:g} of {self.genes:,} genes does not fill one block of "
@@ -86,22 +111,46 @@ class ExpressionModel(GroupSizes):
                     "both samples of a pair are in one batch, so imbalance must be 0.", key="batches"
                 )
         if fault := self.layout_fault():
-            raise ScenarioError(fault, key="batches")
+            raise ScenarioError(fault, key="noise_from" if self.noise_from else "batches")
 
-    def _refuse_log_scale_keys(self) -> None:
+    def _refuse_keys(self, keys: tuple[str, ...], reason: str) -> None:
         fields = ExpressionModel.model_fields
         is_record = self.model_fields_set >= set(fields)  # which lists every key, the unused ones as defaults
-        for key in ("variance", "errors"):
-            if key in self.model_fields_set and not (is_record and getattr(self, key) == fields[key].default):
-                raise ScenarioError(
-                    f"{key} is for log-scale values, and counts takes its place. Remove {key}, and give the "
-                    "biological variation as bcv in counts.",
-                    key=key,
-                )
+        for key in keys:
+            value = getattr(self, key)
+            if value and key in self.model_fields_set and not (is_record and value == fields[key].default):
+                raise ScenarioError(f"{key} {reason}", key=key)
+
+    def _check_real_noise(self, noise: NoiseFrom) -> None:
+        self._refuse_keys(
+            ("variance", "errors", "correlation", "hidden_factors", "counts", "batches"),
+            "describes noise, which noise_from takes from the matrix as it is. Remove it.",
+        )
+        if self.design.pair_correlation is not None:
+            raise ScenarioError(
+                "noise_from deals one group's samples out at random, so it has no pairs.", key="design"
+            )
+        if noise.is_read and self.genes > (available := noise.pool.values.shape[1]):
+            raise ScenarioError(
+                f"{noise.path} has {available:,} usable genes, not {self.genes:,}. Leave out genes to "
+                "take them all.",
+                key="genes",
+            )
+
+    @property
+    def available_samples(self) -> float:
+        return len(self.noise_from.pool.values) if self.noise_from and self.noise_from.is_read else math.inf
 
     def layout_fault(self) -> str | None:
         """Why these group sizes cannot be analysed, if they cannot."""
         design = self.sample_design
+        if self.noise_from and design.samples > self.available_samples:
+            return (
+                f"this design needs {design.samples:,} samples, each drawn once, from "
+                f"{self.noise_from.describe_samples()}. "
+                f"The largest n that they supply is {self.available_samples // self.design.total(1, 1):,} "
+                f"{self.design.unit}."
+            )
         if design.factors and design.confounded:
             return (
                 f"with {self.n_control} {self.design.unit} at this imbalance the batches coincide with "
@@ -139,12 +188,16 @@ class ExpressionModel(GroupSizes):
     def needs_arrays(self) -> bool:
         """Whether the summaries cannot be drawn directly."""
         dependent_twice = self.correlation and self.hidden_factors
-        return self.errors.distribution != "normal" or bool(self.counts or dependent_twice)
+        return self.errors.distribution != "normal" or bool(self.counts or self.noise_from or dependent_twice)
 
     @property
     def filters_genes(self) -> bool:
         """Whether each replicate tests only some of the genes."""
-        return self.counts is not None
+        return bool(self.counts or self.noise_from)
+
+    @property
+    def draws_counts(self) -> bool:
+        return bool(self.counts or (self.noise_from and self.noise_from.counts))
 
     def model_identity(self) -> dict[str, Any]:
         return {key: value for key, value in self.identity().items() if key in ExpressionModel.model_fields}

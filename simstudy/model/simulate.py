@@ -6,12 +6,15 @@ from simstudy.model.expression import ExpressionModel
 from simstudy.model.genes import Genes
 from simstudy.model.independent_samples import IndependentSamples
 from simstudy.model.paired_samples import PairedSamples
+from simstudy.model.real_noise.spiking import RealGenes, SpikedSamples
 from simstudy.model.source import Source
 from simstudy.model.streams import Streams
 from simstudy.model.whole_samples import WholeSamples
 
 
 def draw_chunk(model: ExpressionModel, streams: Streams, size: int) -> Source:
+    if model.noise_from:
+        return SpikedSamples(RealGenes(model, streams, size), streams)
     if model.counts:
         return CountSamples(CountGenes(model, streams, size), streams)
     kind: type[Source] = IndependentSamples if model.design.pair_correlation is None else PairedSamples

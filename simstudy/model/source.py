@@ -9,7 +9,7 @@ import numpy as np
 from simstudy.model import variates
 from simstudy.model.genes import Genes
 from simstudy.model.streams import Streams
-from simstudy.procedures.data_sets import DataSets
+from simstudy.procedures.data_sets import DataSets, RandomSource
 from simstudy.procedures.least_squares import Fit
 
 _MOST_CACHED_VALUES = 4_000_000
@@ -37,6 +37,15 @@ class Source:
 
     def data_sets(self, count: int) -> Iterator[Drawn]:
         raise NotImplementedError
+
+    def random_source(self, replicate: int) -> RandomSource:
+        """For a batch that starts at this replicate."""
+        return lambda purpose, index: self.streams.generator(purpose, replicate + index)
+
+    @property
+    def expected_counts(self) -> np.ndarray | None:
+        """Of counts, each differential gene's in a control sample: (replicates, differential genes)."""
+        return None
 
     @cached_property
     def batch_shifts(self) -> np.ndarray:

@@ -45,11 +45,12 @@ class WholeSamples(Source):
     def _errors(self, replicate: int, rows: int, rng: np.random.Generator) -> np.ndarray:
         """Independent rows with variance 1, and with the genes' dependence."""
         genes, model = self.genes, self.model
-        errors = model.errors.draw(rng, (rows, model.genes))
+        draw = model.errors.draw_quickly if model.quick_errors else model.errors.draw
+        errors = draw(rng, (rows, model.genes))
         if correlation := model.correlation:
             block = genes.block[replicate]
             rho = correlation.rho * (block > 0)
-            shared = model.errors.draw(rng, (rows, correlation.blocks(model.genes) + 1))
+            shared = draw(rng, (rows, correlation.blocks(model.genes) + 1))
             errors = np.sqrt(1 - rho) * errors + np.sqrt(rho) * shared[:, block]
         if factors := model.hidden_factors:
             loadings, own = genes.loadings

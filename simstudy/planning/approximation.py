@@ -44,6 +44,9 @@ def _scaling(arrangement: Arrangement, batches: Batches | None) -> tuple[float, 
 def _gene_noise(design: Proposal) -> tuple[np.ndarray, np.ndarray]:
     """For equally likely genes: the sd in which effects may be stated, and that of the residuals."""
     rho, left = design.design.pair_correlation or 0, _unexplained(design)
+    if design.noise_from:
+        sd = np.quantile(design.noise_from.pool.sd, _midpoints(_COUNT_POINTS))
+        return sd, sd
     if design.counts:
         sd, count = _count_genes(design.counts, design.genes)
         noise = np.sqrt(sd * sd * (1 - rho) * left + 1 / count / math.log(2) ** 2)

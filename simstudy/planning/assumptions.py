@@ -13,6 +13,7 @@ from simstudy.model.distributions import ChiSquareEffect
 from simstudy.planning.approximation import Approximation
 from simstudy.planning.pilot.fit import Pilot
 from simstudy.planning.proposal import Proposal
+from simstudy.scenario.fields import Flag
 from simstudy.scenario.question import Question
 from simstudy.scenario.tree import ScenarioError, from_python, line_of
 from simstudy.studies.loading import (
@@ -72,12 +73,15 @@ def gather(
     if "correlation" in given:  # the user's own account of the dependence replaces the pilot's
         fitted.pop("hidden_factors", None)
     has_counts = _has_counts(question, given, fitted, pilot)
-    if has_counts:
+    defaults = _DEFAULTS | (_COUNT_DEFAULTS if has_counts else {})
+    if isinstance(given.get("noise_from"), dict):
+        del defaults["genes"]  # the matrix's
+    elif has_counts:
         given["counts"] = given.get("counts", from_python(fitted.get("counts", {})))
-        if "effect" in stated and "two" in given.get("alternative", "two").casefold():
-            given["effect"] |= from_python(_COUNT_DEFAULTS["effect"])
-    tree = from_python(_DEFAULTS | (_COUNT_DEFAULTS if has_counts else {}) | fitted) | given
-    if str(tree["genes"]) == "1" and "percent_differential" not in given:
+    if has_counts and "effect" in stated and "two" in given.get("alternative", "two").casefold():
+        given["effect"] |= from_python(_COUNT_DEFAULTS["effect"])
+    tree = from_python(defaults | fitted) | given
+    if str(tree.get("genes")) == "1" and "percent_differential" not in given:
         tree["percent_differential"] = "100"
     if not set(_SIZE_KEYS) & set(tree):
         tree["n_per_group"] = "2" if tree.get("batches", "none") == "none" else "100"  # only a placeholder
@@ -89,8 +93,8 @@ def gather(
     design = _only_design(scenario, question)
     if question.depth:
         design = design.at_depth(question.depth[0])
-    if design.counts and question.assurance:  # a chance needs more replicates than a mean does
-        design = design.changed(batch=5 * design.chunk_size())
+    if design.is_costly and question.assurance:  # a chance needs more replicates than a mean does
+        design = design.changed(batch=max(10, design.chunk_size()))
 
     if pilot is None:
         return Assumptions(question, scenario, design, [], False, text.folder)
@@ -141,6 +145,12 @@ def _has_counts(
     question: Question, given: dict[str, Any], fitted: dict[str, Any], pilot: Pilot | None
 ) -> bool:
     asked = bool(question.depth or question.cost_per_million_reads)
+    if isinstance(noise := given.get("noise_from"), dict):
+        if pilot or question.depth:
+            raise InputError(
+                "noise_from takes the samples as they are, so it goes with neither a pilot nor a depth."
+            )
+        return Flag().argument(noise.get("counts", False), "counts")
     asked |= str(given.get("counts", "none")).casefold() not in ("none", "null", "~", "no", "false", "off")
     if asked and pilot and "counts" not in fitted:
         raise InputError(
@@ -214,7 +224,7 @@ def _only_design(scenario: Scenario, question: Question) -> Proposal:
         label=None,
         procedures=(
             usual
-            if (usual := _usual_procedure(bool(cell.counts))) in cell.procedures
+            if (usual := _usual_procedure(cell.draws_counts)) in cell.procedures
             else cell.procedures[0],
         ),
         levels=(_DEFAULT_LEVEL if _DEFAULT_LEVEL in cell.levels else cell.levels[0],),

@@ -13,7 +13,7 @@ from scipy import special
 from simstudy.model.arrangement import TWO_GROUPS
 from simstudy.model.distributions import FoldChangeEffect
 from simstudy.planning.approximation import Approximation, share_filtered
-from simstudy.planning.proposal import EXPRESSION_LEVELS, Proposal, Target, power_of, times
+from simstudy.planning.proposal import EXPRESSION_LEVELS, Proposal, Target, power_of, raw_power, times
 from simstudy.planning.search import QUICK, THOROUGH, Effort, Found, Search, Simulator
 from simstudy.procedures.evidence import LEVEL_GUARD
 from simstudy.procedures.smallest_p import smallest_adjusted
@@ -44,7 +44,7 @@ class Evaluation:
 
     @cached_property
     def largest(self) -> int:
-        usual = 500 if self.design.counts else 1000 if self.design.is_costly else 10_000
+        usual = 500 if self.design.draws_counts else 1000 if self.design.is_costly else 10_000
         return max(min(self.max_n or usual, self.design.largest_n()), self.smallest)
 
     @cached_property
@@ -107,6 +107,12 @@ class Evaluation:
             cause = f"About {dropped:.0%} of the genes have too few reads at this depth, and count as missed"
         elif design.alternative != "two_sided" and (Approximation([design]).targeted_effects < 0).any():
             cause = "The test is one-sided, and some effects go the other way"
+        if design.total(self.largest + 1) > design.available_samples:
+            return (
+                f"the matrix supplies no more than {self.largest:,} {design.design.unit}, which reach "
+                f"{reached:,.3f}. "
+                "To plan beyond its size, fit a model to it with --pilot."
+            )
         measure = (
             "the assurance is"
             if target.assurance
@@ -132,7 +138,7 @@ class Evaluation:
     def reported(self, design: Proposal) -> np.ndarray:
         """The replicates behind a number that the plan states."""
         values = self.simulator.values(design, REPORTING_CHUNKS)
-        while design.counts and len(values) < _MOST_REPORTING_CHUNKS * design.chunk_size():
+        while design.draws_counts and len(values) < _MOST_REPORTING_CHUNKS * design.chunk_size():
             if not mean_and_se(power_of(values))[1] > _REPORTED_SE:
                 break
             values = self.simulator.values(design, len(values) // design.chunk_size() + REPORTING_CHUNKS)
@@ -178,13 +184,13 @@ class Evaluation:
     def _row(self, n: int, values: np.ndarray, *, median: bool) -> dict[str, Any]:
         row: dict[str, Any] = {"n_per_group": n, "n_total": self.design.total(n)}
         outcomes = {
-            "power": power_of(values),
+            "power": raw_power(values),
             "discoveries": values["true"] + values["false"],
             "true_discoveries": values["true"],
         }
         for name, outcome in outcomes.items():
             low, middle, high = _quantiles(outcome.astype(float), (INTERVAL[0], 0.5, INTERVAL[1]))
-            mean, se, _ = mean_and_se(outcome.astype(float))
+            mean, se, _ = mean_and_se(power_of(values) if name == "power" else outcome.astype(float))
             # A median's standard error is about a quarter more than a mean's.
             centre = (
                 {name: middle, f"{name}_se": 1.25 * se.item()}
@@ -196,15 +202,17 @@ class Evaluation:
 
     def curve(self, sizes: list[int]) -> pd.DataFrame:
         """Of the one design. With a pilot, `pilot_low` and `pilot_high` bound the mean power."""
+        sizes = sorted({min(size, self.design.largest_n()) for size in sizes})
         low, high = max(self.smallest, min(sizes) // 4), min(2 * max(sizes), max(self.largest, *sizes))
         around = [
             n
             for n in np.geomspace(low, max(high, low + 4), 8).round().astype(int).tolist()
-            if all(abs(n / size - 1) > 0.08 for size in sizes)
+            if all(abs(n / size - 1) > 0.08 for size in sizes) and n <= self.design.largest_n()
         ]
         points = sorted({*around, *sizes})
         simulated = self.simulator.each(
-            [self.design.sized(n) for n in points], 1 + (self.design.chunk_size() < 20)
+            [self.design.sized(n) for n in points],
+            1 + (self.design.chunk_size() < (4 if self.design.is_costly else 20)),
         )
         curve = pd.DataFrame(
             [self._row(n, values, median=False) for n, values in zip(points, simulated, strict=True)]
@@ -221,12 +229,13 @@ class Evaluation:
         design, effect = self.design, self.design.effect
         # Effects that are given in sds keep their size on the log2 scale as the variances grow.
         in_sds = 1.5**-0.5 if effect.scale == "sd" else 1
-        noisier = f"{'biological ' if design.counts else ''}variances 50% larger"
         changes = {
             "as assumed": design,
             "effects 25% smaller": design.changed(effect=times(effect, 0.75)),
-            noisier: design.with_variances_times(1.5).changed(effect=times(effect, in_sds)),
         }
+        if not design.noise_from:
+            noisier = f"{'biological ' if design.counts else ''}variances 50% larger"
+            changes[noisier] = design.with_variances_times(1.5).changed(effect=times(effect, in_sds))
         if design.differential > 1:
             changes["half as many genes differential"] = design.changed(
                 percent_differential=design.percent_differential / 2

@@ -1,10 +1,12 @@
 """The options of `plan` that describe the model, as the scenario keys that they stand for."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from simstudy.errors import InputError
 from simstudy.model.arrangement import DESIGNS
+from simstudy.model.real_noise.settings import NoiseFrom
 from simstudy.scenario.fields import BELOW_ONE, POSITIVE, Choice, Number
 
 Value = float | str | None  # text is read as in a scenario: "80%", "20,000"
@@ -28,6 +30,7 @@ class ModelOptions:
     counts: bool = False
     setting: str | None = None
     bcv: Value = None
+    noise_from: dict[str, Any] | None = None  # see `noise_block`
 
     def keys(self) -> dict[str, Any]:
         plain = ("genes", "percent_differential", "alternative", "resamples")
@@ -42,7 +45,10 @@ class ModelOptions:
             }
         if batches := _given({"count": self.batches, "variance_share": self.batch_share}):
             keys["batches"] = "none" if str(self.batches) in ("0", "1") else batches
-        if (counts := _given({"setting": self.setting, "bcv": self.bcv})) or self.counts:
+        keys["noise_from"] = self.noise_from and self.noise_from | {"counts": self.counts}
+        if (counts := _given({"setting": self.setting, "bcv": self.bcv})) or (
+            self.counts and not self.noise_from
+        ):
             keys["counts"] = counts
         return _given(keys)
 
@@ -79,3 +85,22 @@ class ModelOptions:
 
 def _given(values: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in values.items() if value is not None}
+
+
+def noise_block(matrix: object, samples: object, reading: dict[str, Any]) -> dict[str, Any]:
+    """A scenario's ``noise_from``, from the options that otherwise read a pilot."""
+    if not all(isinstance(path, str | Path | None) for path in (matrix, samples)):
+        raise InputError("noise_from and its samples must be files, since the plan's scenario names them.")
+    paths = {
+        key: Path(str(path)).expanduser().absolute()
+        for key, path in _given({"path": matrix, "samples": samples}).items()
+    }
+    block = paths | {"group" if key == "control" else key: value for key, value in reading.items() if value}
+    if others := [key for key in block if key not in NoiseFrom.model_fields]:
+        raise InputError(
+            f"{others[0]} is not an option of noise_from, which reads one group: name it with --samples "
+            "and --control."
+        )
+    if isinstance(words := block.get("missing"), list | tuple):
+        block["missing"] = words[0] if len(words) == 1 else words
+    return block

@@ -114,7 +114,7 @@ def _with_whole_paths(value: Any, folder: Path) -> Any:
         return value
     return {
         key: str((folder / Path(item).expanduser()).resolve())
-        if key == "path"
+        if key in ("path", "samples") and item
         else _with_whole_paths(item, folder)
         for key, item in value.items()
     }
@@ -122,8 +122,8 @@ def _with_whole_paths(value: Any, folder: Path) -> Any:
 
 def scenario_text(plan: Plan, assumptions: Assumptions, seed: int, plugins: Sequence[str | Path]) -> str:
     design, header = assumptions.design, assumptions.scenario.header
-    sizes = plan.forecast["n_per_group"].tolist() if len(plan.forecast) else [10]
-    changed, always = design.identity(), ("effect", "counts" if design.counts else "variance", "levels")
+    sizes = plan.forecast["n_per_group"].tolist() if len(plan.forecast) else [min(10, design.largest_n())]
+    changed, always = design.identity(), ("effect", "levels", *["variance"] * (not design.filters_genes))
     content: dict[str, Any] = {"name": f"{header.name[:90]}_model", "seed": seed, "replicates": 1000}
     for key in ("genes", "percent_differential", "effect", "variance", *MultipleTestingCell.model_fields):
         if (key in changed or key in always) and not key.startswith("n_"):
@@ -174,7 +174,7 @@ def claim_plan(
     stems = [
         "power_curve",
         *["diagnostics"] * has_pilot,
-        *["by_expression"] * bool(assumptions.design.counts),
+        *["by_expression"] * assumptions.design.draws_counts,
     ]
     stems += ["depths"] * (len(assumptions.question.depth or ()) > 1)
     outputs.claim(

@@ -18,7 +18,7 @@ from simstudy.planning.answer import Plan
 from simstudy.planning.assumptions import Assumptions, gather
 from simstudy.planning.costs import affordable_n, compare_depths, cost
 from simstudy.planning.evaluation import INTERVAL, Evaluation
-from simstudy.planning.model_options import ModelOptions, Value
+from simstudy.planning.model_options import ModelOptions, Value, noise_block
 from simstudy.planning.output import claim_plan, scenario_text, write_plan
 from simstudy.planning.pilot.fit import Pilot, fit_pilot
 from simstudy.planning.proposal import Target, power_of
@@ -65,6 +65,7 @@ def plan(
     alternative: str | None = None,
     resamples: Value = None,
     pilot: str | Path | pd.DataFrame | None = None,
+    noise_from: str | Path | None = None,
     samples: str | Path | pd.DataFrame | pd.Series | Mapping[str, Any] | None = None,
     plugins: Sequence[str | Path] = (),
     seed: int | None = None,
@@ -113,6 +114,8 @@ def plan(
         The correlation within pairs; the number of groups; of batches; and their share of the variance.
     pilot, samples, **reading
         A pilot's matrix and groups, with the options that `analyze` takes to read them and their design.
+    noise_from : path
+        In place of a model or a pilot, spike the effects into this matrix's `control` samples.
     out : str, Path or None
         The root below which the report, the scenario and the figures are written. None writes nothing.
     force : bool
@@ -131,9 +134,11 @@ def plan(
     report = progress or (lambda label, done: None)
     report("plan", 0.0)
     experiment, fitted = None, None
-    if pilot is not None and setting is not None:
-        raise InputError("a setting stands in for a pilot. Give one or the other.")
-    if pilot is not None:
+    if len(sources := [name for name in ("pilot", "setting", "noise_from") if options[name] is not None]) > 1:
+        raise InputError(f"{' and '.join(sources)} each give the noise. Choose one.")
+    if noise_from is not None:
+        options["noise_from"] = noise_block(noise_from, samples, reading)
+    elif pilot is not None:
         experiment = load_experiment(
             pilot, samples, allow_one_group=True, counts=counts, progress=progress, **reading
         )
@@ -226,7 +231,7 @@ def _answer(
         n_unit=design.design.unit,
         depth=design.depth,
         depths=depths,
-        by_expression=evaluation.by_expression(n) if n and design.counts else None,
+        by_expression=evaluation.by_expression(n) if n and design.draws_counts else None,
         affordable_n=affordable,
         forecast=pd.DataFrame(rows),
         error_rates=evaluation.error_rates(n) if n else pd.DataFrame(),

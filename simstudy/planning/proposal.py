@@ -11,12 +11,12 @@ import numpy as np
 
 from simstudy.errors import InputError
 from simstudy.model.counts.distributions import Bcv
-from simstudy.model.counts.samples import CountSamples
 from simstudy.model.distributions import Effect, Variance
 from simstudy.model.expression import MAX_GROUP
 from simstudy.model.simulate import draw_chunk
-from simstudy.model.streams import Streams
-from simstudy.procedures.registry import Procedure
+from simstudy.model.source import Source
+from simstudy.model.streams import Streams, digest
+from simstudy.procedures.registry import Procedure, find_procedure
 from simstudy.studies.cell import Values
 from simstudy.studies.metrics import mean_and_se, ratio
 from simstudy.studies.multiple_testing import MultipleTestingCell, uses_arrays
@@ -25,6 +25,8 @@ _MOST_BYTES, _BYTES_PER_VALUE = 2.5e9, 40  # for one replicate, so that a plan r
 # Lower ends of the ranges of a gene's mean count in a control sample, by which power is reported.
 EXPRESSION_LEVELS = (0, 10, 30, 100, 300, 1000)
 _COUNTS = [(name, "<i4") for name in ("false", "true", "targeted", "found", "failed", "untested")]
+_LUCK = [("luck", "<f8"), ("power_luck", "<f8")]  # how far the twin did better than usual on the same data
+_TWINS = 12
 _BY_LEVEL = [(name, "<i4", (len(EXPRESSION_LEVELS),)) for name in ("targeted_by_level", "found_by_level")]
 Scalable = TypeVar("Scalable", Effect, Variance, Bcv)
 
@@ -36,6 +38,8 @@ class Proposal(MultipleTestingCell):
     smallest_effect: float = 0.0  # the genes that the target is about have at least this, on the log2 scale
     smallest_size: float = 0.0  # and at least this, in sds
     batch: int | None = None
+
+    quick_errors = True
 
     @classmethod
     def of(cls, cell: MultipleTestingCell, **extra: Any) -> "Proposal":
@@ -54,6 +58,8 @@ class Proposal(MultipleTestingCell):
 
     @property
     def depth(self) -> float | None:
+        if self.noise_from and self.noise_from.counts:
+            return float(f"{self.noise_from.pool.mean.sum():.3g}")
         return self.counts.depth if self.counts else None
 
     def at_depth(self, depth: float) -> Self:
@@ -80,21 +86,22 @@ class Proposal(MultipleTestingCell):
         return next(sound) if self.batches else 2
 
     def largest_n(self) -> int:
-        """That whose values fit in memory, where they must be drawn."""
+        """If every value must be drawn, they must fit in memory, and a real matrix must supply them."""
         if not self.is_costly:
             return MAX_GROUP
         per_sample = _BYTES_PER_VALUE * (self.genes + self.resamples * self.method.resamples)
-        return max(2, bisect.bisect_right(range(MAX_GROUP + 1), _MOST_BYTES / per_sample, key=self.total) - 1)
+        samples = min(_MOST_BYTES / per_sample, self.available_samples)
+        return max(2, bisect.bisect_right(range(MAX_GROUP + 1), samples, key=self.total) - 1)
 
     def require_size(self, n: int) -> None:
+        if fault := self.sized(n).layout_fault():
+            raise InputError(fault)
         if n > (limit := self.largest_n()):
             raise InputError(
                 f"this plan must draw every value, and with {self.genes:,} genes the limit for n is "
                 f"{limit:,}, "
                 f"not {n:,}. Ask about a smaller n, or fewer genes."
             )
-        if fault := self.sized(n).layout_fault():
-            raise InputError(fault)
 
     @property
     def method(self) -> Procedure:
@@ -108,30 +115,62 @@ class Proposal(MultipleTestingCell):
     def is_costly(self) -> bool:
         return self.needs_arrays or uses_arrays(self.method)
 
+    @property
+    def has_twin(self) -> bool:
+        """Whether the t test on the same summaries can steady a costly procedure's mean power."""
+        return self.is_costly and not self.needs_arrays and self.batch is None
+
+    @property
+    def patience(self) -> float:
+        """How many times the usual chunks it takes, where they are small and no twin makes up for that."""
+        return (
+            1.0
+            if self.has_twin or self.draws_counts or not self.is_costly
+            else max(1.0, 10 / self.chunk_size())
+        )
+
     def chunk_size(self) -> int:
         """The step by which replicates are added: about as much work whatever the number of genes."""
         if self.batch:
             return self.batch
-        if self.counts:
+        if self.draws_counts:
             return min(max(30_000 // self.genes, 2), 50)
         if self.is_costly:
-            return min(max(20_000 // self.genes, 10), 250)
+            return min(max(20_000 // self.genes, 4), 250)
         largest = 50_000 if self.method.adjustment.region and not self.method.adjustment.failure else 1000
         return min(max(500_000 // self.genes, 5), largest)
 
     def simulate(self, streams: Streams, count: int, procedures: Sequence[str]) -> Values:
         source = draw_chunk(self, streams, self.chunk_size())
+        values = self._outcomes(source, count)
+        if self.has_twin:
+            # A control variate. Each replicate has fresh twins of its own, so replicates stay independent.
+            twin = self._twin()
+            fresh = Streams(streams.seed, digest([streams.content, "twins"]), streams.chunk)
+            others = twin._outcomes(draw_chunk(twin, fresh, _TWINS * self.chunk_size()), _TWINS * count)
+            same, others = twin._outcomes(source, count), others.reshape(count, _TWINS)
+            values["luck"] = same["found"] - others["found"].mean(axis=1)
+            values["power_luck"] = np.nan_to_num(raw_power(same) - raw_power(others).mean(axis=1))
+        return {self.method.name: values}
+
+    def _twin(self) -> "Proposal":
+        name = {"fwer": "TT-Bonf", "fdr": "TT-BH"}.get(self.method.adjustment.controls or "", "TT")
+        twin = self.changed(procedures=(name,))
+        twin._resolved = {name: find_procedure(name)}
+        return twin
+
+    def _outcomes(self, source: Source, count: int) -> np.ndarray:
         genes = source.genes
         targeted = np.abs(genes.effect[:count]) >= self.smallest_effect * (1 - 1e-6)
         if self.smallest_size:
             targeted &= np.abs(genes.effect[:count]) >= self.smallest_size * genes.differential_sd[:count]
         tracked = [] if targeted.all() else [targeted]
         by_level = []
-        if isinstance(source, CountSamples):
-            level = np.digitize(source.expected_counts[:count], EXPRESSION_LEVELS[1:])
+        if (expected := source.expected_counts) is not None:
+            level = np.digitize(expected[:count], EXPRESSION_LEVELS[1:])
             by_level = [targeted & (level == index) for index in range(len(EXPRESSION_LEVELS))]
         counts = self.count_rejections(source, count, self.procedures, tracked + by_level)[self.method.name]
-        values = np.empty(count, _COUNTS + _BY_LEVEL * bool(by_level))
+        values = np.zeros(count, _COUNTS + _LUCK + _BY_LEVEL * bool(by_level))
         values["true"], values["false"] = counts["true"][:, 0], counts["false"][:, 0]
         values["targeted"], values["failed"] = targeted.sum(axis=1), counts["failed"]
         values["found"] = counts["among"][:, 0, 0] if tracked else values["true"]
@@ -139,16 +178,27 @@ class Proposal(MultipleTestingCell):
         if by_level:
             values["targeted_by_level"] = np.sum(by_level, axis=2).T
             values["found_by_level"] = counts["among"][:, len(tracked) :, 0]
-        return {self.method.name: values}
+        return values
 
 
 def times(distribution: Scalable, factor: float) -> Scalable:
     return distribution.model_copy(update={"multiplier": distribution.multiplier * factor})
 
 
-def power_of(values: np.ndarray) -> np.ndarray:
+def raw_power(values: np.ndarray) -> np.ndarray:
     """In each replicate, the share of the targeted genes that were found."""
     return ratio(values["found"], values["targeted"])
+
+
+def power_of(values: np.ndarray) -> np.ndarray:
+    """Values with the same mean as `raw_power`, and less spread if there is a twin."""
+    return _steadier(raw_power(values), values["power_luck"])
+
+
+def _steadier(outcomes: np.ndarray, luck: np.ndarray) -> np.ndarray:
+    if not luck.any() or np.isnan(outcomes).all():
+        return outcomes
+    return min(outcomes, outcomes - luck, key=np.nanvar)
 
 
 @dataclass(frozen=True)
@@ -170,7 +220,12 @@ class Target:
         return self.assurance or self.goal
 
     def outcomes(self, values: np.ndarray) -> np.ndarray:
-        return power_of(values) if self.power else values["found"].astype(float)
+        outcomes = raw_power(values) if self.power else values["found"].astype(float)
+        return (
+            outcomes
+            if self.assurance
+            else _steadier(outcomes, values["power_luck" if self.power else "luck"])
+        )
 
     def measure(self, values: np.ndarray) -> tuple[float, float]:
         """The estimate and its standard error."""

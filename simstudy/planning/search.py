@@ -12,6 +12,7 @@ from simstudy.planning.proposal import Proposal, Target
 
 _SURE = 3.0  # standard errors from the threshold at which a comparison is settled
 _TOLD_APART = 2.0
+_FEWEST_REPLICATES = 20
 
 
 @dataclass
@@ -24,8 +25,8 @@ class Simulator:
     _chunks: dict[str, list[np.ndarray]] = field(default_factory=dict)
 
     def values(self, design: Proposal, chunks: int = 1) -> np.ndarray:
-        """At least so many chunks' replicates."""
-        return self.each([design], chunks)[0]
+        """At least so many chunks' replicates. More than a glance takes the design's patience too."""
+        return self.each([design], round(chunks * design.patience) if chunks > 3 else chunks)[0]
 
     def each(self, designs: Sequence[Proposal], chunks: int = 1) -> list[np.ndarray]:
         keys = [
@@ -56,9 +57,10 @@ class Effort:
     least: int
     most: int
     total: int
+    fewest_costly: int  # replicates
 
 
-THOROUGH, QUICK = Effort(2, 24, 64), Effort(1, 3, 9)
+THOROUGH, QUICK = Effort(2, 24, 64, 8), Effort(1, 3, 9, 4)
 
 
 @dataclass(frozen=True)
@@ -83,9 +85,9 @@ class Search:
 
     def _settle(self, value: int) -> tuple[float, float]:
         design = self.design_at(value)
-        chunks = max(
-            self.effort.least, min(self.effort.most, -(-_fewest_replicates(design) // design.chunk_size()))
-        )
+        # A dear replicate averages over many genes, so fewer of them give a standard error to believe.
+        fewest = self.effort.fewest_costly if design.is_costly else _FEWEST_REPLICATES
+        chunks = max(self.effort.least, min(self.effort.most, -(-fewest // design.chunk_size())))
         while True:
             estimate, se = self.seen[value] = self.target.measure(self.simulator.values(design, chunks))
             if abs(estimate - self.target.threshold) >= _SURE * se or chunks >= self.effort.most:
@@ -142,8 +144,3 @@ class Search:
         clear = [value for value in self.seen if not doubtful(value)]
         low = max([low, smallest, *(value + 1 for value in clear if value < best)])
         return Found(best, low, min([high, *(value for value in clear if value > best)]))
-
-
-def _fewest_replicates(design: Proposal) -> int:
-    """Before a standard error is believed. A replicate of counts is dear, and averages over many genes."""
-    return 6 if design.counts else 20

@@ -19,6 +19,13 @@ _RATE_NAMES = {
     "fwer": "family-wise error rate",
     "fdr": "false discovery rate",
 }
+_NOISE_SENTENCES = {
+    "Variances": "Variances were {}.",
+    "Errors": "Errors were {}.",
+    "Counts": "Counts were {}.",
+    "Depth": "The depth was {}.",
+    "Noise": "The noise was {}. Standard errors are conditional on those samples.",
+}
 _FILTER = (
     "genes were kept if they had about 10 reads in as many samples as the smallest group has (the rule of "
     "edgeR's filterByExpr), and libraries were normalised by TMM; a differential gene that was dropped "
@@ -36,6 +43,14 @@ def _if(condition: bool, words: str) -> str:
 
 
 def _noise_facts(design: Proposal) -> dict[str, str]:
+    if noise := design.noise_from:
+        spiked = "binomial thinning of their reads" if noise.counts else "addition"
+        return {
+            "Noise": (
+                f"that of {noise.describe_samples()}, dealt into groups at random; effects were spiked in "
+                f"by {spiked}"
+            )
+        }
     if counts := design.counts:
         source = f", as fitted to {source}" if (source := counts.describe_source()) else ""
         return {
@@ -77,7 +92,7 @@ def model_facts(design: Proposal) -> dict[str, str]:
         "Design": ", in ".join(part.describe() for part in (design.design, design.batches) if part),
         "Effects": effects,
         **_noise_facts(design),
-        "Dependence": " and ".join(dependence) or "none",
+        "Dependence": "the real samples" if design.noise_from else " and ".join(dependence) or "none",
     }
 
 
@@ -94,7 +109,7 @@ def assumption_lines(design: Proposal) -> list[str]:
     lines = [f"{topic}: {fact}." for topic, fact in model_facts(design).items()]
     if design.allocation != 1:
         lines.append(f"Allocation: {design.allocation:g} treatment samples for each control.")
-    return [*lines, *[f"Filter: {_FILTER}."] * bool(design.counts), f"Analysis: {_analysis(design)}."]
+    return [*lines, *[f"Filter: {_FILTER}."] * design.draws_counts, f"Analysis: {_analysis(design)}."]
 
 
 def _counted_genes(assumptions: Assumptions) -> list[str]:
@@ -343,13 +358,9 @@ def methods_paragraph(plan: Plan, assumptions: Assumptions, n: int | None, seed:
         f"The design had {facts['Design']}.",
         f"We simulated {facts['Genes']}.",
         f"Effects were {facts['Effects']}.",
-        *(
-            [f"Counts were {facts['Counts']}.", f"The depth was {facts['Depth']}."]
-            if design.counts
-            else [f"Variances were {facts['Variances']}, and errors were {facts['Errors']}."]
-        ),
+        *(_NOISE_SENTENCES[topic].format(facts[topic]) for topic in _NOISE_SENTENCES if topic in facts),
         *[f"{dependence}."] * (design.genes > 1),
-        *[f"In each data set, {_FILTER}."] * bool(design.counts),
+        *[f"In each data set, {_FILTER}."] * design.draws_counts,
         f"Each data set was analysed by {_analysis(design)}.",
     ]
     sentences += _counted_genes(assumptions)

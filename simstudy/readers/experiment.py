@@ -10,7 +10,7 @@ import pandas as pd
 from simstudy.errors import InputError
 from simstudy.procedures.design import Design
 from simstudy.readers.gene_names import read_gene_names
-from simstudy.readers.groups import Grouping, choose_groups
+from simstudy.readers.groups import Grouping, choose_group, choose_groups
 from simstudy.readers.inputs import read_inputs
 from simstudy.readers.names import counted
 from simstudy.readers.reading import Reading
@@ -119,6 +119,7 @@ def load_experiment(
     strand: str | None = None,
     layer: str | None = None,
     allow_one_group: bool = False,
+    controls_only: bool = False,
     progress: Callable[[str, float], None] | None = None,
 ) -> Experiment:
     """Read an expression matrix and split its samples, by name, into groups.
@@ -169,6 +170,8 @@ def load_experiment(
         The layer of an .h5ad file, or "X" or "raw".
     allow_one_group : bool
         Accept controls alone. Without `samples` or `groups`, every sample is then a control.
+    controls_only : bool
+        Read no other group.
     progress : callable, optional
         Called with a label and the share done.
 
@@ -205,7 +208,9 @@ def load_experiment(
     sheet_options = SheetOptions(group_column, sample_column, named_groups=(control, treatment))
     found, grouping = read_inputs(matrix, samples, groups, sheet_options, reading, worksheet, gene_column)
     names = ["control" if control is None else control]
-    if grouping:
+    if grouping and controls_only:
+        names = [choose_group(grouping, control)]
+    elif grouping:
         names = choose_groups(
             grouping, control, treatment, allow_one_group=allow_one_group, all_groups=all_groups
         )

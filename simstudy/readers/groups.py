@@ -106,3 +106,10 @@ def choose_groups(
             f"with --treatment: {listing(rest, 24)}. Or ask whether any differ, with --all-groups."
         )
     return [control, *([treatment] if treatment else rest)]
+
+
+def choose_group(grouping: Grouping, name: str | None) -> str:
+    """The one group to read, as the grouping spells it."""
+    if name is None and len(names := [name for name in grouping.members if name]) > 1:
+        raise grouping.error(f"name the group whose samples give the noise: {listing(names, 24)}.")
+    return choose_groups(grouping, name, None, allow_one_group=True, all_groups=True)[0]

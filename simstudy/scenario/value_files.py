@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,7 @@ class ValueFiles:
 
     folder: Path
     columns: dict[str, list[float]] = field(default_factory=dict)
+    matrices: dict[str, Any] = field(default_factory=dict)  # too large to store: `columns` has their digests
     _sorted: dict[str, bytes] = field(default_factory=dict)
 
     def sorted_values(self, path: str, column: str | None) -> bytes:

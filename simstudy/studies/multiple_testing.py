@@ -24,10 +24,6 @@ class MultipleTestingCell(TestingCell, ExpressionModel):
     metrics = METRICS
     precision_metrics = ("pcer", "fwer", "fdr", "power")
 
-    @property
-    def draws_counts(self) -> bool:
-        return self.counts is not None
-
     def check_use(self, procedure: Procedure) -> None:
         super().check_use(procedure)
         if (self.needs_arrays or uses_arrays(procedure)) and self.genes * self.samples > MAX_ARRAY_VALUES:
@@ -45,7 +41,7 @@ class MultipleTestingCell(TestingCell, ExpressionModel):
         return self.procedure(name).identity(self.options()) | {"levels": self.levels}
 
     def chunk_size(self) -> int:
-        if self.counts:
+        if self.filters_genes:
             return chunk_size_for(self.genes * self.samples, 5_000_000, 50)
         factors = self.hidden_factors.count if self.hidden_factors else 0
         return chunk_size_for(
@@ -121,9 +117,18 @@ class MultipleTestingCell(TestingCell, ExpressionModel):
 
     def cautions(self) -> list[str]:
         return [
-            *filter(None, [self.rounding_caution(), self._tail_caution()]),
+            *filter(None, [self.rounding_caution(), self._tail_caution(), self._noise_caution()]),
             *self.reach_cautions(self.genes),
         ]
+
+    def _noise_caution(self) -> str | None:
+        if not self.noise_from:
+            return None
+        return (
+            f"every replicate is drawn from {self.noise_from.describe_samples()}, so the standard errors "
+            "are conditional "
+            "on those samples: they leave out how other samples of the same kind would differ."
+        )
 
     def _tail_caution(self) -> str | None:
         adjusted = any(self.procedure(name).adjustment.name for name in self.procedures)

@@ -77,10 +77,6 @@ class TestingCell(Cell, ProcedureOptions, GroupSizes):
                 self.check_use(procedure)
         return self
 
-    @property
-    def draws_counts(self) -> bool:
-        return False
-
     def check_use(self, procedure: Procedure) -> None:
         self.check_procedure(procedure, self.sample_design, counts=self.draws_counts)
 

@@ -16,7 +16,6 @@ from simstudy.model.counts.genes import CountGenes, ReplicateGenes
 from simstudy.model.counts.variates import UnitGamma, poisson
 from simstudy.model.source import Drawn, Source
 from simstudy.procedures.counts.libraries import prepare_counts
-from simstudy.procedures.data_sets import RandomSource
 
 _BLOCK = 32768  # values at a time, which keeps the temporaries in the processor's cache
 _LARGEST_EFFECT, _LARGEST_MEAN = 40, 1e15  # beyond any experiment, and within float32 and int64
@@ -34,12 +33,9 @@ class CountSamples(Source):
     def data_sets(self, count: int) -> Iterator[Drawn]:
         for replicate in range(count):
             data, kept = prepare_counts(
-                self.layout.design, self.counts(replicate), self._random_source(replicate), fast=True
+                self.layout.design, self.counts(replicate), self.random_source(replicate), fast=True
             )
             yield Drawn(data, replicate, kept)
-
-    def _random_source(self, replicate: int) -> RandomSource:
-        return lambda purpose, index: self.streams.generator(purpose, replicate + index)
 
     def values(self, replicate: int) -> np.ndarray:
         return self.counts(replicate).astype(np.int64)

@@ -42,7 +42,7 @@ def midranks(values: np.ndarray) -> np.ndarray:
     """Along the first axis, from 1. Ties share their mean rank, and a missing value has none."""
     rows = np.ascontiguousarray(values.T)
     order = np.argsort(rows, axis=-1)
-    order += np.arange(0, rows.size, rows.shape[1])[:, None]
+    order += rows.shape[1] * np.arange(len(rows))[:, None]
     ordered, places = rows.take(order), np.arange(rows.shape[1])
     ranks = np.broadcast_to(places + 1.0, rows.shape)
     if (repeats := ordered[:, 1:] == ordered[:, :-1]).any():
@@ -114,13 +114,31 @@ def smallest_rank_p(design: Design, alternative: Alternative) -> float:
     return (design.mirror_images if alternative == "two_sided" else 1) / design.relabellings
 
 
+def _untied_rank_sums(values: np.ndarray, controls: int) -> tuple[np.ndarray, np.ndarray]:
+    """The treatment's centred rank sums, and the genes for which ties may have made them wrong.
+
+    With each sample's group in the last bit of its value, a plain sort does the work of an argsort.
+    """
+    rows = np.add(values.T, 0.0, order="C", dtype=float)  # a copy, in which -0 is 0
+    bits = rows.view(np.int64)
+    bits &= -2
+    bits |= np.arange(len(values)) >= controls
+    rows.sort(axis=1)
+    sums = (bits & 1) @ np.arange(len(values))
+    bits &= -2
+    repeats = np.flatnonzero(bits.ravel()[1:] == bits.ravel()[:-1]) // len(values)
+    return sums - (len(values) - controls) * (len(values) - 1) / 2, np.unique(repeats)
+
+
 def _rank_sum(design: Design, values: np.ndarray, alternative: Alternative) -> np.ndarray:
     n1, n2 = design.sizes
     total = n1 + n2
-    ranks = midranks(values)
+    deviation, doubtful = _untied_rank_sums(values, n1)
+    squares = np.full(len(deviation), total * (total**2 - 1) / 12)
+    ranks = midranks(values[:, doubtful])
     centred = ranks - (total + 1) / 2
-    deviation = extremeness(centred[n1:].sum(axis=0), alternative)
-    squares = np.square(centred).sum(axis=0)
+    deviation[doubtful], squares[doubtful] = centred[n1:].sum(axis=0), np.square(centred).sum(axis=0)
+    deviation = extremeness(deviation, alternative)
     sd = np.sqrt(np.maximum(squares, 0.25) * n1 * n2 / (total * (total - 1)))
     p = special.ndtr((0.5 - deviation) / sd) * (2 if alternative == "two_sided" else 1)
 
@@ -132,8 +150,8 @@ def _rank_sum(design: Design, values: np.ndarray, alternative: Alternative) -> n
     if max(n1, n2) <= _LARGEST_EXACT_GROUP:
         exact(np.arange(1, total + 1), ~tied)
     if total <= _MOST_ARRAYS_EXACT_WITH_TIES:
-        for gene in np.flatnonzero(tied):
-            exact(np.sort(ranks[:, gene]), int(gene))
+        for column in np.flatnonzero(tied[doubtful]):
+            exact(np.sort(ranks[:, column]), int(doubtful[column]))
     return np.minimum(p, 1)
 
 
