@@ -100,8 +100,8 @@ def test_output_feeds_the_analysis(spots, tmp_path, name):
     for matrix in (result.table, tmp_path / name):
         experiment = load_experiment(matrix, {"control": ["-a", "b"], "x": ["c", "d"]})
         assert experiment.genes == [str(spot) for spot in spots.spot]
-        np.testing.assert_allclose(experiment.control[0], result.table["-a"])
-        assert len(load_experiment(matrix, allow_one_group=True).control) == 4
+        np.testing.assert_allclose(experiment.by_group[0][0], result.table["-a"])
+        assert len(load_experiment(matrix, allow_one_group=True).by_group[0]) == 4
 
 
 def test_refusals(spots, tmp_path):

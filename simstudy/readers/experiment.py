@@ -56,21 +56,15 @@ class Experiment:
     def design(self) -> Design:
         return self.terms.design
 
-    control = property(lambda self: self.values[: self.design.sizes[0]])
-    treatment = property(lambda self: self.values[self.design.sizes[0] :])
-    control_name = property(lambda self: self.group_names[0])
-    treatment_name = property(lambda self: [*self.group_names, None][1])
-    control_samples = property(lambda self: self.samples[: self.design.sizes[0]])
-    treatment_samples = property(lambda self: self.samples[self.design.sizes[0] :])
+    @property
+    def by_group(self) -> list[np.ndarray]:
+        return self.design.split(self.values)
 
     @property
-    def members(self) -> dict[str, list[str]]:
+    def members(self) -> list[list[str]]:
         """Each group's samples."""
         names = iter(self.samples)
-        return {
-            name: [next(names) for _ in range(size)]
-            for name, size in zip(self.group_names, self.design.sizes, strict=True)
-        }
+        return [[next(names) for _ in range(size)] for size in self.design.sizes]
 
     @property
     def contrast(self) -> str:
@@ -87,7 +81,7 @@ class Experiment:
         lines = [
             f"Read {counted(len(self.genes), 'gene')} from {self.source}{', as read counts' * self.counts}."
         ]
-        for name, samples in self.members.items():
+        for name, samples in zip(self.group_names, self.members, strict=True):
             more = f" and {len(samples) - _MOST_NAMED:,} more" if len(samples) > _MOST_NAMED else ""
             lines.append(
                 f"{name}: {counted(len(samples), 'sample')} ({', '.join(samples[:_MOST_NAMED])}{more})."
@@ -187,7 +181,7 @@ def load_experiment(
     Examples
     --------
     >>> matrix = pd.DataFrame([[7.1, 7.3, 9.0, 9.4]], index=["TP53"], columns=["a1", "a2", "b1", "b2"])
-    >>> load_experiment(matrix, groups=["A=a*", "B=b*"], control="A").members["B"]
+    >>> load_experiment(matrix, groups=["A=a*", "B=b*"], control="A").members[1]
     ['b1', 'b2']
     """
     words = [] if missing is None else [missing] if np.isscalar(missing) else missing

@@ -25,11 +25,11 @@ def load(matrix, samples=SHEET, **options):
 
 def assert_counts(experiment, expected=COUNTS):
     assert experiment.counts
-    assert (experiment.genes, experiment.control_samples + experiment.treatment_samples) == (
+    assert (experiment.genes, experiment.samples) == (
         list(COUNTS.index),
         list(SHEET),
     )
-    np.testing.assert_array_equal(np.vstack([experiment.control, experiment.treatment]).T, expected)
+    np.testing.assert_array_equal(experiment.values.T, expected)
 
 
 def test_counts_come_back_as_they_are():
@@ -202,7 +202,7 @@ def test_h5ad(h5ad, monkeypatch):
             assert_counts(load(h5ad(logs, **{layer: counts})))
     path = h5ad(logs, counts=counts, doubled=2 * counts)
     assert_counts(load(path, layer="doubled"), 2 * COUNTS)
-    np.testing.assert_array_equal(load_experiment(path, SHEET, layer="X").control, logs[:2])
+    np.testing.assert_array_equal(load_experiment(path, SHEET, layer="X").by_group[0], logs[:2])
     with pytest.raises(InputError, match='Did you mean "counts"'):
         load(path, layer="count")
     monkeypatch.setattr(limits, "MAX_CELLS", 19)
@@ -222,4 +222,4 @@ def test_h5ad_without_its_extra(saved, monkeypatch):
 def test_public_counts(shared):
     expected = pd.read_csv(shared / "data" / "kidney.csv.gz", index_col=0)
     experiment = load(shared / "data" / "kidney.csv.gz", None, allow_one_group=True)
-    np.testing.assert_array_equal(experiment.control.T, expected[experiment.control_samples])
+    np.testing.assert_array_equal(experiment.by_group[0].T, expected[experiment.members[0]])

@@ -22,10 +22,10 @@ def load(matrix, samples=SHEET, **options):
 
 
 def assert_split(experiment, matrix):
-    assert (experiment.control_name, experiment.treatment_name) == ("wt", "ko")
-    assert (experiment.control_samples, experiment.treatment_samples) == (["a1", "a2"], ["b1", "b2"])
-    np.testing.assert_array_equal(experiment.control.T, matrix[["a1", "a2"]])
-    np.testing.assert_array_equal(experiment.treatment.T, matrix[["b1", "b2"]])
+    assert (experiment.group_names[0], experiment.group_names[1]) == ("wt", "ko")
+    assert (experiment.members[0], experiment.members[1]) == (["a1", "a2"], ["b1", "b2"])
+    np.testing.assert_array_equal(experiment.by_group[0].T, matrix[["a1", "a2"]])
+    np.testing.assert_array_equal(experiment.by_group[1].T, matrix[["b1", "b2"]])
 
 
 @pytest.mark.parametrize(
@@ -117,7 +117,7 @@ def test_names_that_r_edited(matrix):
     edited = matrix.set_axis(["X1.a", "X2.a", "X1.b", "X2.b"], axis=1)
     with pytest.warns(SimstudyWarning, match='"1-a" to "X1.a"'):
         experiment = load(edited, {"wt": ["1-a", "2-a"], "ko": ["1-b", "2-b"]})
-    assert experiment.treatment_samples == ["1-b", "2-b"]
+    assert experiment.members[1] == ["1-b", "2-b"]
 
 
 def test_numbers_as_names_of_samples_and_groups(saved):
@@ -125,8 +125,8 @@ def test_numbers_as_names_of_samples_and_groups(saved):
     experiment = load_experiment(
         matrix, saved("sample,group\n10,0\n2,0\n1,1\n3,1\n", "sheet.csv"), control="0"
     )
-    assert (experiment.genes, experiment.control_samples) == (["7157", "1"], ["2", "10"])
-    assert experiment.control.tolist() == [[2, 5], [1, 4]]
+    assert (experiment.genes, experiment.members[0]) == (["7157", "1"], ["2", "10"])
+    assert experiment.by_group[0].tolist() == [[2, 5], [1, 4]]
 
 
 def test_unusable_matrices(matrix, saved):
@@ -183,11 +183,11 @@ def test_infinity_is_missing(matrix):
 def test_unlogged_values(matrix):
     with pytest.warns(SimstudyWarning, match="unlogged intensities.*--log2"):
         assert_split(load(2**matrix), 2**matrix)
-    np.testing.assert_allclose(load(2**matrix, log2=True).control, load(matrix).control)
+    np.testing.assert_allclose(load(2**matrix, log2=True).by_group[0], load(matrix).by_group[0])
     with pytest.warns(SimstudyWarning, match="logged already"):
         load(matrix, log2=True)
     with pytest.warns(SimstudyWarning, match="made 2 zero or negative values missing"):
-        assert np.isnan(load(2**matrix - 3, log2=True).control[:, 0]).all()
+        assert np.isnan(load(2**matrix - 3, log2=True).by_group[0][:, 0]).all()
 
 
 def test_counts(matrix):
@@ -201,13 +201,13 @@ def test_counts(matrix):
 @pytest.mark.parametrize("options", [{}, {"samples": dict.fromkeys(SHEET, "wt")}, {"groups": "wt=*"}])
 def test_pilot_of_controls_only(matrix, options):
     experiment = load_experiment(matrix, allow_one_group=True, **options)
-    np.testing.assert_array_equal(experiment.control.T, matrix)
-    assert (experiment.treatment.shape, experiment.treatment_name) == ((0, 6), None)
+    np.testing.assert_array_equal(experiment.by_group[0].T, matrix)
+    assert experiment.group_names == ["control"]
 
 
 def test_pilot_without_a_sheet_keeps_annotation_out(matrix):
     with pytest.warns(SimstudyWarning, match='annotation: "EntrezID"'):
-        assert len(load_experiment(matrix.assign(EntrezID=7157), allow_one_group=True).control) == 4
+        assert len(load_experiment(matrix.assign(EntrezID=7157), allow_one_group=True).by_group[0]) == 4
     with pytest.raises(InputError, match='cannot tell samples from annotation in "GI"'):
         load_experiment(matrix.assign(GI=7157), allow_one_group=True)
 
@@ -217,5 +217,5 @@ def test_golub(shared):
     experiment = load_experiment(path, shared / "data" / "golub_samples.csv", control="ALL")
     expected = pd.read_csv(path, index_col=0)
     assert experiment.genes == list(expected.index)
-    np.testing.assert_array_equal(experiment.control.T, expected.filter(like="ALL"))
-    np.testing.assert_array_equal(experiment.treatment.T, expected.filter(like="AML"))
+    np.testing.assert_array_equal(experiment.by_group[0].T, expected.filter(like="ALL"))
+    np.testing.assert_array_equal(experiment.by_group[1].T, expected.filter(like="AML"))

@@ -93,8 +93,8 @@ def test_refusal(faults, name, options, cause):
 def test_na_is_no_group_unless_it_is_asked_for(faults):
     files = faults / "na_group.csv", faults / "na_group_sheet.csv"
     with pytest.warns(SimstudyWarning, match='no group: "ko_1"'):
-        assert load_experiment(*files, allow_one_group=True).treatment_name is None
-    assert load_experiment(*files, treatment="NA").treatment_samples == ["ko_1", "ko_2", "ko_3"]
+        assert load_experiment(*files, allow_one_group=True).design.tested == 0
+    assert load_experiment(*files, treatment="NA").members[1] == ["ko_1", "ko_2", "ko_3"]
 
 
 @pytest.mark.parametrize("name", ["slide.gpr", "slide.spot"])

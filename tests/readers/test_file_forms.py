@@ -91,26 +91,26 @@ FORMS = {
 def test_every_form_gives_the_same_experiment(saved, form):
     experiment = load_experiment(saved(FORMS[form]), GROUPS)
     assert experiment.genes == GENES
-    np.testing.assert_array_equal(np.vstack([experiment.control, experiment.treatment]).T, VALUES)
+    np.testing.assert_array_equal(experiment.values.T, VALUES)
 
 
 @pytest.mark.filterwarnings("ignore:.*left out as annotation")
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_is_read_without_sample_names_to_go_by(saved, form):
     experiment = load_experiment(saved(FORMS[form]), allow_one_group=True)
-    assert (experiment.genes, experiment.control_samples) == (GENES, ["a1", "a2", "b1", "b2"])
-    np.testing.assert_array_equal(experiment.control.T, VALUES)
+    assert (experiment.genes, experiment.members[0]) == (GENES, ["a1", "a2", "b1", "b2"])
+    np.testing.assert_array_equal(experiment.by_group[0].T, VALUES)
 
 
 def test_short_header_that_a_spreadsheet_padded(saved):
     experiment = load_experiment(saved(CSV.replace(HEADER, "a1,a2,b1,b2,")), GROUPS)
-    np.testing.assert_array_equal(experiment.treatment.T, np.array(VALUES)[:, 2:])
+    np.testing.assert_array_equal(experiment.by_group[1].T, np.array(VALUES)[:, 2:])
 
 
 def test_geo_samples_can_go_by_their_titles(saved):
     experiment = load_experiment(saved(GEO), groups=["wt=wt*", "ko=ko*"], control="wt")
-    assert experiment.treatment_samples == ["ko 1", "ko 2"]
-    assert experiment.treatment[:, 0].tolist() == [-3, 4]
+    assert experiment.members[1] == ["ko 1", "ko 2"]
+    assert experiment.by_group[1][:, 0].tolist() == [-3, 4]
 
 
 REFUSALS = {
@@ -158,7 +158,7 @@ def test_worksheet_must_be_named_if_two_fit(saved):
 def test_one_workbook_can_hold_matrix_and_sheet(saved):
     sheet = [["sample", "group"], ["a1", "control"], ["a2", "control"], ["b1", "x"], ["b2", "x"]]
     path = saved(workbook(design=sheet, data=CELLS))
-    assert load_experiment(path, path).treatment_samples == ["b1", "b2"]
+    assert load_experiment(path, path).members[1] == ["b1", "b2"]
 
 
 def test_date_cell_keeps_its_row(saved):
@@ -184,7 +184,7 @@ def test_date_cell_keeps_its_row(saved):
 )
 def test_decimal_and_thousands_marks(saved, cells, decimal, expected):
     experiment = load_experiment(saved(f"gene;a1;a2;b1;b2\ng;{cells}"), GROUPS, decimal=decimal)
-    assert experiment.control[:, 0].tolist() == expected
+    assert experiment.by_group[0][:, 0].tolist() == expected
 
 
 @pytest.mark.parametrize("cell", ["1,234", "1.234"])
@@ -205,4 +205,4 @@ def test_damage_gives_a_message_or_a_whole_experiment(tmp_path_factory, start, l
     path.write_bytes((CSV[:start] + inserted + CSV[start + length :]).encode())
     with contextlib.suppress(InputError):
         experiment = load_experiment(path, groups, allow_one_group=True)
-        assert experiment.control.shape == (len(experiment.control_samples), len(experiment.genes))
+        assert experiment.by_group[0].shape == (len(experiment.members[0]), len(experiment.genes))

@@ -98,8 +98,8 @@ TABLES = {
 )
 def test_only_genes_and_samples_are_read(saved, recwarn, tool, grouping):
     experiment = load_experiment(saved(TABLES[tool], "salmon.merged.gene_counts.tsv"), **grouping)
-    samples = experiment.control_samples + experiment.treatment_samples
-    values = dict(zip(samples, np.vstack([experiment.control, experiment.treatment]).tolist(), strict=True))
+    samples = experiment.samples
+    values = dict(zip(samples, experiment.values.tolist(), strict=True))
     assert (experiment.genes, values) == (GENES, dict(zip(NAMES, np.transpose(VALUES).tolist(), strict=True)))
     assert any(note.startswith(f"Recognised {tool}") for note in experiment.notes)
     assert not [warning for warning in recwarn if "column" in str(warning.message)]
@@ -116,7 +116,7 @@ def test_decoys_and_contaminants_are_named(saved):
 
 def test_another_quantity_can_be_named(saved):
     groups = ["control=Intensity wt*", "ko=Intensity ko*"]
-    assert load_experiment(saved(TABLES["MaxQuant"]), groups=groups).treatment[:, 0].tolist() == [8, 9]
+    assert load_experiment(saved(TABLES["MaxQuant"]), groups=groups).by_group[1][:, 0].tolist() == [8, 9]
 
 
 @pytest.mark.parametrize(
@@ -142,14 +142,14 @@ def test_gct_that_is_cut_short(saved):
 @pytest.mark.parametrize("labels", ["wt wt ko ko", "0 0 1 1", "1\t1\t2\t2", "B B A A", "WT\nWT\nKO\nKO"])
 def test_cls_labels(saved, labels):
     classes = saved(f"4 2 1\r\n#wt ko\r\n{labels}\r\n", "classes.cls")
-    assert load_experiment(saved(TABLES["GCT 1.3"]), classes, control="wt").control_samples == NAMES[:2]
+    assert load_experiment(saved(TABLES["GCT 1.3"]), classes, control="wt").members[0] == NAMES[:2]
 
 
 def test_doubtful_cls(saved):
     matrix = saved(TABLES["GCT 1.2"])
     with pytest.warns(SimstudyWarning, match="0 = ko, 1 = wt.*GSEA"):
         experiment = load_experiment(matrix, saved("4 2 1\n# ko wt\n1 1 0 0", "a.cls"), control="wt")
-    assert experiment.control_samples == NAMES[:2]
+    assert experiment.members[0] == NAMES[:2]
     for text, cause in {
         "5 2 1\n# wt ko\n0 0 1 1 1": "classes of 5 samples, but .* has 4",
         "4 2 1\n# wt ko\n0 0 1": "promises 4 samples, but 3",
@@ -179,8 +179,8 @@ def test_sheet_names_within_file_names(saved):
         return load_experiment(saved(tabbed(["gene", *headings], *body())), sheet, counts=True)
 
     with pytest.warns(SimstudyWarning, match='"wt_1" to "bam/wt_1_S1_L001.bam"'):
-        assert load(each("bam/{}_S{}_L001.bam")).control_samples == NAMES[:2]
-    assert load(BAMS, {"control": BAMS[:2], "ko": BAMS[2:]}).treatment_samples == NAMES[2:]
+        assert load(each("bam/{}_S{}_L001.bam")).members[0] == NAMES[:2]
+    assert load(BAMS, {"control": BAMS[:2], "ko": BAMS[2:]}).members[1] == NAMES[2:]
     with pytest.raises(InputError, match='no column matches "wt_1"'):
         load(["wt_10.bam", "wt_2.bam", "ko_1.bam", "ko_2.bam"])
     with pytest.raises(InputError, match='"wt_1" could be any of'):
@@ -194,4 +194,4 @@ def test_samples_that_are_numbered(saved):
         ["P1", "5,000,000", 6, 7, 8],
     ]
     experiment = load_experiment(saved(tabbed(*rows)), {"control": [1, 2], "ko": [3, 4]})
-    assert (experiment.genes, experiment.control[0].tolist()) == (["P0", "P1"], [1.1e6, 5e6])
+    assert (experiment.genes, experiment.by_group[0][0].tolist()) == (["P0", "P1"], [1.1e6, 5e6])

@@ -38,19 +38,21 @@ def test_zeros_under_log2(values, guess):
     matrix = with_zero(*values)
     expected = {"missing": [np.nan, np.log2(values[0])], "real": [0, np.log2(values[0] + 1)]}
     with pytest.warns(SimstudyWarning, match="--zeros"):
-        np.testing.assert_allclose(load_experiment(matrix, GROUPS, log2=True).control[:, 0], expected[guess])
+        np.testing.assert_allclose(
+            load_experiment(matrix, GROUPS, log2=True).by_group[0][:, 0], expected[guess]
+        )
     for zeros, right in expected.items():
         experiment = load_experiment(matrix, GROUPS, log2=True, zeros=zeros)
-        np.testing.assert_allclose(experiment.control[:, 0], right)
+        np.testing.assert_allclose(experiment.by_group[0][:, 0], right)
         assert any("zero" in note and zeros in note for note in experiment.notes)
 
 
 def test_zeros_far_below_logged_values():
     matrix = with_zero(22.5, 23.5, 24.5, 25.5)
     with pytest.warns(SimstudyWarning, match="1 zero taken as real.*--zeros missing"):
-        assert load_experiment(matrix, GROUPS).control[0, 0] == 0
-    assert load_experiment(matrix, GROUPS, zeros="real").control[0, 0] == 0
-    assert np.isnan(load_experiment(matrix, GROUPS, zeros="missing").control[0, 0])
+        assert load_experiment(matrix, GROUPS).by_group[0][0, 0] == 0
+    assert load_experiment(matrix, GROUPS, zeros="real").by_group[0][0, 0] == 0
+    assert np.isnan(load_experiment(matrix, GROUPS, zeros="missing").by_group[0][0, 0])
 
 
 def test_unequal_intensities():
@@ -62,7 +64,7 @@ def test_unequal_intensities():
 @pytest.mark.parametrize(("cell", "missing"), [("<LOD", "<lod"), ("-999.0", ["n.d.", "-999"]), ("-1", -1)])
 def test_words_for_missing(saved, cell, missing):
     experiment = load_experiment(saved(CSV.replace("1.5", cell)), GROUPS, missing=missing)
-    np.testing.assert_array_equal(experiment.control[:, 0], [np.nan, 2.5])
+    np.testing.assert_array_equal(experiment.by_group[0][:, 0], [np.nan, 2.5])
     assert any(note.startswith("Taken as missing") for note in experiment.notes)
 
 
@@ -90,14 +92,14 @@ def test_code_pages(saved, encoding):
     )
     matrix = saved(CSV.replace("g1", name))  # in UTF-8, whatever the option says
     with pytest.warns(SimstudyWarning, match=r"sheet\.csv.*taken to be.*--encoding"):
-        guessed = load_experiment(matrix, sheet).treatment_name
+        guessed = load_experiment(matrix, sheet).group_names[1]
     assert guessed == name or encoding in (
         "cp1253",
         "cp1250",
         "mac_roman",
     )  # too short to tell from their kin
     experiment = load_experiment(matrix, sheet, encoding=encoding)
-    assert experiment.treatment_name == experiment.genes[0] == name
+    assert experiment.group_names[1] == experiment.genes[0] == name
     assert f"sheet.csv was read as {encoding}." in experiment.notes
 
 
@@ -109,13 +111,13 @@ def test_wrong_code_page(saved):
 def test_two_columns_of_a_sheet_match(saved):
     sheet = saved("sample,relabelled,group\na1,b1,control\na2,b2,control\nb1,a1,x\nb2,a2,x\n", "sheet.csv")
     with pytest.warns(SimstudyWarning, match='"relabelled" matches the matrix too.*--sample-column'):
-        assert load_experiment(saved(CSV), sheet).control_samples == ["a1", "a2"]
-    assert load_experiment(saved(CSV), sheet, sample_column="relabelled").control_samples == ["b1", "b2"]
+        assert load_experiment(saved(CSV), sheet).members[0] == ["a1", "a2"]
+    assert load_experiment(saved(CSV), sheet, sample_column="relabelled").members[0] == ["b1", "b2"]
 
 
 @pytest.mark.parametrize("name", ["none", "null", "-", "Na", "Filtered"])
 def test_groups_may_have_names_that_mark_missing_numbers(saved, name):
-    assert load_experiment(saved(CSV), {"control": ["a1", "a2"], name: ["b1", "b2"]}).treatment_name == name
+    assert load_experiment(saved(CSV), {"control": ["a1", "a2"], name: ["b1", "b2"]}).group_names[1] == name
 
 
 def test_second_kind_of_column_is_noticed_by_its_size(saved):
@@ -142,8 +144,8 @@ def test_formulas(saved):
                 xml = re.sub(rb"</f><v ?(/>|></v>)", f"</f><v>{result}</v>".encode(), old.read(name))
                 new.writestr(name, xml.replace(b'fullCalcOnLoad="1"', flag))
 
-    assert load(calculated).treatment[1, 0] == 2.5
-    assert load(lambda buffer: calculated(buffer, "0", flag=b"")).treatment[1, 0] == 0
+    assert load(calculated).by_group[1][1, 0] == 2.5
+    assert load(lambda buffer: calculated(buffer, "0", flag=b"")).by_group[1][1, 0] == 0
 
 
 def test_the_sheets_other_columns_reach_each_sample(saved):

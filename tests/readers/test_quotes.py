@@ -27,8 +27,8 @@ def table(notes, at):
 def assert_whole(path, genes):
     experiment = load_experiment(path, GROUPS)
     assert experiment.genes == genes
-    assert experiment.control[0].tolist() == [float(f"{n}.05") for n in range(len(genes))]
-    assert experiment.treatment[1].tolist() == [float(f"{n}.35") for n in range(len(genes))]
+    assert experiment.by_group[0][0].tolist() == [float(f"{n}.05") for n in range(len(genes))]
+    assert experiment.by_group[1][1].tolist() == [float(f"{n}.35") for n in range(len(genes))]
 
 
 def proper(text):
