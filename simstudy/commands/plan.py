@@ -158,7 +158,7 @@ def plan(
             tell(line)
         print(answer.to_json())
         return
-    from simstudy.planning.output import plan_tables
+    from simstudy.planning.report import plan_tables
 
     show(
         [
