@@ -10,6 +10,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import time
 import warnings
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -90,8 +91,9 @@ def workers() -> None:
             return max(pool.map(run, [1, 1]))
 
     one, two, both = np.min([[run(1), run(2), side_by_side()] for _ in range(3)], axis=0)
-    ratio("appendix F on one worker / on two", one, two, "at least 1.7")
+    ratio("appendix F on one worker / on two", one, two, "")
     ratio("the machine's own gain, from two separate runs at once", 2 * one, both, "")
+    ratio("two workers' gain / the machine's own", both / 2, two, "at least 0.9")
 
 
 def storing() -> None:
@@ -211,6 +213,53 @@ def planning() -> None:
         )
 
 
+def costly_plans() -> None:
+    """Those that must draw every value, as calls."""
+    heavy_tails = {"errors": {"distribution": "t", "df": 4}}
+    plans = {
+        "t(4) errors, MT-BH, 20,000 genes": partial(
+            simstudy.plan, heavy_tails, procedure="MT-BH", genes=20_000
+        ),
+        "RT-BH, 20,000 genes": partial(simstudy.plan, procedure="RT-BH", genes=20_000),
+        "maxT-P, 5,000 genes": partial(simstudy.plan, procedure="maxT-P", genes=5000),
+    }
+    with one_core():
+        base = seconds(partial(simstudy.plan, genes=20_000, out=None, jobs=1), 3)
+        for what, plan in plans.items():
+            start, n = time.perf_counter(), plan(out=None, jobs=1).n_per_group
+            ratio(f"{what} (n = {n}) / a normal plan", time.perf_counter() - start, base, "at most 5; goal 2")
+
+
+def designs() -> None:
+    blocks = {
+        "pairs": {"design": "paired"},
+        "4 groups": {"design": {"kind": "groups", "count": 4}},
+        "8 groups": {"design": {"kind": "groups", "count": 8}},
+        "an interaction": {"design": "interaction"},
+        "3 batches": {"batches": {"count": 3}},
+        "3 batches, unbalanced and ignored": {"batches": {"count": 3, "imbalance": 0.5, "adjust": False}},
+        "8 batches": {"batches": {"count": 8}},
+    }
+
+    def cost(changes: dict) -> float:
+        return seconds(partial(simstudy.run, CELL | changes, out=None, jobs=1, replicates=300), 3)
+
+    with one_core():
+        for procedures in (["TT-BH"], ["TT-BH", "MT-BH"]):
+            base = cost({"procedures": procedures})
+            for what, block in blocks.items():
+                changes = {"procedures": procedures} | block
+                ratio(f"{what} / two groups, {' and '.join(procedures)}", cost(changes), base, "at most 2")
+        data = matrix(20_000, 100, design="paired", procedures="TT")
+        sheet = pd.DataFrame(
+            {"sample": data.columns, "group": data.columns.str[0], "id": data.columns.str[1:]}
+        )
+        for procedures in ("TT-BH,MT-BH", "maxT-P"):
+            analyze = partial(simstudy.analyze, data, sheet, control="c", procedures=procedures)
+            paired, unpaired = seconds(partial(analyze, pair="id"), 3), seconds(analyze, 3)
+            ratio(f"analyze 100 pairs / unpaired, {procedures}", paired, unpaired, "at most 3")
+
+
 def permutations() -> None:
     def difference(first: np.ndarray, second: np.ndarray, axis: int) -> np.ndarray:
         return np.abs(first.mean(axis) - second.mean(axis))  # orders relabellings as |t| does, and is cheaper
@@ -257,7 +306,18 @@ def other_studies() -> None:
         show("nested bootstrap, peak MB", run.megabytes, "under 500")
 
 
-SECTIONS = (appendix_f, workers, storing, scaling, max_t, planning, permutations, other_studies)
+SECTIONS = (
+    appendix_f,
+    workers,
+    storing,
+    scaling,
+    max_t,
+    planning,
+    costly_plans,
+    designs,
+    permutations,
+    other_studies,
+)
 
 if __name__ == "__main__":
     by_name = {section.__name__: section for section in SECTIONS}

@@ -9,6 +9,7 @@ from simstudy.scenario.fields import Block, Distribution, ListOf, Maybe, Setting
 from simstudy.scenario.tree import ScenarioError
 
 MAX_CELLS = 5_000
+_TAGS = ("distribution", "kind")  # the keys that say which kind of block it is
 _SLOWEST_AXES = ("genes", "percent_differential")
 _FASTEST_AXES = ("n_per_group", "n_control", "n_treatment")
 
@@ -59,9 +60,7 @@ def axis_columns(cells: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
     def add(name: str, values: list[Any]) -> None:
         if all(value == values[0] for value in values):
             return
-        shapes = {
-            (value.get("distribution"), *value) if isinstance(value, dict) else None for value in values
-        }
+        shapes = {(_kind(value), *value) if isinstance(value, dict) else None for value in values}
         if None in shapes or len(shapes) > 1:
             columns[name] = [phrase(value) for value in values]
             return
@@ -73,16 +72,20 @@ def axis_columns(cells: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
     return [{name: values[index] for name, values in columns.items()} for index in range(len(cells))]
 
 
+def _kind(block: dict[str, Any]) -> str | None:
+    return next((block[tag] for tag in _TAGS if tag in block), None)
+
+
 def phrase(value: Any) -> Any:
     """A number as it is, and anything else as short text."""
     if isinstance(value, dict):
         parts = (
             f"{key}={shown(phrase(item))}"
             for key, item in value.items()
-            if key != "distribution" and item is not None
+            if key not in _TAGS and item is not None
         )
         listed = ", ".join(parts)
-        name = value.get("distribution")
+        name = _kind(value)
         return f"{name}({listed})" if name and listed else name or listed
     if isinstance(value, list):
         return " ".join(shown(item) for item in value)

@@ -76,6 +76,14 @@ def test_a_design_that_cannot_reject_gets_a_warning(matrix):
         assert analyze(matrix.iloc[:, 3:9], "PT").table["PT"].min() == pytest.approx(0.1)
 
 
+def test_a_long_resampling_reports_its_progress(matrix):
+    heard = []
+    analyze(matrix, "BA-BH", resamples=20_000, progress=lambda label, done: heard.append((label, done)))
+    shares = [done for label, done in heard if label == "procedures"]
+    assert len(shares) > 20
+    assert shares == sorted(shares)
+
+
 def test_a_column_does_not_depend_on_the_other_procedures(matrix):
     assert analyze(matrix, "BA,maxT-P,PT").table["PT"].equals(analyze(matrix, "PT").table["PT"])
 

@@ -1,0 +1,68 @@
+"""Each kind of design on real data, against R's lm, limma and rank and Welch tests.
+
+    python benchmarks/designs_against_r.py
+
+Needs ../shared/data, and Rscript with limma. Prostate has only pairs, so its other factors are made from
+the pairs' numbers. The target is a relative difference of at most 1e-6.
+"""
+
+import subprocess
+import tempfile
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import simstudy
+
+HERE = Path(__file__).resolve().parent
+DATA = HERE.parents[1] / "shared" / "data"
+
+
+def cases() -> Iterator[tuple[str, str, pd.DataFrame, dict, str, str]]:
+    prostate, csf = (pd.read_csv(DATA / f"{name}_samples.csv") for name in ("prostate", "csf"))
+    number = prostate["pair"].str[1:].astype(int)
+    prostate = prostate.assign(
+        batch="b" + (number % 3).astype(str), sex="x" + (number % 2).astype(str), age=number + 30.5
+    )
+    yield "prostate", "paired", prostate, {"pair": "pair"}, "pair", "group"
+    for name, sheet in (("prostate", prostate), ("csf", csf)):
+        sheet = sheet.assign(group=sheet["group"].replace("AD", "disease"))
+        yield name, "adjusted", sheet, {"adjust_for": "batch,sex,age"}, "batch + sex + age", "group"
+        yield name, "groups", sheet.assign(group=sheet["batch"]), {"all_groups": True}, "1", "group"
+        yield name, "interaction", sheet, {"interaction": "sex"}, "group + sex", "group:sex"
+    # csf has no pairs. Matching its samples by order tries pairs with missing values.
+    matched = csf.assign(
+        pair="p" + csf.groupby("group").cumcount().astype(str), group=csf["group"].replace("AD", "disease")
+    )
+    yield "csf", "paired", matched[matched.duplicated("pair", keep=False)], {"pair": "pair"}, "pair", "group"
+
+
+def main() -> None:
+    warnings.simplefilter("ignore", simstudy.SimstudyWarning)
+    rows = []
+    for name, design, sheet, options, others, tested in cases():
+        matrix = DATA / f"{name}.csv.gz"
+        with tempfile.TemporaryDirectory() as folder:
+            sheet.to_csv(path := Path(folder, "sheet.csv"), index=False)
+            script = [HERE / "designs_against_r.R", matrix, path, others, tested, Path(folder, "r.csv")]
+            subprocess.run(["Rscript", *script], check=True)
+            theirs = pd.read_csv(Path(folder, "r.csv"), skipinitialspace=True)
+        tests = [column for column in theirs if column.isupper()]
+        control = min(sheet["group"], key=str.casefold)
+        ours = simstudy.analyze(matrix, sheet, control=control, procedures=tests, **options).table
+        for column in theirs:
+            gap = np.abs(ours[column] / theirs[column] - 1)
+            only = [
+                (one[column].notna() & other[column].isna()).sum()
+                for one, other in ((ours, theirs), (theirs, ours))
+            ]
+            rows.append((name, design, column, gap.count(), f"{gap.max():.1e}", *only))
+    columns = ["data", "design", "column", "genes", "largest relative difference", "only ours", "only R's"]
+    print(pd.DataFrame(rows, columns=columns).to_string(index=False))
+
+
+if __name__ == "__main__":
+    main()
