@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from simstudy.analysis.result import Analysis
     from simstudy.planning.answer import Plan
     from simstudy.planning.planner import plan
+    from simstudy.procedures.design import DesignMatrix
     from simstudy.procedures.plugins.registration import register_adjustment, register_test
     from simstudy.results.record import load_results
     from simstudy.results.results import Results
@@ -35,6 +36,7 @@ _MODULES = {
     "analysis.normalization": ("Normalization", "normalize"),
     "planning.answer": ("Plan",),
     "planning.planner": ("plan",),
+    "procedures.design": ("DesignMatrix",),
     "procedures.plugins.registration": ("register_adjustment", "register_test"),
     "simulation.publishing": ("report",),
     "results.record": ("load_results",),
@@ -45,6 +47,7 @@ _MODULES = {
 __all__ = [
     "Analysis",
     "Check",
+    "DesignMatrix",
     "InputError",
     "Normalization",
     "Plan",

@@ -15,7 +15,7 @@ _MOST_BLOCKS_FOR_A_PRODUCT = 32
 
 
 class DesignMatrix(NamedTuple):
-    """A design as a user's test, and `replay`, give it. Each array has one row for each sample."""
+    """A design as a user's test is given it. Each array has one row for each sample."""
 
     matrix: np.ndarray  # of full rank, with the intercept first
     tested: list[int]  # its columns that the test is about
