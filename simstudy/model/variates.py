@@ -34,7 +34,7 @@ def chi_square(rng: np.random.Generator, df: int, shape: tuple[int, ...]) -> np.
     return values.reshape(shape)
 
 
-def uniform(rng: np.random.Generator, size: int) -> np.ndarray:
+def _uniform(rng: np.random.Generator, size: int) -> np.ndarray:
     """In (0, 1], and as fine as 2⁻³² near zero, which is where the tails come from."""
     bits = rng.bit_generator.random_raw((size + 1) // 2).view(np.uint32)[:size]
     values = bits.astype(np.float32)
@@ -44,7 +44,7 @@ def uniform(rng: np.random.Generator, size: int) -> np.ndarray:
 
 
 def _box_muller(rng: np.random.Generator, size: int) -> np.ndarray:
-    pairs = uniform(rng, size + size % 2).reshape(2, -1)
+    pairs = _uniform(rng, size + size % 2).reshape(2, -1)
     radius = np.log(pairs[0])
     radius *= -2
     np.sqrt(radius, out=radius)
@@ -56,9 +56,9 @@ def _box_muller(rng: np.random.Generator, size: int) -> np.ndarray:
 
 
 def _sum_of_exponentials(rng: np.random.Generator, df: int, size: int) -> np.ndarray:
-    product = uniform(rng, size)
+    product = _uniform(rng, size)
     for _ in range(df // 2 - 1):
-        product *= uniform(rng, size)
+        product *= _uniform(rng, size)
     np.log(product, out=product)
     product *= -2
     product += 2.0**-25  # a uniform that rounded to 1 must not give a variance of zero
@@ -80,8 +80,8 @@ def _marsaglia_tsang(rng: np.random.Generator, df: int, size: int) -> np.ndarray
     penalty += 1 - cube
     penalty *= shape
     bound += penalty
-    chance = uniform(rng, size)
-    rejected = np.flatnonzero(~(np.log(chance, out=chance) < bound))
+    uniform = _uniform(rng, size)
+    rejected = np.flatnonzero(~(np.log(uniform, out=uniform) < bound))
     cube *= 2 * shape
     cube[rejected] = rng.chisquare(df, rejected.size)
     return cube

@@ -13,11 +13,11 @@ import numpy as np
 
 from simstudy.model import variates
 from simstudy.model.counts.genes import CountGenes, ReplicateGenes
-from simstudy.model.counts.variates import UnitGamma, poisson
+from simstudy.model.counts.variates import UnitGamma, poisson_quantile
 from simstudy.model.source import Drawn, Source
 from simstudy.procedures.counts.libraries import prepare_counts
 
-_BLOCK = 32768  # values at a time, which keeps the temporaries in the processor's cache
+_BLOCK = 65536  # values at a time: fewer cost more in calls, and more fall out of the processor's cache
 _LARGEST_EFFECT, _LARGEST_MEAN = 40, 1e15  # beyond any experiment, and within float32 and int64
 
 
@@ -64,7 +64,8 @@ class CountSamples(Source):
                 means[:, : model.differential] *= np.exp2(doses[rows] * effect)
             if shared:
                 means *= shared.factors(rows)
-            poisson(rng, spare, means.clip(0, _LARGEST_MEAN, out=means), counts[rows])
+            means.clip(0, _LARGEST_MEAN, out=means)
+            poisson_quantile(means, variates.normal(rng, means.shape), counts[rows])
         return counts
 
     def _depths(self, rng: np.random.Generator) -> np.ndarray:
