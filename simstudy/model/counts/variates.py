@@ -11,10 +11,10 @@ from scipy import special
 
 from simstudy.model import variates
 
-EXACT_BELOW = 10  # the Poisson mean from which the expansion is used
-POISSON_ERROR = 5e-5  # its largest error in a cumulative probability, at that mean; it falls as 1/mean²
+EXACT_BELOW = 16  # the Poisson mean from which the expansion is used
+POISSON_ERROR = 2e-5  # its largest error in a cumulative probability, at that mean; it falls as 1/mean²
 _MEAN_STEPS, _Z_STEPS = 64, 64  # of the table, in a unit; powers of 2, so that finding a cell rounds nothing
-_Z_END, _LARGEST_SMALL_COUNT = 7, 50  # beyond the normal sampler's reach
+_Z_END, _LARGEST_SMALL_COUNT = 7, 60  # beyond the normal sampler's reach
 _LARGEST_SHAPE = 1e6  # a BCV of 0.001; beyond it float32 cannot tell a proposal from its bound
 
 
