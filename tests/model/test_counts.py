@@ -47,9 +47,9 @@ def test_a_count_is_negative_binomial(mean, bcv):
 @pytest.mark.parametrize("model", [PAIRED, BLOCKS, FACTORS, BATCHES, PAIRED | BLOCKS | FACTORS | BATCHES])
 def test_what_is_shared_leaves_the_mean_and_the_variance_as_stated(model):
     given = EQUAL | {"depth": 8000, "bcv": 0.6}
-    source = chunk(300, genes=400, n_per_group=5, percent_differential=50, effect=1, counts=given, **model)
+    source = chunk(300, genes=400, n_per_group=15, percent_differential=50, effect=1, counts=given, **model)
     counts = np.array([source.values(index) for index in range(300)])
-    for part, mean in ((counts[:, :5], 20), (counts[:, 5:, 200:], 20), (counts[:, 5:, :200], 40)):
+    for part, mean in ((counts[:, :15], 20), (counts[:, 15:, 200:], 20), (counts[:, 15:, :200], 40)):
         for values, expected in ((part, mean), ((part - mean) ** 2, mean + 0.36 * mean**2)):
             each = values.mean(axis=(1, 2))
             assert abs(each.mean() - expected) < 3.5 * stats.sem(each) < 0.04 * expected

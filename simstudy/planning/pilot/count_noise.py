@@ -20,7 +20,7 @@ from simstudy.procedures.least_squares import solve
 FEWEST_GENES = 50
 LEAST_MEAN = 1.0  # reads a sample. A rarer gene needs ten times the depth to pass the filter
 _INFORMATIVE_MEAN = 5.0  # below it, counting noise hides the dispersion and biases the adjustment
-_MOST_VALUES, _ENOUGH_GENES = 120_000, 3000  # more add time, and little beside the error of few samples
+_MOST_VALUES, _ENOUGH_GENES = 60_000, 3000  # more add time, and little beside the error of few samples
 _GENES_A_KNOT, _MOST_KNOTS, _BINS = 400, 6, 50
 _MEAN_STEPS = 6
 # Log BCVs. The likelihood is computed at the first and interpolated to the second.
