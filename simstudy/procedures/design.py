@@ -142,6 +142,24 @@ class Design:
         inverse = np.linalg.inv(self.columns.T @ self.columns)
         return inverse[len(inverse) - self.tested :, len(inverse) - self.tested :]
 
+    @cached_property
+    def untested(self) -> "Design":
+        """The model of the null hypothesis that the groups do not differ."""
+        assert self.crossed is None
+        return Design(np.zeros_like(self.group), None, self._all_factors, self.covariates)
+
+    @cached_property
+    def cell_means(self) -> "Design | None":
+        """The same model as one factor, if it has a coefficient for every distinct kind of sample."""
+        crossed = () if self.crossed is None else (self.crossed,)
+        kinds = np.column_stack([self.group, *self._all_factors, *self.covariates, *crossed])
+        cells = np.unique(kinds, axis=0, return_inverse=True)[1].ravel()
+        return (
+            Design(np.zeros_like(cells), factors=(cells,))
+            if cells.max() + 1 == self.samples - self.df
+            else None
+        )
+
     def as_matrix(self) -> DesignMatrix:
         levels = self.blocks.levels[:, None] == np.arange(1, self.blocks.count)
         matrix = np.column_stack([np.ones(self.samples), levels, *self._terms[0], *self._terms[1]])
@@ -205,7 +223,7 @@ class Blocks:
         return [order[starts[self.sizes > turn] + turn] for turn in range(self.sizes.max())]
 
     def sums(self, values: np.ndarray) -> np.ndarray:
-        if self.count <= _MOST_BLOCKS_FOR_A_PRODUCT:
+        if self.count <= min(_MOST_BLOCKS_FOR_A_PRODUCT, 4 * self.sizes.max()):
             return (np.arange(self.count)[:, None] == self.levels).astype(values.dtype) @ values
         sums = values[self._rounds[0]]
         for samples in self._rounds[1:]:

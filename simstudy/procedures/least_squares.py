@@ -121,28 +121,35 @@ def solve_present(design: Design, values: np.ndarray) -> Solution:
     return solution
 
 
+def fitted_values(design: Design, values: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
+    """Those of `solve`, for less where the model is only a mean for each cell."""
+    if not design.cell_means:
+        return values - solve(design, values, weights).residuals
+    cells = design.cell_means.blocks
+    if weights is None:
+        return (cells.sums(values) / cells.sizes[:, None].astype(values.dtype))[cells.levels]
+    return (cells.sums(values * weights) / cells.sums(weights))[cells.levels]
+
+
 def solve(
     design: Design, values: np.ndarray, weights: np.ndarray | None = None, *, gaps: bool = False
 ) -> Solution:
     """Weighted least squares on (samples, genes), in the values' precision. `gaps`: weights may be zero."""
     blocks, columns = design.blocks, design.columns.astype(values.dtype)
-    terms, first_tested = columns.shape[1], columns.shape[1] - design.tested
+    first_tested = columns.shape[1] - design.tested
     given = np.ones((design.samples, 1), values.dtype) if weights is None else weights
 
     def weighted(data: np.ndarray) -> np.ndarray:
         return data if weights is None else data * weights
 
     # Centring within the blocks fits their means, and leaves a small system for the other terms.
-    totals = blocks.sums(given)
+    totals, sums, products = _weighted_moments(design, given)
     shares = 1 / np.where(totals > 0, totals, np.inf)
     residuals = values - blocks.spread(blocks.sums(weighted(values)) * shares)
-    sums = np.array([blocks.sums(given * column[:, None]) for column in columns.T]).reshape(-1, *totals.shape)
-    products = (columns.T[:, None] * columns.T).reshape(terms * terms, len(columns)) @ given
-    products = products.reshape(terms, terms, given.shape[1])
     gram = products - np.einsum("abg,cbg->acg", sums * shares, sums)
     least = ALIASED[values.dtype] * np.einsum("aag->ag", products)
     coefficients, inverse, explained, estimable = _sweep(gram, columns.T @ weighted(residuals), least)
-    residuals -= columns @ coefficients
+    residuals -= columns.dot(coefficients)  # with one column, many times faster than @
     if weights is not None:
         residuals += blocks.spread(np.einsum("abg,ag->bg", sums, coefficients) * shares)
 
@@ -168,14 +175,28 @@ def solve(
     )
 
 
-def log_determinant(design: Design, weights: np.ndarray) -> np.ndarray:
-    """Of each gene's X'WX, but for a constant. The weights are positive."""
+def leverage_sum(design: Design, weights: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Each gene's sum of `values`, each times its sample's leverage under these positive weights."""
+    totals, sums, products = _weighted_moments(design, weights)
+    value_totals, value_sums, value_products = _weighted_moments(design, weights * values)
+    of_blocks = (value_totals / totals).sum(axis=0)
+    if not len(sums):
+        return of_blocks
+    means = sums / totals
+    gram = products - np.einsum("abg,cbg->acg", means, sums)
+    inverse = _sweep(gram, np.zeros_like(gram[0]), ALIASED[weights.dtype] * np.einsum("aag->ag", products))[1]
+    # The inverse is symmetric, so the two cross products count as twice one of them.
+    value_products -= np.einsum("abg,cbg->acg", means, 2 * value_sums - means * value_totals)
+    return of_blocks + np.einsum("acg,acg->g", inverse, value_products)
+
+
+def _weighted_moments(design: Design, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The blocks' total weights, the columns' weighted sums within them, and the columns' products."""
     blocks, columns = design.blocks, design.columns.astype(weights.dtype)
-    totals = blocks.sums(weights)
-    sums = np.array([blocks.sums(weights * column[:, None]) for column in columns.T])
-    gram = np.einsum("sa,sc,sg->acg", columns, columns, weights, optimize=True)
-    gram = gram - np.einsum("abg,cbg->acg", sums / totals, sums)
-    return np.log(totals).sum(axis=0) + np.linalg.slogdet(gram.T)[1]
+    terms, totals = columns.shape[1], blocks.sums(weights)
+    sums = np.array([blocks.sums(weights * column[:, None]) for column in columns.T], weights.dtype)
+    products = (columns.T[:, None] * columns.T).reshape(terms * terms, len(columns)) @ weights
+    return totals, sums.reshape(terms, *totals.shape), products.reshape(terms, terms, weights.shape[1])
 
 
 def _sweep(gram: np.ndarray, right: np.ndarray, least: np.ndarray) -> tuple[np.ndarray, ...]:

@@ -55,5 +55,6 @@ def log_cpm(counts: np.ndarray, library_sizes: np.ndarray) -> np.ndarray:
 
 def _totals(counts: np.ndarray) -> np.ndarray:
     """An empty library counts as one read, so that a simulation at a hopeless depth goes on."""
-    totals = counts.sum(axis=1).astype(float)
+    # The last bit of a total of fractions decides how TMM's ties split, and R adds in extended precision.
+    totals = counts.sum(axis=1, dtype=np.longdouble if counts.dtype == float else None).astype(float)
     return np.where(totals > 0, totals, 1.0)

@@ -1,11 +1,16 @@
-"""A negative binomial model of each gene, with shrunken dispersions (Love, Huber and Anders 2014)."""
+"""Wald and likelihood-ratio tests in a negative binomial model (Love, Huber and Anders 2014)."""
+
+from dataclasses import replace
 
 import numpy as np
-from scipy import special
 
+from simstudy.procedures.counts.dispersions import shrunken_dispersions
+from simstudy.procedures.counts.gene_runs import gene_runs
+from simstudy.procedures.counts.quantile import quantile
+from simstudy.procedures.counts.regression import Regression
 from simstudy.procedures.data_sets import DataSets
 from simstudy.procedures.design import Design
-from simstudy.procedures.least_squares import Solution, log_determinant, solve
+from simstudy.procedures.least_squares import fitted_values
 from simstudy.procedures.tests.t_statistics import ENDLESS_DF, TStatistic
 
 
@@ -13,33 +18,45 @@ def negative_binomial_name(design: Design) -> str | None:
     return "the negative binomial likelihood-ratio test" if design.tested > 1 else None
 
 
-def _glm(
-    design: Design, counts: np.ndarray, sizes: np.ndarray, dispersion: np.ndarray
-) -> tuple[Solution, np.ndarray]:
-    working = np.log(counts / sizes + 0.1)
-    solution = solve(design, working)
-    for _ in range(12):
-        means = np.maximum(np.exp(working - solution.residuals) * sizes, 0.5)
-        working = np.log(means / sizes) + counts / means - 1
-        solution = solve(design, working, means / (1 + dispersion * means))
-    return solution, means
-
-
 def negative_binomial(data: DataSets) -> TStatistic:
+    """Wald's z, or the root of the likelihood ratio's chi-square: a t with endless degrees of freedom."""
     assert data.reads is not None
-    design, counts = data.design, np.rint(data.reads.counts.astype(float))
-    sizes = (data.reads.library_sizes / data.reads.library_sizes.mean())[:, None]
-    means = _glm(design, counts, sizes, np.full(data.genes, 0.1))[1]
-    grid = np.linspace(-9, 2.3, 30)
+    counts = np.rint(data.reads.counts)
+    factors = size_factors(counts, data.reads.library_sizes).astype(counts.dtype)
+    model = Regression(data.design, counts, factors[:, None])
+    dispersions, levels = shrunken_dispersions(model)
+    model.refine(levels, dispersions)
+    fit, difference = model.estimates(levels, dispersions)
+    if data.design.tested == 1:
+        t = fit.estimate / np.sqrt(fit.unscaled)
+    else:
+        t = np.sqrt(np.maximum(_likelihood_ratio(model, levels, dispersions), 0))
+    return TStatistic(
+        t[None],
+        ENDLESS_DF,
+        (ENDLESS_DF, ENDLESS_DF),
+        tested=data.design.tested,
+        difference=difference[None] / np.log(2),
+    )
 
-    def likelihood(r: float) -> np.ndarray:
-        terms = special.gammaln(counts + r) - special.gammaln(r) - (counts + r) * np.log(means + r)
-        return (terms + r * np.log(r)).sum(axis=0) - log_determinant(design, 1 / (1 / means + 1 / r)) / 2
 
-    profile = np.array([likelihood(r) for r in np.exp(-grid)])
-    centre = np.median(grid[profile.argmax(axis=0)])
-    dispersion = np.exp(grid[(profile - (grid[:, None] - centre) ** 2 / 2).argmax(axis=0)])
-    solution = _glm(design, counts, sizes, dispersion)[0]
-    t = solution.fit.estimate / np.sqrt(solution.fit.unscaled)
-    difference = solution.difference[None] / np.log(2)
-    return TStatistic(t[None], ENDLESS_DF, (ENDLESS_DF, ENDLESS_DF), None, design.tested, difference)
+def size_factors(counts: np.ndarray, library_sizes: np.ndarray) -> np.ndarray:
+    """Median ratios to the genes' geometric means (Anders and Huber 2010), or TMM's if each gene has a zero."""
+    logs = counts.compress(counts.min(axis=0) > 0, axis=1)
+    if not logs.size:
+        return library_sizes / np.exp(np.log(library_sizes).mean())
+    np.log(logs, out=logs)
+    logs -= logs.mean(axis=0)
+    return np.exp([quantile(sample, 0.5) for sample in logs])
+
+
+def _likelihood_ratio(model: Regression, levels: np.ndarray, dispersions: np.ndarray) -> np.ndarray:
+    null = replace(model, design=model.design.untested)
+    null_levels = fitted_values(null.design, levels)
+    null.refine(null_levels, dispersions)
+    ratios = np.empty_like(dispersions)
+    for run, *parts in gene_runs(model.design, model.counts, levels, null_levels, 1 / dispersions):
+        counts, full, reduced, shape = (part.astype(float) for part in parts)  # large terms cancel
+        totals = (np.exp(full) * model.size_factors + shape) / (np.exp(reduced) * model.size_factors + shape)
+        ratios[run] = 2 * (counts * (full - reduced) - (counts + shape) * np.log(totals)).sum(axis=0)
+    return ratios

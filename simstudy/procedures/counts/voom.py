@@ -1,15 +1,23 @@
 """The moderated t on log counts, each weighted by the precision expected of it (Law et al. 2014)."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from simstudy.procedures.data_sets import DataSets
-from simstudy.procedures.least_squares import solve
+from simstudy.procedures.counts.gene_runs import gathered, gene_runs
+from simstudy.procedures.counts.smoothing import LocalRegression
+from simstudy.procedures.data_sets import DataSets, Reads
+from simstudy.procedures.design import Design
+from simstudy.procedures.least_squares import fitted_values, solve
 from simstudy.procedures.tests.t_statistics import TStatistic, for_any_genes, moderated
 from simstudy.procedures.tests.variance_prior import variance_prior
 
-_SPAN = 0.5
+_SPAN, _ROBUST_ROUNDS = 0.5, 3
+_SKIPPED_SHARE = 0.01  # of the range: R's lowess interpolates between points this close
+_GENES_FOR_BINS = 500
+_TABLE_STEPS = 2048
+_LEAST_ROOT_SD = 1e-3  # a curve through a handful of genes can reach zero
 
 
 @dataclass(frozen=True)
@@ -22,28 +30,67 @@ class MeanVariance:
     curve_y: np.ndarray
 
 
-def _log_counts(data: DataSets) -> tuple[np.ndarray, np.ndarray]:
+def voom(data: DataSets) -> TStatistic:
     assert data.reads is not None
-    offsets = np.log2(data.reads.library_sizes + 1)
-    offsets = (offsets - offsets.mean())[:, None]
-    return np.log2(data.reads.counts + 0.5) - offsets, offsets
+    design = data.design
+    runs, trend = _unweighted_fit(design, data.reads)
+    weights = (_tabulated_weights if data.reads.fast else _weights)(trend)
+    fit, difference = gathered(solve(design, values, weights(fitted)) for values, fitted in runs)
+    fit = fit[None]
+    statistic = moderated(fit, fit, *variance_prior(fit.residual / fit.df, fit.df))
+    return replace(for_any_genes(statistic), difference=difference[None])
 
 
 def mean_variance(data: DataSets) -> MeanVariance:
     """The trend from which Voom takes its weights."""
-    from statsmodels.nonparametric.smoothers_lowess import lowess
-
-    values, _ = _log_counts(data)
-    x, y = values.mean(axis=0), (solve(data.design, values).fit.residual / data.design.df) ** 0.25
-    if data.genes < 8:
-        return MeanVariance(x, y, x[:1], np.ones(1))
-    return MeanVariance(x, y, *lowess(y, x, frac=_SPAN, it=3, delta=0.01 * np.ptp(x)).T)
+    assert data.reads is not None
+    return _unweighted_fit(data.design, data.reads)[1]
 
 
-def voom(data: DataSets) -> TStatistic:
-    trend, (values, offsets) = mean_variance(data), _log_counts(data)
-    fitted = values - solve(data.design, values).residuals + offsets
-    solution = solve(data.design, values, np.interp(fitted, trend.curve_x, trend.curve_y) ** -4)
-    fit = solution.fit[None]
-    statistic = moderated(fit, fit, *variance_prior(fit.residual / fit.df, fit.df))
-    return replace(for_any_genes(statistic), difference=solution.difference[None])
+def _unweighted_fit(design: Design, reads: Reads) -> tuple[list[tuple[np.ndarray, np.ndarray]], MeanVariance]:
+    """Run by run, log2 counts in a library of typical size and fitted ones in their own; and the trend."""
+    logs = np.log2(reads.library_sizes + 1)
+    offsets = (logs - logs.mean()).astype(reads.counts.dtype)[:, None]
+    runs, (means, squares) = [], np.empty_like(reads.counts[:2])
+    for run, counts in gene_runs(design, reads.counts):
+        values = counts + 0.5
+        np.log2(values, out=values)
+        values -= offsets
+        fitted = fitted_values(design, values)
+        residuals = values - fitted
+        means[run], squares[run] = values.mean(axis=0), np.einsum("sg,sg->g", residuals, residuals)
+        runs.append((values, np.add(fitted, offsets, out=fitted)))
+    root_sd = np.sqrt(np.sqrt(squares / design.df))
+    x, y = _lowess(means, root_sd, binned=reads.fast and len(means) >= _GENES_FOR_BINS)
+    return runs, MeanVariance(means, root_sd, x, np.maximum(y, _LEAST_ROOT_SD))
+
+
+def _lowess(x: np.ndarray, y: np.ndarray, *, binned: bool) -> tuple[np.ndarray, np.ndarray]:
+    if not len(x) or x.min() == x.max():
+        return x[:1], y.mean(keepdims=True) if len(x) else y
+    if binned:
+        smoother = LocalRegression(x, _SPAN, degree=1)
+        return smoother.grid, smoother.robust_curve(y, _ROBUST_ROUNDS)
+    from statsmodels.nonparametric.smoothers_lowess import lowess  # slow to import
+
+    with np.errstate(invalid="ignore", divide="ignore"):
+        curve = lowess(y, x, frac=_SPAN, it=_ROBUST_ROUNDS, delta=_SKIPPED_SHARE * float(np.ptp(x)))
+    return curve[:, 0], curve[:, 1]
+
+
+def _weights(trend: MeanVariance) -> Callable[[np.ndarray], np.ndarray]:
+    """The precision of a log count, as a function of its fitted value."""
+    return lambda fitted: np.square(np.square(1 / np.interp(fitted, trend.curve_x, trend.curve_y)))
+
+
+def _tabulated_weights(trend: MeanVariance) -> Callable[[np.ndarray], np.ndarray]:
+    low = float(trend.curve_x[0])
+    step = (float(trend.curve_x[-1]) - low) / _TABLE_STEPS or 1.0
+    table = _weights(trend)(low + step * (np.arange(_TABLE_STEPS) + 0.5)).astype(np.float32)
+
+    def weights(fitted: np.ndarray) -> np.ndarray:
+        fitted -= low
+        fitted *= 1 / step
+        return table.take(fitted.astype(np.intp), mode="clip")
+
+    return weights

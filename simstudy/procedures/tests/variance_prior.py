@@ -46,7 +46,7 @@ def trended_prior(variances: np.ndarray, df: Size, means: np.ndarray) -> tuple[n
 def _natural_spline(x: np.ndarray, terms: int) -> np.ndarray:
     """A basis, (terms, genes), with knots at evenly spaced quantiles (Hastie et al. 2009, section 5.2.1)."""
     x = (x - x.mean()) / (np.ptp(x) or 1)
-    knots = np.unique(np.quantile(np.sort(x), np.linspace(0, 1, terms)))
+    knots = np.unique(np.interp(np.linspace(0, len(x) - 1, terms), np.arange(len(x)), np.sort(x)))
     beyond = np.maximum(x - knots[:-1, None], 0)
     cubes = beyond * beyond * beyond / (knots[-1] - knots[:-1, None])
     return np.vstack([np.ones_like(x), x, cubes[:-1] - cubes[-1:]])
@@ -54,6 +54,8 @@ def _natural_spline(x: np.ndarray, terms: int) -> np.ndarray:
 
 def _floored(variances: np.ndarray) -> np.ndarray:
     """As in limma, a variance near zero must not rule the logs."""
+    if (variances.min(axis=-1) > 2e-5 * variances.mean(axis=-1)).all():  # a median is at most twice the mean
+        return variances
     median = np.median(variances, axis=-1, keepdims=True)
     return np.maximum(variances, 1e-5 * np.where(median > 0, median, 1))
 
@@ -72,8 +74,10 @@ def log_variance_moments(variances: np.ndarray, df: Size) -> tuple[np.ndarray, n
 
 def _inverse_trigamma(target: np.ndarray) -> np.ndarray:
     # Newton's method on 1/trigamma, which is almost a straight line.
-    root = 0.5 + 1 / target
+    root = (0.5 + 1 / target).astype(float)
     for _ in range(30):
-        value = special.polygamma(1, root)
-        root = root + value * (1 - value / target) / special.polygamma(2, root)
+        trigamma, slope = special.zeta(2, root), -2 * special.zeta(3, root)
+        root, previous = root + trigamma * (1 - trigamma / target) / slope, root
+        if (root == previous).all():
+            break
     return root

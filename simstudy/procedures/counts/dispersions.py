@@ -1,0 +1,131 @@
+"""Each gene's dispersion: its own estimate, shrunk towards a trend (Love, Huber and Anders 2014)."""
+
+import numpy as np
+from scipy import special
+
+from simstudy.procedures.counts.dispersion_prior import DispersionPrior, dispersion_prior
+from simstudy.procedures.counts.gene_runs import gene_runs
+from simstudy.procedures.counts.regression import LEAST_MEAN, Regression
+from simstudy.procedures.design import Design
+from simstudy.procedures.least_squares import fitted_values, leverage_sum
+
+_LEAST = 1e-6  # an estimate this low only says that the gene varies no more than Poisson counts do
+_TOLERANCE = {np.dtype(np.float32): 3e-2, np.dtype(np.float64): 1e-5}  # of the last step, as a share
+_MOST_STEPS = 40
+
+
+def shrunken_dispersions(model: Regression) -> tuple[np.ndarray, np.ndarray]:
+    """The dispersions, and the levels that they were estimated about."""
+    abundance, rough, levels = _moment_estimates(model)
+    if not model.design.cell_means:
+        levels = model.rough_levels()
+        model.refine(levels, rough)
+    means = model.means(levels)
+    own = _maximise(model, means, rough, np.flatnonzero(rough > _LEAST))
+    informative = own > _LEAST
+    if not informative.any():
+        return own, levels
+    prior = dispersion_prior(own, abundance, informative, model.design.df)
+    shrunk = np.flatnonzero(np.log(own) - prior.centre <= prior.outlying)
+    start = own.copy()
+    start[shrunk] = _compromise(model.design, own, abundance, prior)[shrunk]
+    return _maximise(model, means, start, shrunk, prior), levels
+
+
+def _most(design: Design) -> float:
+    return max(10, design.samples)
+
+
+def _moment_estimates(model: Regression) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each gene's mean normalised count, a first dispersion, and the levels of a linear fit."""
+    design, inverse_sizes = model.design, 1 / model.size_factors
+    (abundance, rough), levels = np.empty_like(model.counts[:2]), np.empty_like(model.counts)
+    for run, counts in gene_runs(design, model.counts):
+        normalised = counts * inverse_sizes
+        fitted = fitted_values(design, normalised)
+        levels[:, run] = np.log(np.maximum(fitted, LEAST_MEAN * inverse_sizes.min()))
+        abundance[run] = mean = np.maximum(normalised.mean(axis=0), 1e-8)
+        inverse = np.reciprocal(np.maximum(fitted, 1, out=fitted), out=fitted)
+        about_fit = (np.square(normalised * inverse - 1) - inverse).sum(axis=0) / design.df
+        normalised -= mean
+        variance = np.einsum("sg,sg->g", normalised, normalised) / (design.samples - 1)
+        rough[run] = np.minimum(about_fit, (variance / mean - inverse_sizes.mean()) / mean)
+    return abundance, np.clip(rough, _LEAST, _most(design)), levels
+
+
+def _compromise(design: Design, own: np.ndarray, abundance: np.ndarray, prior: DispersionPrior) -> np.ndarray:
+    """Near the posterior mode, if all of a gene's samples had the same mean."""
+    estimate, noise = np.exp(prior.centre), 1 / abundance
+    for _ in range(3):
+        share = estimate / (estimate + noise)
+        slope = design.df / 2 * share * (own - estimate) / (estimate + noise)
+        slope -= (np.log(estimate) - prior.centre) / prior.variance
+        curvature = design.df / 2 * share * share * np.maximum((own + noise) / (estimate + noise), 0.5)
+        estimate = estimate * np.exp(np.clip(slope / (curvature + 1 / prior.variance), -1, 1))
+    return np.clip(estimate, _LEAST, _most(design))
+
+
+def _maximise(
+    model: Regression,
+    means: np.ndarray,
+    start: np.ndarray,
+    genes: np.ndarray,
+    prior: DispersionPrior | None = None,
+) -> np.ndarray:
+    """Where the adjusted likelihood, times any prior, is highest: scoring steps, corrected as secants."""
+    design, estimates = model.design, start.copy()
+    low, high = np.full((2, len(genes)), [[_LEAST / 2], [2 * _most(design)]], start.dtype)
+    last: tuple[np.ndarray, np.ndarray] | None = None
+    scores, informations = np.empty_like(model.counts[:2])
+    for _ in range(_MOST_STEPS):
+        # Picking out most of the genes costs more than doing them all.
+        only = genes if len(genes) < 0.8 * len(start) else None
+        for run, *parts in gene_runs(design, model.counts, means, estimates, only=only):
+            scores[run], informations[run] = _score(design, *parts)
+        now, score, information = estimates[genes], scores[genes], informations[genes]
+        if prior:
+            score -= (np.log(now) - prior.centre[genes]) / prior.variance
+            information += 1 / prior.variance
+        step = scoring_step = now * score / information
+        if last:
+            step = step / np.clip((last[1] - step) / (now - last[0]), 0.2, 5)
+        low, high = np.where(score > 0, now, low), np.where(score > 0, high, now)
+        proposed = np.maximum(now + step, now / 20)
+        proposed = np.where((low <= proposed) & (proposed <= high), proposed, np.sqrt(low * high))
+        estimates[genes] = proposed = np.clip(proposed, _LEAST, _most(design))
+        moving = np.flatnonzero(np.abs(proposed - now) > _TOLERANCE[start.dtype] * now)
+        if not len(moving):
+            break
+        genes, low, high, last = genes[moving], low[moving], high[moving], (now[moving], scoring_step[moving])
+    return estimates
+
+
+def _score(
+    design: Design, counts: np.ndarray, means: np.ndarray, dispersions: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The slope of Cox and Reid's (1987) adjusted log likelihood in log dispersion; and, roughly, its variance."""
+    shape = 1 / dispersions
+    inverse = np.reciprocal(means + shape)
+    residuals = counts - means
+    residuals *= inverse
+    terms = _digamma_less_log(counts + shape, residuals, inverse)
+    terms -= residuals
+    at_zero = _digamma_less_log(shape, np.zeros_like(shape), dispersions)
+    score = shape * (design.samples * at_zero - terms.sum(axis=0))
+    biological = np.multiply(means, inverse, out=inverse)  # this share of the variance; also the weights
+    score += leverage_sum(design.cell_means or design, biological, biological) / 2
+    return score, np.einsum("sg,sg->g", biological, biological) * (design.df / design.samples / 2)
+
+
+def _digamma_less_log(x: np.ndarray, excess: np.ndarray, inverse: np.ndarray) -> np.ndarray:
+    """ψ(x) - log m, given also x/m - 1 and 1/m, without which single precision would lose it."""
+    if x.dtype == np.float64:
+        return special.digamma(x) + np.log(inverse)
+    # exp ψ(x + 1) is close to x + 1/2 + 1/(24x + c), and c = 14.2 makes that exact at x = 1.
+    terms = np.divide(1 / 24, x + 14.2 / 24)
+    terms += 0.5
+    terms *= inverse
+    terms += excess
+    np.log1p(np.maximum(terms, -1 + 1e-7, out=terms), out=terms)
+    terms -= 1 / x
+    return terms
