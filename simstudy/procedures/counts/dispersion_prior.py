@@ -74,7 +74,7 @@ def _local_trend(logs: np.ndarray, means: np.ndarray, abundance: np.ndarray) -> 
 
 def _matching_variance(residuals: np.ndarray, df: int) -> float:
     """The one whose expected residuals are nearest to these, by the divergence of Kullback and Leibler."""
-    observed = np.histogram(residuals, len(_RESIDUAL_EDGES) - 1, _RESIDUAL_EDGES[[0, -1]])[0]
+    observed = np.histogram(residuals, _RESIDUAL_EDGES)[0]
     return _CANDIDATE_VARIANCES[np.argmax(_log_shares_of_bins(df) @ observed)]
 
 

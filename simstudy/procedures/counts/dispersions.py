@@ -103,7 +103,7 @@ def _maximise(
 def _score(
     design: Design, counts: np.ndarray, means: np.ndarray, dispersions: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The slope of Cox and Reid's (1987) adjusted log likelihood in log dispersion; and, roughly, its variance."""
+    """The slope of Cox and Reid's (1987) adjusted log likelihood in log dispersion; its rough variance."""
     shape = 1 / dispersions
     inverse = np.reciprocal(means + shape)
     residuals = counts - means

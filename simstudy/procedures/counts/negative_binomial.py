@@ -41,7 +41,7 @@ def negative_binomial(data: DataSets) -> TStatistic:
 
 
 def size_factors(counts: np.ndarray, library_sizes: np.ndarray) -> np.ndarray:
-    """Median ratios to the genes' geometric means (Anders and Huber 2010), or TMM's if each gene has a zero."""
+    """Median ratios to geometric means (Anders and Huber 2010), or TMM's if each gene has a zero."""
     logs = counts.compress(counts.min(axis=0) > 0, axis=1)
     if not logs.size:
         return library_sizes / np.exp(np.log(library_sizes).mean())

@@ -21,7 +21,7 @@ def tmm_factors(counts: np.ndarray, totals: np.ndarray) -> np.ndarray:
 
 
 def _reference_sample(counts: np.ndarray, totals: np.ndarray) -> int:
-    """The one whose upper quartile is most typical; of very sparse data, the one with most spread-out reads."""
+    """The one whose upper quartile is most typical; of very sparse data, the one with the fullest genes."""
     quartiles = np.array([quantile(sample, 0.75) for sample in counts]) / totals
     if quantile(quartiles, 0.5) == 0:
         return int(np.sqrt(counts).sum(axis=1).argmax())
