@@ -54,7 +54,10 @@ def main() -> None:
         control = min(sheet["group"], key=str.casefold)
         ours = simstudy.analyze(matrix, sheet, control=control, procedures=tests, **options).table
         for column in theirs:
-            gap = np.abs(ours[column] / theirs[column] - 1)
+            # Rounded data leaves some differences at zero, where a relative error has no meaning.
+            gap = np.abs(ours[column] - theirs[column]) / theirs[column].abs().clip(
+                0 if column in tests else 1e-6
+            )
             only = [
                 (one[column].notna() & other[column].isna()).sum()
                 for one, other in ((ours, theirs), (theirs, ours))
