@@ -27,6 +27,17 @@ class Genes:
         if self.model.gene_parameters == "fixed":  # one draw, for every chunk and every sample size
             self.streams, self.rows = Streams(self.streams.seed, digest(self.model.gene_identity())), 1
 
+    def part(self, *, differential: bool) -> "Genes":
+        """The differential genes alone, or the null ones. Without dependence they are the same genes."""
+        count = self.model.differential if differential else self.model.genes - self.model.differential
+        part = Genes(
+            self.model.model_copy(update={"genes": count, "percent_differential": 100.0 * differential}),
+            self.streams,
+            self.replicates,
+        )
+        part.streams = self.streams
+        return part
+
     def _for_all(self, values: np.ndarray) -> np.ndarray:
         return np.broadcast_to(values, (self.replicates, *values.shape[1:]))
 

@@ -4,19 +4,20 @@ A fit depends on the data only through the cells' means, less the first cell's, 
 within the cells. Two groups have two cells, and so need one normal and two chi-squares for each gene.
 """
 
-from dataclasses import dataclass, replace
-from functools import lru_cache
+from dataclasses import replace
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from simstudy.model import variates
 from simstudy.model.arrangement import Layout
+from simstudy.model.cell_maps import cell_maps, mapped, squared_length
 from simstudy.model.dependence import Residuals, draw_shared
 from simstudy.model.genes import Genes
 from simstudy.model.source import FromSummaries
 from simstudy.model.streams import Streams
-from simstudy.procedures.design import Blocks, Design
-from simstudy.procedures.least_squares import Fit, solve
+from simstudy.procedures.design import Blocks
+from simstudy.procedures.least_squares import Fit
 
 Ratio = np.ndarray | float  # of the treatment's variance to the control's
 
@@ -47,7 +48,6 @@ class IndependentSamples(FromSummaries):
         for contrast, dose in zip(self.contrasts, layout.dose[layout.cell_starts[1:]].tolist(), strict=True):
             if dose:
                 contrast[:, : model.differential] += dose * effect
-        self.fit = self._fit()
 
     def _ratios(self, ratio: Ratio) -> list[Ratio]:
         return [ratio if self.layout.group_doses[group] else 1 for group in self.cell_groups]
@@ -59,31 +59,29 @@ class IndependentSamples(FromSummaries):
         means = [mean[index] for group in self.residuals if group.shared for mean in group.shared.means]
         return [own**0.5 * mean for own, mean in zip(self._ratios(ratio), means, strict=True)]
 
-    def _fit(self) -> Fit:
+    @cached_property
+    def fit(self) -> Fit:
         design, squares = self.layout.design, list(self.squares)
         contrasts = self.contrasts
         if len(contrasts) == 1 and not self.model.batches:
             return Fit.of_two_groups(contrasts[0], tuple(squares), *design.sizes)
-        if self.model.batches and not design.factors:  # an analysis that adjusts does not notice the shifts
-            batch, shifts = self.layout.batch[self.layout.cell_starts], self.batch_shifts
-            contrasts = contrasts + (self.batch_sd * (shifts - shifts[0]))[batch[1:]]
-        maps = _linear_maps(self.layout)
-
-        def mapped(matrix: np.ndarray) -> np.ndarray:
-            return (matrix @ contrasts.reshape(len(contrasts), -1)).reshape(-1, *contrasts.shape[1:])
-
-        def squared(matrix: np.ndarray) -> np.ndarray:
-            coordinates = mapped(matrix)
-            return np.einsum("crg,crg->rg", coordinates, coordinates)
-
+        maps = cell_maps(self.layout)
+        if self.ignores_batches:
+            contrasts = contrasts + mapped(self.batch_sd * maps.of_batches, self.batch_shifts)
         for group, misfit in enumerate(maps.misfits):
             if len(misfit):
-                squares[group] = squares[group] + squared(misfit)
-        coefficients = contrasts if len(contrasts) == design.tested else mapped(maps.coefficients)
+                squares[group] = squares[group] + squared_length(mapped(misfit, contrasts))
+        coefficients = contrasts if len(contrasts) == design.tested else mapped(maps.coefficients, contrasts)
         if design.tested == 1:
             fit = Fit(coefficients[0], design.covariance.item(), tuple(squares), design.df)
         else:
-            fit = Fit(np.sqrt(squared(maps.explained)), 1.0, tuple(squares), design.df, design.tested)
+            fit = Fit(
+                np.sqrt(squared_length(mapped(maps.explained, contrasts))),
+                1.0,
+                tuple(squares),
+                design.df,
+                design.tested,
+            )
         return (
             replace(fit, sizes=design.sizes, means=(0.0, *coefficients)) if design.independent_groups else fit
         )
@@ -139,34 +137,3 @@ def _as_contrasts(normals: np.ndarray, variances: list[Ratio]) -> None:
 def _cells_of_groups(layout: Layout) -> list[Blocks]:
     cell = np.repeat(np.arange(len(layout.cell_sizes)), layout.cell_sizes)
     return [Blocks(part[:, 0] - part[0, 0]) for part in layout.design.split(cell[:, None])]
-
-
-@dataclass(frozen=True)
-class _LinearMaps:
-    """From the contrasts to the tested coefficients, and to the coordinates of sums of squares."""
-
-    coefficients: np.ndarray
-    explained: np.ndarray
-    misfits: list[np.ndarray]  # what the model leaves of the cells' means; by group, if they are independent
-
-
-@lru_cache(maxsize=64)
-def _linear_maps(layout: Layout) -> _LinearMaps:
-    design, first = layout.design, layout.cell_starts
-    crossed = None if design.crossed is None else design.crossed[first]
-    cells = Design(
-        design.group[first], factors=tuple(factor[first] for factor in design.factors), crossed=crossed
-    )
-    unit_contrasts, sizes = np.eye(len(first))[:, 1:], layout.cell_sizes[:, None].astype(float)
-    solution = solve(cells, unit_contrasts, np.broadcast_to(sizes, unit_contrasts.shape))
-    misfit = np.sqrt(sizes) * solution.residuals
-
-    def fewest_rows(matrix: np.ndarray) -> np.ndarray:
-        _, lengths, directions = np.linalg.svd(matrix, full_matrices=False)
-        return (lengths[:, None] * directions)[lengths > 1e-6].astype(np.float32)
-
-    return _LinearMaps(
-        solution.coefficients.astype(np.float32),
-        np.linalg.solve(np.linalg.cholesky(design.covariance), solution.coefficients).astype(np.float32),
-        [fewest_rows(part) for part in (cells.split(misfit) if design.independent_groups else [misfit])],
-    )

@@ -6,6 +6,7 @@ from simstudy.model.expression import ExpressionModel
 from simstudy.model.genes import Genes
 from simstudy.model.independent_samples import IndependentSamples
 from simstudy.model.paired_samples import PairedSamples
+from simstudy.model.pooled_null_genes import PooledNullGenes, can_pool
 from simstudy.model.real_noise.spiking import RealGenes, SpikedSamples
 from simstudy.model.source import Source
 from simstudy.model.streams import Streams
@@ -17,7 +18,11 @@ def draw_chunk(model: ExpressionModel, streams: Streams, size: int) -> Source:
         return SpikedSamples(RealGenes(model, streams, size), streams)
     if model.counts:
         return CountSamples(CountGenes(model, streams, size), streams)
-    kind: type[Source] = IndependentSamples if model.design.pair_correlation is None else PairedSamples
+    kind: type[Source] = IndependentSamples
     if model.needs_arrays:
         kind = WholeSamples
+    elif model.design.pair_correlation is not None:
+        kind = PairedSamples
+    elif can_pool(model):
+        kind = PooledNullGenes
     return kind(Genes(model, streams, size), streams)

@@ -65,7 +65,10 @@ class FromSummaries(Source):
     Summaries are in units of a control sample's sd within its batch, so null genes need no variance drawn.
     """
 
-    fit: Fit
+    @cached_property
+    def fit(self) -> Fit:
+        """Of the whole chunk. A subclass computes it here, or sets it."""
+        raise NotImplementedError
 
     def data_sets(self, count: int) -> Iterator[Drawn]:
         model = self.model
@@ -78,8 +81,18 @@ class FromSummaries(Source):
                 self.cached_values(count),
                 self.streams.generator,
                 lambda: self.unit_variance(slice(count)),
+                summarise_groups=lambda: self.fit_by_group[:count],
             )
         )
+
+    @property
+    def fit_by_group(self) -> Fit:
+        return self.fit
+
+    @property
+    def ignores_batches(self) -> bool:
+        """An analysis that adjusts for them does not notice their shifts."""
+        return bool(self.model.batches and not self.layout.design.factors)
 
     def unit_variance(self, replicates: int | slice) -> np.ndarray:
         variance = self.genes.control_variance[replicates]

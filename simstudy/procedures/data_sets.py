@@ -45,6 +45,7 @@ class DataSets:
     rng: RandomSource
     unit_variance: Callable[[], np.ndarray | float] = lambda: 1.0
     all_values: np.ndarray | None = None  # of every replicate, if they are at hand
+    summarise_groups: Callable[[], Fit] | None = None  # if `summarise` saves time by pooling the groups
     reads: Reads | None = None
     # All the genes whose variances inform a prior, if these are only some of them; and which these are.
     among: tuple["DataSets", np.ndarray] | None = None
@@ -66,6 +67,11 @@ class DataSets:
     @cached_property
     def fit(self) -> Fit:
         return self.summarise()
+
+    @property
+    def fit_by_group(self) -> Fit:
+        """The same fit, with each independent group's own mean and sum of squares."""
+        return self.summarise_groups() if self.summarise_groups else self.fit
 
     @property
     def shape(self) -> tuple[int, int]:

@@ -1,5 +1,6 @@
 """Fitting a design's linear model to every gene at once. A missing value is a weight of zero."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
@@ -64,11 +65,19 @@ class Fit:
 
 def joined(fits: list[Fit], shape: tuple[int, ...]) -> Fit:
     """Fits of flat runs of genes as one, with arrays of that shape."""
+    return _combined(fits, lambda parts: np.concatenate(parts).reshape(shape))
 
+
+def side_by_side(fits: list[Fit]) -> Fit:
+    """Fits of different genes in the same replicates as one."""
+    return _combined(fits, np.hstack)
+
+
+def _combined(fits: list[Fit], combine: Callable[[list[np.ndarray]], np.ndarray]) -> Fit:
     def join(parts: list[Any]) -> Any:
         if isinstance(parts[0], tuple):
             return tuple(join(list(column)) for column in zip(*parts, strict=True))
-        return np.concatenate(parts).reshape(shape) if np.ndim(parts[0]) else parts[0]
+        return combine(parts) if np.ndim(parts[0]) else parts[0]
 
     return Fit(*(join([getattr(fit, field.name) for fit in fits]) for field in fields(Fit)))
 

@@ -111,13 +111,10 @@ def averages(
     procedure: str, levels: Sequence[float], metrics: Mapping[str, np.ndarray]
 ) -> Iterator[Estimate]:
     # Column by column: NumPy rounds a sum along the first axis differently as columns are added.
-    stacked = np.stack(list(metrics.values()), axis=-1)
     for column, level in enumerate(levels):
-        means, ses, counts = mean_and_se(np.asfortranarray(stacked[:, column]))
-        for metric, mean, se, count in zip(
-            metrics, means.tolist(), ses.tolist(), counts.tolist(), strict=True
-        ):
-            yield Estimate(procedure, level, metric, mean, se, count)
+        for metric, values in metrics.items():
+            mean, se, count = mean_and_se(np.ascontiguousarray(values[:, column]))
+            yield Estimate(procedure, level, metric, float(mean), float(se), int(count))
 
 
 def chunk_size_for(values_per_replicate: int, budget: int, largest: int) -> int:

@@ -7,7 +7,11 @@ from scipy import stats
 
 import simstudy
 from simstudy.model.simulate import draw_chunk
+from simstudy.procedures.data_sets import DataSets
+from simstudy.procedures.evidence import Evidence
 from simstudy.procedures.least_squares import fit_genes
+from simstudy.procedures.options import Options
+from simstudy.procedures.registry import TESTS
 from simstudy.studies.loading import load_scenario
 
 PAIRED = {"design": {"kind": "paired", "correlation": 0.6}}
@@ -120,13 +124,24 @@ def test_values_have_exactly_the_drawn_summaries(design, noise, n):
     np.testing.assert_allclose(fitted.residual, drawn.residual, rtol=1e-4)
     assert (fitted.df, fitted.unscaled) == (drawn.df, pytest.approx(drawn.unscaled))
     if data.design.independent_groups:
-        np.testing.assert_allclose(fitted.squares, drawn.squares, rtol=1e-4)
+        by_group = data.fit_by_group.scaled(data.unit_variance())[2]
+        np.testing.assert_allclose(fitted.squares, by_group.squares, rtol=1e-4)
+        welch = Evidence(TESTS["wt"], data, Options(), fast=True).p[2]
+        literal = DataSets.of(data.design, data.values(2)[None], plain.seeded)
+        np.testing.assert_allclose(welch, Evidence(TESTS["wt"], literal, Options()).p[0], rtol=1e-3)
 
 
-@pytest.mark.parametrize("noise", DEPENDENCE)
-@pytest.mark.parametrize("design", ["paired in batches", "three groups in batches"])
-def test_values_drawn_given_summaries_have_the_models_covariance(design, noise):
-    changes = DESIGNS[design] | DEPENDENCE[noise] | {"variance": {"ratio": 3, "redraw": "none"}}
+@pytest.mark.parametrize(
+    ("design", "noise", "ratio"),
+    [
+        (design, noise, 3)
+        for design in ("paired in batches", "three groups in batches")
+        for noise in DEPENDENCE
+    ]
+    + [(design, "independent", 1) for design in ("batches", "batches ignored", "spread, batches ignored")],
+)
+def test_values_drawn_given_summaries_have_the_models_covariance(design, noise, ratio):
+    changes = DESIGNS[design] | DEPENDENCE[noise] | {"variance": {"ratio": ratio, "redraw": "none"}}
     source = chunk(800, genes=20, n_per_group=4, gene_parameters="fixed", **changes)
     genes, layout, share = source.genes, source.layout, source.model.batch_share
     values = np.array([source.values(index) for index in range(800)]) / np.sqrt(genes.control_variance[0])
@@ -135,7 +150,7 @@ def test_values_drawn_given_summaries_have_the_models_covariance(design, noise):
         between_genes = np.maximum(between_genes, 0.707 * np.outer(genes.block[0] > 0, genes.block[0] > 0))
     if noise == "factors":
         between_genes = np.diag(genes.loadings[1][0] ** 2) + genes.loadings[0][0].T @ genes.loadings[0][0]
-    between_samples, sd = np.eye(len(layout.dose)), np.where(layout.dose > 0, 3**0.5, 1)
+    between_samples, sd = np.eye(len(layout.dose)), np.where(layout.dose > 0, ratio**0.5, 1)
     if (pair := layout.design.pair) is not None:
         between_samples = np.maximum(between_samples, 0.6 * (pair[:, None] == pair))
     expected = (1 - share) * np.kron(between_samples * np.outer(sd, sd), between_genes)

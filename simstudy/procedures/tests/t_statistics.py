@@ -79,7 +79,7 @@ def pooled_t(data: DataSets) -> TStatistic:
 
 
 def welch_t(data: DataSets) -> TStatistic:
-    fit, groups = data.fit, len(data.fit.sizes)
+    fit, groups = data.fit_by_group, len(data.design.sizes)
     lowest = max(1, min(np.min(size) for size in fit.sizes) - 1) * (groups + 1) / 3
     highest = np.max(fit.df) * (groups + 1) / (3 * (groups - 1))
     return TStatistic(
