@@ -10,7 +10,8 @@ import pandas as pd
 from simstudy.analysis.data_set import DataSet
 from simstudy.analysis.diagnostics import diagnose
 from simstudy.analysis.gene_table import discoveries, gene_table
-from simstudy.analysis.output import Workings, claim_analysis, write_analysis
+from simstudy.analysis.output import claim_analysis, write_analysis
+from simstudy.analysis.report import Workings
 from simstudy.analysis.result import Analysis
 from simstudy.analysis.sample_map import map_samples
 from simstudy.analysis.top_genes import corrected_top_genes

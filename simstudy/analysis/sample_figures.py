@@ -1,16 +1,17 @@
 """Figures of the samples: their principal components and, for counts, their libraries."""
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
 from simstudy.analysis.sample_map import SampleMap
-from simstudy.presentation.style import MARKERS, PALETTE
+from simstudy.presentation.style import series_style
 from simstudy.readers import Experiment
 from simstudy.readers.names import natural_order
 
 _LONGEST_NAME = 24
 _MOST_NAMED = 12
+_MOST_KEYS = 12
 _MOST_LABELLED_LIBRARIES = 60
 
 
@@ -18,47 +19,27 @@ def _short(name: str) -> str:
     return name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…"
 
 
-def _group_keys(experiment: Experiment) -> list[Line2D]:
-    return [
-        Line2D([], [], linestyle="", marker="o", color=PALETTE[group % len(PALETTE)], label=_short(name))
-        for group, name in enumerate(experiment.group_names)
+def _key(name: str) -> str:
+    return f" {_short(name)}"  # a legend would pass over a name that starts with an underscore
+
+
+def _coloured_samples(
+    axes: Axes, sample_map: SampleMap, members: dict[str, np.ndarray], first_style: int
+) -> None:
+    x, y = sample_map.scores.T
+    dots = [
+        axes.scatter(x[chosen], y[chosen], s=24, alpha=0.85, linewidths=0, zorder=2, **series_style(style))
+        for style, chosen in enumerate(members.values(), first_style)
     ]
+    if len(members) <= _MOST_KEYS:
+        below: dict = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.14), "ncols": 4, "columnspacing": 1}
+        axes.legend(dots, list(map(_key, members)), handletextpad=0, **below)
 
 
-def components_figure(experiment: Experiment, sample_map: SampleMap) -> Figure:
-    figure = Figure(figsize=(7, 4.6), layout="constrained")
-    axes, design, (x, y) = figure.add_subplot(), experiment.design, sample_map.scores.T
-    heading, batch = experiment.terms.batches or ("", [""] * design.samples)
-    batches = sorted(set(batch), key=natural_order)
-    if design.pair is not None:
-        axes.plot(x[design.by_pair], y[design.by_pair], color="#CCCCCC", linewidth=0.6, zorder=1)
-    keys = _group_keys(experiment)
-    for number, name in enumerate(batches):
-        marker, members = MARKERS[number % len(MARKERS)], np.array(batch) == name
-        colours = [PALETTE[group % len(PALETTE)] for group in design.group[members]]
-        axes.scatter(x[members], y[members], 26, colours, marker=marker, alpha=0.85, linewidths=0, zorder=2)
-        if heading and number < len(MARKERS):
-            keys.append(
-                Line2D(
-                    [],
-                    [],
-                    linestyle="",
-                    marker=marker,
-                    color="#777777",
-                    label=_short(f"{heading} {name or 'blank'}"),
-                )
-            )
-    if sample_map.outliers:
-        keys += axes.plot(
-            x[sample_map.outlying],
-            y[sample_map.outlying],
-            "o",
-            markersize=11,
-            color="black",
-            markerfacecolor="none",
-            markeredgewidth=0.8,
-            label="outlying",
-        )
+def _name_outliers(axes: Axes, experiment: Experiment, sample_map: SampleMap) -> None:
+    x, y = sample_map.scores.T
+    ring: dict = {"markersize": 10, "color": "black", "fillstyle": "none", "markeredgewidth": 0.8}
+    axes.plot(x[sample_map.outlying], y[sample_map.outlying], "o", **ring)
     for name in sample_map.outliers[:_MOST_NAMED]:
         at = experiment.samples.index(name)
         leftwards = x[at] > (x.min() + x.max()) / 2
@@ -71,38 +52,59 @@ def components_figure(experiment: Experiment, sample_map: SampleMap) -> Figure:
             va="center",
             ha="right" if leftwards else "left",
         )
+
+
+def components_figure(experiment: Experiment, sample_map: SampleMap) -> Figure:
+    """Coloured by group, and beside that by batch, so that it shows which of them parts the samples."""
+    design, batches = experiment.design, experiment.terms.batches
+    figure = Figure(figsize=(9 if batches else 6, 4.6), layout="constrained")
+    panels = figure.subplots(1, 2 if batches else 1, sharex=True, sharey=True, squeeze=False)[0]
+    groups = {name: design.group == group for group, name in enumerate(experiment.group_names)}
+    _coloured_samples(panels[0], sample_map, groups, 0)
+    panels[0].set_title("By group" + "; lines join a subject's samples" * (design.pair is not None))
+    if design.pair is not None:
+        x, y = sample_map.scores.T
+        panels[0].plot(x[design.by_pair], y[design.by_pair], color="#CCCCCC", linewidth=0.6, zorder=1)
+    if sample_map.outliers:
+        _name_outliers(panels[0], experiment, sample_map)
+    if batches:
+        heading, batch = batches
+        members = {name or "blank": np.array(batch) == name for name in sorted(set(batch), key=natural_order)}
+        _coloured_samples(panels[1], sample_map, members, len(groups))
+        panels[1].set_title(f"By {_short(heading)}, before any adjustment")
     first, second = (
         f"Component {number}: {share:.0%} of the variance"
         for number, share in enumerate(sample_map.shares, 1)
     )
-    lines = "; lines join a subject's samples" if design.pair is not None else ""
-    axes.set(
-        xlabel=first,
-        ylabel=second,
-        title=f"The samples, by the {sample_map.genes:,} most variable genes{lines}",
-    )
-    figure.legend(handles=keys, loc="outside right upper")
+    panels[0].set_ylabel(second)
+    for axes in panels:
+        axes.set_xlabel(first)
+    ringed = "; outlying ones are ringed" * bool(sample_map.outliers)
+    figure.suptitle(f"The samples, by the {sample_map.genes:,} most variable genes{ringed}")
     return figure
 
 
 def libraries_figure(experiment: Experiment, normalised_sizes: np.ndarray) -> Figure:
-    figure = Figure(figsize=(7, 3.6), layout="constrained")
+    figure = Figure(figsize=(7.5, 3.6), layout="constrained")
     axes, places = figure.add_subplot(), np.arange(len(experiment.samples))
-    colours = [PALETTE[group % len(PALETTE)] for group in experiment.design.group]
-    axes.bar(places, experiment.values.sum(axis=1) / 1e6, color=colours)
+    millions, groups = experiment.values.sum(axis=1) / 1e6, experiment.design.group
+    bars = [
+        axes.bar(
+            places[groups == group], millions[groups == group], color=series_style(group)["color"], alpha=0.6
+        )
+        for group in range(len(experiment.group_names))
+    ]
     marks = axes.plot(
-        places,
-        normalised_sizes / 1e6,
-        "_",
-        color="black",
-        markersize=min(10, 300 / len(places)),
-        label="after the filter and TMM",
+        places, normalised_sizes / 1e6, "o", color="black", markersize=min(3.5, 250 / len(places))
     )
     labelled = len(places) <= _MOST_LABELLED_LIBRARIES
     axes.set_xticks(
         places if labelled else [], map(_short, experiment.samples) if labelled else [], rotation=90, size=6.5
     )
     axes.set(ylabel="Million reads in genes", xlabel="" if labelled else "Samples", title="Library sizes")
+    axes.margins(x=0.01)
     axes.grid(axis="x", visible=False)
-    figure.legend(handles=[*_group_keys(experiment), *marks], loc="outside lower center", ncols=4)
+    labels = [*map(_key, experiment.group_names), "size after normalisation (TMM)"]
+    keys: list = [*bars, *marks]
+    figure.legend(keys, labels, loc="outside lower center", ncols=4)
     return figure

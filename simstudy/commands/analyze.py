@@ -1,25 +1,48 @@
 """``simstudy analyze``."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 from typer import Argument, Option
 
 import simstudy
 from simstudy.commands import data_options as data
+from simstudy.commands.help import CommandByTopic
 from simstudy.commands.studies import Force, Formats, NoFigures
 from simstudy.commands.terminal import progress_display, show
 
+TESTING = "The tests"
+_TOP = "The top genes"
 Alternative = Annotated[
-    str | None, Option(metavar="SIDE", help="two_sided, greater (higher under treatment) or less.")
+    str | None,
+    Option(
+        metavar="SIDE", help="two_sided, greater (higher under treatment) or less.", rich_help_panel=TESTING
+    ),
 ]
 Resamples = Annotated[
-    str | None, Option(metavar="B", help="Resamples for PT, BW, BA, maxT and minP. Default: 999.")
+    str | None,
+    Option(
+        metavar="B", help="Resamples for PT, BW, BA, maxT and minP. Default: 999.", rich_help_panel=TESTING
+    ),
 ]
 Plugins = Annotated[
     list[str] | None,
-    Option("--plugin", metavar="FILE.py", help="A file or package with procedures of your own."),
+    Option(
+        "--plugin",
+        metavar="FILE.py",
+        help="A file or package with procedures of your own.",
+        rich_help_panel=TESTING,
+    ),
 ]
+
+
+class AnalyzeCommand(CommandByTopic):
+    examples: ClassVar = {
+        "From a sample sheet": "simstudy analyze matrix.csv --samples sheet.csv --control healthy",
+        "By the samples' names": "simstudy analyze matrix.csv --group 'control=wt_*' --group 'ko=ko_*'",
+        "RNA-seq, in batches": "simstudy analyze counts.csv --counts --samples sheet.csv --adjust-for batch",
+        "Two samples from each patient": "simstudy analyze matrix.csv --samples sheet.csv --pair patient",
+    }
 
 
 def analyze(
@@ -30,7 +53,11 @@ def analyze(
     groups: data.Group = None,
     procedures: Annotated[
         str | None,
-        Option(metavar="LIST", help="Separated by commas. Default: TT-BH,MT-BH; for counts Voom-BH."),
+        Option(
+            metavar="LIST",
+            help="Separated by commas. Default: TT-BH,MT-BH; for counts Voom-BH.",
+            rich_help_panel=TESTING,
+        ),
     ] = None,
     output: Annotated[
         Path,
@@ -40,19 +67,30 @@ def analyze(
         ),
     ] = Path("analysis.csv"),
     level: Annotated[
-        str, Option(metavar="ALPHA", help="The level at which discoveries are counted.")
+        str,
+        Option(metavar="ALPHA", help="The level at which discoveries are counted.", rich_help_panel=TESTING),
     ] = "0.05",
     alternative: Alternative = None,
     resamples: Resamples = None,
-    storey_lambda: Annotated[float, Option(help="Storey's threshold for counting null genes.")] = 0.5,
-    seed: Annotated[int, Option(metavar="S", help="For the resampling.")] = 2005,
+    storey_lambda: Annotated[
+        float, Option(help="Storey's threshold for counting null genes.", rich_help_panel=TESTING)
+    ] = 0.5,
+    seed: Annotated[int, Option(metavar="S", help="For the resampling.", rich_help_panel=TESTING)] = 2005,
     top: Annotated[
-        int, Option(metavar="K", help="Correct the top K genes' effects for their selection.")
+        int,
+        Option(
+            metavar="K", help="Correct the top K genes' effects for their selection.", rich_help_panel=_TOP
+        ),
     ] = 0,
     interval: Annotated[
-        str, Option(metavar="METHOD", help="nested_percentile, bias_corrected, basic or naive.")
+        str,
+        Option(
+            metavar="METHOD", help="nested_percentile, bias_corrected, basic or naive.", rich_help_panel=_TOP
+        ),
     ] = "nested_percentile",
-    confidence: Annotated[str, Option(metavar="C", help="Of the top genes' intervals.")] = "0.95",
+    confidence: Annotated[
+        str, Option(metavar="C", help="Of the top genes' intervals.", rich_help_panel=_TOP)
+    ] = "0.95",
     plugins: Plugins = None,
     pair: data.Pair = None,
     adjust_for: data.AdjustFor = None,
@@ -77,8 +115,9 @@ def analyze(
     """Apply tests and adjustments to an expression matrix."""
     options = {name: value for name, value in locals().items() if value is not None and name != "no_figures"}
     options |= {"figures": not no_figures, "formats": ",".join(formats or ())}
-    from simstudy.analysis.output import analysis_tables
+    from simstudy.analysis.report import analysis_answer, analysis_tables
 
     with progress_display() as progress:
         analysis = simstudy.analyze(progress=progress, **options)
-    show(["\n".join(analysis.read), *analysis_tables(analysis), f"Wrote {output} and {analysis.files[-1]}."])
+    wrote = f"Wrote {output} and {analysis.files[-1]}."
+    show([analysis_answer(analysis), *analysis_tables(analysis), "\n".join(analysis.read), wrote])

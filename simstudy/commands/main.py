@@ -20,12 +20,12 @@ app = typer.Typer(
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 for command in (studies.reproduce, studies.run, studies.new, studies.check, studies.report):
     app.command()(command)
 app.command(cls=plan.PlanCommand)(plan.plan)
-app.command()(analyze.analyze)
+app.command(cls=analyze.AnalyzeCommand)(analyze.analyze)
 app.command()(normalize.normalize)
 app.command("list")(studies.list_choices)
 app.command()(studies.schema)

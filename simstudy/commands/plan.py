@@ -2,16 +2,16 @@
 
 import re
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 from typer import Argument, Option
-from typer.core import TyperCommand
 
 import simstudy
 from simstudy.commands import data_options as data
 from simstudy.commands.analyze import Alternative, Plugins, Resamples
+from simstudy.commands.help import CommandByTopic
 from simstudy.commands.studies import Force, Formats, Jobs, NoFigures, Out, Seed
-from simstudy.commands.terminal import progress_display, show, tell
+from simstudy.commands.terminal import Verbatim, progress_display, show, tell
 from simstudy.errors import InputError
 
 Text = str | None
@@ -20,7 +20,17 @@ _LISTS = ("--at", "--depth")
 _NUMBER = re.compile(r"[-+]?[\d.][-+\d.,eEkKmMgG]*")
 
 
-class PlanCommand(TyperCommand):
+class PlanCommand(CommandByTopic):
+    examples: ClassVar = {
+        "Samples needed to find 80% of twofold changes": "simstudy plan --genes 20000 --fold-change 2",
+        "What 6 or 12 pairs would find": "simstudy plan --paired 0.5 --at 6 12",
+        "RNA-seq: more reads or more samples, for a budget?": (
+            "simstudy plan --counts --depth 10M 30M --budget 8000 \\\n"
+            "      --cost-per-sample 150 --cost-per-million-reads 5"
+        ),
+        "From a pilot": "simstudy plan --pilot matrix.csv --samples sheet.csv --control healthy",
+    }
+
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         """An option takes one value, so ``--at 10 20`` is spelled out as ``--at 10 --at 20``."""
         words: list[str] = []
@@ -163,10 +173,10 @@ def plan(
     show(
         [
             "\n".join(answer.conclusions),
+            *plan_tables(answer),
             *(["\n".join(["The pilot", *answer.read])] if answer.read else []),
             "\n".join(["Assumptions", *answer.assumptions]),
-            *plan_tables(answer),
-            f"For a proposal\n{answer.methods}",
+            Verbatim(f"For a proposal\n{answer.methods}"),
             f"Wrote {answer.files[0].name}, methods.txt and the model as scenario.yaml "
             f"in {answer.files[0].parent}.",
         ]

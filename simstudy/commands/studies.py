@@ -33,17 +33,16 @@ _MOST_LISTED_CELLS = 200
 
 
 def _show_results(results: "Results") -> None:
-    from simstudy.simulation.report import terminal_output
+    from simstudy.simulation.brief import brief
 
+    assert results.folder is not None
+    page = results.folder / "run_report.html"
+    page = page if page.exists() else results.folder / "report.html"
+    tables = "summary.csv" + " and comparison.csv" * (results.comparison is not None)
     figures = (
-        f" and {len(results.figures)} figure files in {results.figures[0].parent}" if results.figures else ""
+        f"; {len(results.figures)} figure files in {results.figures[0].parent}" if results.figures else ""
     )
-    page = (
-        "run_report.html"
-        if results.folder and (results.folder / "run_report.html").exists()
-        else "report.html"
-    )
-    show([*terminal_output(results), f"Wrote summary.csv and {page} in {results.folder}{figures}."])
+    show([*brief(results), f"The rest is in {page}, with {tables} beside it{figures}."], wrap=True)
 
 
 def reproduce(

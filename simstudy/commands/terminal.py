@@ -1,6 +1,7 @@
 """Results to standard output; progress and warnings to standard error. Users' text is never markup."""
 
 import sys
+import textwrap
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -10,8 +11,13 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from simstudy.presentation.tables import Table
 
+_WIDTH = 100
 _SECONDS_BETWEEN_LINES = 10.0
 _BRIEF_SECONDS = 2.0  # work that ends sooner needs no line
+
+
+class Verbatim(str):
+    """Text to be copied, which gets no line breaks."""
 
 
 def _printable(text: str) -> str:
@@ -22,19 +28,24 @@ def tell(text: str) -> None:
     print(_printable(text), file=sys.stderr, flush=True)
 
 
-def show(parts: Iterable["Table | str"]) -> None:
+def show(parts: Iterable["Table | str"], *, wrap: bool = False) -> None:
+    """Tables fit `_WIDTH`. Text is wrapped on a terminal, or on request; a log's sentences stay whole."""
     from rich import box
     from rich.console import Console
     from rich.table import Column
     from rich.table import Table as RichTable
     from rich.text import Text
 
-    console = Console(width=None if sys.stdout.isatty() else 200, highlight=False)
+    console = Console(highlight=False)
+    console.width = min(console.width, _WIDTH) if sys.stdout.isatty() else _WIDTH
     for part in parts:
-        console.print(
-            Text(_printable(part if isinstance(part, str) else part.caption)),
-            soft_wrap=not sys.stdout.isatty(),
-        )
+        text = _printable(part if isinstance(part, str) else part.caption)
+        if (wrap or sys.stdout.isatty()) and not isinstance(part, Verbatim):
+            text = "\n".join(
+                textwrap.fill(line, console.width, break_long_words=False, break_on_hyphens=False)
+                for line in text.split("\n")
+            )
+        console.print(Text(text), soft_wrap=True)
         if not isinstance(part, str) and part.rows:
             crowded = len(part.header) > 8
             names = (

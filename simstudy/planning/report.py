@@ -1,15 +1,26 @@
 """What is said of a plan, in report.html and in the terminal."""
 
+from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from scipy.interpolate import PchipInterpolator
 
 from simstudy.planning.answer import Plan
 from simstudy.planning.assumptions import Assumptions
 from simstudy.planning.wording import count_range, reads
-from simstudy.presentation.page import Picture, Section, page
+from simstudy.presentation.page import Picture, Section, View, page, rounded
 from simstudy.presentation.tables import Table, significant, with_se
 from simstudy.studies.metrics import METRIC_LABELS
+
+_MOST_STOPS = 200
+_FIGURES = {
+    "power_curve": "Power and discoveries against the sample size.",
+    "depths": "The design at each sequencing depth.",
+    "by_expression": "Power by expression. Genes with few reads are harder to find.",
+    "diagnostics": "The pilot's residuals, variances and distribution of z.",
+}
 
 
 def _ranges(caption: str, unit: str, forecast: pd.DataFrame) -> Table:
@@ -92,23 +103,83 @@ def _count_tables(plan: Plan) -> list[Table]:
     return tables
 
 
-def plan_report(plan: Plan, assumptions: Assumptions, images: dict[str, bytes]) -> str:
-    """`images` holds the figures that were drawn, by file name."""
-    pictures = {
-        stem: [Picture(stem, images[f"{stem}.png"])] if f"{stem}.png" in images else []
-        for stem in ("power_curve", "depths", "by_expression", "diagnostics")
-    }
-    sections = [
-        Section(
-            "Answer",
-            plan.conclusions[1:],
-            pictures=pictures["depths"] + pictures["power_curve"] + pictures["by_expression"],
-        ),
-        Section("Details", tables=plan_tables(plan)),
-        Section("Assumptions", [*plan.assumptions, *plan.read], pictures=pictures["diagnostics"]),
-        Section("For a proposal", [plan.methods]),
-        Section("How to rerun", ["This is scenario.yaml, beside the report."], code=plan.scenario),
+def _simulated(plan: Plan, assumptions: Assumptions) -> pd.DataFrame:
+    """The curve by n. Where the answer has the same model with more replicates, its numbers are taken."""
+    curve = plan.curve.set_index("n_per_group").astype(float)
+    if len(plan.forecast) and not (assumptions.alternatives or assumptions.question.detectable):
+        curve.update(plan.forecast.set_index("n_per_group").astype(float))
+    elif plan.n_per_group in curve.index:
+        curve.loc[plan.n_per_group, "power"] = plan.power
+    return curve.drop(columns=["n_total", *curve.filter(like="_se").columns])
+
+
+def slider_sizes(plan: Plan, assumptions: Assumptions) -> pd.DataFrame:
+    """The simulated sizes and whole numbers between them, on a monotone cubic in log n."""
+    curve = _simulated(plan, assumptions)
+    low, high = curve.index[0], curve.index[-1]
+    between = np.arange(low, high) if high - low < _MOST_STOPS else np.geomspace(low, high, _MOST_STOPS)
+    sizes = curve.reindex(np.union1d(between.round().astype(int), curve.index))
+    for name, column in curve.items():
+        if len(known := column.dropna()) > 1:
+            cubic = PchipInterpolator(np.log(known.index), known, extrapolate=False)
+            sizes[name] = sizes[name].fillna(pd.Series(cubic(np.log(sizes.index)), sizes.index))
+    total = sizes.index.map(assumptions.design.total)
+    sizes.insert(0, "n_total", total)
+    sizes.insert(1, "simulated", sizes.index.isin(curve.index))
+    if each := assumptions.question.sample_cost(plan.depth):
+        sizes["cost"] = total * each
+    return sizes.rename_axis("n_per_group").reset_index()
+
+
+def _slider(plan: Plan, assumptions: Assumptions) -> dict[str, Any]:
+    """What report.js draws."""
+    sizes, question = slider_sizes(plan, assumptions), assumptions.question
+    asked = plan.forecast["n_per_group"].max() if len(plan.forecast) else sizes["n_per_group"].median()
+    start = plan.n_per_group or plan.affordable_n or asked
+    notes = [
+        "Between the simulated sizes the values are interpolated: confirm a size by planning at it.",
+        f"Each sample has {reads(plan.depth)}." if plan.depth else "",
+        "The numbers and curves are for the model most typical of the pilot. The forecast below also allows "
+        "for the pilot's uncertainty, so its discoveries can differ." * bool(assumptions.alternatives),
+        "The curves are for the fold change found at the largest size." if question.detectable else "",
+        "With --cost-per-sample, the cost is shown too." if "cost" not in sizes else "",
     ]
-    return page(
-        f"Sample size: {assumptions.scenario.header.name}", plan.conclusions[0], sections, plan.warnings
+    return {
+        "sizes": [
+            {
+                name: rounded(value, 12 if name == "cost" else 4) if isinstance(value, float) else value
+                for name, value in row.items()
+            }
+            for row in sizes.to_dict("records")
+        ],
+        "start": int((sizes["n_per_group"] - start).abs().argmin()),
+        "unit": plan.n_unit if assumptions.design.allocation == 1 else "control samples",
+        "target": (question.power or 0.8) if plan.target and not question.discoveries else None,
+        "budget": question.budget,
+        "typical": bool(assumptions.alternatives),
+        "note": " ".join(filter(None, notes)),
+    }
+
+
+def plan_report(plan: Plan, assumptions: Assumptions, images: dict[str, bytes]) -> str:
+    """`images` holds the figures that were drawn, by file name. The report is whole without any."""
+
+    def pictures(*stems: str) -> list[Picture]:
+        return [Picture(_FIGURES[stem], images[f"{stem}.png"]) for stem in stems if f"{stem}.png" in images]
+
+    view = View(
+        Path(__file__).with_suffix(".js"),
+        _slider(plan, assumptions),
+        Section("", pictures=pictures("power_curve")),
     )
+    answer = Section("The answer in full", plan.conclusions, pictures=pictures("depths", "by_expression"))
+    sections = [
+        *[answer] * bool(plan.conclusions[1:] or answer.pictures),
+        Section("Details", tables=plan_tables(plan)),
+        Section("Assumptions", [*plan.assumptions, *plan.read], pictures=pictures("diagnostics")),
+        Section("For a proposal", [plan.methods]),
+        Section("How to rerun", ["Save this as scenario.yaml, then plan or run it."], code=plan.scenario),
+    ]
+    about = " ".join([*plan.assumptions[:3], f"Analysis: {plan.procedure} at level {plan.level:g}."])
+    title = f"Sample size: {assumptions.scenario.header.name}"
+    return page(title, plan.conclusions[0], about, view, sections, plan.warnings)

@@ -17,9 +17,8 @@ from matplotlib.rcsetup import cycler
 
 from simstudy.errors import quoted, warn
 from simstudy.presentation.fonts import add_fallback_fonts
+from simstudy.presentation.palette import PALETTE, colours_and_dashes
 
-# The colour-blind-safe set of Okabe and Ito, without its yellow, which is faint on white.
-PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "<", ">", "*", "h")
 _DASHES = ("-", "--", ":", "-.")
 GUIDE_COLOUR = "#555555"
@@ -114,18 +113,11 @@ def render_all(figures: Mapping[str, Figure], formats: Iterable[str]) -> dict[st
 
 
 def procedure_styles(procedures: Sequence[str]) -> dict[str, dict]:
-    """A colour each while the palette lasts; beyond that a colour per adjustment and a dash per test."""
-    if len(procedures) <= len(PALETTE):
-        return {name: series_style(index) for index, name in enumerate(procedures)}
-    parts = {
-        name: ("TT", name) if name.startswith("maxT") else name.partition("-")[::2] for name in procedures
-    }
-    tests, adjustments = (list(dict.fromkeys(column)) for column in zip(*parts.values(), strict=True))
     return {
-        name: series_style(adjustments.index(adjustment))
-        | {"linestyle": _DASHES[tests.index(test) % len(_DASHES)]}
-        | ({"markerfacecolor": "white"} if tests.index(test) % 2 else {})
-        for name, (test, adjustment) in parts.items()
+        name: series_style(colour)
+        | {"linestyle": _DASHES[dash % len(_DASHES)]}
+        | ({"markerfacecolor": "white"} if dash % 2 else {})
+        for name, (colour, dash) in colours_and_dashes(procedures).items()
     }
 
 

@@ -48,6 +48,11 @@ def significant(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
 
 
+def percent(share: float) -> str:
+    """Never rounded to none or to all."""
+    return "under 1%" if 0 < share < 0.005 else "over 99%" if 0.995 <= share < 1 else f"{share:.0%}"
+
+
 def frame_as_table(caption: str, frame: pd.DataFrame) -> Table:
     rows = [
         [significant(value) if isinstance(value, float) else str(value) for value in row]

@@ -9,6 +9,13 @@ from scipy import special
 from simstudy.results.results import Results
 from simstudy.studies.metrics import METRIC_LABELS
 
+# A study is summed up by the first of these that a procedure promises.
+RATE_NAMES = {
+    "fdr": "false discovery rate",
+    "fwer": "family-wise error rate",
+    "pcer": "per-comparison error rate",
+}
+
 
 def excess_in_se(rows: pd.DataFrame) -> pd.Series:
     """How far each error rate is above its level. A FWER's standard error is taken at the level itself."""
@@ -44,6 +51,10 @@ class Finding:
     holding: list[str]
     exceeding: dict[str, str]  # procedure -> where and by how much
     strongest: str
+
+    def verdict(self) -> str:
+        parts = (("held", self.holding), ("exceeded", self.exceeding))
+        return ", and ".join(f"{verb} by {', '.join(names)}" for verb, names in parts if names)
 
     def cells(self) -> dict[str, str]:
         return {

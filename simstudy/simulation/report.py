@@ -1,47 +1,33 @@
-"""What is said of a finished study, in report.html and in the terminal."""
+"""A finished study's report.html."""
 
-import math
 import shlex
-from collections.abc import Callable
-from typing import Any
+from pathlib import Path
 
 import pandas as pd
 import yaml
 
-from simstudy.presentation.page import Picture, Section, page
-from simstudy.presentation.tables import Table, with_se
-from simstudy.results.findings import findings, headline_level
+from simstudy.presentation.page import Picture, Section, View, page
+from simstudy.presentation.tables import Table
+from simstudy.results.findings import RATE_NAMES, Finding
 from simstudy.results.results import Results
 from simstudy.scenario.fields import plain
+from simstudy.simulation.explorer import explorer_data
+from simstudy.simulation.opening import Opening
+from simstudy.simulation.sentence import sentence
 from simstudy.simulation.tables import (
-    cell_labels,
     column_label,
     comparison_as_table,
-    main_rows,
+    comparison_verdict,
     metric_by_procedure,
-    records,
-    summary_as_table,
 )
 
-_HEADLINE_METRICS = ("power", "fwer", "rejection_rate", "coverage", "mean", "tail_share")
-_NOMINAL_METRICS = ("pcer", "fwer", "fdr", "pfdr", "rejection_rate", "coverage", "mean", "tail_share")
-_MOST_TERMINAL_ROWS = 48
 _MOST_PICTURE_BYTES = 1_500_000
 
 
-def _headline(results: Results) -> tuple[str, float]:
-    rows = main_rows(results)
-    present = set(rows.dropna(subset="estimate")["metric"])
-    metric = next((name for name in _HEADLINE_METRICS if name in present), rows["metric"].iloc[0])
-    levels = rows.loc[rows["metric"] == metric, "level"]
-    return metric, float(levels.max()) if metric == "coverage" else headline_level(levels)
-
-
-def _grid_findings(results: Results, level: float) -> Section:
-    found = findings(results)
+def _findings(found: list[Finding], level: float) -> Section:
     paragraphs = [
-        f"At level {level:g}, the {finding.cells()['Error rate']} is held by {finding.cells()['Hold it']}"
-        + (f" and exceeded by {', '.join(finding.exceeding)}." if finding.exceeding else ".")
+        f"At level {level:g}, the {RATE_NAMES[finding.rate]} ({column_label(finding.rate)}) is "
+        f"{finding.verdict()}."
         + (f" Most power among those that hold it: {finding.strongest}." if finding.strongest else "")
         for finding in found
         if finding.level == level
@@ -50,56 +36,7 @@ def _grid_findings(results: Results, level: float) -> Section:
         "Each procedure is judged by the error rate that it promises. It exceeds the level if, in any cell, "
         "it does so by more than Monte Carlo error explains across all its cells and levels."
     )
-    return Section(
-        "Findings", paragraphs, [Table.of(caption, [finding.cells() for finding in found])] if found else []
-    )
-
-
-def _table_findings(results: Results, level: float) -> Section:
-    return Section("Findings", tables=[metric_by_procedure(results, _headline(results)[0], level)])
-
-
-_FINDINGS: dict[str, Callable[[Results, float], Section]] = {"multiple_testing": _grid_findings}
-
-
-def _findings(results: Results) -> Section:
-    return _FINDINGS.get(results._scenario.header.study, _table_findings)(results, _headline(results)[1])
-
-
-def terminal_output(results: Results) -> list[Table | str]:
-    metric, level = _headline(results)
-    table = summary_as_table(results, brief=True)
-    parts: list[Table | str] = [
-        table if len(table.rows) <= _MOST_TERMINAL_ROWS else metric_by_procedure(results, metric, level)
-    ]
-    if results.comparison is not None:
-        return [*parts, comparison_as_table(results.comparison, longest=_MOST_TERMINAL_ROWS)]
-    return [*parts, *_findings(results).paragraphs]
-
-
-def _explorer(results: Results) -> dict[str, Any]:
-    labels, summary = cell_labels(results), main_rows(results)
-    names = [*next(iter(labels.values())), "procedure", "level"]
-    metrics = list(summary["metric"].unique())
-    choices: list[dict[str, int]] = [{} for _ in names]
-    rows: dict[tuple, dict[str, list]] = {}
-    for cell, (procedure, level, metric, estimate, se, _) in records(results, summary):
-        if (key := (cell, procedure, level)) not in rows:
-            texts = [*labels[cell].values(), procedure, f"{level:g}"]
-            keys = [known.setdefault(text, len(known)) for known, text in zip(choices, texts, strict=True)]
-            rows[key] = {"keys": keys, "values": [None] * len(metrics)}
-        if math.isfinite(estimate):
-            numbers = [float(f"{estimate:.4g}"), float(f"{se:.2g}") if math.isfinite(se) else 0]
-            rows[key]["values"][metrics.index(metric)] = [*numbers, with_se(estimate, se)]
-    metric, level = _headline(results)
-    return {
-        "keys": [{"name": name, "values": list(known)} for name, known in zip(names, choices, strict=True)],
-        "metrics": [column_label(name) for name in metrics],
-        "nominal": [index for index, name in enumerate(metrics) if name in _NOMINAL_METRICS],
-        "metric": metrics.index(metric),
-        "level": choices[-1][f"{level:g}"],
-        "rows": list(rows.values()),
-    }
+    return Section("Findings", paragraphs, [Table.of(caption, [finding.cells() for finding in found])])
 
 
 def _comparison(comparison: pd.DataFrame) -> Section:
@@ -160,8 +97,13 @@ def study_report(results: Results) -> str:
     header, counts = results._scenario.header, sorted({cell.replicates for cell in results._cells})
     replicates = f"{counts[0]:,}" if len(counts) == 1 else f"{counts[0]:,} to {counts[-1]:,}"
     cells = f"{len(results._cells):,} cell{'s' if len(results._cells) > 1 else ''}"
-    sections = [_findings(results), Section("Estimates", explorer=_explorer(results))]
+    opening, about = Opening.of(results), f"{cells} of {replicates} replicates, seed {header.seed}."
+    still = Section("", tables=[metric_by_procedure(results, opening.metric, opening.level)])
+    view = View(Path(__file__).with_suffix(".js"), explorer_data(results, opening), still)
+    sections = [_findings(opening.findings, opening.level)] if opening.findings else []
+    sections.append(Section("Estimates", ["Every estimate is in summary.csv."], live=True))
     if results.comparison is not None:
+        about += f" {comparison_verdict(results.comparison)}."
         sections.append(_comparison(results.comparison))
     if pictures := _pictures(results):
         sections.append(
@@ -171,7 +113,7 @@ def study_report(results: Results) -> str:
                 pictures=pictures,
             )
         )
-    procedures = [[name, str(about["description"])] for name, about in results._procedures.items()]
+    procedures = [[name, str(facts["description"])] for name, facts in results._procedures.items()]
     sections += [Section("Procedures", tables=[Table("", ["name", "meaning"], procedures)]), _rerun(results)]
-    lead = f"{header.description} {cells} of {replicates} replicates, seed {header.seed}.".strip()
-    return page(results.name, lead, sections, results.warnings)
+    about = f"{header.description.strip()} {about}".strip()
+    return page(results.name, sentence(results, opening), about, view, sections, results.warnings)

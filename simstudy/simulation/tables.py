@@ -1,13 +1,17 @@
 """A study's summary as readable tables."""
 
 import math
+import re
 from collections.abc import Iterator
+from typing import Any
 
 import pandas as pd
 
+from simstudy.model.arrangement import TWO_GROUPS
 from simstudy.presentation.tables import Table, latex, markdown, significant, with_se
 from simstudy.results.results import Results
-from simstudy.scenario.grid import shown
+from simstudy.scenario.fields import plain
+from simstudy.scenario.grid import phrase, shown
 from simstudy.studies.cell import Estimate
 from simstudy.studies.metrics import METRIC_LABELS
 
@@ -15,11 +19,82 @@ _COLUMN_LABELS = {
     "percent_differential": "% differential",
     "n_control": "n control",
     "n_treatment": "n treatment",
+    "design.correlation": "pair correlation",
+    "design.count": "groups",
+    "batches.count": "batches",
+    "batches.adjust": "adjusted for batches",
+    "counts.depth": "depth",
+}
+# Blocks too long to spell out, and the keys that are named even where they do not vary.
+_LONG_BLOCKS = {
+    "design": ("correlation", "count"),
+    "batches": ("count",),
+    "counts": ("depth",),
+    "noise_from": ("path",),
 }
 
 
 def column_label(name: str) -> str:
-    return METRIC_LABELS.get(name) or _COLUMN_LABELS.get(name) or name.replace("_", " ")
+    spaced = name.replace(".", " ") if name.partition(".")[0] in _LONG_BLOCKS else name
+    return METRIC_LABELS.get(name) or _COLUMN_LABELS.get(name) or spaced.replace("_", " ")
+
+
+def setting_phrase(label: str, value: str) -> str:
+    """A column's label and value as words, such as ``2,000 genes``."""
+    if label == "genes":
+        return f"{int(value):,} gene{'s' * (value != '1')}"
+    if label == "label":
+        return value
+    if value == "none":
+        return f"no {label}"
+    if label.replace(" ", "_") in _LONG_BLOCKS and not value.isdigit():
+        return f"{label}: {value}"
+    if "=" in value:  # a block
+        return f"{label} with " + re.sub(r"(\w+)=", lambda key: f"{column_label(key[1])} ", value)
+    return {"% differential": f"{value}% differential", "n": f"n = {value}"}.get(label, f"{label} {value}")
+
+
+def _value_words(key: str, value: Any) -> str:
+    return f"{value / 1e6:.10g}M" if key.rpartition(".")[2] == "depth" else shown(phrase(value))
+
+
+def _block_words(name: str, blocks: list[dict[str, Any] | None]) -> list[str]:
+    """Each block by its kind and by what tells it from the others of that kind."""
+    kinds: dict[str | None, dict[str, set[str]]] = {}
+    for block in filter(None, blocks):
+        for key, value in block.items():
+            kinds.setdefault(block.get("kind"), {}).setdefault(key, set()).add(repr(value))
+
+    def words(block: dict[str, Any]) -> str:
+        seen = kinds[kind := block.get("kind")]
+        details = [
+            f"{column_label(key)} {_value_words(key, value)}"
+            for key, value in block.items()
+            if len(seen[key]) > 1 or key in _LONG_BLOCKS[name]
+        ]
+        return ", ".join([column_label(kind), *details] if kind else details)
+
+    return [words(block) if block else "none" for block in blocks]
+
+
+def column_words(results: Results) -> list[dict[str, str]]:
+    """Each cell's columns, as a reader is shown them."""
+    scenario = results._scenario
+    words = {
+        name: _block_words(name, [plain(getattr(cell, name)) for cell in scenario.cells])
+        if name in _LONG_BLOCKS
+        else [_value_words(name, cell[name]) for cell in scenario.columns]
+        for name in scenario.columns[0]
+    }
+    return [dict(zip(words, row, strict=True)) for row in zip(*words.values(), strict=True)]
+
+
+def cell_units(results: Results) -> dict[tuple, str]:
+    """For each cell's column values, what its n counts."""
+    return {
+        tuple(columns.values()): getattr(cell, "design", TWO_GROUPS).unit
+        for cell, columns in zip(results._scenario.cells, results._scenario.columns, strict=True)
+    }
 
 
 def cell_labels(results: Results) -> dict[tuple, dict[str, str]]:
@@ -33,7 +108,8 @@ def cell_labels(results: Results) -> dict[tuple, dict[str, str]]:
     balanced = all(cell["n_control"] == cell["n_treatment"] for cell in columns)
     labels = {name: "n" if balanced and name.startswith("n_") else column_label(name) for name in names}
     return {
-        tuple(cell.values()): {label: shown(cell[name]) for name, label in labels.items()} for cell in columns
+        tuple(cell.values()): {label: words[name] for name, label in labels.items()}
+        for cell, words in zip(columns, column_words(results), strict=True)
     }
 
 
@@ -48,27 +124,24 @@ def records(results: Results, rows: pd.DataFrame) -> Iterator[tuple[tuple, Estim
     return ((tuple(row[:width]), Estimate(*row[width:])) for row in rows.to_numpy().tolist())
 
 
-def _brief(row: Estimate) -> str:
-    return "" if math.isnan(row.estimate) else f"{row.estimate:.3f}"
+def _unit_note(results: Results) -> str:
+    units = list(dict.fromkeys(cell_units(results).values()))
+    return "" if units == [TWO_GROUPS.unit] else f"; n counts {' or '.join(units)}"
 
 
-def _largest_se(rows: pd.DataFrame) -> str:
-    return f" (standard errors up to {rows['se'].max():.2g})" if rows["se"].notna().any() else ""
+def summary_as_table(results: Results) -> Table:
+    """One row per cell, procedure and level, and a column per metric.
 
-
-def summary_as_table(results: Results, *, brief: bool = False) -> Table:
-    """One row per cell, procedure and level, and a column per metric. A brief one fits a terminal."""
-    labels, rows = cell_labels(results), main_rows(results)
-    # Few columns fit with their standard errors; many make do with the largest.
-    brief = brief and rows["metric"].nunique() > 4
-    rows = rows[~rows["metric"].isin(["pfer", "discoveries"])] if brief else rows
+    Its text is how a table without a ledger is recognised, so it stays as it is for two groups.
+    """
+    labels = cell_labels(results)
     wide: dict[tuple, dict[str, str]] = {}
-    for cell, row in records(results, rows):
+    for cell, row in records(results, main_rows(results)):
         if (key := (cell, row.procedure, row.level)) not in wide:
             wide[key] = labels[cell] | {"procedure": row.procedure, "level": f"{row.level:g}"}
-        wide[key][column_label(row.metric)] = _brief(row) if brief else with_se(row.estimate, row.se)
-    note = _largest_se(rows) if brief else ", with Monte Carlo standard errors in brackets"
-    return Table.of(f"{results.name}: estimates{note}", list(wide.values()))
+        wide[key][column_label(row.metric)] = with_se(row.estimate, row.se)
+    caption = f"{results.name}: estimates, with Monte Carlo standard errors in brackets{_unit_note(results)}"
+    return Table.of(caption, list(wide.values()))
 
 
 def tables_to_paste(results: Results) -> dict[str, str]:
@@ -86,17 +159,19 @@ def metric_by_procedure(results: Results, metric: str, level: float) -> Table:
     rows = results.summary[(results.summary["metric"] == metric) & (results.summary["level"] == level)]
     wide: dict[tuple, dict[str, str]] = {}
     for cell, row in records(results, rows):
-        wide.setdefault(cell, dict(labels[cell]))[row.procedure] = _brief(row)
-    caption = f"{results.name}: {column_label(metric)} at level {level:g}{_largest_se(rows)}"
+        wide.setdefault(cell, dict(labels[cell]))[row.procedure] = (
+            "" if math.isnan(row.estimate) else f"{row.estimate:.3f}"
+        )
+    errors = f" (standard errors up to {rows['se'].max():.2g})" if rows["se"].notna().any() else ""
+    caption = f"{results.name}: {column_label(metric)} at level {level:g}{errors}{_unit_note(results)}"
     return Table.of(caption, list(wide.values()))
 
 
-def comparison_as_table(comparison: pd.DataFrame, *, longest: int | None = None) -> Table:
-    """If there are more rows than `longest`, only those that do not agree."""
-    agreeing = comparison["verdict"] == "agrees"
-    caption = f"Comparison with print: {agreeing.sum()} of {len(comparison)} agree"
-    if longest is not None and len(comparison) > longest:
-        comparison, caption = comparison[~agreeing], caption + ("" if agreeing.all() else "; these do not")
+def comparison_verdict(comparison: pd.DataFrame) -> str:
+    return f"Comparison with print: {(comparison['verdict'] == 'agrees').sum()} of {len(comparison)} agree"
+
+
+def comparison_as_table(comparison: pd.DataFrame) -> Table:
     rows = [
         [
             row.source,
@@ -107,4 +182,6 @@ def comparison_as_table(comparison: pd.DataFrame, *, longest: int | None = None)
         ]
         for row in comparison.itertuples()
     ]
-    return Table(caption, ["source", "quantity", "published", "ours (se)", "verdict"], rows)
+    return Table(
+        comparison_verdict(comparison), ["source", "quantity", "published", "ours (se)", "verdict"], rows
+    )

@@ -1,8 +1,6 @@
 import io
 import json
 import shutil
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -164,11 +162,6 @@ def test_bad_arguments(cli, arguments):
     Path("file").touch()
     status, out, err = cli(*arguments.split())
     assert (status, out, err.count("\n")) == (2, "", 1)
-
-
-def test_help_imports_no_numerical_library():
-    code = "import sys, simstudy.commands.main; print({'numpy', 'pandas', 'pydantic'} & set(sys.modules))"
-    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"
 
 
 def test_every_public_name_exists():

@@ -10,14 +10,16 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from simstudy.model.arrangement import TWO_GROUPS, Arrangement
 from simstudy.presentation.style import GUIDE_COLOUR, procedure_styles, sample_size_axis, wrapped
 from simstudy.results.findings import headline_level, with_cell_numbers
 from simstudy.results.results import Results
-from simstudy.scenario.grid import shown
 from simstudy.simulation.figures.drawing import Drawing, cell_rows, drawing, group_sizes
 from simstudy.simulation.figures.error_bars import ErrorBarFigure, root_scale
 from simstudy.simulation.figures.names import curves
-from simstudy.simulation.tables import cell_labels, column_label
+from simstudy.simulation.tables import cell_labels, cell_units, column_label, column_words, setting_phrase
+
+_LETTERS_ACROSS = 100  # that fit under the overview
 
 
 def drawings(results: Results) -> Iterator[Drawing]:
@@ -27,22 +29,22 @@ def drawings(results: Results) -> Iterator[Drawing]:
     )
 
 
-def _describe(results: Results, index: int, *, with_n: bool = True) -> str:
+def _describe(results: Results, index: int, columns: dict[str, str], *, with_n: bool = True) -> str:
     cell: Any = results._scenario.cells[index]
-    columns = results._scenario.columns[index]
     parts = [f"{cell.genes:,} genes", f"{cell.percent_differential:g}% differential"]
     if with_n:
-        parts.append(group_sizes(cell))
+        parts.append(group_sizes(cell) + f" {cell.design.unit}" * (cell.design.unit != TWO_GROUPS.unit))
     others = {key: value for key, value in columns.items() if key not in (*cell.leading_columns, "label")}
     if cell.correlation or "correlation" in others:
         parts.append("correlated" if cell.correlation else "independent")
         if len({other.correlation for other in results._scenario.cells} - {None}) == 1:  # type: ignore[attr-defined]
             others.pop("correlation", None)
-    return ", ".join(parts + [f"{column_label(key)} {shown(value)}" for key, value in others.items()])
+    return ", ".join(parts + [setting_phrase(column_label(key), value) for key, value in others.items()])
 
 
 def _error_bars(results: Results) -> Iterator[Drawing]:
     template, prefix, number = cache(ErrorBarFigure), results._scenario.header.figures.prefix, 0
+    words = column_words(results)
 
     def prepare(
         procedures: tuple[str, ...], title: str, level: float, values: dict
@@ -60,30 +62,31 @@ def _error_bars(results: Results) -> Iterator[Drawing]:
             }
             name = f"Figure {prefix.removeprefix('figure-')}{number}"
             title = (
-                f"{name}. {cell.label + ': ' if cell.label else ''}{_describe(results, index)}, "
-                f"level {level:g}"
+                f"{name}. {cell.label + ': ' if cell.label else ''}"
+                f"{_describe(results, index, words[index])}, level {level:g}"
             )
             yield partial(prepare, cell.procedures, title, level, values)
 
 
 def _power_curves(results: Results) -> Iterator[Drawing]:
     power = [rows[rows["metric"] == "power"] for _, rows in cell_rows(results)]
+    words = column_words(results)
     for cells in curves(results._scenario):
-        label = results._scenario.cells[cells[0]].label
-        title = (f"{label}. " if label else "") + _describe(results, cells[0], with_n=False)
-        yield drawing(
-            _power_curve, title, pd.concat([power[index] for index in cells]), list(results._procedures)
+        first: Any = results._scenario.cells[cells[0]]
+        title = f"{first.label}. " * bool(first.label) + _describe(
+            results, cells[0], words[cells[0]], with_n=False
         )
+        rows = pd.concat([power[index] for index in cells])
+        yield drawing(_power_curve, title, rows, list(results._procedures), first.design)
 
 
-def _power_curve(title: str, power: pd.DataFrame, procedures: list[str]) -> Figure:
+def _power_curve(title: str, power: pd.DataFrame, procedures: list[str], design: Arrangement) -> Figure:
     levels, styles = list(power["level"].unique()), procedure_styles(procedures)
     columns, rows = min(len(levels), 3), -(-len(levels) // 3)
     figure = Figure(figsize=(5.5 if len(levels) == 1 else 7.5, 0.8 + 3 * rows), layout="constrained")
     balanced = (power["n_control"] == power["n_treatment"]).all()
-    power = power.assign(n=power["n_control"] + (0 if balanced else power["n_treatment"])).sort_values(
-        "n", kind="stable"
-    )
+    sizes = power["n_control"] if balanced else design.total(power["n_control"], power["n_treatment"])
+    power = power.assign(n=sizes).sort_values("n", kind="stable")
     lines: dict[str, Any] = {}
     for position, level in enumerate(levels, 1):
         axes = figure.add_subplot(rows, columns, position)
@@ -93,7 +96,9 @@ def _power_curve(title: str, power: pd.DataFrame, procedures: list[str]) -> Figu
             )
         axes.axhline(0.8, color=GUIDE_COLOUR, linestyle=":", linewidth=0.9)
         axes.set(
-            ylim=(0, 1.02), ylabel="Power", xlabel="Arrays per group" if balanced else "Arrays in both groups"
+            ylim=(0, 1.02),
+            ylabel="Power",
+            xlabel=design.unit.capitalize() if balanced else "Samples in total",
         )
         axes.set_title(f"Level {level:g}; bars are two standard errors", loc="left", size=8.5)
         sample_size_axis(axes, power["n"].unique())
@@ -125,7 +130,7 @@ def _overview(results: Results) -> Figure:
     )
     place = pd.DataFrame({"x": x, "run": runs}, index=cells["cell"])
     lines = {}
-    for axes, metric in zip(panels, ("fwer", "fdr", "power"), strict=True):
+    for axes, metric in zip(panels, ("power", "fdr", "fwer"), strict=True):
         power = 1 if metric == "power" else 0.5
         for name, points in (
             rows[rows["metric"] == metric].join(place, on="cell").groupby("procedure", sort=False)
@@ -152,17 +157,23 @@ def _overview(results: Results) -> Figure:
             axes.axhline(level**0.5, color=GUIDE_COLOUR, linestyle="--", linewidth=0.9)
     _settings_strip(strip, x, codes, names, key)
     figure.legend(list(lines.values()), list(lines), loc="outside lower center", ncols=min(len(lines), 6))
-    figure.suptitle(wrapped(f"{results.name} at level {level:g} (dashed); bars are two standard errors"))
+    units = " or ".join(dict.fromkeys(cell_units(results).values()))
+    title = f"{results.name} at level {level:g} (dashed); bars are two standard errors; n counts {units}"
+    figure.suptitle(wrapped(title, 95))
     return figure
 
 
 def _shorten(labels: list[dict[str, str]]) -> tuple[list[dict[str, str]], list[str]]:
     """Long settings become letters, explained in a key."""
     letters: dict[tuple[str, str], str] = {}
+    room = {
+        name: max(12, _LETTERS_ACROSS // len(list(groupby(label[name] for label in labels))))
+        for name in labels[0]
+    }
     short = [
         {
             name: value
-            if len(value) <= 12
+            if len(value) <= room[name]
             else letters.setdefault((name, value), chr(65 + len(letters) % 26))
             for name, value in label.items()
         }

@@ -1,0 +1,116 @@
+"""What is said of an analysis, in report.html and in the terminal."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from simstudy.analysis.data_set import DataSet
+from simstudy.analysis.diagnostics import Diagnostics
+from simstudy.analysis.result import Analysis
+from simstudy.analysis.sample_map import SampleMap
+from simstudy.analysis.volcano import Volcano, gene_rows, volcano_data
+from simstudy.presentation.page import Picture, Section, View, page
+from simstudy.presentation.tables import Table, frame_as_table
+from simstudy.procedures.registry import Procedure, find_procedure
+from simstudy.readers import Experiment
+from simstudy.results.findings import RATE_NAMES
+
+_GENES_WITHOUT_SCRIPT = 50
+FIGURES = {
+    "volcano": "Each gene's difference against its significance.",
+    "p_values": "The unadjusted p-values. A peak at the left is signal; the rest should be about flat.",
+    "samples": "The samples' first two principal components. Samples that are alike lie close together.",
+    "diagnostics": "Residuals, variances and the distribution of z.",
+}
+COUNT_FIGURES = {
+    "ma": "Each gene's difference against its mean. The cloud should be centred on zero.",
+    "libraries": "The library sizes. A dot far from the top of its bar shows an unusual composition.",
+    "mean_variance": "The mean-variance trend. Genes with few reads are noisier.",
+}
+
+
+@dataclass(frozen=True)
+class Workings:
+    """What the report needs besides the results."""
+
+    experiment: Experiment
+    data: DataSet
+    procedures: list[Procedure]
+    diagnostics: Diagnostics
+    sample_map: SampleMap
+
+
+def analysis_answer(analysis: Analysis) -> str:
+    """What the first procedure found."""
+    first = analysis.summary.iloc[0]
+    rate = RATE_NAMES.get(find_procedure(first["procedure"]).adjustment.controls or "", "level")
+    found = first["discoveries"]
+    sides = f": {first['up']:,} up and {first['down']:,} down" if found and "up" in first else ""
+    return (
+        f"{first['procedure']} finds {f'{found:,}' if found else 'none'} of {first['tested']:,} tested genes "
+        f"to differ, at a {rate} of {analysis.level:g}{sides}."
+    )
+
+
+def analysis_tables(analysis: Analysis) -> list[Table]:
+    tables = [frame_as_table(f"Discoveries among {len(analysis.table):,} genes", analysis.summary)]
+    if (top := analysis.top_genes) is not None:
+        caption = (
+            f"Top genes, corrected for their selection ({top['method'][0]}, "
+            f"{top['confidence'][0]:.0%} intervals)"
+        )
+        tables.append(frame_as_table(caption, top.drop(columns=["method", "confidence"])))
+    return tables
+
+
+def _diagnosis(analysis: Analysis, experiment: Experiment) -> list[str]:
+    numbers, as_scenario = analysis.diagnostics, not (experiment.counts or experiment.design.pair is not None)
+    return [
+        f"The log of the genes' true residual variances has mean {numbers['variance_log_mean']:.3f} and sd "
+        f"{numbers['variance_log_sd']:.3f}"
+        + ("; these are a scenario's log_mean and log_sd." if as_scenario else "."),
+        "The empirical null of z could not be fitted."
+        if np.isnan(numbers["null_sd"])
+        else f"The empirical null of z has mean {numbers['null_mean']:.2f} and sd {numbers['null_sd']:.2f}. "
+        "An sd well above 1 means that many genes differ a little, "
+        "or that something unrecorded differs between the groups.",
+    ]
+
+
+def analysis_report(
+    analysis: Analysis, workings: Workings, volcano: Volcano, images: dict[str, bytes], table_name: str
+) -> str:
+    """`images` holds the figures that were drawn, by file name."""
+
+    def pictures(*stems: str) -> list[Picture]:
+        descriptions = FIGURES | COUNT_FIGURES
+        return [
+            Picture(descriptions[stem], images[f"{stem}.png"]) for stem in stems if f"{stem}.png" in images
+        ]
+
+    experiment, options = workings.experiment, workings.data.options
+    strongest = gene_rows(analysis, volcano).iloc[volcano.strongest_first()[:_GENES_WITHOUT_SCRIPT]]
+    still = [frame_as_table(f"The {len(strongest)} strongest genes; all are in {table_name}", strongest)]
+    view = View(
+        Path(__file__).with_suffix(".js"),
+        volcano_data(analysis, volcano, table_name),
+        Section("", tables=still, pictures=pictures("volcano")),
+    )
+    methods = [
+        f"Alternative: {options.alternative.replace('_', '-')}. Resamples, where used: up to "
+        f"{options.resamples:,}. A procedure's column in the table of genes holds its adjusted p-values."
+    ]
+    meanings = [[step.name, step.describe(experiment.design)] for step in workings.procedures]
+    design = f"{experiment.design.describe()}; differences are {experiment.contrast}."
+    sections = [
+        Section("Findings", [design], analysis_tables(analysis), pictures("ma", "p_values")),
+        *[Section("Samples", pictures=pictures("samples", "libraries"))] * bool(images),
+        Section("What was read", analysis.read),
+        Section(
+            "Diagnostics", _diagnosis(analysis, experiment), pictures=pictures("diagnostics", "mean_variance")
+        ),
+        Section("Methods", methods, [Table("", ["procedure", "meaning"], meanings)]),
+    ]
+    title = f"Analysis of {Path(experiment.source).name}: {experiment.contrast}"
+    return page(title, analysis_answer(analysis), "", view, sections, analysis.warnings)
