@@ -84,20 +84,20 @@ def compare(counts: pd.DataFrame, design: Design, expected: pd.DataFrame, sizes:
     trend, voom, nb = (Evidence(TESTS[name], data, Options()) for name in ("trend", "voom", "nb"))
     ours, theirs = (simstudy.adjust(p) <= 0.05 for p in (nb.p[0], expected["NB"]))
     close = np.abs(nb.statistic.difference[0] - expected["NB.difference"]) <= 0.01
-    return (
-        f"{data.genes:>6}{relative_error(data.reads.library_sizes, sizes):>9.0e}"
-        f"{relative_error(trend.p[0], expected['Trend']):>9.0e}{relative_error(voom.p[0], expected['Voom']):>9.0e}"
-        f"{f'{(ours & theirs).sum()} of {(ours | theirs).sum()}':>17}"
-        f"{(ours & theirs).sum() / max((ours | theirs).sum(), 1):>8.1%}{close.mean():>17.2%}"
+    pairs = (
+        (data.reads.library_sizes, sizes),
+        (trend.p[0], expected["Trend"]),
+        (voom.p[0], expected["Voom"]),
     )
+    errors = "".join(f"{relative_error(*pair):>9.0e}" for pair in pairs)
+    both, either = (ours & theirs).sum(), (ours | theirs).sum()
+    return f"{data.genes:>6}{errors}{both:>8} of{either:>6}{both / max(either, 1):>8.1%}{close.mean():>17.2%}"
 
 
 if __name__ == "__main__":
     folder, cache = map(Path, sys.argv[1:3])
     cache.mkdir(parents=True, exist_ok=True)
-    print(
-        f"{'':<20}{'genes':>6}{'TMM':>9}{'Trend':>9}{'Voom':>9}{'NB: shared discoveries':>25}{'within 0.01':>17}"
-    )
+    print(f"{'genes':>26}{'TMM':>9}{'Trend':>9}{'Voom':>9}{'NB: shared discoveries':>25}{'within 0.01':>17}")
     for name in sys.argv[3:] or CASES:
         counts, sheet, design = load(folder, CASES[name])
         expected = from_r(counts, sheet, CASES[name].formula, cache / f"{name}.csv")

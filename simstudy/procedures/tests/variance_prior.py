@@ -75,9 +75,11 @@ def log_variance_moments(variances: np.ndarray, df: Size) -> tuple[np.ndarray, n
 def _inverse_trigamma(target: np.ndarray) -> np.ndarray:
     # Newton's method on 1/trigamma, which is almost a straight line.
     root = (0.5 + 1 / target).astype(float)
-    for _ in range(30):
-        trigamma, slope = special.zeta(2, root), -2 * special.zeta(3, root)
-        root, previous = root + trigamma * (1 - trigamma / target) / slope, root
+    for _ in range(15):
+        previous = root
+        for _ in range(2):  # rounding can leave it alternating between two neighbours
+            trigamma, slope = special.zeta(2, root), -2 * special.zeta(3, root)
+            root = root + trigamma * (1 - trigamma / target) / slope
         if (root == previous).all():
             break
     return root
