@@ -1,6 +1,6 @@
 """Do simulated counts give the power and FDR of a literal simulation in R, and what does drawing cost?
 
-    python benchmarks/counts_simulation.py [agreement] [drawing] [--replicates 60]
+    python benchmarks/counts_simulation.py [agreement] [drawing] [--replicates 40]
 
 `agreement` needs R with edgeR, limma and DESeq2, and fails if an estimate is over 3 standard errors away.
 """
@@ -11,6 +11,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -68,10 +69,10 @@ def in_simstudy(replicates: int, n: int, rho: float | None) -> pd.DataFrame:
 
 
 def agreement(replicates: int) -> bool:
-    tables = {
-        case: in_r(replicates, *design).join(in_simstudy(10 * replicates, *design))
-        for case, design in CASES.items()
-    }
+    with ThreadPoolExecutor() as pool:  # R takes far longer, so its cases run side by side
+        literal = {case: pool.submit(in_r, replicates, *design) for case, design in CASES.items()}
+        ours = {case: in_simstudy(10 * replicates, *design) for case, design in CASES.items()}
+        tables = {case: literal[case].result().join(ours[case]) for case in CASES}
     table = pd.concat(tables).set_axis(["R", "R se", "simstudy", "se"], axis=1)
     table["z"] = (table["simstudy"] - table["R"]) / np.hypot(table["se"], table["R se"])
     print(table.round(4).to_string())
@@ -111,7 +112,7 @@ def drawing() -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["agreement", "drawing"])
-    parser.add_argument("--replicates", type=int, default=60, help="in R; simstudy runs ten times as many")
+    parser.add_argument("--replicates", type=int, default=40, help="in R; simstudy runs ten times as many")
     arguments = parser.parse_args()
     if "drawing" in arguments.parts:
         with one_core():

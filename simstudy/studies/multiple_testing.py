@@ -151,6 +151,10 @@ class MultipleTestingCell(TestingCell, ExpressionModel):
         per_gene += 10 * (len(self.layout.cell_sizes) - 2)
         per_gene += 15 * len({procedure.test.name for procedure in chosen})
         fixed = 0.0
+        if self.filters_genes:  # counts are drawn, normalised and tested one replicate at a time
+            tests = {procedure.test.name for procedure in chosen}
+            per_gene += arrays * (20 + 15 * bool(dependent) + 40 * ("Voom" in tests) + 100 * ("NB" in tests))
+            fixed += 2e6 * (1 + len(tests & {"Trend", "Voom", "NB"}))
         for procedure in chosen:
             if uses_arrays(procedure):
                 per_gene += 15 * arrays
@@ -169,7 +173,9 @@ class MultipleTestingCell(TestingCell, ExpressionModel):
         arrays = self.samples
         chosen = [self.procedure(name) for name in self.procedures]
         total = (130 + 10 * len(self.layout.cell_sizes)) * self.genes * self.chunk_size()
-        if self.needs_arrays or any(map(uses_arrays, chosen)):
+        if self.filters_genes:
+            total = self.genes * (300 + 40 * arrays) + 16 * self.differential * self.chunk_size()
+        elif self.needs_arrays or any(map(uses_arrays, chosen)):
             total += 32 * self.genes * arrays
         return total + 40 * self.resamples * arrays * any(procedure.resamples for procedure in chosen)
 
