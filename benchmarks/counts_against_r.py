@@ -91,7 +91,8 @@ def compare(counts: pd.DataFrame, design: Design, expected: pd.DataFrame, sizes:
     )
     errors = "".join(f"{relative_error(*pair):>9.0e}" for pair in pairs)
     both, either = (ours & theirs).sum(), (ours | theirs).sum()
-    return f"{data.genes:>6}{errors}{both:>8} of{either:>6}{both / either if either else 1:>8.1%}{close.mean():>17.2%}"
+    share = both / either if either else 1
+    return f"{data.genes:>6}{errors}{both:>8} of{either:>6}{share:>8.1%}{close.mean():>17.2%}"
 
 
 if __name__ == "__main__":

@@ -16,7 +16,6 @@ from simstudy.analysis.data_set import DataSet
 from simstudy.procedures.counts.libraries import expressed_genes, log_cpm, prepare_counts
 from simstudy.procedures.counts.tmm import tmm_factors
 from simstudy.procedures.counts.voom import mean_variance
-from simstudy.procedures.data_sets import DataSets
 from simstudy.procedures.design import Design
 from simstudy.procedures.evidence import Evidence
 from simstudy.procedures.options import Options
@@ -77,7 +76,7 @@ def test_trend_on_log_values_with_gaps_equals_limma(genes):
     logs = np.log2(COUNTS[COUNTS.mean(axis=1) > 10].to_numpy()[:genes] + 0.5)
     row, column = np.indices(logs.shape) + 1
     logs[((row * 5 + column * 7) % 11 == 0) | ((row == 7) & (TWO == 1))] = np.nan
-    data = DataSet(DataSets.of(Design(TWO), logs.T[None], plain.seeded), Options())
+    data = DataSet.of(Design(TWO), logs.T, Options(), plain.seeded)
     expected = fixture("trend_with_gaps").query(f"genes == {genes}")["Trend"]
     np.testing.assert_allclose(data.apply(find_procedure("Trend"))[0], expected, rtol=1e-6)
 
@@ -94,13 +93,13 @@ def test_one_sided_p_is_half_the_two_sided_in_the_direction_of_the_difference(na
 
 @pytest.mark.parametrize("name", DESIGNS)
 def test_every_adjustment_of_p_values_follows_each_test(name):
-    data = DataSet(prepared(name)[0], Options())
+    data = DataSet.of(DESIGNS[name], COUNTS.to_numpy().T, Options(), plain.seeded, counts=True)
     procedures = [procedure for procedure in all_procedures(DESIGNS[name]) if procedure.test.name in TESTS]
     assert len(procedures) >= 3 * 9
     for procedure in procedures:
         values, failure = data.apply(procedure)
         assert not procedure.resamples
-        assert failure or ((values >= 0) & (values <= 1)).all(), procedure.name
+        assert failure or np.array_equal((values >= 0) & (values <= 1), data.kept), procedure.name
 
 
 @pytest.mark.parametrize("test", TESTS)
