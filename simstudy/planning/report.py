@@ -134,14 +134,14 @@ def slider_sizes(plan: Plan, assumptions: Assumptions) -> pd.DataFrame:
 def _slider(plan: Plan, assumptions: Assumptions) -> dict[str, Any]:
     """What report.js draws."""
     sizes, question = slider_sizes(plan, assumptions), assumptions.question
-    asked = plan.forecast["n_per_group"].max() if len(plan.forecast) else sizes["n_per_group"].median()
-    start = plan.n_per_group or plan.affordable_n or asked
+    asked = plan.forecast["n_per_group"].tolist() if len(plan.forecast) else [sizes["n_per_group"].median()]
+    start = asked[-1] if question.detectable else plan.n_per_group or plan.affordable_n or asked[0]
     notes = [
         "Between the simulated sizes the values are interpolated: confirm a size by planning at it.",
         f"Each sample has {reads(plan.depth)}." if plan.depth else "",
         "The numbers and curves are for the model most typical of the pilot. The forecast below also allows "
         "for the pilot's uncertainty, so its discoveries can differ." * bool(assumptions.alternatives),
-        "The curves are for the fold change found at the largest size." if question.detectable else "",
+        f"The curves are for one fold change, the one tried at n = {start:,}." if question.detectable else "",
         "With --cost-per-sample, the cost is shown too." if "cost" not in sizes else "",
     ]
     return {

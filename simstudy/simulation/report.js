@@ -57,7 +57,7 @@ function chooseRows(changed) {
   const drawable = panels();
   let rows = data.rows.filter((row) => drawable.some((panel) => row.values[panel.metricOf(row)]));
   const steps = filters.map((filter, column) => [filter, () => {
-    filter.parentNode.hidden = column === x || column === PROCEDURE || data.keys[x].followers.includes(column);
+    filter.parentNode.hidden = column === x || column === PROCEDURE || !varying.includes(column) || data.keys[x].followers.includes(column);
     if (filter.parentNode.hidden) filter.value = ALL;
     const fits = (row) => filter.value === ALL || row.keys[column] === Number(filter.value);
     if (!rows.some(fits)) filter.value = rows[0].keys[column];
@@ -72,8 +72,9 @@ function chooseRows(changed) {
 
 function xAxis(rows, x) {
   const key = data.keys[x];
-  const title = key.name === "n" ? distinct(rows.map((row) => data.units[row.unit])).join(" or ") : key.name;
-  const name = title === "n control" || title === "n treatment" ? title : title[0].toUpperCase() + title.slice(1);
+  const units = distinct(rows.map((row) => data.units[row.unit])).join(" or ");
+  const title = { n: units, "n control": `control ${units}`, "n treatment": `treatment ${units}` }[key.name] ?? key.name;
+  const name = title[0].toUpperCase() + title.slice(1);
   const present = distinct(rows.map((row) => row.keys[x]));
   if (key.numbers) {
     const axis = sizeAxis(name, present.map((value) => key.numbers[value]));
@@ -120,7 +121,7 @@ function chartOf(rows, panel, y, x) {
 }
 
 function drawCharts(x) {
-  const apart = columns.filter((column) => !filters[column].parentNode.hidden);
+  const apart = columns.filter((column) => !filters[column].parentNode.hidden || (column === LEVEL && x !== LEVEL));
   const facets = groupBy(shown, (row) => apart.map((column) => row.keys[column]).join());
   const scales = panels().map((panel) => [panel, yAxis(panel)]);
   charts.replaceChildren();

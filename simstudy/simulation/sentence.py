@@ -13,11 +13,15 @@ from simstudy.simulation.opening import Opening, Row
 from simstudy.simulation.tables import cell_labels
 
 _USUAL_POWER = 0.8
+_ENOUGH_REPLICATES = 100  # below this, a FWER of twice 0.05 passes for held
 
 
 def sentence(results: Results, opening: Opening) -> str:
     is_grid = results._scenario.header.study == "multiple_testing"
-    return _of_grid(opening) if is_grid else _of_one_measure(results, opening)
+    text = _of_grid(opening) if is_grid else _of_one_measure(results, opening)
+    fewest = min(cell.replicates for cell in results._cells)
+    rough = f" With only {fewest} replicate{'s' * (fewest > 1)}, this is a rough guide."
+    return text + rough * (fewest < _ENOUGH_REPLICATES)
 
 
 def _by_procedure(rows: list[Row], metric: str) -> dict[str, list[Row]]:

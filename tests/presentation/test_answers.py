@@ -76,6 +76,7 @@ def test_every_grid_has_an_opening(keys, across, words):
     results = run(**keys)
     assert Opening.of(results).across == across
     assert words in said(results)
+    assert said(results).endswith("With only 10 replicates, this is a rough guide.")
 
 
 def test_a_share_is_not_rounded_to_none_or_all():

@@ -14,6 +14,7 @@ const MARKERS = [
 ];
 const LETTER_WIDTH = 6.8;
 const REACH = 40; // pixels from the pointer within which a point answers
+const placed = (series) => series.points.filter((point) => Number.isFinite(point.y));
 const shortened = (text, most) => (text.length > most ? `${text.slice(0, most - 1)}…` : text);
 
 function roundTicks(low, high, count) {
@@ -64,7 +65,7 @@ function addKey(legend, series, text) {
 }
 
 function drawAxes(svg, spec, width) {
-  const points = spec.series.flatMap((series) => series.points).concat(spec.guides ?? []);
+  const points = spec.series.flatMap(placed).concat(spec.guides ?? []);
   const longest = Math.min(22, Math.max(0, ...(spec.x.categories ?? []).map((name) => name.length)));
   const slanted = longest * LETTER_WIDTH + 6 > (width - 60) / spec.x.categories?.length;
   const bottom = (spec.height ?? 300) * (width < 420 ? 0.8 : 1) - 42;
@@ -99,7 +100,7 @@ function drawAxes(svg, spec, width) {
 
 // Returns the points with their pixels.
 function drawSeries(svg, series, axes) {
-  const spots = series.points.filter((point) => Number.isFinite(point.y)).map(
+  const spots = placed(series).map(
     (point) => ({ point, x: axes.x(point.x) + (series.dodge ?? 0), y: axes.y(point.y) }));
   const ranged = spots.filter(({ point }) => Number.isFinite(point.low) && Number.isFinite(point.high));
   const edge = (side) => ranged.map(({ point, x }) => `${x} ${axes.y(point[side])}`);
