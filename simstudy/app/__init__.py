@@ -1,0 +1,1 @@
+"""`plan` in a browser, for the person at this machine."""

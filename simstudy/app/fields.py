@@ -1,0 +1,172 @@
+"""What the form asks. A field is named after the option of `plan` that it fills."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+Condition = dict[str, tuple[str | bool, ...]]  # each of these fields has one of these values
+Columns = Mapping[str, list[str]]  # a sample sheet's headings, with the distinct values under each
+
+
+@dataclass(frozen=True)
+class Field:
+    name: str
+    label: str
+    default: str = ""
+    hint: str = ""
+    kind: Literal["text", "list", "radio", "select", "tick", "ticks", "file"] = "text"
+    choices: Mapping[str, str] = field(default_factory=dict)  # value -> label
+    when: tuple[Condition, ...] = ({},)  # it is shown, and counts, if any of these holds
+    needed: bool = False
+    fills: str = ""  # the option, if not `name`
+    steers: bool = False  # it fills no option, and only decides which fields are shown
+
+    @property
+    def option(self) -> str:
+        return self.fills or self.name
+
+
+_COUNTS: Condition = {"counts": ("yes",)}
+_LOG: Condition = {"counts": ("",)}
+_ASSUMED: Condition = {"source": ("assumptions",)}
+_PILOT: Condition = {"source": ("pilot",)}
+_STATED: Condition = {"effects": ("stated",)}
+_GIVEN_EFFECT: Condition = {"goal": ("power", "discoveries", "forecast")}
+_BLANK = {"": "As the file suggests"}
+
+# fmt: off
+DATA = (
+    Field("counts", "What will you measure?", kind="radio",
+          choices={"yes": "RNA-seq read counts", "": "Log-scale values: arrays, proteomics"}),
+    Field("source", "What do you know about it?", "assumptions", kind="radio", steers=True,
+          choices={"assumptions": "I will make assumptions", "pilot": "I have data from a pilot"}),
+    Field("genes", "Genes or proteins measured", "2000", when=(_ASSUMED | _LOG,), needed=True),
+    Field("sd", "Standard deviation between samples", "0.5", when=(_ASSUMED | _LOG,), needed=True,
+          hint="Within one group, on the log2 scale."),
+    Field("count_genes", "Genes expressed", "15000", when=(_ASSUMED | _COUNTS,), needed=True, fills="genes"),
+    Field("setting", "Samples come from", "human_tissue", kind="select", when=(_ASSUMED | _COUNTS,),
+          choices={"inbred": "Inbred or cultured organisms", "human_cell_lines": "Human cell lines",
+                   "human_tissue": "Human tissue"},
+          hint="This sets how much replicates vary."),
+    Field("pilot", "The pilot's matrix", kind="file", when=(_PILOT,), needed=True,
+          hint="Genes in rows, samples in columns. CSV, TSV or Excel."),
+    Field("log2", "The values are not yet logarithms", kind="tick", when=(_PILOT | _LOG,)),
+    Field("samples", "Its sample sheet", kind="file", when=(_PILOT,),
+          hint="A row for each sample, with its name and group. Without one, all samples are controls."),
+    Field("depth", "Reads per sample", kind="list", when=(_COUNTS,),
+          hint="Those that map to genes. Blank means 20M, or the pilot's. Compare several: 10M 20M 40M."),
+)
+READING = (
+    Field("gene_column", "Column of gene names", when=(_PILOT,)),
+    Field("sample_column", "Sheet's column of sample names", when=(_PILOT,)),
+    Field("worksheet", "Worksheet with the matrix", when=(_PILOT,)),
+    Field("layer", "Layer of an .h5ad file", when=(_PILOT,)),
+    Field("missing", "Word for a missing value", when=(_PILOT,)),
+    Field("zeros", "A zero means", kind="select", when=(_PILOT | _LOG,),
+          choices=_BLANK | {"missing": "Not measured", "real": "None present"}),
+    Field("decimal", "Decimal mark", kind="select", when=(_PILOT,),
+          choices=_BLANK | {".": "Point: 1.5", ",": "Comma: 1,5"}),
+    Field("encoding", "Text encoding", when=(_PILOT,), hint="Such as cp1251 or gbk."),
+)
+DESIGN = (
+    Field("design", "What is compared?", kind="select", when=(_ASSUMED,),
+          choices={"": "Two independent groups", "paired": "Pairs, such as before and after",
+                   "groups": "Several groups, of which one differs",
+                   "interaction": "Two factors: their interaction"}),
+    Field("paired", "Correlation within a pair", "0.5", needed=True,
+          when=(_ASSUMED | {"design": ("paired",)},), hint="From 0, if pairing does not help, to below 1."),
+    Field("group_count", "Number of groups", "3", when=(_ASSUMED | {"design": ("groups",)},), needed=True),
+    Field("batches", "Batches", when=(_ASSUMED,), hint="Blank for one. Each batch holds every group."),
+)
+EFFECTS = (
+    Field("effects", "Which changes do you expect?", "fitted", kind="radio", when=(_PILOT,), steers=True,
+          choices={"fitted": "Those that the pilot suggests", "stated": "I will state them"}),
+    Field("min_fold_change", "Smallest fold change that matters",
+          when=(_PILOT | _GIVEN_EFFECT | {"effects": ("fitted",)},),
+          hint="Optional, such as 1.5. Power then counts only those genes."),
+    Field("fold_change", "Fold change", "2", when=(_ASSUMED | _GIVEN_EFFECT, _STATED | _GIVEN_EFFECT),
+          needed=True, hint="Of each gene that changes. 2 is a doubling."),
+    Field("percent_differential", "Percent of genes that change", "10", when=(_ASSUMED, _STATED),
+          needed=True),
+)
+TARGET = (
+    Field("goal", "What do you want to know?", "power", kind="select", steers=True,
+          choices={"power": "Samples to reach a power", "discoveries": "Samples to find enough genes",
+                   "forecast": "What my samples will find", "detectable": "The smallest detectable change"}),
+    Field("at", "Samples per group, or pairs", "6", kind="list", needed=True,
+          when=({"goal": ("forecast", "detectable")},), hint="One size or several: 4 6 10."),
+    Field("power", "Power", "80%", when=({"goal": ("power", "detectable")},), needed=True,
+          hint="The share of the changing genes that you find."),
+    Field("discoveries", "Changing genes to find", "100", when=({"goal": ("discoveries",)},), needed=True),
+    Field("level", "False discovery rate", "5%", needed=True,
+          hint="The share of your findings that may be false."),
+)
+MORE = (
+    Field("procedure", "Analysis", "MT-BH", kind="select", when=(_LOG,),
+          choices={"MT-BH": "Moderated t test, as in limma", "TT-BH": "Ordinary t test",
+                   "WT-BH": "Welch's t test", "RT-BH": "Wilcoxon rank-sum test"}),
+    Field("count_procedure", "Analysis", "Voom-BH", kind="select", when=(_COUNTS,), fills="procedure",
+          choices={"Voom-BH": "Moderated t test with voom's weights",
+                   "Trend-BH": "Moderated t test with a trend", "NB-BH": "Negative binomial test"}),
+    Field("assurance", "Chance of reaching the target", when=({"goal": ("power", "discoveries")},),
+          hint="Such as 90%. Blank plans for the average experiment."),
+    Field("allocation", "Treated samples for each control", hint="Blank for equal groups."),
+    Field("bcv", "Biological coefficient of variation", when=(_ASSUMED | _COUNTS,),
+          hint="One for all genes, such as 0.4, if you know it."),
+    Field("cost_per_sample", "Cost of a sample", hint="In any currency."),
+    Field("cost_per_million_reads", "Cost of a million reads", when=(_COUNTS,)),
+    Field("budget", "Budget", hint="Shows what this buys."),
+)
+# fmt: on
+FIXED = (*DATA, *READING, *DESIGN, *EFFECTS, *TARGET, *MORE)
+_CHOOSE, _NONE = {"": "Choose..."}, {"": "None"}
+_OFFERED_AS_CATEGORIES = 20  # a column with more distinct numbers than this is a measurement
+
+
+def _as_choices(names: list[str]) -> dict[str, str]:
+    return dict(zip(names, names, strict=True))
+
+
+def group_column_field(columns: Columns, usual: str) -> Field:
+    choices = _CHOOSE | _as_choices(list(columns))
+    return Field(
+        "group_column", "Column of groups", usual, kind="select", choices=choices, when=(_PILOT,), needed=True
+    )
+
+
+def comparison_fields(groups: list[str], others: Columns, numeric: list[str]) -> list[Field]:
+    """The design of a pilot with these groups, whose sheet has these other columns."""
+    fields, two = [], _PILOT
+
+    def select(name: str, label: str, names: list[str], default: str = "", hint: str = "") -> Field:
+        needed = name in ("control", "treatment")
+        choices = (_CHOOSE if needed else _NONE) | _as_choices(names)
+        return Field(
+            name, label, default, hint, "select", choices, (_PILOT if name == "pair" else two,), needed
+        )
+
+    if len(groups) > 2:
+        fields.append(
+            Field("all_groups", "Ask whether any of the groups differ", kind="tick", when=(_PILOT,))
+        )
+        two = _PILOT | {"all_groups": (False,)}
+    if len(groups) > 1:
+        control = next((name for name in groups if name.casefold() == "control"), "")
+        fields.append(select("control", "Control group", groups, control))
+    if len(groups) > 2:
+        fields.append(select("treatment", "Treatment group", groups))
+    if not others:
+        return fields
+    fields.append(select("pair", "Paired by", list(others), hint="The column of patients or animals."))
+    if two_levels := [name for name, values in others.items() if len(values) == 2]:
+        hint = "Asks whether the groups' difference depends on this."
+        fields.append(select("interaction", "Interaction with", two_levels, hint=hint))
+    terms = {}
+    for name, values in others.items():
+        if name not in numeric or len(values) <= 2:
+            terms[name] = name
+            continue
+        terms[f"{name}:number"] = f"{name}, as a measurement"
+        if len(values) <= _OFFERED_AS_CATEGORIES:
+            terms[f"{name}:factor"] = f"{name}, as categories"
+    return [*fields, Field("adjust_for", "Adjust for", kind="ticks", choices=terms, when=(_PILOT,))]

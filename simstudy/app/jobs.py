@@ -1,0 +1,75 @@
+"""What the app asks of the rest of simstudy. Files are named relative to the folder of uploads."""
+
+import base64
+import tempfile
+import warnings
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from simstudy.errors import InputError, SimstudyWarning
+from simstudy.execution.runner import Progress
+from simstudy.planning.planner import plan
+from simstudy.planning.report import plan_tables
+from simstudy.readers.cells import is_missing, looks_numeric
+from simstudy.readers.formats.cls import read_classes
+from simstudy.readers.reading import Reading
+from simstudy.readers.sheet import Sheet, SheetOptions
+from simstudy.readers.sources import read_content, to_grid
+from simstudy.readers.tabulation import tabulate
+
+_MOST_CHOICES = 500
+_PLAIN_FIELDS = (
+    *("n_per_group", "n_treatment", "n_total", "n_unit"),
+    *("conclusions", "assumptions", "read", "methods"),
+)
+
+
+def answer(progress: Progress, **options: Any) -> dict[str, Any]:
+    with tempfile.TemporaryDirectory() as out, warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", SimstudyWarning)
+        found = plan(out=out, progress=progress, **options)
+        files = {path.name: path.read_bytes() for path in found.files}
+    return {name: getattr(found, name) for name in _PLAIN_FIELDS} | {
+        "warnings": list(
+            dict.fromkeys(str(item.message) for item in caught if item.category is SimstudyWarning)
+        ),
+        "tables": [asdict(table) for table in plan_tables(found)],
+        "files": {name: base64.b64encode(content).decode() for name, content in files.items()},
+    }
+
+
+def sheet_columns(progress: Progress, samples: str, encoding: str | None = None) -> dict[str, Any]:
+    """What there is to choose from. A CLS file has `classes` and no columns."""
+    reading, options = Reading(encoding=encoding), SheetOptions()
+    with warnings.catch_warnings(action="ignore"):  # the plan reads the sheet too, and warns then
+        content = read_content(Path(samples), reading)
+        if isinstance(content, str) and (classes := read_classes(content, samples, reading)):
+            return {"classes": list(dict.fromkeys(classes))}
+        grid = to_grid(content, samples, options.is_heading, reading)
+        table = tabulate(grid, options.is_heading, allow_short_rows=True)
+    try:
+        sheet = Sheet(table, options, reading)
+    except InputError:  # the user can settle which column holds the groups
+        if len(table.header) < 3:
+            raise
+        sheet = None
+    if sheet and sheet.lacks_header:
+        return {"classes": list(dict.fromkeys([table.header[sheet.group_at], *table.texts(sheet.group_at)]))}
+    columns = {
+        heading: list(dict.fromkeys(filter(None, table.texts(at))))[:_MOST_CHOICES]
+        for at, heading in enumerate(table.header[:_MOST_CHOICES])
+        if heading and not (sheet and at == sheet.usual_at and len(set(table.texts(at))) == len(table))
+    }
+    return {
+        "columns": columns,
+        "usual": table.header[sheet.group_at] if sheet else "",
+        "numeric": [
+            heading
+            for heading, values in columns.items()
+            if all(looks_numeric(value) or is_missing(value) for value in values)
+        ],
+    }
+
+
+JOBS: dict[str, Any] = {"answer": answer, "sheet_columns": sheet_columns}

@@ -1,0 +1,126 @@
+import itertools
+import shlex
+from pathlib import Path
+
+import pytest
+
+import simstudy
+from simstudy.app.fields import FIXED, comparison_fields, group_column_field
+from simstudy.app.form import Form, command
+from simstudy.app.jobs import sheet_columns
+from simstudy.planning import planner
+
+ODD = "-it's $(a) <b>"
+COLUMNS = {"mouse": ["1", "2", "3"], ODD: ["m", "f"]}
+FIELDS = [
+    *FIXED,
+    group_column_field({"diet": [], **COLUMNS}, "diet"),
+    *comparison_fields(["Control", ODD, "c"], COLUMNS, ["mouse"]),
+]
+CHOICES = {field.name: list(field.choices) for field in FIELDS}
+
+
+def form(files=(), **sent):
+    return Form(FIELDS, sent.get, dict(files))
+
+
+def combinations(**choices):
+    return [dict(zip(choices, values, strict=True)) for values in itertools.product(*choices.values())]
+
+
+def test_the_command_makes_the_same_call_whatever_is_filled_in(cli, monkeypatch):
+    calls, filled_options = [], set()
+
+    def record(scenario, progress, out, figures, **options):
+        calls.append(
+            {key: str(value) if isinstance(value, Path) else value for key, value in options.items()}
+        )
+        raise simstudy.RunError
+
+    monkeypatch.setattr(planner, "plan", record)
+    texts = {"text": ODD, "list": "10,20 1,500,000;4M", "tick": True, "ticks": ["mouse:factor", ODD]}
+    everything = {field.name: texts.get(field.kind) or CHOICES[field.name][-1:] for field in FIELDS}
+    everything |= {
+        field.name: CHOICES[field.name][-1] for field in FIELDS if field.kind in ("radio", "select")
+    }
+    for sent in [
+        *combinations(
+            counts=["", "yes"], source=["assumptions"], design=["paired", "groups"], goal=["power"]
+        ),
+        *combinations(counts=[""], effects=["fitted"], all_groups=[False], goal=CHOICES["goal"]),
+        {"counts": "yes"},
+    ]:
+        options = form({"pilot": f"{ODD}.csv", "samples": "a b.csv"}, **everything | sent).options()
+        cli(*shlex.split(command(options))[1:])
+        called = {key: value for key, value in calls.pop().items() if value}
+        assert called == options | ({"missing": [ODD]} if "pilot" in options else {})
+        filled_options |= options.keys()
+    assert filled_options == {field.option for field in FIELDS if not field.steers} | {"detectable"}
+    assert options["depth"] == ["10", "20", "1500000", "4M"]
+
+
+def test_every_choice_is_a_question_that_plan_accepts(monkeypatch):
+    def accepted(*_):
+        raise NotImplementedError
+
+    monkeypatch.setattr(planner, "_answer", accepted)
+    choices = combinations(counts=["", "yes"], design=CHOICES["design"], goal=CHOICES["goal"])
+    for name, counts in (("procedure", ""), ("count_procedure", "yes"), ("setting", "yes")):
+        choices += combinations(counts=[counts], **{name: CHOICES[name]})
+    for sent in choices:
+        assert form(**sent).unanswered() is None
+        with pytest.raises(NotImplementedError):
+            simstudy.plan(out=None, **form(**sent).options())
+
+
+def test_only_what_the_form_offers_is_taken():
+    sent = {"scenario": "a.yaml", "plugins": ["a.py"], "out": "a", "noise_from": "a.csv", "pilot": "a.csv"}
+    sent |= {"procedure": "mine.py", "genes": {"path": "a.csv"}, "counts": ["yes"], "control": "Control"}
+    assert form(**sent).options() == form().options()
+    assert "adjust_for" not in form(source="pilot", adjust_for=["other", {}]).options()
+
+
+def test_a_control_is_never_guessed():
+    files = {"pilot": "a.csv", "samples": "b.csv"}
+    assert form(files, source="pilot").options()["control"] == "Control"
+    unnamed = Form([*FIXED, *comparison_fields(["ko", "wt"], {}, [])], {"source": "pilot"}.get, files)
+    assert unnamed.unanswered().name == "control"
+
+
+def test_messages_name_fields_by_their_labels():
+    counts, message = (
+        form(counts="yes"),
+        'genes must be whole; got "a--depth". See --fold-change, not --seed.',
+    )
+    worded = '“Genes expressed” must be whole; got "a--depth". See “Fold change”, not --seed.'
+    assert counts.in_its_words(message) == worded
+    assert counts.blamed(message).name == "count_genes"
+
+
+def test_the_command_for_powershell():
+    options = {"power": "80%", "log2": True, "control": "it's $a", "pair": "-a.b"}
+    assert (
+        command(options, windows=True)
+        == "simstudy plan --power 80% --log2 --control 'it''s $a' '--pair=-a.b'"
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "found"),
+    [
+        (
+            "id;diet;age\na;fat;3\nb;lean;4,5\n",
+            {
+                "columns": {"id": ["a", "b"], "diet": ["fat", "lean"], "age": ["3", "4,5"]},
+                "usual": "",
+                "numeric": ["age"],
+            },
+        ),
+        ("sample,group\na,x\nb,y\nc,\n", {"columns": {"group": ["x", "y"]}, "usual": "group", "numeric": []}),
+        ("a,x\nb,x\nc,y\n", {"classes": ["x", "y"]}),
+        ("3 2 1\n# x y\n0 0 1\n", {"classes": ["x", "y"]}),
+    ],
+)
+def test_the_choices_in_a_sheet(text, found):
+    Path("sheet.txt").write_text(text)
+    assert sheet_columns(None, "sheet.txt") == found
