@@ -1,5 +1,5 @@
 # To change it, take a copy: simstudy new my_study.yaml --from power_curves
-description: Figures 13 to 16 of Hintze (2005). Power against the number of arrays in each group.
+description: Figures 13 to 16 of Hintze (2005). Power against the number of samples in each group.
 seed: 2005
 replicates: 1000
 

@@ -21,7 +21,10 @@ from simstudy.studies.metrics import mean_and_se, ratio, replicate_metrics
 
 INTERVAL = (0.1, 0.9)
 REPORTING_CHUNKS = 8
-_REPORTED_SE, _MOST_REPORTING_CHUNKS = 0.005, 48  # of the power of counts, whose chunks are small
+_REPORTED_SE, _MOST_REPORTING_CHUNKS = (
+    0.005,
+    48,
+)  # of the power of counts and real noise, whose chunks are small
 _COUNT_STRIDE = 4  # through the designs that a pilot of counts allows
 _FEWEST_FOR_QUANTILES = 10  # replicates
 _SURELY_FILTERED = 0.8  # of the genes that the approximation takes to be, whatever their effects
@@ -138,7 +141,7 @@ class Evaluation:
     def reported(self, design: Proposal) -> np.ndarray:
         """The replicates behind a number that the plan states."""
         values = self.simulator.values(design, REPORTING_CHUNKS)
-        while design.draws_counts and len(values) < _MOST_REPORTING_CHUNKS * design.chunk_size():
+        while design.filters_genes and len(values) < _MOST_REPORTING_CHUNKS * design.chunk_size():
             if not mean_and_se(power_of(values))[1] > _REPORTED_SE:
                 break
             values = self.simulator.values(design, len(values) // design.chunk_size() + REPORTING_CHUNKS)

@@ -27,6 +27,7 @@ EXPRESSION_LEVELS = (0, 10, 30, 100, 300, 1000)
 _COUNTS = [(name, "<i4") for name in ("false", "true", "targeted", "found", "failed", "untested")]
 _LUCK = [("luck", "<f8"), ("power_luck", "<f8")]  # how far the twin did better than usual on the same data
 _TWINS = 12
+_REPLICATE_OVERHEAD = 3000  # genes that cost as much as handling a replicate by itself does
 _BY_LEVEL = [(name, "<i4", (len(EXPRESSION_LEVELS),)) for name in ("targeted_by_level", "found_by_level")]
 Scalable = TypeVar("Scalable", Effect, Variance, Bcv)
 
@@ -125,7 +126,7 @@ class Proposal(MultipleTestingCell):
         """How many times the usual chunks it takes, where they are small and no twin makes up for that."""
         return (
             1.0
-            if self.has_twin or self.draws_counts or not self.is_costly
+            if self.has_twin or self.filters_genes or not self.is_costly
             else max(1.0, 10 / self.chunk_size())
         )
 
@@ -133,8 +134,8 @@ class Proposal(MultipleTestingCell):
         """The step by which replicates are added: about as much work whatever the number of genes."""
         if self.batch:
             return self.batch
-        if self.draws_counts:
-            return min(max(30_000 // self.genes, 2), 50)
+        if self.filters_genes:
+            return max(40_000 // (self.genes + _REPLICATE_OVERHEAD), 2)
         if self.is_costly:
             return min(max(20_000 // self.genes, 4), 250)
         largest = 50_000 if self.method.adjustment.region and not self.method.adjustment.failure else 1000

@@ -197,7 +197,7 @@ class Design:
     def describe(self) -> str:
         if self.pair is not None:
             return f"{self.sizes[0]:,} {'pairs' if len(self.sizes) == 2 else 'subjects'}"
-        within = f" in {self.strata.max() + 1} batches" if self.factors else ""
+        within = ", adjusted for other terms" if self.factors or self.covariates else ""
         return " against ".join(f"{size:,}" for size in self.sizes) + f" samples{within}"
 
 

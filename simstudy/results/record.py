@@ -105,12 +105,16 @@ def _text(path: Path) -> str:
     return decode(read_bytes(path, limit=_LARGEST_FILE), path)
 
 
+def stored_summary(folder: Path) -> str:
+    return _text(folder / "summary.csv")
+
+
 def _from_record(record: dict[str, Any], folder: Path) -> Results:
     text = ScenarioText(from_python(record["scenario"]), str(folder / "run.json"), folder)
     scenario = replace(
         build_scenario(text, stored=ValueFiles(folder, record["value_files"])), source=record["source"]
     )
-    summary = _text(folder / "summary.csv")
+    summary = stored_summary(folder)
     if fingerprint(summary) != record["summary_sha256"]:
         raise input_error(
             "it is not the summary that run.json describes: "

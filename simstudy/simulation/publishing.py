@@ -14,7 +14,7 @@ from simstudy.files.outputs import State
 from simstudy.presentation.spreadsheet import csv_text
 from simstudy.results.comparison import compare_with_print
 from simstudy.results.comparison.verdicts import Comparison
-from simstudy.results.record import load_results, read_comparison, record_text
+from simstudy.results.record import load_results, read_comparison, record_text, stored_summary
 from simstudy.results.results import CellRecord, Results, summary_table
 from simstudy.simulation.destinations import Destination, claim_study
 from simstudy.simulation.report import study_report
@@ -89,7 +89,7 @@ def report(
     tables = [] if results.comparison is None else ["comparison.md"]
     destination = claim_study(results._scenario, Path(folder), tables, chosen, force)
     with exclusive(destination.folder):
-        return _present(results, csv_text(results.summary), {}, destination, progress)
+        return _present(results, stored_summary(destination.folder), {}, destination, progress)
 
 
 def _present(

@@ -166,3 +166,12 @@ def test_bad_arguments(cli, arguments):
 
 def test_every_public_name_exists():
     assert all(getattr(simstudy, name) for name in simstudy.__all__)
+
+
+def test_redrawing_keeps_a_summary_whose_columns_would_be_spelled_otherwise_today(monkeypatch):
+    study = {"genes": 50, "percent_differential": 10, "n_per_group": 4, "procedures": "TT", "replicates": 5}
+    folder = simstudy.run(study | {"design": ["two_groups", "paired"]}, figures=False).folder
+    before = {name: (folder / name).read_bytes() for name in ("summary.csv", "run.json")}
+    monkeypatch.setattr("simstudy.scenario.grid._TAGS", ("distribution",))
+    simstudy.report(folder, figures=False)
+    assert {name: (folder / name).read_bytes() for name in before} == before

@@ -124,7 +124,9 @@ class CountsBlock(Block):
         return super().parse(value, key, context)
 
     def json_schema(self) -> dict[str, Any]:
-        return {"anyOf": [super().json_schema(), SETTING.json_schema(), {"enum": [True, "true", "yes", "on"]}]}
+        return {
+            "anyOf": [super().json_schema(), SETTING.json_schema(), {"enum": [True, "true", "yes", "on"]}]
+        }
 
 
 COUNTS = CountsBlock(Counts)

@@ -15,7 +15,7 @@ from simstudy.procedures.tests.variance_prior import variance_prior
 
 _SPAN, _ROBUST_ROUNDS = 0.5, 3
 _SKIPPED_SHARE = 0.01  # of the range: R's lowess interpolates between points this close
-_GENES_FOR_BINS = 500
+_GENES_FOR_BINS = 100
 _TABLE_STEPS = 2048
 _LEAST_ROOT_SD = 1e-3  # a curve through a handful of genes can reach zero
 

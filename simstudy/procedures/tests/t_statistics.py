@@ -91,7 +91,8 @@ def moderated_t(data: DataSets) -> TStatistic:
     """Smyth (2004): each gene's variance is shrunk towards a prior fitted to all of them."""
     fit = data.fit.scaled(data.unit_variance())
     informing = data.among[0].fit if data.among else fit
-    return moderated(fit, informing, *variance_prior(informing.residual / informing.df, informing.df))
+    statistic = moderated(fit, informing, *variance_prior(informing.residual / informing.df, informing.df))
+    return for_any_genes(statistic) if data.reads or np.ndim(fit.df) else statistic
 
 
 def trend_t(data: DataSets) -> TStatistic:
