@@ -14,7 +14,7 @@ Answer = dict[str, Any]  # see `jobs.answer`
 def working() -> Tag:
     parts = (
         tags.span("Starting", id="stage"),
-        tags.progress(id="done"),
+        tags.progress(id="done", value=0),
         tags.span(id="elapsed", aria_hidden="true"),
     )
     return tags.div(*parts, class_="note working")

@@ -1,8 +1,7 @@
 """``simstudy app``."""
 
+import re
 import threading
-import webbrowser
-from importlib.util import find_spec
 from typing import Annotated
 
 from typer import Option
@@ -14,6 +13,16 @@ _INSTALL = (
     'the app needs the extra "app". In a checkout of simstudy, run pip install ".[app]". '
     'Or, with the address of its repository, pip install "simstudy[app] @ git+URL".'
 )
+_LOWEST_SHINY = (1, 6, 4)  # as in pyproject.toml; an older one may be there for other uses
+
+
+def _shiny_version() -> tuple[int, ...]:
+    from importlib import metadata
+
+    try:
+        return tuple(map(int, re.findall(r"\d+", metadata.version("shiny"))))
+    except metadata.PackageNotFoundError:
+        return ()
 
 
 def app(
@@ -23,8 +32,10 @@ def app(
     no_browser: Annotated[bool, Option("--no-browser", help="Only print the address.")] = False,
 ) -> None:
     """Plan an experiment in your browser."""
-    if find_spec("shiny") is None:
+    if _shiny_version() < _LOWEST_SHINY:
         raise RunError(_INSTALL)
+    import webbrowser
+
     from simstudy.app.serving import serve
 
     def announce(address: str) -> None:

@@ -1,6 +1,7 @@
 import asyncio
 import signal
 import socket
+from importlib import metadata
 from pathlib import Path
 
 import psutil
@@ -159,8 +160,10 @@ def test_a_port_in_use(cli):
     assert f"port {port} is in use" in err
 
 
-def test_without_the_extra_it_says_how_to_install_it(cli, monkeypatch):
-    monkeypatch.setattr("simstudy.commands.app.find_spec", lambda name: None)
+@pytest.mark.parametrize("installed", [None, "1.6.0"])
+def test_without_the_extra_it_says_how_to_install_it(cli, monkeypatch, installed):
+    real = metadata.version
+    monkeypatch.setattr(metadata, "version", lambda name: installed or real("no such package"))
     status, _, err = cli("app")
     assert status == 1
     assert 'pip install ".[app]"' in err

@@ -42,9 +42,9 @@ setInterval(() => {
   if (!bar) return;
   clock.since ??= Date.now();
   clock.textContent = `${Math.floor((Date.now() - clock.since) / 1000)} s`;
-  stage.textContent = progress?.text ?? "Starting";
-  if (progress?.done > 0 && progress.done < 1) bar.value = progress.done;
-  else bar.removeAttribute("value");
+  const text = progress?.text ?? "Starting";
+  if (stage.textContent !== text) stage.textContent = text; // a screen reader repeats what is set
+  bar.value = 0.05 + 0.9 * (progress?.done ?? 0); // the figures are still to be drawn at 1
 }, 250);
 
 // Mark the field that the status speaks of, and unfold it.
