@@ -89,6 +89,7 @@ def answer(plan: Answer, command: str, form: Form) -> TagChild:
             class_="headline",
         )
     else:
+        conclusions.sort(key=lambda line: line.startswith("The answers are for"))  # a remark on depths
         headline = tags.p(conclusions.pop(0), class_="headline in-words")
     warnings = [form.as_sentence(line) for line in plan["warnings"]]
     place = " in the folder that holds your files" * bool(plan["read"])
