@@ -13,7 +13,7 @@ from urllib.parse import quote, urlsplit
 
 from websockets.sync.client import connect
 
-PATIENCE = 300  # seconds
+PATIENCE = 180  # seconds
 
 
 def eventually(condition):

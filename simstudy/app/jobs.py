@@ -56,10 +56,15 @@ def sheet_columns(progress: Progress, samples: str, encoding: str | None = None)
         sheet = None
     if sheet and sheet.lacks_header:
         return {"classes": list(dict.fromkeys([table.header[sheet.group_at], *table.texts(sheet.group_at)]))}
+
+    def names_samples(at: int) -> bool:
+        is_usual = at == sheet.usual_at if sheet else options.is_heading(table.header[at])
+        return is_usual and len(set(table.texts(at))) == len(table)
+
     columns = {
         heading: list(dict.fromkeys(filter(None, table.texts(at))))[:_MOST_CHOICES]
         for at, heading in enumerate(table.header[:_MOST_CHOICES])
-        if heading and not (sheet and at == sheet.usual_at and len(set(table.texts(at))) == len(table))
+        if heading and not names_samples(at)
     }
     return {
         "columns": columns,

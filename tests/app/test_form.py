@@ -111,7 +111,7 @@ def test_the_command_for_powershell():
         (
             "id;diet;age\na;fat;3\nb;lean;4,5\n",
             {
-                "columns": {"id": ["a", "b"], "diet": ["fat", "lean"], "age": ["3", "4,5"]},
+                "columns": {"diet": ["fat", "lean"], "age": ["3", "4,5"]},
                 "usual": "",
                 "numeric": ["age"],
             },

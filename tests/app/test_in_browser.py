@@ -40,7 +40,9 @@ class Page:
                 control.find_element(By.CSS_SELECTOR, f"[value='{value}']").click()
 
     def answer_of_its_command(self, cli, word):
-        eventually(lambda: word in self.text("#command"))
+        eventually(lambda: not self.text(".problem"))
+        eventually(lambda: word in self.text("#command") or self.text(".problem"))
+        assert self.text(".problem") == ""
         status, out, err = cli(*shlex.split(self.text("#command"))[1:], "--json", "--no-figures", "--jobs", 1)
         assert status == 0, err
         return json.loads(out)
