@@ -1,6 +1,7 @@
 """Distributions of effects, variances and errors. A new one is a class and an entry in its table."""
 
 import hashlib
+import itertools
 import math
 from typing import Annotated, Any, ClassVar, Self
 
@@ -10,7 +11,7 @@ from scipy import special
 
 from simstudy.errors import InputError
 from simstudy.model import variates
-from simstudy.scenario.fields import POSITIVE, Choice, Maybe, Number, Settings, Words
+from simstudy.scenario.fields import POSITIVE, SHARE, Choice, ListOf, Maybe, Number, Settings, Words
 from simstudy.scenario.tree import ScenarioError
 
 Shape = tuple[int, ...]
@@ -65,6 +66,38 @@ class FromFile(Sampler):
 
     def describe(self) -> str:
         return f"drawn from the {len(self._sorted) // 8:,} values of {self.path}"
+
+
+class FromQuantiles(Sampler):
+    """`shares` of the genes lie below `quantiles`. By default those are evenly spaced from 0 to 1."""
+
+    quantiles: Annotated[tuple[float, ...], ListOf(_EFFECT, 1001, distinct=False)]
+    shares: Annotated[tuple[float, ...] | None, Maybe(ListOf(SHARE, 1001, distinct=False))] = None
+
+    @property
+    def knots(self) -> np.ndarray:
+        return np.array(self.shares) if self.shares else np.linspace(0, 1, len(self.quantiles))
+
+    def check(self) -> None:
+        if len(self.quantiles) < 2 or list(self.quantiles) != sorted(self.quantiles):
+            raise ScenarioError(
+                "quantiles needs two or more values, from the least upwards.", key="quantiles"
+            )
+        if shares := self.shares:
+            check_knots(shares, "shares", self.quantiles, "quantiles")
+            if (shares[0], shares[-1]) != (0, 1):
+                raise ScenarioError("shares must start at 0 and end at 1.", key="shares")
+
+
+def check_knots(places: tuple[float, ...], key: str, values: tuple[float, ...], values_key: str) -> None:
+    if len(places) != len(values):
+        raise ScenarioError(
+            f"{key} and {values_key} must be lists of one length; they have {len(places)} and {len(values)} "
+            "values. To compare several, make a list of blocks.",
+            key=values_key,
+        )
+    if any(left >= right for left, right in itertools.pairwise(places)):
+        raise ScenarioError(f"each value of {key} must be above the one before it.", key=key)
 
 
 class Effect(Sampler):
@@ -156,6 +189,15 @@ class UniformEffect(Effect):
 
     def describe(self) -> str:
         return f"uniform from {self.low:g} to {self.high:g}"
+
+
+class QuantileEffect(FromQuantiles, Effect):
+    def quantile(self, share: np.ndarray) -> np.ndarray:
+        return np.interp(share, self.knots, self.quantiles)
+
+    def describe(self) -> str:
+        low, median, high = self.quantile(np.array([0, 0.5, 0.9]))
+        return f"from {low:.2g} upwards, with median {median:.2g} and 90th percentile {high:.2g}"
 
 
 class FileEffect(FromFile, Effect):
@@ -299,6 +341,7 @@ EFFECTS: dict[str, type[Settings]] = {
     "fold_change": FoldChangeEffect,
     "normal": NormalEffect,
     "uniform": UniformEffect,
+    "quantiles": QuantileEffect,
     "file": FileEffect,
 }
 VARIANCES: dict[str, type[Settings]] = {

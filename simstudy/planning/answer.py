@@ -25,13 +25,16 @@ class Plan:
     n_range : (int, int)
         The sizes that the simulation could not tell from it.
     n_interval : (int, int or None)
-        An 80% interval for n from the pilot's own uncertainty. None at its top means beyond `max_n`.
+        With a pilot, the sizes at which 10% and 90% of the experiments that it allows reach the goal. None
+        at its top means beyond the sizes tried.
     power, power_se, assurance, assurance_se : float
         At that n.
     unreachable : str
         Why no n is given for the target.
     error_rates : DataFrame
-        Every metric at that n, with its standard error.
+        Every metric at that n, with its standard error. With a pilot's effects the error rates are NaN.
+    centre : str
+        Whether power and discoveries are the ``mean`` or, with a pilot's effects, the ``median``.
     forecast, curve : DataFrame
         Power and discoveries, with 80% intervals: at the sizes asked for, and over a range of sizes.
     sensitivity : DataFrame
@@ -70,6 +73,7 @@ class Plan:
     unreachable: str | None = None
     cost: float | None = None
     affordable_n: int | None = None
+    centre: str = "mean"
     forecast: pd.DataFrame
     curve: pd.DataFrame
     error_rates: pd.DataFrame

@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 
 from simstudy.errors import InputError, input_error
-from simstudy.model.distributions import ChiSquareEffect
-from simstudy.planning.approximation import Approximation
+from simstudy.model.distributions import QuantileEffect
+from simstudy.model.expression import ExpressionModel
+from simstudy.planning.pilot.deconvolution import EDGES
 from simstudy.planning.pilot.fit import Pilot
+from simstudy.planning.pilot.futures import Uncertainty, with_effects
 from simstudy.planning.proposal import Proposal
 from simstudy.scenario.fields import Flag
 from simstudy.scenario.question import Question
@@ -31,26 +33,38 @@ _COUNT_DEFAULTS = {"genes": 15_000, "effect": {"direction": "both"}}
 _DEFAULT_LEVEL = 0.05
 # In sds. A pilot cannot count smaller effects, and a power that included them would hang on that count.
 NEGLIGIBLE_SIZE = 0.5
+_MODEL_KEYS = set(ExpressionModel.model_fields) - {"n_control", "n_treatment"}
 _SIZE_KEYS = ("n_per_group", "n_control", "n_treatment")
 
 
 @dataclass(frozen=True)
 class Assumptions:
-    """`alternatives` are equally likely designs, given a pilot; `design` is the most typical of them."""
+    """With a pilot, `design` is the typical one of those that `uncertainty` allows."""
 
     question: Question
     scenario: Scenario
     design: Proposal
-    alternatives: list[Proposal]
-    effects_from_pilot: bool
     folder: Path  # against which the scenario's paths are read
+    uncertainty: Uncertainty | None = None
+    like_pilot: bool = False  # whether a subsample of the pilot is an experiment of the planned kind
+
+    @property
+    def effects_from_pilot(self) -> bool:
+        return self.uncertainty is not None and self.uncertainty.effects is not None
+
+    @property
+    def written(self) -> Proposal:
+        """The design with its negligible effects null, so that its scenario gives the plan's power."""
+        design, effect = self.design, self.design.effect
+        if not (least := design.smallest_size):
+            return design
+        assert isinstance(effect, QuantileEffect)
+        sizes = np.array([least, *(size for size in effect.quantiles if size > least)])
+        above = (1 - np.interp(sizes, effect.quantiles, effect.knots)) * design.percent_differential / 100
+        return _with_some(design, sizes, above).changed(smallest_size=0.0)
 
     def at_depth(self, depth: float) -> "Assumptions":
-        return replace(
-            self,
-            design=self.design.at_depth(depth),
-            alternatives=[design.at_depth(depth) for design in self.alternatives],
-        )
+        return replace(self, design=self.design.at_depth(depth))
 
 
 def gather(
@@ -96,13 +110,15 @@ def gather(
     if design.is_costly and question.assurance:  # a chance needs more replicates than a mean does
         design = design.changed(batch=max(10, design.chunk_size()))
 
+    assumptions = Assumptions(question, scenario, design, text.folder)
     if pilot is None:
-        return Assumptions(question, scenario, design, [], False, text.folder)
+        return assumptions
+    has_variances = "variance" in given or "bcv" in stated.get("counts", ())
+    uncertainty = Uncertainty(
+        pilot.noise, pilot.scatter, len(pilot.experiment.values), None, pilot.in_sds, not has_variances
+    )
     if "effect" in given or question.detectable:
-        is_stated = "variance" in given or "bcv" in stated.get("counts", ())
-        errors = np.ones(len(pilot.variance_errors)) if is_stated else pilot.variance_errors
-        alternatives = [design.with_variances_times(error) for error in errors.tolist()]
-        return Assumptions(question, scenario, design, alternatives, False, text.folder)
+        return replace(assumptions, uncertainty=uncertainty)
     if pilot.posterior is None:
         raise InputError(
             "the pilot has controls only, so it gives the variances but says nothing about the effects. "
@@ -115,26 +131,23 @@ def gather(
             "To state the share, "
             "state the effects too, with --fold-change, --effect or --effect-size."
         )
-    posterior = pilot.posterior
-    alternatives = [
-        design.changed(
-            percent_differential=float(f"{max(100 * share, 100 / design.genes):.3g}"),
-            effect=ChiSquareEffect.model_construct(
-                distribution="chi_square",
-                df=2.0 * shape,
-                mean=float(f"{mean:.3g}"),
-                scale="sd",
-                direction="both",
-            ),
-        )
-        for share, mean, shape in zip(
-            posterior.share.tolist(), posterior.mean_effect.tolist(), posterior.shape.tolist(), strict=True
-        )
-    ]
+    # Every other size is enough for a scenario that people read.
+    typical = np.median(pilot.posterior.above, axis=0)
+    design = _with_some(design, EDGES[1::2] * pilot.in_sds, typical[::2])
     if not (question.min_fold_change or question.discoveries):
-        alternatives = [design.changed(smallest_size=NEGLIGIBLE_SIZE) for design in alternatives]
-    typical = _without_negligible(_most_typical(alternatives, max(pilot.sizes)))
-    return Assumptions(question, scenario, typical, alternatives, True, text.folder)
+        design = design.changed(smallest_size=NEGLIGIBLE_SIZE)
+    like_pilot = "batches" not in fitted and all(
+        given[key] in (None, {}, from_python(fitted.get(key, {}))) for key in given.keys() & _MODEL_KEYS
+    )
+    uncertainty = replace(uncertainty, effects=pilot.posterior.above)
+    return replace(assumptions, design=design, uncertainty=uncertainty, like_pilot=like_pilot)
+
+
+def _with_some(design: Proposal, sizes: np.ndarray, above: np.ndarray) -> Proposal:
+    """At least one gene is differential, so that there is a power to speak of."""
+    if len(sizes) < 2 or above[0] * design.genes < 1:
+        sizes, above = NEGLIGIBLE_SIZE * np.array([1, 2]), np.array([1 / design.genes, 0])
+    return with_effects(design, sizes, above)
 
 
 def _usual_procedure(has_counts: bool) -> str:
@@ -168,19 +181,6 @@ def _completed(stated: dict[str, Any], underlying: dict[str, Any]) -> dict[str, 
         if isinstance(block, dict) and isinstance(below, dict) and block.get("kind") == below.get("kind"):
             stated[key] = below | block
     return stated
-
-
-def _without_negligible(design: Proposal) -> Proposal:
-    """The same design with those genes null, so that its scenario gives the same power when it is run."""
-    if not design.smallest_size:
-        return design
-    assert isinstance(design.effect, ChiSquareEffect)
-    percent = design.percent_differential * design.effect.share_above(design.smallest_size)
-    return design.changed(
-        percent_differential=float(f"{max(percent, 100 / design.genes):.3g}"),
-        effect=design.effect.model_copy(update={"smallest": design.smallest_size}),
-        smallest_size=0.0,
-    )
 
 
 def _question(text: ScenarioText, asked: Mapping[str, Any]) -> Question:
@@ -229,14 +229,3 @@ def _only_design(scenario: Scenario, question: Question) -> Proposal:
         ),
         levels=(_DEFAULT_LEVEL if _DEFAULT_LEVEL in cell.levels else cell.levels[0],),
     )
-
-
-def _most_typical(designs: list[Proposal], pilot_size: int) -> Proposal:
-    """The one nearest the median in power, which decides n and counts most, and in discoveries."""
-    every_gene = Approximation([design.changed(smallest_effect=0.0, smallest_size=0.0) for design in designs])
-    targeted = Approximation(designs)
-    features = [every_gene.differential]
-    for n in (pilot_size, 2 * pilot_size, 5 * pilot_size, 20 * pilot_size):
-        features += [targeted.power(n)] * 3 + [every_gene.power(n) * every_gene.differential]
-    ranks = np.array(features).argsort(axis=1, kind="stable").argsort(axis=1) / (len(designs) - 1)
-    return designs[int(np.square(ranks - 0.5).sum(axis=0).argmin())]

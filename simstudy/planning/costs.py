@@ -10,10 +10,9 @@ import pandas as pd
 from simstudy.errors import InputError
 from simstudy.model.expression import MAX_GROUP
 from simstudy.planning.evaluation import Evaluation
-from simstudy.planning.proposal import Proposal, Target, power_of
+from simstudy.planning.proposal import Proposal, Target
 from simstudy.planning.search import QUICK
 from simstudy.scenario.question import Question
-from simstudy.studies.metrics import mean_and_se
 
 
 def cost(question: Question, design: Proposal, n: int) -> float | None:
@@ -66,9 +65,7 @@ def compare_depths(
         }
         if n:
             design.require_size(n)
-            values = at_depth.reported(design.sized(n))
-            power, se, _ = mean_and_se(power_of(values))
-            row |= {"power": power.item(), "power_se": se.item(), "true_discoveries": values["true"].mean()}
+            row = at_depth.forecast(n) | row
         rows.append(row)
         progress(len(rows) / len(question.depth))
     columns = ["depth", "n_per_group", "n_total", "cost", "power", "power_se", "true_discoveries"]

@@ -2,6 +2,7 @@
 
 import bisect
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -21,17 +22,14 @@ from simstudy.studies.metrics import mean_and_se, ratio, replicate_metrics
 
 INTERVAL = (0.1, 0.9)
 REPORTING_CHUNKS = 8
-_REPORTED_SE, _MOST_REPORTING_CHUNKS = (
-    0.005,
-    48,
-)  # of the power of counts and real noise, whose chunks are small
-_COUNT_STRIDE = 4  # through the designs that a pilot of counts allows
+# Of the power of counts and real noise, whose chunks are small.
+_REPORTED_SE, _MOST_REPORTING_CHUNKS = 0.005, 48
 _FEWEST_FOR_QUANTILES = 10  # replicates
 _SURELY_FILTERED = 0.8  # of the genes that the approximation takes to be, whatever their effects
 LARGEST_FOLD_CHANGE = 1000
 
 
-def _quantiles(values: np.ndarray, shares: tuple[float, ...]) -> list[float]:
+def quantiles(values: np.ndarray, shares: tuple[float, ...]) -> list[float]:
     values = values[~np.isnan(values)]
     if 1 < len(values) < _FEWEST_FOR_QUANTILES:  # their own quantiles would lie too close together
         return (values.mean() + values.std(ddof=1) * special.ndtri(shares)).clip(0).tolist()
@@ -41,7 +39,6 @@ def _quantiles(values: np.ndarray, shares: tuple[float, ...]) -> list[float]:
 @dataclass
 class Evaluation:
     design: Proposal
-    alternatives: list[Proposal]  # empty without a pilot
     simulator: Simulator
     max_n: int | None
 
@@ -54,9 +51,27 @@ class Evaluation:
     def smallest(self) -> int:
         return self.design.smallest_n()
 
-    @cached_property
-    def _spread(self) -> Approximation:
-        return Approximation(self.alternatives)
+    @property
+    def median(self) -> bool:
+        """Whether a forecast's centre is the median experiment, and not the mean."""
+        return False
+
+    def simulated(self, design: Proposal) -> Proposal:
+        """What is run to judge a design."""
+        return design
+
+    def attained(self, target: Target, values: np.ndarray) -> float:
+        """What is to reach the target's threshold."""
+        return target.measure(values)[0]
+
+    def search(
+        self,
+        design_at: Callable[[int], Proposal],
+        approximate: Callable[[int, Target], float],
+        target: Target,
+        effort: Effort,
+    ) -> Search:
+        return Search(design_at, lambda value: approximate(value, target), target, self.simulator, effort)
 
     def obstacle(self, design: Proposal, target: Target) -> str | None:
         """Why no sample size can reach the target, where that is plain without simulating."""
@@ -90,19 +105,16 @@ class Evaluation:
         if self.obstacle(design, target):
             return Found(None)
         approximation = Approximation([design])
-        search = Search(
-            design.sized, lambda n: approximation.measure(n, target)[0], target, self.simulator, effort
-        )
-        return search.run(
-            round(approximation.needed(target, self.largest)[0] * correction), self.smallest, self.largest
-        )
+        search = self.search(design.sized, lambda n, aim: approximation.measure(n, aim)[0], target, effort)
+        start = approximation.needed(search.target, self.largest)[0]
+        return search.run(round(start * correction), self.smallest, self.largest)
 
     def shortfall(self, target: Target) -> str:
         if reason := self.obstacle(self.design, target):
             return reason
         design = self.design
-        values = self.simulator.values(design.sized(self.largest))
-        reached, _ = target.measure(values)
+        values = self.simulator.values(self.simulated(design.sized(self.largest)))
+        reached = self.attained(target, values)
         cause = "Too many effects are small beside their genes' noise for this procedure"
         if values["failed"].mean() > 0.5:
             cause = f"In most replicates {design.method.adjustment.failure}"
@@ -132,11 +144,6 @@ class Evaluation:
     def correction(self, n: int, target: Target) -> float:
         """Simulated over approximate sample size, which carries over to similar designs."""
         return n / Approximation([self.design]).needed(target, 10 * self.largest)[0]
-
-    def needed_by_alternatives(self, n: int | None, target: Target) -> np.ndarray:
-        """For each design that the pilot allows; infinite beyond the largest n."""
-        sizes = self._spread.needed(target, 10 * self.largest) * (self.correction(n, target) if n else 1.0)
-        return np.where(sizes > self.largest, np.inf, np.maximum(np.round(sizes), 2))
 
     def reported(self, design: Proposal) -> np.ndarray:
         """The replicates behind a number that the plan states."""
@@ -174,17 +181,10 @@ class Evaluation:
         )
 
     def forecast(self, n: int) -> dict[str, Any]:
-        """The intervals hold 80% of experiments. With a pilot each experiment has a design of its own."""
-        if not self.alternatives:
-            return self._row(n, self.reported(self.design.sized(n)), median=False)
-        batch = 1 if self.design.is_costly else max(1, min(8, 20_000 // self.design.genes))
-        designs = [
-            design.sized(n).changed(batch=batch, label=str(index))
-            for index, design in enumerate(self.alternatives[:: _COUNT_STRIDE if self.design.counts else 1])
-        ]
-        return self._row(n, np.concatenate(self.simulator.each(designs)), median=True)
+        """The intervals hold 80% of experiments."""
+        return self._row(n, self.reported(self.design.sized(n)))
 
-    def _row(self, n: int, values: np.ndarray, *, median: bool) -> dict[str, Any]:
+    def _row(self, n: int, values: np.ndarray) -> dict[str, Any]:
         row: dict[str, Any] = {"n_per_group": n, "n_total": self.design.total(n)}
         outcomes = {
             "power": raw_power(values),
@@ -192,19 +192,22 @@ class Evaluation:
             "true_discoveries": values["true"],
         }
         for name, outcome in outcomes.items():
-            low, middle, high = _quantiles(outcome.astype(float), (INTERVAL[0], 0.5, INTERVAL[1]))
+            low, middle, high = quantiles(outcome.astype(float), (INTERVAL[0], 0.5, INTERVAL[1]))
             mean, se, _ = mean_and_se(power_of(values) if name == "power" else outcome.astype(float))
             # A median's standard error is about a quarter more than a mean's.
             centre = (
                 {name: middle, f"{name}_se": 1.25 * se.item()}
-                if median
+                if self.median
                 else {name: mean.item(), f"{name}_se": se.item()}
             )
             row |= centre | {f"{name}_low": low, f"{name}_high": min(high, 1) if name == "power" else high}
         return row
 
+    def curve_chunks(self) -> int:
+        return 1 + (self.design.chunk_size() < (4 if self.design.is_costly else 20))
+
     def curve(self, sizes: list[int]) -> pd.DataFrame:
-        """Of the one design. With a pilot, `pilot_low` and `pilot_high` bound the mean power."""
+        """At sizes that were forecast, it has the same replicates and so the same numbers."""
         sizes = sorted({min(size, self.design.largest_n()) for size in sizes})
         low, high = max(self.smallest, min(sizes) // 4), min(2 * max(sizes), max(self.largest, *sizes))
         around = [
@@ -213,22 +216,11 @@ class Evaluation:
             if all(abs(n / size - 1) > 0.08 for size in sizes) and n <= self.design.largest_n()
         ]
         points = sorted({*around, *sizes})
-        simulated = self.simulator.each(
-            [self.design.sized(n) for n in points],
-            1 + (self.design.chunk_size() < (4 if self.design.is_costly else 20)),
-        )
-        curve = pd.DataFrame(
-            [self._row(n, values, median=False) for n, values in zip(points, simulated, strict=True)]
-        )
-        if self.alternatives:
-            typical = Approximation([self.design])
-            shifts = np.array(
-                [np.quantile(self._spread.power(n), INTERVAL) - typical.power(n) for n in points]
-            )
-            curve[["pilot_low", "pilot_high"]] = np.clip(curve[["power"]].to_numpy() + shifts, 0, 1)
-        return curve
+        designs = [self.simulated(self.design.sized(n)) for n in points]
+        simulated = self.simulator.each(designs, self.curve_chunks())
+        return pd.DataFrame([self._row(n, values) for n, values in zip(points, simulated, strict=True)])
 
-    def sensitivity(self, n: int, target: Target | None, *, reached: bool) -> pd.DataFrame:
+    def _variants(self) -> dict[str, Proposal]:
         design, effect = self.design, self.design.effect
         # Effects that are given in sds keep their size on the log2 scale as the variances grow.
         in_sds = 1.5**-0.5 if effect.scale == "sd" else 1
@@ -243,23 +235,24 @@ class Evaluation:
             changes["half as many genes differential"] = design.changed(
                 percent_differential=design.percent_differential / 2
             )
-        correction, rows = self.correction(n, target) if target and reached else 1.0, []
-        for change, variant in changes.items():
-            row = self._row(n, self.simulator.values(variant.sized(n), 2), median=False)
-            rows.append(
-                {"assumption": change}
-                | {key: row[key] for key in ("n_per_group", "power", "power_se", "true_discoveries")}
-            )
-            if target and reached:
-                rows[-1]["n_needed"] = (
-                    n if variant is design else self.needed(variant, target, QUICK, correction).best
-                )
-        table = pd.DataFrame(rows)
-        return table.astype({"n_needed": "Int64"}) if "n_needed" in table else table
+        return changes
+
+    def needed_by_variants(self, n: int, target: Target) -> list[int | None]:
+        correction, (_, *variants) = self.correction(n, target), self._variants().values()
+        return [n, *(self.needed(variant, target, QUICK, correction).best for variant in variants)]
+
+    def sensitivity(self, n: int, target: Target | None, *, reached: bool) -> pd.DataFrame:
+        table = pd.DataFrame(
+            {"assumption": change} | self._row(n, self.simulator.values(variant.sized(n), 2))
+            for change, variant in self._variants().items()
+        )[["assumption", "n_per_group", "power", "power_se", "true_discoveries"]]
+        if target and reached:
+            return table.assign(n_needed=pd.array(self.needed_by_variants(n, target), "Int64"))
+        return table
 
     def unpaired(self, n: int, target: Target) -> int | None:
         """The samples per group that the same question would need without the pairs."""
-        independent = Evaluation(self.design.changed(design=TWO_GROUPS), [], self.simulator, self.max_n)
+        independent = Evaluation(self.design.changed(design=TWO_GROUPS), self.simulator, self.max_n)
         effort = QUICK if self.design.is_costly else THOROUGH
         return independent.needed(independent.design, target, effort, self.correction(n, target)).best
 
@@ -278,14 +271,13 @@ class Evaluation:
         def design_at(hundredths: int) -> Proposal:
             return self.with_fold_change(1 + hundredths / 100).sized(n)
 
-        def approximate(hundredths: int) -> float:
-            return float(Approximation([design_at(hundredths)]).measure(n, target)[0])
+        def approximate(hundredths: int, aim: Target) -> float:
+            return float(Approximation([design_at(hundredths)]).measure(n, aim)[0])
 
-        steps = range(1, 100 * LARGEST_FOLD_CHANGE)
-        start = 1 + bisect.bisect_left(steps, target.threshold, key=approximate)
-        best = (
-            Search(design_at, approximate, target, self.simulator, THOROUGH)
-            .run(start, steps[0], steps[-1])
-            .best
+        steps, search = (
+            range(1, 100 * LARGEST_FOLD_CHANGE),
+            self.search(design_at, approximate, target, THOROUGH),
         )
+        start = 1 + bisect.bisect_left(steps, search.target.threshold, key=search.approximate)
+        best = search.run(start, steps[0], steps[-1]).best
         return None if best is None else round(1 + best / 100, 2)

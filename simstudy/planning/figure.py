@@ -14,24 +14,6 @@ def power_curve(plan: Plan, question: Question, *, equal_groups: bool) -> Figure
         1, 2, gridspec_kw={"left": 0.07, "right": 0.98, "bottom": 0.27, "top": 0.87, "wspace": 0.27}
     )
     curve, n = plan.curve, plan.curve["n_per_group"]
-    if plan.pilot and "pilot_low" in curve:
-        power.fill_between(
-            n,
-            curve["pilot_low"],
-            curve["pilot_high"],
-            color=PALETTE[4],
-            alpha=0.25,
-            linewidth=0,
-            label="80% interval, given the pilot",
-        )
-        if len(forecast := plan.forecast):
-            reach = [
-                forecast["discoveries"] - forecast["discoveries_low"],
-                forecast["discoveries_high"] - forecast["discoveries"],
-            ]
-            discoveries.errorbar(
-                forecast["n_per_group"], forecast["discoveries"], reach, fmt="D", color=PALETTE[4], capsize=3
-            )
     for axes, name in ((power, "power"), (discoveries, "discoveries")):
         axes.fill_between(
             n,
@@ -40,7 +22,7 @@ def power_curve(plan: Plan, question: Question, *, equal_groups: bool) -> Figure
             color=PALETTE[0],
             alpha=0.2,
             linewidth=0,
-            label="80% of experiments",
+            label="80% of the experiments that the pilot allows" if plan.pilot else "80% of experiments",
         )
         axes.errorbar(
             n,
@@ -48,7 +30,7 @@ def power_curve(plan: Plan, question: Question, *, equal_groups: bool) -> Figure
             2 * curve[f"{name}_se"].fillna(0),
             marker="o",
             color=PALETTE[0],
-            label="mean, with two standard errors",
+            label=f"{plan.centre}, with two standard errors",
         )
         if plan.n_per_group:
             axes.axvline(plan.n_per_group, color=PALETTE[1], linewidth=1, label=f"n = {plan.n_per_group:,}")

@@ -37,7 +37,7 @@ def _with_whole_paths(value: Any, folder: Path) -> Any:
 
 
 def scenario_text(plan: Plan, assumptions: Assumptions, seed: int, plugins: Sequence[str | Path]) -> str:
-    design, header = assumptions.design, assumptions.scenario.header
+    design, header = assumptions.written, assumptions.scenario.header
     sizes = plan.forecast["n_per_group"].tolist() if len(plan.forecast) else [min(10, design.largest_n())]
     changed, always = design.identity(), ("effect", "levels", *["variance"] * (not design.filters_genes))
     content: dict[str, Any] = {"name": f"{header.name[:90]}_model", "seed": seed, "replicates": 1000}

@@ -1,34 +1,38 @@
 """`plan`: from a question to its answer."""
 
+import inspect
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from simstudy.errors import InputError, warn
 from simstudy.execution.executors import choose_executor
 from simstudy.execution.runner import Progress
-from simstudy.model.streams import Streams, digest
+from simstudy.files.outputs import Outputs
 from simstudy.planning import wording
 from simstudy.planning.answer import Plan
 from simstudy.planning.assumptions import Assumptions, gather
 from simstudy.planning.costs import affordable_n, compare_depths, cost
-from simstudy.planning.evaluation import INTERVAL, Evaluation
+from simstudy.planning.evaluation import Evaluation
 from simstudy.planning.model_options import ModelOptions, Value, noise_block
 from simstudy.planning.output import claim_plan, scenario_text, write_plan
+from simstudy.planning.pilot import wording as pilot_wording
+from simstudy.planning.pilot.evaluation import AnchoredSimulator, PilotEvaluation
 from simstudy.planning.pilot.fit import Pilot, fit_pilot
-from simstudy.planning.proposal import Target, power_of
+from simstudy.planning.pilot.subsamples import Subsamples
+from simstudy.planning.proposal import Target
 from simstudy.planning.search import Simulator
 from simstudy.procedures.plugins.loading import load_plugins
 from simstudy.readers import load_experiment
 from simstudy.results.findings import excess_in_se
 from simstudy.scenario.question import Question
 from simstudy.studies.loading import SEED, ScenarioSource, figure_formats
-from simstudy.studies.metrics import METRIC_LABELS, mean_and_se
+from simstudy.studies.metrics import METRIC_LABELS
 
 
 def plan(
@@ -130,46 +134,79 @@ def plan(
     plugins = [plugins] if isinstance(plugins, str | Path) else plugins
     load_plugins(plugins)
     file_formats = figure_formats(figures, formats)
-    seed = None if seed is None else SEED.argument(seed, "seed")
     report = progress or (lambda label, done: None)
     report("plan", 0.0)
-    experiment, fitted = None, None
+
+    def claim(assumptions: Assumptions) -> Outputs:
+        inputs = [scenario, pilot, samples, *plugins]
+        return claim_plan(assumptions, pilot is not None, Path(out or ""), inputs, file_formats, force)
+
+    if out is not None and pilot is not None and noise_from is None:
+        # Which files are written does not depend on the pilot, and reading it is slow.
+        early = None
+        with suppress(InputError):  # if the question is at fault, that is said with the pilot in hand
+            early = _gather(options, None)
+        if early:
+            claim(early)
+    assumptions, fitted, simulator = _prepare(options)
+    outputs = None if out is None else claim(assumptions)
+
+    experiment = fitted.experiment if fitted else None
+    answer = _answer(assumptions, fitted, simulator, plugins, report)
+    answer = replace(answer, read=experiment.describe() if experiment else [])
+    for warning in answer.warnings:
+        warn(warning)
+    report("plan", 1.0)
+    if out is None or outputs is None:
+        return answer
+    return write_plan(answer, assumptions, experiment, outputs, Path(out), file_formats)
+
+
+def forecast(**given: Any) -> pd.DataFrame:
+    """What `plan` gives as `forecast` for the sizes `at`, without the time for the rest of it."""
+    options = inspect.signature(plan).bind(**given)
+    options.apply_defaults()
+    assumptions, _, simulator = _prepare(options.arguments)
+    evaluation = _evaluation(assumptions, simulator)
+    return pd.DataFrame([evaluation.forecast(n) for n in sorted(assumptions.question.at or ())])
+
+
+def _prepare(options: dict[str, Any]) -> tuple[Assumptions, Pilot | None, Simulator]:
+    seed = None if options["seed"] is None else SEED.argument(options["seed"], "seed")
+    samples, reading, pilot = options["samples"], options["reading"], None
     if len(sources := [name for name in ("pilot", "setting", "noise_from") if options[name] is not None]) > 1:
         raise InputError(f"{' and '.join(sources)} each give the noise. Choose one.")
-    if noise_from is not None:
-        options["noise_from"] = noise_block(noise_from, samples, reading)
-    elif pilot is not None:
-        experiment = load_experiment(
-            pilot, samples, allow_one_group=True, counts=counts, progress=progress, **reading
-        )
-        fitted = fit_pilot(experiment, Streams(seed or 0, digest("pilot")).generator("posterior"))
+    if options["noise_from"] is not None:
+        options = options | {"noise_from": noise_block(options["noise_from"], samples, reading)}
+    elif options["pilot"] is not None:
+        reading = reading | {"counts": options["counts"], "progress": options["progress"]}
+        pilot = fit_pilot(load_experiment(options["pilot"], samples, allow_one_group=True, **reading))
     elif unused := [
         key
         for key, value in {"samples": samples, **reading}.items()
         if value is not None and value is not False
     ]:
         raise InputError(f"{unused[0]} is not an option of a plan without a pilot.")
-    assumptions = gather(
-        scenario,
-        {key: options[key] for key in Question.model_fields},
-        ModelOptions(**{item.name: options[item.name] for item in fields(ModelOptions)}).keys(),
-        fitted,
-    )
+    assumptions = _gather(options, pilot)
     seed = assumptions.scenario.header.seed if seed is None else seed
-    if out is not None:
-        inputs = [scenario, pilot, samples, *plugins]
-        outputs = claim_plan(assumptions, pilot is not None, Path(out), inputs, file_formats, force)
+    executor = choose_executor(options["jobs"], None)
+    if pilot and assumptions.like_pilot:
+        subsamples = Subsamples(pilot.experiment, seed)
+        return assumptions, pilot, AnchoredSimulator(seed, executor, subsamples=subsamples, depth=pilot.depth)
+    return assumptions, pilot, Simulator(seed, executor)
 
-    answer = _answer(assumptions, fitted, Simulator(seed, choose_executor(jobs, None)), plugins, report)
-    answer = replace(answer, read=experiment.describe() if experiment else [])
-    for warning in answer.warnings:
-        warn(warning)
-    report("plan", 1.0)
-    return (
-        answer
-        if out is None
-        else write_plan(answer, assumptions, experiment, outputs, Path(out), file_formats)
-    )
+
+def _gather(options: dict[str, Any], pilot: Pilot | None) -> Assumptions:
+    stated = {item.name: options[item.name] for item in fields(ModelOptions)}
+    asked = {key: options[key] for key in Question.model_fields}
+    return gather(options["scenario"], asked, ModelOptions(**stated).keys(), pilot)
+
+
+def _evaluation(assumptions: Assumptions, simulator: Simulator) -> Evaluation:
+    design, question = assumptions.design, assumptions.question
+    if assumptions.uncertainty:
+        return PilotEvaluation(design, simulator, question.max_n, assumptions.uncertainty, question.assurance)
+    return Evaluation(design, simulator, question.max_n)
 
 
 def _target(question: Question) -> Target | None:
@@ -188,26 +225,24 @@ def _answer(
 ) -> Plan:
     question, target, depths = assumptions.question, _target(assumptions.question), None
     if len(question.depth or ()) > 1:
-        typical = Evaluation(assumptions.design, [], simulator, question.max_n)
-        depths = compare_depths(typical, question, target, lambda done: progress("depths", done))
+        depths = compare_depths(
+            _evaluation(assumptions, simulator), question, target, lambda done: progress("depths", done)
+        )
         assumptions = assumptions.at_depth(depths.loc[depths["chosen"], "depth"].item())
     design = assumptions.design
-    evaluation = Evaluation(design, assumptions.alternatives, simulator, question.max_n)
+    evaluation = _evaluation(assumptions, simulator)
     affordable = affordable_n(question, design)
     sizes = sorted({*(question.at or ()), *filter(None, [affordable])})
     for size in sizes:
         design.require_size(size)
     blind = pilot is not None and assumptions.effects_from_pilot and not pilot.has_signal
     found: dict[str, Any] = {}
-    assured_n = None
 
     if target and question.detectable:
         rows: list[dict[str, Any]] = []
         for size in sizes:
             fold_change = evaluation.detectable(size, target)
-            evaluation = Evaluation(
-                evaluation.with_fold_change(fold_change or 2), [], simulator, question.max_n
-            )
+            evaluation = replace(evaluation, design=evaluation.with_fold_change(fold_change or 2))
             rows.append(evaluation.forecast(size) | {"detectable_fold_change": fold_change or math.nan})
         assumptions = replace(
             assumptions, design=evaluation.design
@@ -216,7 +251,7 @@ def _answer(
         if target and blind:
             found = {"unreachable": wording.NO_SIGNAL}
         elif target:
-            found, assured_n = _sample_size(evaluation, target, question)
+            found = _sample_size(evaluation, target, question)
         progress("plan", 0.4)
         rows = [
             evaluation.forecast(size) for size in sorted({*sizes, *filter(None, [found.get("n_per_group")])})
@@ -224,10 +259,13 @@ def _answer(
     progress("plan", 0.6)
 
     n = found.get("n_per_group") or (sizes[-1] if sizes else None)
+    curve = evaluation.curve([row["n_per_group"] for row in rows] or [10, 100])
+    if target and isinstance(evaluation, PilotEvaluation) and "n_per_group" in found:
+        found["n_interval"] = evaluation.interval(found["n_per_group"], target, curve)
     answer = Plan(
         procedure=design.method.name,
         level=design.level,
-        target=target.describe(question.min_fold_change) if target else None,
+        target=wording.target_words(target, question, median=evaluation.median) if target else None,
         n_unit=design.design.unit,
         depth=design.depth,
         depths=depths,
@@ -235,60 +273,60 @@ def _answer(
         affordable_n=affordable,
         forecast=pd.DataFrame(rows),
         error_rates=evaluation.error_rates(n) if n else pd.DataFrame(),
-        curve=evaluation.curve([row["n_per_group"] for row in rows] or [10, 100]),
+        curve=curve,
+        centre="median" if evaluation.median else "mean",
         sensitivity=evaluation.sensitivity(n, target, reached="n_per_group" in found)
         if n
         else pd.DataFrame(),
-        pilot=wording.pilot_facts(pilot) if pilot else None,
+        pilot=pilot_wording.facts(pilot) if pilot else None,
         **found,
     )
-    from_pilot = wording.pilot_lines(answer.pilot, assumptions.effects_from_pilot) if answer.pilot else []
+    own = assumptions.effects_from_pilot
+    from_pilot = pilot_wording.lines(answer.pilot, own) if answer.pilot else []
+    if isinstance(simulator, AnchoredSimulator):
+        from_pilot += pilot_wording.subsampled(
+            [n for n in curve["n_per_group"] if simulator.anchors(design.sized(n))]
+        )
+    driven = pilot_wording.driven(pilot.driving[own] or pilot.driving[False]) if pilot else []
     return replace(
         answer,
-        assumptions=wording.assumption_lines(assumptions.design) + from_pilot,
-        conclusions=wording.conclusions(answer, assumptions, assured_n),
+        assumptions=wording.assumption_lines(assumptions.written) + from_pilot,
+        conclusions=wording.conclusions(answer, assumptions),
         methods=wording.methods_paragraph(answer, assumptions, n, simulator.seed),
         scenario=scenario_text(answer, assumptions, simulator.seed, plugins),
-        warnings=[wording.NO_SIGNAL] * blind + _cautions(evaluation, answer, n),
+        warnings=[wording.NO_SIGNAL] * blind + driven + _cautions(evaluation, answer, n),
     )
 
 
-def _sample_size(
-    evaluation: Evaluation, target: Target, question: Question
-) -> tuple[dict[str, Any], float | None]:
-    """The fields of a `Plan` about n, and the n at which the assurance covers a pilot's uncertainty too."""
+def _sample_size(evaluation: Evaluation, target: Target, question: Question) -> dict[str, Any]:
+    """The fields of a `Plan` about n."""
     design, search = evaluation.design, evaluation.needed(evaluation.design, target)
     if (n := search.best) is None:
-        return {"unreachable": evaluation.shortfall(target)}, None
+        return {"unreachable": evaluation.shortfall(target)}
     # More replicates can move the estimate, and what is reported must reach the target.
-    while (measured := target.measure(values := evaluation.reported(design.sized(n))))[
-        0
-    ] < target.threshold and n < evaluation.largest:
+    while (
+        attained := evaluation.attained(target, values := evaluation.reported(design.sized(n)))
+    ) < target.threshold and n < evaluation.largest:
         n += max(1, n // 200)
-    power, power_se, _ = mean_and_se(power_of(values))
+    row = evaluation.forecast(n)
     total = design.total(n)
     found = {
         "n_per_group": n,
         "n_treatment": design.treatment_size(n),
         "n_total": total,
         "n_range": (search.low, max(search.high or n, n)),
-        "power": power.item(),
-        "power_se": power_se.item(),
+        "power": row["power"],
+        "power_se": row["power_se"],
         "cost": cost(question, design, n),
     }
     if design.design.pair_correlation is not None:
         found["n_unpaired"] = evaluation.unpaired(n, target)
     if target.assurance:
         found |= {
-            "assurance": measured[0],
-            "assurance_se": math.sqrt(measured[0] * (1 - measured[0]) / len(values)),
+            "assurance": attained,
+            "assurance_se": math.sqrt(attained * (1 - attained) / len(values)),
         }
-    if not evaluation.alternatives:
-        return found, None
-    sizes = evaluation.needed_by_alternatives(n, target)
-    low, high, assured = np.quantile(sizes, [*INTERVAL, target.assurance or 0.5], method="inverted_cdf")
-    found["n_interval"] = (int(min(low, n)), int(max(high, n)) if np.isfinite(high) else None)
-    return found, max(assured, n) if target.assurance else None
+    return found
 
 
 def _cautions(evaluation: Evaluation, answer: Plan, n: int | None) -> list[str]:
@@ -306,7 +344,7 @@ def _cautions(evaluation: Evaluation, answer: Plan, n: int | None) -> list[str]:
                 f"{row.estimate:.3f} (se {row.se:.3f}), above {design.level:g}. "
                 "Its power is bought with false discoveries."
             )
-    values = evaluation.simulator.values(design.sized(n))
+    values = evaluation.simulator.values(evaluation.simulated(design.sized(n)))
     if failed := values["failed"].sum():
         cautions.append(
             f"{answer.procedure}: in {failed:,} of {len(values):,} "

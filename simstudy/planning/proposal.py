@@ -178,7 +178,7 @@ class Proposal(MultipleTestingCell):
         values["untested"] = counts["untested"]
         if by_level:
             values["targeted_by_level"] = np.sum(by_level, axis=2).T
-            values["found_by_level"] = counts["among"][:, len(tracked) :, 0]
+            values["found_by_level"] = counts["among"][:, len(tracked) : len(tracked) + len(by_level), 0]
         return values
 
 

@@ -1,5 +1,5 @@
 // A plan's slider. Each of its stops is a row of data.sizes, simulated or interpolated.
-const [MEAN, CHOSEN, PILOT] = [PALETTE[0], PALETTE[1], PALETTE[4]];
+const [MEAN, CHOSEN] = [PALETTE[0], PALETTE[1]];
 const view = document.getElementById("view");
 add(view, "label", { class: "caption on-screen", for: "n" }, `Move the slider to change the number of ${data.unit}`);
 const slider = add(view, "input", { type: "range", id: "n", min: 0, max: data.sizes.length - 1, value: data.start });
@@ -9,12 +9,10 @@ const legend = add(view, "div", { class: "legend" });
 add(view, "p", { class: "caption" }, data.note);
 const [drawPower, drawDiscoveries] = [addChart(charts), addChart(charts)];
 const simulated = data.sizes.filter((size) => size.simulated);
-const hasPilot = "pilot_low" in data.sizes[0];
 const axis = sizeAxis(data.unit[0].toUpperCase() + data.unit.slice(1), simulated.map((size) => size.n_per_group));
 
-addKey(legend, { colour: MEAN, line: true }, "mean; dots are simulated sizes");
+addKey(legend, { colour: MEAN, line: true }, `${data.centre}; dots are simulated sizes`);
 addKey(legend, { colour: MEAN, band: true }, "80% of experiments");
-if (hasPilot) addKey(legend, { colour: PILOT, band: true }, "80% interval of the mean, given the pilot");
 
 const share = (value) => (value === null ? "undefined" : `${(100 * value).toFixed(value > 0.99 && value < 1 ? 1 : 0)}%`);
 const count = (value) => (value >= 10 ? whole(value) : significant(value, 2));
@@ -29,11 +27,10 @@ function addTile(name, value, ...details) {
 }
 
 function curve(name, title, subtitle, format, y, chosen, target) {
-  const point = (size, band = name) => ({ x: size.n_per_group, y: size[name], low: size[`${band}_low`], high: size[`${band}_high`] });
+  const point = (size) => ({ x: size.n_per_group, y: size[name], low: size[`${name}_low`], high: size[`${name}_high`] });
   const tip = (size) => () => [`${whole(size.n_per_group)} ${data.unit}`, `${title} ${format(size[name])}, ${origin(size)}`, spread(size, name, format)];
   const dot = (size) => ({ x: size.n_per_group, y: size[name] });
   const series = [
-    { colour: PILOT, band: true, points: hasPilot && name === "power" ? data.sizes.map((size) => point(size, "pilot")) : [] },
     { colour: MEAN, band: true, line: true, points: data.sizes.map((size) => ({ ...point(size), tip: tip(size) })) },
     { colour: MEAN, points: simulated.map(dot) },
     { colour: CHOSEN, marker: 3, points: [dot(chosen)] },
@@ -47,8 +44,8 @@ function update() {
   slider.setAttribute("aria-valuetext", `${size.n_per_group} ${data.unit}`);
   tiles.replaceChildren();
   addTile(axis.label, whole(size.n_per_group), `${whole(size.n_total)} samples in total`, origin(size));
-  addTile("Power", share(size.power), spread(size, "power", share), hasPilot && `${range(size, "pilot", share)} given the pilot`);
-  addTile(data.typical ? "Discoveries, in the typical model" : "Discoveries", count(size.discoveries), spread(size, "discoveries", count), `${count(size.true_discoveries)} of them true`);
+  addTile("Power", share(size.power), spread(size, "power", share));
+  addTile("Discoveries", count(size.discoveries), spread(size, "discoveries", count), `${count(size.true_discoveries)} of them true`);
   const money = (amount) => amount.toLocaleString("en", { maximumFractionDigits: 2 });
   if (size.cost) addTile("Cost", money(size.cost), data.budget && `${size.cost > data.budget ? "above" : "within"} the budget of ${money(data.budget)}`);
   drawPower(curve("power", "Power", "the share of differential genes found", share, SHARE_AXIS, size, data.target));

@@ -42,16 +42,18 @@ def _ranges(caption: str, unit: str, forecast: pd.DataFrame) -> Table:
 
 
 def plan_tables(plan: Plan) -> list[Table]:
-    model = " under the most typical model" if plan.pilot else ""
+    experiments = "the experiments that the pilot allows" if plan.pilot else "experiments"
     tables = [
-        _ranges(f"Power curve{model}: means, and the range of 80% of experiments", plan.n_unit, plan.curve)
+        _ranges(
+            f"Power curve: {plan.centre}s, and the range of 80% of {experiments}", plan.n_unit, plan.curve
+        )
     ]
     if len(plan.error_rates):
         n = plan.sensitivity["n_per_group"][0]
         rates = {
             METRIC_LABELS[row.metric]: with_se(row.estimate, row.se)
             for row in plan.error_rates.itertuples()
-            if row.metric in ("pcer", "fwer", "fdr", "pfdr", "pfer")
+            if row.metric in ("pcer", "fwer", "fdr", "pfdr", "pfer") and plan.centre == "mean"
         }
         rows = [
             {
@@ -66,10 +68,9 @@ def plan_tables(plan: Plan) -> list[Table]:
             )
             for row in plan.sensitivity.to_dict("records")
         ]
-        tables += [
-            Table.of(f"Error rates achieved with {n:,} {plan.n_unit}", [rates]),
-            Table.of(f"Sensitivity (n counts {plan.n_unit})", rows),
-        ]
+        if rates:
+            tables.append(Table.of(f"Error rates achieved with {n:,} {plan.n_unit}", [rates]))
+        tables.append(Table.of(f"Sensitivity (n counts {plan.n_unit})", rows))
     return [*_count_tables(plan), *tables]
 
 
@@ -106,11 +107,11 @@ def _count_tables(plan: Plan) -> list[Table]:
 def _simulated(plan: Plan, assumptions: Assumptions) -> pd.DataFrame:
     """The curve by n. Where the answer has the same model with more replicates, its numbers are taken."""
     curve = plan.curve.set_index("n_per_group").astype(float)
-    if len(plan.forecast) and not (assumptions.alternatives or assumptions.question.detectable):
+    if len(plan.forecast) and not assumptions.question.detectable:
         curve.update(plan.forecast.set_index("n_per_group").astype(float))
     elif plan.n_per_group in curve.index:
         curve.loc[plan.n_per_group, "power"] = plan.power
-    return curve.drop(columns=["n_total", *curve.filter(like="_se").columns])
+    return curve.drop(columns=["n_total", *curve.filter(regex="_se$|^pilot_").columns])
 
 
 def slider_sizes(plan: Plan, assumptions: Assumptions) -> pd.DataFrame:
@@ -139,8 +140,7 @@ def _slider(plan: Plan, assumptions: Assumptions) -> dict[str, Any]:
     notes = [
         "Between the simulated sizes the values are interpolated: confirm a size by planning at it.",
         f"Each sample has {reads(plan.depth)}." if plan.depth else "",
-        "The numbers and curves are for the model most typical of the pilot. The forecast below also allows "
-        "for the pilot's uncertainty, so its discoveries can differ." * bool(assumptions.alternatives),
+        "The intervals include the pilot's uncertainty." if plan.pilot else "",
         f"The curves are for one fold change, the one tried at n = {start:,}." if question.detectable else "",
         "With --cost-per-sample, the cost is shown too." if "cost" not in sizes else "",
     ]
@@ -156,7 +156,7 @@ def _slider(plan: Plan, assumptions: Assumptions) -> dict[str, Any]:
         "unit": plan.n_unit if assumptions.design.allocation == 1 else "control samples",
         "target": (question.power or 0.8) if plan.target and not question.discoveries else None,
         "budget": question.budget,
-        "typical": bool(assumptions.alternatives),
+        "centre": plan.centre,
         "note": " ".join(filter(None, notes)),
     }
 

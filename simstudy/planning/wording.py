@@ -7,10 +7,10 @@ import pandas as pd
 
 from simstudy.planning.answer import Plan
 from simstudy.planning.assumptions import Assumptions
-from simstudy.planning.evaluation import INTERVAL, LARGEST_FOLD_CHANGE
-from simstudy.planning.pilot.fit import Pilot
-from simstudy.planning.proposal import Proposal
+from simstudy.planning.evaluation import LARGEST_FOLD_CHANGE
+from simstudy.planning.proposal import Proposal, Target
 from simstudy.presentation.tables import with_se
+from simstudy.scenario.question import Question
 from simstudy.studies.metrics import METRIC_LABELS
 from simstudy.version import __version__
 
@@ -113,7 +113,7 @@ def assumption_lines(design: Proposal) -> list[str]:
 
 
 def _counted_genes(assumptions: Assumptions) -> list[str]:
-    if not (size := assumptions.alternatives and assumptions.alternatives[0].smallest_size):
+    if not (size := assumptions.design.smallest_size):
         return []
     return [
         f"Power is among genes with an effect of at least {size:g} sd, as a pilot cannot count smaller ones; "
@@ -121,80 +121,13 @@ def _counted_genes(assumptions: Assumptions) -> list[str]:
     ]
 
 
-def pilot_facts(pilot: Pilot) -> dict[str, Any]:
-    facts: dict[str, Any] = {
-        "arrays": list(pilot.sizes),
-        "genes": pilot.genes,
-        "design": pilot.arrangement,
-        "depth": pilot.counts and pilot.counts.settings["depth"],
-        "variances": [{"log_mean": fit.log_mean, "log_sd": fit.log_sd} for fit in pilot.variances],
-        "rms_correlation": pilot.noise.mean_square_correlation**0.5,
-        "signal": pilot.has_signal,
-    }
-    if posterior := pilot.posterior:
-        shares = (INTERVAL[0], 0.5, INTERVAL[1])
-        facts["bayes_factor"] = posterior.bayes_factor
-        for name, draws in (
-            ("percent_differential", 100 * posterior.share),
-            ("mean_effect_in_sds", posterior.mean_effect),
-        ):
-            facts[name] = dict(
-                zip(("low", "median", "high"), np.quantile(draws, shares).tolist(), strict=True)
-            )
-    return facts
-
-
-def pilot_lines(facts: dict[str, Any], effects_from_pilot: bool) -> list[str]:
-    labels = ("control ", "treatment ") if len(facts["variances"]) == 2 else ("",)
-    variances = "; ".join(
-        f"{label}log mean {fit['log_mean']:.2f}, log sd {fit['log_sd']:.2f}"
-        for label, fit in zip(labels, facts["variances"], strict=True)
+def target_words(target: Target, question: Question, *, median: bool) -> str:
+    words = target.describe(question.min_fold_change)
+    return (
+        words.replace("mean ", "median ").replace("on average", "in the median experiment")
+        if median
+        else words
     )
-    lines = [
-        f"Pilot: {' against '.join(map(str, facts['arrays']))} samples. "
-        + (
-            f"The plan is about the {facts['genes']:,} genes that pass the filter at its depth, "
-            f"{reads(facts['depth'])}. "
-            if facts["depth"]
-            else f"Variances without sampling noise: {variances}. "
-        )
-        + f"Root mean square correlation between genes: {facts['rms_correlation']:.2f}."
-    ]
-    if (rho := facts["design"].get("design", {}).get("correlation")) is not None:
-        lines.append(f"The pilot's correlation within pairs is {rho:.2f} for a typical gene.")
-    if batches := facts["design"].get("batches"):
-        lines.append(
-            f"What the pilot adjusts for explains {batches['variance_share']:.0%} of a typical gene's "
-            "variance. "
-            f"It is planned as {batches['count']} balanced batches, which cost the same degrees of freedom."
-        )
-    if not effects_from_pilot:
-        found = (
-            "has controls only"
-            if len(facts["arrays"]) == 1
-            else "shows signal"
-            if facts["signal"]
-            else "shows no signal"
-        )
-        return [
-            *lines,
-            f"The pilot {found}; the plan takes its variances and dependence, "
-            "with the effects that you stated.",
-        ]
-    if not facts["signal"]:
-        return [
-            *lines,
-            "The pilot shows no signal. The effects above are only typical of what it cannot rule out.",
-        ]
-    share, effect = facts["percent_differential"], facts["mean_effect_in_sds"]
-    return [
-        *lines,
-        "Counting even the smallest effects, "
-        f"the pilot allows {share['low']:.2g}% to {share['high']:.0f}% of genes differential, "
-        "with a mean effect of "
-        f"{effect['low']:.2f} to {effect['high']:.2f} sds (80% intervals). "
-        "The model above is the most typical.",
-    ]
 
 
 def _size(n: int, design: Proposal) -> str:
@@ -262,11 +195,11 @@ def _pilot_interval(plan: Plan) -> str:
     return (
         f"{low:,} to {high:,} {plan.n_unit}"
         if high
-        else f"{low:,} {plan.n_unit} upwards, with no upper end in range"
+        else f"{low:,} {plan.n_unit} upwards, with no upper end among the sizes tried"
     )
 
 
-def conclusions(plan: Plan, assumptions: Assumptions, assured_n: float | None) -> list[str]:
+def conclusions(plan: Plan, assumptions: Assumptions) -> list[str]:
     design, question, lines = assumptions.design, assumptions.question, []
     if plan.unreachable == NO_SIGNAL:
         lines.append(f"No sample size can be given for {plan.target}: {NO_SIGNAL}")
@@ -281,7 +214,7 @@ def conclusions(plan: Plan, assumptions: Assumptions, assured_n: float | None) -
             f" and the assurance {with_se(plan.assurance, plan.assurance_se or 0)}" if plan.assurance else ""
         )
         lines.append(
-            f"There the mean power is {with_se(plan.power, plan.power_se)}{assurance}; "
+            f"There the {plan.centre} power is {with_se(plan.power, plan.power_se)}{assurance}; "
             "standard errors are in brackets."
         )
     lines += _counted_genes(assumptions) if lines else []
@@ -295,18 +228,8 @@ def conclusions(plan: Plan, assumptions: Assumptions, assured_n: float | None) -
     lines = verdict + lines if question.budget else lines + verdict
     if plan.n_interval:
         lines.append(
-            "Given how little a pilot can show, "
-            f"n may be anywhere from {_pilot_interval(plan)} (80% interval)."
-        )
-    if assured_n is not None:
-        size = (
-            f"about {assured_n:,.0f} {plan.n_unit}"
-            if np.isfinite(assured_n)
-            else "more than the largest n tried"
-        )
-        lines.append(
-            "The assurance takes the fitted model as true. "
-            f"To hold over the pilot's uncertainty too, it needs {size}."
+            "Given how little a pilot can show, the size at which one experiment reaches the goal "
+            f"may be anywhere from {_pilot_interval(plan)} (80% interval)."
         )
     if plan.cost:
         afforded = (
@@ -337,7 +260,7 @@ def conclusions(plan: Plan, assumptions: Assumptions, assured_n: float | None) -
 
 
 def methods_paragraph(plan: Plan, assumptions: Assumptions, n: int | None, seed: int) -> str:
-    design, facts = assumptions.design, model_facts(assumptions.design)
+    design, facts = assumptions.design, model_facts(assumptions.written)
     sentences = [f"The sample size was assessed by simulation with simstudy {__version__} (seed {seed})."]
     if plan.pilot:
         fitted = (
@@ -347,7 +270,8 @@ def methods_paragraph(plan: Plan, assumptions: Assumptions, n: int | None, seed:
         )
         sentences.append(
             f"{fitted} were estimated from a pilot of {sum(plan.pilot['arrays'])} samples, "
-            "allowing for sampling noise."
+            "allowing for sampling noise. Each simulated experiment had its own draw from what the pilot "
+            "leaves uncertain, so all figures include that uncertainty. The typical draw follows."
         )
     dependence = (
         "Genes were independent"
@@ -367,8 +291,8 @@ def methods_paragraph(plan: Plan, assumptions: Assumptions, n: int | None, seed:
     if plan.n_per_group:
         sentences.append(
             f"The smallest design to reach {plan.target} had {_size(plan.n_per_group, design)}, "
-            "where the mean power was "
-            f"{plan.power:.3f} (Monte Carlo standard error {plan.power_se:.2g})."
+            f"where the {plan.centre} power was "
+            f"{plan.power:.{2 if plan.pilot else 3}f} (Monte Carlo standard error {plan.power_se:.2g})."
         )
     sentences += _unpaired(plan) + (_depth_verdict(plan, assumptions) if assumptions.question.budget else [])
     if n and (rate := design.method.adjustment.controls):
@@ -380,8 +304,8 @@ def methods_paragraph(plan: Plan, assumptions: Assumptions, n: int | None, seed:
             )
     if plan.n_interval:
         sentences.append(
-            "The pilot's own uncertainty gives an 80% interval for the "
-            f"sample size of {_pilot_interval(plan)}."
+            "An 80% interval for the size at which one experiment reaches the goal is "
+            f"{_pilot_interval(plan)}."
         )
     if plan.unreachable:
         sentences.append(f"No design was found to reach {plan.target}.")

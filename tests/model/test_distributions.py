@@ -75,6 +75,11 @@ def test_redraw_names_the_genes_with_a_second_variance(redraw, changed):
     assert np.sum(drawn.treatment_variance[0] != 2 * drawn.control_variance[0]) == changed
 
 
+def test_effects_by_their_quantiles():
+    effect = {"distribution": "quantiles", "quantiles": [0, 1, 4], "shares": [0, 0.75, 1]}
+    assert follows(genes(effect=effect).effect, stats.rv_histogram(([3, 1], [0, 1, 4]), density=False))
+
+
 def test_fold_change_and_effects_in_sds():
     assert (genes(effect={"fold_change": 4}).effect == 2).all()
     drawn = genes(effect={"value": 0.5, "scale": "sd"})

@@ -80,7 +80,7 @@ def test_a_pilot_gives_its_design_and_forecasts_it(model, options):
 def test_an_option_replaces_the_pilots_design():
     _, given = pilot(design={"kind": "paired", "correlation": 0.7})
     experiment = load_experiment(given["pilot"], given["samples"], control="group0", pair="pair")
-    fitted = fit_pilot(experiment, np.random.default_rng(1))
+    fitted = fit_pilot(experiment)
     same, other, independent = (
         gather(None, {}, ModelOptions(**options).keys(), fitted).design
         for options in ({"design": "paired"}, {"paired": 0.3}, {"design": "unpaired"})
@@ -96,7 +96,7 @@ def test_a_pilot_of_many_samples_needs_no_matrix_of_samples_by_samples():
         Terms(Design.of_groups(10_000, 10_000)),
     )
     tracemalloc.start()
-    fit_pilot(Experiment([], values, [], ["a", "b"], terms, "pilot"), np.random.default_rng(2))
+    fit_pilot(Experiment([], values, [f"s{i}" for i in range(20_000)], ["a", "b"], terms, "pilot"))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 20 * values.nbytes

@@ -1,7 +1,6 @@
 """Distributions of the genes' abundances and of their biological coefficients of variation."""
 
 import hashlib
-import itertools
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
@@ -9,9 +8,8 @@ from scipy import special
 
 from simstudy.model import variates
 from simstudy.model.counts.fitted import FITTED, SHARES
-from simstudy.model.distributions import FromFile, Sampler
-from simstudy.scenario.fields import SHARE, ListOf, Maybe, Number, Settings
-from simstudy.scenario.tree import ScenarioError
+from simstudy.model.distributions import FromFile, FromQuantiles, Sampler, check_knots
+from simstudy.scenario.fields import ListOf, Number, Settings
 
 LARGEST_BCV = 10
 _BCV = Number(0, LARGEST_BCV)
@@ -37,25 +35,11 @@ class LognormalAbundance(Abundance):
         return f"lognormal with log sd {self.log_sd:g}" if self.log_sd else "equal for all genes"
 
 
-class QuantileAbundance(Abundance):
-    """`shares` of the genes lie below `quantiles`. By default those are evenly spaced from 0 to 1."""
-
+class QuantileAbundance(FromQuantiles, Abundance):
     quantiles: Annotated[tuple[float, ...], ListOf(_ABUNDANCE, 1001, distinct=False)]
-    shares: Annotated[tuple[float, ...] | None, Maybe(ListOf(SHARE, 1001, distinct=False))] = None
-
-    def check(self) -> None:
-        if len(self.quantiles) < 2 or list(self.quantiles) != sorted(self.quantiles):
-            raise ScenarioError(
-                "quantiles needs two or more values, from the least upwards.", key="quantiles"
-            )
-        if shares := self.shares:
-            _check_knots(shares, "shares", self.quantiles, "quantiles")
-            if (shares[0], shares[-1]) != (0, 1):
-                raise ScenarioError("shares must start at 0 and end at 1.", key="shares")
 
     def quantile(self, share: np.ndarray) -> np.ndarray:
-        shares = self.shares or np.linspace(0, 1, len(self.quantiles))
-        return np.exp(np.interp(share, shares, np.log(self.quantiles)))
+        return np.exp(np.interp(share, self.knots, np.log(self.quantiles)))
 
     def describe(self) -> str:
         low, high = self.quantile(np.array([0.05, 0.95]))
@@ -122,7 +106,7 @@ class TrendBcv(Bcv):
     log_sd: Annotated[float, Number(0, 2)] = 0.0
 
     def check(self) -> None:
-        _check_knots(self.at, "at", self.median, "median")
+        check_knots(self.at, "at", self.median, "median")
 
     def centres(self, abundance: np.ndarray) -> np.ndarray:
         level = np.log(np.maximum(abundance, self.at[0]))
@@ -169,17 +153,6 @@ class NamedBcv(Bcv):
 
     def describe(self) -> str:
         return f"{self.fitted.describe()} as in {FITTED[self.distribution].meaning}"
-
-
-def _check_knots(places: tuple[float, ...], key: str, values: tuple[float, ...], values_key: str) -> None:
-    if len(places) != len(values):
-        raise ScenarioError(
-            f"{key} and {values_key} must be lists of one length; they have {len(places)} and {len(values)} "
-            "values. To compare several, make a list of blocks.",
-            key=values_key,
-        )
-    if any(left >= right for left, right in itertools.pairwise(places)):
-        raise ScenarioError(f"each value of {key} must be above the one before it.", key=key)
 
 
 ABUNDANCES: dict[str, type[Settings]] = {

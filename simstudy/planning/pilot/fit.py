@@ -8,41 +8,49 @@ import numpy as np
 from scipy import special
 
 from simstudy.analysis.data_set import DataSet
-from simstudy.analysis.diagnostics import Lognormal, residuals, signed_z, true_variances, usable_genes
+from simstudy.analysis.diagnostics import Lognormal, residuals, true_variances, usable_genes
 from simstudy.errors import InputError, input_error
 from simstudy.planning.pilot.arrangement import fit_arrangement
 from simstudy.planning.pilot.counts import CountPilot, fit_counts
-from simstudy.planning.pilot.deconvolution import Posterior, deconvolve
+from simstudy.planning.pilot.deconvolution import LARGEST_Z, Posterior, deconvolve
+from simstudy.planning.pilot.influence import Scatter, driving_samples, measure_scatter, needed_without
 from simstudy.planning.pilot.noise import Noise, measure_noise
 from simstudy.procedures.design import Design
-from simstudy.procedures.least_squares import fit_genes
+from simstudy.procedures.least_squares import Fit, fit_genes, solve_present
 from simstudy.procedures.options import Options
 from simstudy.procedures.tests.probit_table import exact_probit
 from simstudy.procedures.tests.t_statistics import pooled_formula, t_p_values
 from simstudy.readers import Experiment
 
-DRAWS = 240
 FEWEST_GENES = 50
-SIGNAL_ODDS = 3  # the Bayes factor below which a pilot is said to show no signal
-_FACTORS = 3
+SIGNAL_ODDS = 3  # the Bayes factor below which evidence is barely worth a mention (Kass and Raftery 1995)
+_FACTORS = 3  # hidden ones stand for all dependence; each more costs time
+_LEAST_FACTOR_SHARE = 0.05  # a smaller one changes no forecast
 
 
 @dataclass(frozen=True)
 class Pilot:
     """`posterior` is None if the pilot has controls only."""
 
+    experiment: Experiment
     genes: int
-    sizes: tuple[int, ...]
     arrangement: dict[str, Any]  # the scenario keys of its design
     counts: CountPilot | None
     variances: list[Lognormal]  # of one sample: in each of two independent groups, or in all
-    variance_errors: np.ndarray  # equally likely factors by which all variances are misjudged
     noise: Noise
+    scatter: Scatter
     posterior: Posterior | None
+    in_sds: float  # turns its effects from sds of the residuals into those of a scenario
+    # Samples without which n would change much, with the factor; by whether the effects are the pilot's.
+    driving: dict[bool, dict[str, float]]
 
     @property
     def has_signal(self) -> bool:
         return self.posterior is not None and self.posterior.bayes_factor >= SIGNAL_ODDS
+
+    @property
+    def depth(self) -> float | None:
+        return self.counts.settings["depth"] if self.counts else None
 
     def settings(self) -> dict[str, Any]:
         """The scenario keys for all but the effects."""
@@ -56,13 +64,14 @@ class Pilot:
         }
         biological = self.counts.biological_share if self.counts else 1.0
         share = _factor_share(self.noise.mean_square_correlation / biological**2)
-        factors = {"count": _FACTORS, "variance_share": share} if share >= 0.05 else None
+        factors = {"count": _FACTORS, "variance_share": share} if share >= _LEAST_FACTOR_SHARE else None
         noise = {"counts": self.counts.settings} if self.counts else {"variance": variance}
         return {"genes": self.genes, "hidden_factors": factors} | noise | self.arrangement
 
 
-def fit_pilot(experiment: Experiment, rng: np.random.Generator) -> Pilot:
+def fit_pilot(experiment: Experiment) -> Pilot:
     design = experiment.design
+    rng = np.random.default_rng(0)  # nothing here draws from it
     data = DataSet.of(design, experiment.values, Options(), lambda *_: rng, counts=experiment.counts)
     values, fit = usable_genes(design, data.data.values(0))
     if values.shape[1] < FEWEST_GENES or design.df < 2:
@@ -92,28 +101,54 @@ def fit_pilot(experiment: Experiment, rng: np.random.Generator) -> Pilot:
         variances = [_group_variances(group, experiment.source) for group in design.split(values)]
         # A group that is noisier throughout is not dependence, so each is put on its own scale first.
         scales = np.repeat([math.exp(group.log_mean / 2) for group in variances], design.sizes)
-    z = np.zeros(len(pooled))
-    if design.tested:  # a signed statistic, which of several groups is the last against the rest
-        last = Design.of_groups(design.samples - design.sizes[-1], design.sizes[-1])
-        z = np.nan_to_num(signed_z(fit if design.tested == 1 else fit_genes(last, values)))
-    noise = measure_noise(np.nan_to_num(left) / scales[:, None], z, design.df)
-    posterior = None
+    left = left / scales[:, None]
+    t, z, root_n = _statistics(design, values, fit, scales)
+    noise, posterior = measure_noise(np.nan_to_num(left), z, design.df), None
     if design.tested:
-        t, df = pooled_formula(fit)
-        z = exact_probit(t_p_values(t, df, "two_sided", fit.tested) / 2)
-        posterior = deconvolve(z, _root_n(design, values), noise, rng, DRAWS, design.tested)
-        posterior = replace(posterior, mean_effect=posterior.mean_effect * in_sds)
+        size = np.abs(z[0])
+        if design.tested > 1:
+            size = -exact_probit(t_p_values(*pooled_formula(fit), "two_sided", fit.tested) / 2)
+        posterior = deconvolve(size, root_n, noise, design.tested)
+    none = np.zeros(len(pooled))
+    driving = {
+        own: driving_samples(
+            needed_without(design, left, *((t[0], z[0]) if own and design.tested == 1 else (none, none))),
+            experiment.samples,
+        )
+        for own in (False, True)
+    }
+    scatter = measure_scatter(left, z)
+    return Pilot(
+        experiment, len(pooled), arrangement, counts, variances, noise, scatter, posterior, in_sds, driving
+    )
 
-    # The samples, not the genes, are the independent units: their mean squares scatter about the true level.
-    sample_levels = (
-        np.nanmean(np.square(left) / pooled, axis=1) if not np.isnan(left).all(axis=1).any() else np.ones(2)
-    )
-    between_samples = sample_levels.var(ddof=1) / sample_levels.mean() ** 2 / noise.df
-    log_sd = math.sqrt(
-        max(between_samples, 2 * noise.mean_square_correlation / noise.df) + 2 / noise.df / len(z)
-    )
-    errors = np.exp(log_sd * special.stdtrit(max(noise.df, 3), (np.arange(DRAWS) + 0.5) / DRAWS))
-    return Pilot(len(pooled), design.sizes, arrangement, counts, variances, errors, noise, posterior)
+
+def _statistics(
+    design: Design, values: np.ndarray, fit: Fit, scales: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """t and z of uncorrelated contrasts, as rows, and the mean of t for an effect of one sd in the last cell.
+
+    That mean is for complete data, so an effect is as large as it appears through the missing values.
+    """
+    if not design.tested:
+        return np.empty((0, values.shape[1])), np.empty((0, values.shape[1])), 0.0
+    dose = (design.group == design.tested) * (1.0 if design.crossed is None else design.crossed)
+    unit = fit_genes(design, dose[:, None].astype(float))
+    root_n = (unit.estimate / np.sqrt(unit.unscaled)).item()
+    t, df = pooled_formula(fit)
+    if design.tested > 1:
+        coefficients = np.nan_to_num(solve_present(design, values).coefficients)
+        contrasts = np.linalg.solve(np.linalg.cholesky(design.covariance), coefficients)
+        t = contrasts / (np.linalg.norm(contrasts, axis=0) + 1e-300) * np.abs(fit.estimate)
+        t /= np.sqrt(fit.residual / fit.df)
+    elif not design.features:  # unequal groups with unequal variances make the pooled t too wide or narrow
+        sizes, variances = np.array(design.sizes), scales[[0, -1]] ** 2
+        actual = np.sum(variances / sizes)
+        t = t * np.sqrt(variances @ (sizes - 1) / design.df * np.sum(1 / sizes) / actual)
+        root_n = math.sqrt(variances.mean() / actual)
+    t = np.atleast_2d(t)
+    z = np.sign(t) * np.minimum(-special.ndtri(special.stdtr(df, -np.abs(t))), LARGEST_Z)
+    return t, z, root_n
 
 
 def _group_variances(values: np.ndarray, source: str) -> Lognormal:
@@ -121,13 +156,6 @@ def _group_variances(values: np.ndarray, source: str) -> Lognormal:
     if not varying.size:
         raise input_error("in one group no gene varies. Are its samples copies of each other?", source)
     return true_variances(fit.residual / fit.df, fit.df)
-
-
-def _root_n(design: Design, values: np.ndarray) -> float:
-    """The mean of t for an effect of one residual sd in the last cell, given the samples that genes have."""
-    dose = (design.group == design.tested) * (1.0 if design.crossed is None else design.crossed)
-    fit = fit_genes(design, dose[:, None] + 0 * values)
-    return float(np.sqrt(np.nanmean(fit.estimate**2 / fit.unscaled)))
 
 
 def _factor_share(mean_square_correlation: float) -> float:

@@ -1,78 +1,90 @@
-"""How wide the bulk of a pilot's t statistics may be, by chance and for good.
+"""How a pilot's genes move together, and so how much of the spread of its statistics is chance.
 
-Genes move together along a few hidden factors. In one small experiment the groups differ on those
-factors by chance, which widens or narrows the t statistics of all genes at once. Real groups often
-differ on them lastingly as well, which gives most genes a small true effect. One pilot cannot tell the
-two apart, so their prior is simulated jointly.
+Correlated genes make all statistics wider or narrower at once, and more genes do not average that out. But
+most of that luck runs along the directions that the pilot's residuals take too. So the mean of z² is split
+into the part along those directions and the part across them, of which the second is much steadier.
 """
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
-_SAMPLES = 100_000
-_FACTOR_COUNTS = (1, 3, 10)
-_DEPENDENCE_ERROR = 0.5  # sd of the log of the true over the measured mean square correlation
-_ALIGNMENT_ERROR = 0.3  # real factors are not all equally strong
-# The sd of the groups' lasting difference on a factor, in its own sds, and how likely each value is.
-_LASTING, _LASTING_PRIOR = (0, 0.4, 0.9, 1.8), (0.25, 0.2, 0.3, 0.25)
+# Real differences lean on the residuals' directions about as noise does. This is the mean and sd of the log
+# odds ratio between the two, as measured in ten contrasts of the development data.
+_LEANING = 0.2, 1.0
+_UNRELATED = 0.25  # the chance that they do not lean on them at all, as in two of those ten
+_POINTS = (np.arange(12) + 0.5) / 12  # at which an unknown is averaged over
 
 
 @dataclass(frozen=True)
 class Noise:
-    """How the genes move together, as measured in the residuals."""
-
     mean_square_correlation: float
-    along_t: float  # the variance of the residuals' mean product with z
     df: int
+    genes: int
+    explained: float  # the share of a further sample's variance that runs along the residuals
+    directions: float  # how many equally strong ones that share amounts to
+    across_error: float  # the sd of the log of the rest, from one sample to another
+    along: float  # the two parts of the mean of z²
+    across: float
+
+    def likelihood(self, signal: np.ndarray) -> np.ndarray:
+        """Of `along` and `across`, for each amount that true effects may add to the mean of z²."""
+        leaning = special.logit(self.explained) + _LEANING[0] + _LEANING[1] * special.ndtri(_POINTS)
+        shares = np.append(special.expit(leaning), 0)
+        weights = np.append(np.full(len(_POINTS), (1 - _UNRELATED) / len(_POINTS)), _UNRELATED)
+        signal = signal[:, None]
+        return (self._along(signal * shares) * self._across(signal * (1 - shares))) @ weights
+
+    def _along(self, signal: np.ndarray) -> np.ndarray:
+        """A noncentral chi-square, whose scale is known as well as any variance from so few samples."""
+        scale = self.explained / self.directions * self.df / special.chdtri(self.df, _POINTS)
+        root, centre = np.sqrt(self.along / scale), np.sqrt((signal[..., None] + 1e-9) / scale)
+        order = self.directions / 2 - 1
+        with np.errstate(divide="ignore"):
+            logs = np.log(special.ive(order, root * centre)) + order * np.log(root / centre)
+        return (np.exp(logs - np.square(root - centre) / 2) / scale).mean(axis=-1)
+
+    def _across(self, signal: np.ndarray) -> np.ndarray:
+        """Student's t on the log scale, since its error is estimated too."""
+        chance = (1 - self.explained) ** (1 + 1 / self.df)  # measured with one direction fewer
+        mean = chance + signal
+        # Chance also runs along the signal, all variances are misjudged together, and genes are finite.
+        variance = (
+            chance + 2 * signal
+        ) * chance * self.across_error**2 + 2 * signal**2 * self.mean_square_correlation / self.df
+        variance = variance / mean**2 + 2 / self.genes
+        misfit = np.log(self.across / mean) ** 2 / variance
+        return (1 + misfit / self.df) ** (-(self.df + 1) / 2) / np.sqrt(variance)
 
 
 def measure_noise(residuals: np.ndarray, z: np.ndarray, df: int) -> Noise:
-    genes = residuals.shape[1]
+    """From residuals of shape (samples, genes), and the signed z of each tested contrast as rows."""
+    genes, contrasts = residuals.shape[1], max(len(z), 1)
     unit = residuals / np.linalg.norm(residuals, axis=0)
-    products = unit @ unit.T if len(unit) <= genes else unit.T @ unit  # their squares add up alike
-    sample = (np.square(products).sum() - genes) / (genes * (genes - 1))
+    is_wide = len(unit) <= genes
+    strengths, vectors = np.linalg.eigh(unit @ unit.T if is_wide else unit.T @ unit)
+    sample = (np.square(strengths).sum() - genes) / (genes * (genes - 1))
     # With df degrees of freedom, a squared sample correlation averages 1/df + ρ²·(df - 1)/(df + 2).
     mean_square = (sample - 1 / df) * (df + 2) / (df - 1)
-    return Noise(float(np.clip(mean_square, 0, 0.5)), float(np.square(unit @ z / genes).sum()), df)
 
-
-@dataclass(frozen=True)
-class Bulk:
-    """Draws given the residuals, in order of width."""
-
-    width: np.ndarray  # the sd of the t statistics' numerators across genes with no effect of their own
-    lasting: np.ndarray  # the sd of the true effects, in sds, that the factors give to all genes
-
-    def prior(self, widths: np.ndarray, *, by_chance_alone: bool = False) -> np.ndarray:
-        """The chance of being nearest to each of `widths`."""
-        drawn = self.width[self.lasting == 0] if by_chance_alone else self.width
-        counts = (
-            np.bincount(np.searchsorted(np.sqrt(widths[1:] * widths[:-1]), drawn), minlength=len(widths))
-            + 0.1
-        )
-        return counts / counts.sum()
-
-    def lasting_given(self, widths: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        near = np.searchsorted(self.width, widths) + rng.integers(-100, 100, len(widths))
-        return self.lasting[np.clip(near, 0, len(self.width) - 1)]
-
-
-def draw_bulk(noise: Noise, root_n: float, genes: int, rng: np.random.Generator) -> Bulk:
-    factors = rng.choice(_FACTOR_COUNTS, _SAMPLES)
-    dependence = noise.mean_square_correlation * rng.lognormal(0, _DEPENDENCE_ERROR, _SAMPLES)
-    share = np.minimum(np.sqrt(dependence * factors), 0.85)  # of the variance, for that dependence
-    lasting = np.square(rng.choice(_LASTING, _SAMPLES, p=_LASTING_PRIOR)) * rng.chisquare(factors)
-    observed = rng.noncentral_chisquare(factors, lasting * root_n**2)
-    # The genes' estimated sds are all off together too, and a finite number of genes blurs the width.
-    blur = math.sqrt(noise.mean_square_correlation / noise.df / 2 + 1 / genes + 0.01**2)
-    width = np.sqrt(1 - share + share * observed / factors) * rng.lognormal(0, blur, _SAMPLES)
-
-    # A large difference on a factor shows: the t statistics then run along the residuals' own directions.
-    floor = 2 / genes
-    misfit = np.log((noise.along_t + floor) / (dependence * observed / factors + 1.5 * floor))
-    weights = (1 + misfit**2 / (2 / noise.df + _ALIGNMENT_ERROR**2) / 4) ** -2.5  # a t with 4 df
-    kept = rng.choice(_SAMPLES, _SAMPLES // 2, p=weights / weights.sum())
-    order = kept[np.argsort(width[kept])]
-    return Bulk(width[order], np.sqrt(share * lasting / factors)[order])
+    # With nearly as many samples as genes, the weaker directions are left to be what lies across.
+    count = min(df, genes // 2, np.count_nonzero(strengths > 1e-9 * strengths[-1]))
+    strengths, vectors = strengths[-count:], vectors[:, -count:]
+    projected = z @ unit.T @ vectors / np.sqrt(strengths) if is_wide else z @ vectors
+    along = np.square(projected).sum() / genes / contrasts
+    strengths = strengths * df / genes
+    # What the others leave unexplained of one sample is the harmonic mean of the eigenvalues.
+    left = 1 / np.mean(1 / strengths) if count == df else 1 - strengths.sum() / df
+    shared = np.square(strengths - strengths[0]) / strengths + 1e-12
+    return Noise(
+        float(np.clip(mean_square, 0, 0.5)),
+        df,
+        genes,
+        explained=float(np.clip(1 - left, count / genes, 0.99)),
+        directions=min(contrasts * shared.sum() ** 2 / np.square(shared).sum(), 30),  # beyond, ive underflows
+        across_error=math.sqrt(2 / (df + 2) / contrasts) * np.std(1 / strengths) / np.mean(1 / strengths),
+        along=max(along, 1e-9),
+        across=max(np.square(z).sum() / genes / contrasts - along, 1e-9),
+    )

@@ -1,0 +1,151 @@
+"""The real data behind calibration.py, and what real experiments find in it."""
+
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+LEVEL = 0.05
+SPIKED_SHARE = 0.1
+LEAST_SPIKED_COUNT = 40  # a gene's median, so that it still passes the filter once it is thinned
+COUNTS = ("yeast", "lymphoblast", "geuvadis", "cortex", "skin", "kidney")
+SET_ASIDE = ("geuvadis", "kidney", "marfan")  # no part of the pilot model was chosen on these
+
+Rows = Sequence[np.ndarray]  # the chosen samples of each group
+
+
+def generator(*purpose: object) -> np.random.Generator:
+    return np.random.default_rng(zlib.crc32(repr(purpose).encode()))
+
+
+@dataclass(frozen=True)
+class Population:
+    """A data set of two groups, and how it is analysed: as log values, as counts, or as pairs of either."""
+
+    path: Path  # of the matrix
+    kind: str
+    genes: int  # at most so many, drawn once at random
+
+    @property
+    def name(self) -> str:
+        return self.path.name.split(".")[0]
+
+    @property
+    def counts(self) -> bool:
+        return self.name in COUNTS and self.kind != "log"
+
+    @property
+    def procedure(self) -> str:
+        return "Voom-BH" if self.counts else "TT-BH"
+
+    @property
+    def sheet(self) -> pd.DataFrame:
+        return pd.read_csv(self.path.with_name(f"{self.name}_samples.csv"), dtype=str)
+
+    @property
+    def groups(self) -> list[np.ndarray]:
+        """Each of shape (samples, genes). Pairs are in the same row of both."""
+        return _groups(self)
+
+    def draw(self, size: int, rng: np.random.Generator, without: Rows = ((), ())) -> Rows:
+        rows = [
+            rng.choice(np.setdiff1d(np.arange(len(group)), taken), size, replace=False)
+            for group, taken in zip(self.groups, without, strict=True)
+        ]
+        return [rows[0]] * 2 if self.kind == "pairs" else rows
+
+    def take(self, rows: Rows) -> list[np.ndarray]:
+        return [group[chosen] for group, chosen in zip(self.groups, rows, strict=True)]
+
+
+@cache
+def _matrix(path: Path) -> pd.DataFrame:
+    return pd.read_csv(path, index_col=0)
+
+
+@cache
+def _groups(population: Population) -> list[np.ndarray]:
+    sheet, matrix = population.sheet, _matrix(population.path).astype(float)
+    if population.name in COUNTS:
+        totals = matrix.sum()
+        matrix = matrix[matrix.median(axis=1) >= (LEAST_SPIKED_COUNT if population.kind == "spiked" else 5)]
+        if not population.counts:
+            matrix = np.log2((matrix + 0.5) / totals * 1e6)
+    chosen = np.sort(generator(population.name).permutation(len(matrix))[: population.genes])
+    sheet = sheet.sort_values("pair") if "pair" in sheet else sheet
+    return [matrix.iloc[chosen][rows["sample"]].to_numpy().T for _, rows in sheet.groupby("group")]
+
+
+def rejected(population: Population, control: np.ndarray, treatment: np.ndarray) -> np.ndarray:
+    """Which genes the experiment finds."""
+    paired = population.kind == "pairs"
+    adjusted = voom(control, treatment, paired) if population.counts else _t(control, treatment, paired)
+    return adjusted <= LEVEL
+
+
+def _t(control: np.ndarray, treatment: np.ndarray, paired: bool) -> np.ndarray:
+    """Without simstudy, so that every version of it is judged against the same experiments."""
+    groups = [treatment - control] if paired else [-control, treatment]
+    sizes = [(~np.isnan(group)).sum(axis=0) for group in groups]
+    with np.errstate(all="ignore"):
+        means = [np.nansum(group, axis=0) / size for group, size in zip(groups, sizes, strict=True)]
+        squares = sum(
+            np.nansum((group - mean) ** 2, axis=0) for group, mean in zip(groups, means, strict=True)
+        )
+        df = sum(sizes) - len(groups)
+        t = sum(means) / np.sqrt(squares / df * sum(1 / size for size in sizes))
+    adjusted, tested = np.ones(len(t)), np.isfinite(t) & (df > 0)
+    adjusted[tested] = stats.false_discovery_control(2 * stats.t.sf(np.abs(t[tested]), df[tested]))
+    return adjusted
+
+
+def voom(control: np.ndarray, treatment: np.ndarray, paired: bool) -> np.ndarray:
+    from simstudy.analysis.data_set import DataSet
+    from simstudy.procedures.counts.libraries import prepare_counts
+    from simstudy.procedures.design import Design
+    from simstudy.procedures.options import Options
+    from simstudy.procedures.registry import find_procedure
+
+    design = Design.of_groups(len(control), len(treatment))
+    if paired:
+        design = replace(design, pair=np.tile(np.arange(len(control)), 2))
+    counts, kept = prepare_counts(design, np.concatenate([control, treatment]), generator, fast=True)
+    data = DataSet(counts, Options(), kept)
+    return data.apply(find_procedure("Voom-BH"))[0]
+
+
+def pilot_rows(population: Population, size: int, number: int) -> Rows:
+    return population.draw(size, generator(population.name, "pilot", size, number))
+
+
+def discoveries(population: Population, n: int, experiments: int, pilot: tuple[int, int] | None) -> list[int]:
+    """Of experiments that share no sample with a pilot, given by its size and number; or of any."""
+    rng = generator(population.name, "experiments", n, pilot)
+    without = pilot_rows(population, *pilot) if pilot else ((), ())
+    return [
+        int(rejected(population, *population.take(population.draw(n, rng, without))).sum())
+        for _ in range(experiments)
+    ]
+
+
+def spiked_power(population: Population, group: int, n: int, fold_change: float, experiments: int) -> float:
+    """One group is split at random, and some genes are moved up or down; counts by binomial thinning."""
+    values, rng = population.groups[group], generator(population.name, "spiked", group, n, fold_change)
+    changed, found = round(SPIKED_SHARE * values.shape[1]), []
+    for _ in range(experiments):
+        halves = np.split(values[rng.choice(len(values), 2 * n, replace=False)], 2)
+        genes = rng.choice(values.shape[1], changed, replace=False)
+        for half, lowered in zip(halves, np.array_split(genes, 2), strict=True):
+            part = half[:, lowered]
+            half[:, lowered] = (
+                rng.binomial(part.round().astype(int), 1 / fold_change)
+                if population.counts
+                else part - np.log2(fold_change)
+            )
+        found.append(rejected(population, *halves)[genes].mean())
+    return float(np.mean(found))

@@ -1,0 +1,84 @@
+"""What a smaller experiment finds, seen directly in subsamples of a large pilot.
+
+They have the real tails, outliers and dependence that a model lacks. They do not know which genes are
+differential, so the simulated experiments are kept, and moved to the discoveries that subsamples make.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from simstudy.analysis.data_set import DataSet
+from simstudy.model.streams import Streams, digest
+from simstudy.planning.proposal import Proposal
+from simstudy.procedures.design import Design
+from simstudy.procedures.evidence import LEVEL_GUARD
+from simstudy.readers import Experiment
+
+# Shares of the pilot's samples. Up to the first the subsamples decide, and from the second, where they
+# overlap too much to show how experiments differ, the model does.
+_TRUSTED, _USELESS = 0.5, 0.75
+_OFFSET = 10  # log(discoveries + this) is the scale on which experiments scatter about evenly
+
+
+@dataclass(frozen=True)
+class Subsamples:
+    pilot: Experiment
+    seed: int
+
+    def share(self, design: Proposal) -> float:
+        """Of the pilot's samples, in the cell of which the design needs most."""
+        planned, own = _cells(design.sample_design), _cells(self.pilot.design)
+        return float(np.max(np.bincount(planned) / np.bincount(own)))
+
+    def weight(self, design: Proposal) -> float:
+        return float(np.clip((_USELESS - self.share(design)) / (_USELESS - _TRUSTED), 0, 1))
+
+    def discoveries(self, design: Proposal, index: int) -> int:
+        streams = Streams(self.seed, digest("subsamples"), index)
+        planned, own = design.sample_design, self.pilot.design
+        # The same order at every n, so that a larger experiment holds the smaller one.
+        order = streams.generator("order").random(own.samples)
+        order = order if own.pair is None else order[own.pair]
+        rows = np.empty(planned.samples, int)
+        for cell in np.unique(_cells(planned)):
+            places, members = np.flatnonzero(_cells(planned) == cell), np.flatnonzero(_cells(own) == cell)
+            rows[places] = members[np.argsort(order[members])[: len(places)]]
+        data = DataSet.of(
+            planned, self.pilot.values[rows], design.options(), streams.generator, counts=self.pilot.counts
+        )
+        return int(np.sum(data.apply(design.method)[0] <= design.level * LEVEL_GUARD))
+
+    def moved(self, design: Proposal, values: np.ndarray, seen: list[int]) -> np.ndarray:
+        """The simulated experiments, each with the discoveries of the subsample of the same rank."""
+        share, weight = self.share(design), self.weight(design)
+        logs = np.log(np.sort(seen) + _OFFSET)
+        # Overlapping subsamples have 1 - share of the variance of new experiments (Hoeffding 1948), and the
+        # pilot's own luck adds the share.
+        logs = np.median(logs) + (logs - np.median(logs)) * np.sqrt((1 + share) / (1 - share))
+        simulated = values["true"] + values["false"]
+        logs = logs[np.argsort(np.argsort(simulated, kind="stable"))]
+        logs = weight * logs + (1 - weight) * np.log(simulated + _OFFSET)
+        return _with_discoveries(values, (np.exp(logs) - _OFFSET).clip(0, design.genes).round())
+
+
+def _cells(design: Design) -> np.ndarray:
+    return design.group if design.crossed is None else 2 * design.group + design.crossed.astype(int)
+
+
+def _with_discoveries(values: np.ndarray, discoveries: np.ndarray) -> np.ndarray:
+    """Each keeps its own shares of true and targeted ones; one that found nothing takes the others'."""
+    moved, before = values.copy(), values["true"] + values["false"]
+
+    def scaled(counts: np.ndarray) -> np.ndarray:
+        usual = (counts.sum(axis=0) + (counts.ndim == 1)) / (before.sum() + 1)
+        return ((counts + usual).T * discoveries / (before + 1)).T.round()
+
+    moved["true"] = scaled(values["true"])
+    moved["false"] = discoveries - moved["true"]
+    for suffix in ("", "_by_level"):
+        if f"found{suffix}" in (values.dtype.names or ()):
+            moved[f"found{suffix}"] = np.minimum(
+                scaled(values[f"found{suffix}"]), values[f"targeted{suffix}"]
+            )
+    return moved

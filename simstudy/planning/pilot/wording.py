@@ -1,0 +1,96 @@
+"""What a plan says of its pilot."""
+
+from typing import Any
+
+import numpy as np
+
+from simstudy.planning.assumptions import NEGLIGIBLE_SIZE
+from simstudy.planning.evaluation import INTERVAL
+from simstudy.planning.pilot.deconvolution import EDGES
+from simstudy.planning.pilot.fit import Pilot
+from simstudy.planning.wording import reads
+
+
+def facts(pilot: Pilot) -> dict[str, Any]:
+    found: dict[str, Any] = {
+        "arrays": list(pilot.experiment.design.sizes),
+        "genes": pilot.genes,
+        "design": pilot.arrangement,
+        "depth": pilot.depth,
+        "variances": [{"log_mean": fit.log_mean, "log_sd": fit.log_sd} for fit in pilot.variances],
+        "rms_correlation": pilot.noise.mean_square_correlation**0.5,
+        "signal": pilot.has_signal,
+    }
+    if posterior := pilot.posterior:
+        sizes, above = EDGES[1:] * pilot.in_sds, posterior.above
+        found["bayes_factor"] = posterior.bayes_factor
+        for name, draws in {
+            "percent_differential": 100 * above[:, 0],
+            "mean_effect_in_sds": sizes[0] + np.trapezoid(above, sizes) / np.maximum(above[:, 0], 1e-12),
+            "genes_with_half_sd": [pilot.genes * np.interp(NEGLIGIBLE_SIZE, sizes, draw) for draw in above],
+        }.items():
+            low, median, high = np.quantile(draws, [INTERVAL[0], 0.5, INTERVAL[1]]).tolist()
+            found[name] = {"low": low, "median": median, "high": high}
+    return found
+
+
+def lines(facts: dict[str, Any], effects_from_pilot: bool) -> list[str]:
+    labels = ("control ", "treatment ") if len(facts["variances"]) == 2 else ("",)
+    variances = "; ".join(
+        f"{label}log mean {fit['log_mean']:.2f}, log sd {fit['log_sd']:.2f}"
+        for label, fit in zip(labels, facts["variances"], strict=True)
+    )
+    noise = (
+        f"The plan is about the {facts['genes']:,} genes that pass the filter at its depth, "
+        f"{reads(facts['depth'])}."
+        if facts["depth"]
+        else f"Variances without sampling noise: {variances}."
+    )
+    said = [
+        f"Pilot: {' against '.join(map(str, facts['arrays']))} samples. {noise} "
+        f"Root mean square correlation between genes: {facts['rms_correlation']:.2f}."
+    ]
+    if (rho := facts["design"].get("design", {}).get("correlation")) is not None:
+        said.append(f"The pilot's correlation within pairs is {rho:.2f} for a typical gene.")
+    if batches := facts["design"].get("batches"):
+        said.append(
+            f"What the pilot adjusts for explains {batches['variance_share']:.0%} of a typical gene's "
+            f"variance. It is planned as {batches['count']} balanced batches, which cost the same degrees "
+            "of freedom."
+        )
+    return [*said, _effects(facts, effects_from_pilot)]
+
+
+def _effects(facts: dict[str, Any], effects_from_pilot: bool) -> str:
+    if not effects_from_pilot:
+        signal = "shows signal" if facts["signal"] else "shows no signal"
+        return (
+            f"The pilot {'has controls only' if len(facts['arrays']) == 1 else signal}; the plan takes its "
+            "variances and dependence, with the effects that you stated."
+        )
+    if not facts["signal"]:
+        return "The pilot shows no signal. The effects above are only typical of what it cannot rule out."
+    genes = facts["genes_with_half_sd"]
+    return (
+        f"The pilot allows {genes['low']:,.0f} to {genes['high']:,.0f} genes with an effect of at least "
+        f"{NEGLIGIBLE_SIZE:g} sd (80% interval), and the model above is the typical one. It cannot count the "
+        "genes with no effect at all, so no achieved error rate is given, and any effect makes a discovery "
+        "true."
+    )
+
+
+def subsampled(sizes: list[int]) -> list[str]:
+    if not sizes:
+        return []
+    return [f"Up to n = {max(sizes):,}, the forecasts also use what subsamples of the pilot itself find."]
+
+
+def driven(samples: dict[str, float]) -> list[str]:
+    if not samples:
+        return []
+    factor = next(iter(samples.values()))
+    change = f"{factor - 1:.0%} more" if factor > 1 else f"{1 - factor:.0%} fewer"
+    return [
+        f"one sample drives this plan: without {' or '.join(samples)} it would ask for roughly {change} "
+        "samples. Check its label and its quality. If the experiment may have such samples too, keep it."
+    ]
