@@ -68,7 +68,7 @@ class Benchmark:
     def __init__(self, planner: Callable[..., pd.DataFrame], pilots: int, cache: Path | None) -> None:
         self.planner, self.pilots, keep = planner, pilots, Memory(cache, verbose=0).cache
         self.discoveries, self.spiked_power = keep(real.discoveries), keep(real.spiked_power)
-        self.recipe = keep(edger_recipe)
+        self.edger_fits = keep(edger_fits)
 
     def planned(self, population: Population, size: int, number: int, sizes: list[int]) -> pd.DataFrame:
         groups = population.take(real.pilot_rows(population, size, number))
@@ -136,28 +136,33 @@ class Benchmark:
                     row = {"spiked": power, "planned": median, "bias": median - power}
                     row["error"] = abs(median - power)
                     if population.counts and shutil.which("Rscript"):
-                        row["recipe_error"] = abs(self.recipe(pilots, n, fold_change) - power)
+                        row["recipe_error"] = abs(
+                            edger_recipe(self.edger_fits(pilots), n, fold_change) - power
+                        )
                     yield {"group": group, "fold_change": fold_change, "n": n} | row
 
 
-def edger_recipe(pilots: list[np.ndarray], n: int, fold_change: float) -> float:
+def edger_recipe(fits: list[np.ndarray], n: int, fold_change: float) -> float:
     """The median power of independent negative binomial genes with edgeR's shrunken dispersions."""
     powers, rng = [], real.generator("recipe", n, fold_change)
+    for mean, dispersion in fits:
+        found, changed = [], round(real.SPIKED_SHARE * len(mean))
+        for _ in range(4):
+            genes, means = rng.choice(len(mean), changed, replace=False), np.tile(mean, (2, n, 1))
+            means[1][:, genes] *= float(fold_change) ** rng.choice([-1, 1], changed)
+            counts = rng.negative_binomial(1 / dispersion, 1 / (1 + dispersion * means))
+            found.append(np.mean(real.voom(*counts, paired=False)[genes] <= real.LEVEL))
+        powers.append(np.mean(found))
+    return float(np.median(powers))
+
+
+def edger_fits(pilots: list[np.ndarray]) -> list[np.ndarray]:
     with tempfile.TemporaryDirectory() as folder:
         files = [Path(folder, f"{number}.txt") for number in range(len(pilots))]
         for file, pilot in zip(files, pilots, strict=True):
             np.savetxt(file, pilot.T, "%.0f")
         subprocess.run(["Rscript", HERE / "calibration_recipe.R", *files], check=True)
-        for file in files:
-            mean, dispersion = np.loadtxt(file).T
-            found, changed = [], round(real.SPIKED_SHARE * len(mean))
-            for _ in range(4):
-                genes, means = rng.choice(len(mean), changed, replace=False), np.tile(mean, (2, n, 1))
-                means[1][:, genes] *= float(fold_change) ** rng.choice([-1, 1], changed)
-                counts = rng.negative_binomial(1 / dispersion, 1 / (1 + dispersion * means))
-                found.append(np.mean(real.voom(*counts, paired=False)[genes] <= real.LEVEL))
-            powers.append(np.mean(found))
-    return float(np.median(powers))
+        return [np.loadtxt(file).T for file in files]
 
 
 def populations(folders: Sequence[Path], genes: int) -> Iterator[Population]:
@@ -201,7 +206,7 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", help="these data sets")
     parser.add_argument("--set-aside", action="store_true", help=f"use {', '.join(real.SET_ASIDE)} instead")
     parser.add_argument("--kinds", nargs="+", default=["log", "counts", "pairs"])
-    parser.add_argument("--pilots", type=int, default=4, help="of each size from each data set")
+    parser.add_argument("--pilots", type=int, default=8, help="of each size from each data set")
     parser.add_argument("--genes", type=int, default=4000, help="at most so many of each data set")
     parser.add_argument("--whole-plans", action="store_true", help="call simstudy.plan: slower, and the same")
     parser.add_argument("--cache", type=Path, help="keep the real experiments' outcomes here")

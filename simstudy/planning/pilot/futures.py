@@ -22,6 +22,7 @@ _STEPS = np.array([(5**0.5 - 1) / 2, 2**0.5, 3**0.5])
 # Pilots misjudge the size of their effects more than their residuals suggest, which lack the factors that
 # they did not meet. This multiple of that variance was chosen on the development data of the calibration.
 _WIDENING = 3
+_ANY_EFFECT = 1e-12
 _STREAMS = digest("a pilot's experiments")
 
 
@@ -46,17 +47,22 @@ class _GivenGenes(Proposal):
         return cls.of(design).changed(
             effect=effect,
             percent_differential=100 * effect._rows.shape[1] / design.genes,
-            smallest_effect=max(design.smallest_effect, 1e-12),
+            smallest_effect=max(design.smallest_effect, _ANY_EFFECT),
             batch=len(effects),
         )
 
     def count_rejections(
         self, source: Source, count: int, procedures: Sequence[str], tracked: list[np.ndarray]
     ) -> Values:
-        values = super().count_rejections(source, count, procedures, [*tracked, source.genes.effect != 0])
+        differential = source.genes.effect != 0
+        values = super().count_rejections(source, count, procedures, [*tracked, differential])
         for counts in values.values():
-            counts["false"] += counts["true"] - counts["among"][:, -1]
-            counts["true"] = counts["among"][:, -1]
+            rejected, true = counts["true"] + counts["false"], counts["among"][:, -1]
+            if self.method.adjustment.controls == "fdr":  # a pilot cannot show that fewer are false
+                true = np.minimum(true, np.ceil((1 - self.level) * rejected))
+            counts["true"], counts["false"] = true, rejected - true
+            if self.smallest_effect == _ANY_EFFECT and not self.smallest_size and not differential.all():
+                counts["among"][:, 0] = true  # the targeted genes are then the differential ones
         return values
 
 

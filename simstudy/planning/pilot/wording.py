@@ -74,8 +74,8 @@ def _effects(facts: dict[str, Any], effects_from_pilot: bool) -> str:
     return (
         f"The pilot allows {genes['low']:,.0f} to {genes['high']:,.0f} genes with an effect of at least "
         f"{NEGLIGIBLE_SIZE:g} sd (80% interval), and the model above is the typical one. It cannot count the "
-        "genes with no effect at all, so no achieved error rate is given, and any effect makes a discovery "
-        "true."
+        "genes with no effect at all, so no achieved error rate is given. A false discovery rate is taken "
+        "to be at its level."
     )
 
 
