@@ -1,5 +1,5 @@
 description: >
-  A worked plan. Cases are twice as variable as controls and get half as many arrays again.
+  A worked plan. Cases are twice as variable as controls and get half as many samples again.
   Does a budget of 15,000 at 400 an array buy 250 true discoveries?
 genes: 10000
 percent_differential: 5

@@ -48,6 +48,11 @@ def _options(topic: str) -> Any:
     return lambda metavar, text: Option(metavar=metavar, help=text, rich_help_panel=topic)
 
 
+def _depths(word: str) -> list[str]:
+    """10M,20M is two values, and 1,500,000 is one."""
+    return [word] if re.fullmatch(r"\d{1,3}(,\d{3})+", word) else word.strip(",").split(",")
+
+
 def _values(words: Texts) -> Texts:
     """10,20 is two values, and 1,000 is one."""
     return [value for word in words or () for value in re.split(r",(?!0\d\d\b)", word) if value] or None
@@ -159,7 +164,7 @@ def plan(
     files = [word for word in arguments or () if word not in sizes]
     if len(files) > 1:
         raise InputError(f"a plan takes one scenario file; got {' and '.join(files)}.")
-    options |= {"at": _values([*(at or ()), *sizes]), "depth": _values(depth)}
+    options |= {"at": _values([*(at or ()), *sizes]), "depth": [value for word in depth or () for value in _depths(word)] or None}
     options |= {"plugins": plugins or (), "formats": ",".join(formats or ()), "figures": not no_figures}
     with progress_display() as progress:
         answer = simstudy.plan(files[0] if files else None, progress=progress, **options)

@@ -8,6 +8,7 @@ from typer import Argument, Option
 
 import simstudy
 from simstudy.commands.terminal import duration, progress_display, show
+from simstudy.execution.pool import starting_early
 
 if TYPE_CHECKING:
     from simstudy.results.results import Results
@@ -60,7 +61,8 @@ def reproduce(
     force: Force = False,
 ) -> None:
     """Rerun published studies and compare them with the printed values."""
-    from simstudy.simulation.running import MAIN_STUDIES, PUBLISHED_STUDIES, prepare_reproduction
+    with starting_early(None if scheduler else jobs):
+        from simstudy.simulation.running import MAIN_STUDIES, PUBLISHED_STUDIES, prepare_reproduction
 
     studies = prepare_reproduction(
         [*(PUBLISHED_STUDIES if every else ()), *(names or ())] or MAIN_STUDIES,
@@ -85,8 +87,10 @@ def run(
     force: Force = False,
 ) -> None:
     """Simulate a scenario. If it is stopped, the same command carries on."""
+    with starting_early(None if scheduler else jobs):
+        run_study = simstudy.run  # which imports it
     with progress_display() as progress:
-        results = simstudy.run(
+        results = run_study(
             scenario, out=out, jobs=jobs, replicates=replicates, seed=seed, figures=not no_figures,
             formats=",".join(formats or ()), scheduler=scheduler, force=force, progress=progress,
         )  # fmt: skip

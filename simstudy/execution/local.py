@@ -1,16 +1,11 @@
 """Running tasks on this machine's cores."""
 
-import gc
-import os
-import signal
-import threading
-import time
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from threadpoolctl import threadpool_limits
 
+from simstudy.execution.pool import computing
 from simstudy.execution.tasks import (
     MAX_WORKER_DEATHS,
     Batch,
@@ -76,28 +71,6 @@ def _in_workers(tasks: Sequence[Task], jobs: int) -> Finished:
 
 
 def _pool(batches: list[Batch], jobs: int) -> Finished:
-    from joblib import Parallel, delayed, parallel_config
-
-    with parallel_config("loky", inner_max_num_threads=1, initializer=_start_worker, initargs=(os.getpid(),)):
-        parallel = Parallel(jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None)
-    results = parallel(delayed(compute_packed)(pack(batch)) for batch in batches)
-    try:
+    with computing(compute_packed, map(pack, batches), jobs) as results:
         for result in results:
             yield from result
-    finally:
-        with warnings.catch_warnings():  # joblib warns of unused results
-            warnings.simplefilter("ignore")
-            results.close()
-
-
-def _start_worker(parent: int) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to handle
-    gc.freeze()  # loky collects garbage every second, and the libraries' objects are not garbage
-
-    def exit_with_parent() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.2)
-        os._exit(1)
-
-    if os.name == "posix":
-        threading.Thread(target=exit_with_parent, daemon=True).start()

@@ -1,6 +1,7 @@
 """Any text in ASCII that pdflatex sets without a package."""
 
 import unicodedata
+from functools import cache
 
 _ESCAPES = {
     "\\": r"\textbackslash{}",
@@ -48,6 +49,7 @@ def latex_text(text: str) -> str:
     return "".join(map(_letter, unicodedata.normalize("NFC", text)))
 
 
+@cache
 def _letter(letter: str) -> str:
     if letter.isspace():
         return " "

@@ -65,11 +65,18 @@ def axis_columns(cells: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
             columns[name] = [phrase(value) for value in values]
             return
         for key in values[0]:
-            add(f"{name}.{key}", [value[key] for value in values])
+            if key == "setting" or not _follows_setting(values, key):
+                add(f"{name}.{key}", [value[key] for value in values])
 
     for key in cells[0]:
         add(key, [cell[key] for cell in cells])
     return [{name: values[index] for name, values in columns.items()} for index in range(len(cells))]
+
+
+def _follows_setting(blocks: list[dict[str, Any]], key: str) -> bool:
+    """A named setting fills in other keys, which then need no columns of their own."""
+    by_setting = {block.get("setting"): block[key] for block in blocks}
+    return None not in by_setting and all(block[key] == by_setting[block["setting"]] for block in blocks)
 
 
 def _kind(block: dict[str, Any]) -> str | None:

@@ -41,7 +41,7 @@ class SelectionBiasCell(Cell, GroupSizes):
             raise ScenarioError(f"differential cannot exceed the {self.genes:,} genes.", key="differential")
         for key in ("genes", "resamples", "inner_resamples"):
             if getattr(self, key) * (self.n_control + self.n_treatment) > _MAX_VALUES:
-                raise ScenarioError(f"{key} times arrays is above the limit of {_MAX_VALUES:,}.", key=key)
+                raise ScenarioError(f"{key} times samples is above the limit of {_MAX_VALUES:,}.", key=key)
 
     def effects(self) -> np.ndarray:
         """Evenly spaced up to the largest, and then zero."""

@@ -51,7 +51,7 @@ class TwoSampleCell(TestingCell):
             raise ScenarioError("samples need a label, which names them in the results.", key="samples")
         if self.pairs * (self.n_control + self.n_treatment) > _MAX_PAIR_VALUES:
             raise ScenarioError(
-                f"pairs times arrays is above the limit of {_MAX_PAIR_VALUES:,}.", key="pairs"
+                f"pairs times samples is above the limit of {_MAX_PAIR_VALUES:,}.", key="pairs"
             )
         if self.samples and (len(self.samples.control), len(self.samples.treatment)) != (
             self.n_control,

@@ -9,7 +9,7 @@ from simstudy.readers.column import read_column
     "content",
     [
         "0.5\n-1.25\n",
-        gzip.compress(b"0.5\n-1.25\n"),
+        gzip.compress(b"0.5\n-1.25\n", mtime=0),
         "effect\n0,5\nNA\n-1,25\n",
         "sep=;\neffect;\n0.5;\n-1.25;\n",
         "Our effects\n\neffect\n0.5\n-1.25\n",

@@ -215,7 +215,7 @@ def test_h5ad(h5ad, monkeypatch):
 
 def test_h5ad_without_its_extra(saved, monkeypatch):
     monkeypatch.setitem(sys.modules, "anndata.io", None)
-    with pytest.raises(InputError, match=r"pip install 'simstudy\[h5ad\]'"):
+    with pytest.raises(InputError, match="needs the h5ad extra"):
         load(saved(b"\x89HDF\r\n"))
 
 

@@ -102,3 +102,16 @@ def test_the_schema_catches_faults(fault):
 
 def test_the_published_schema_is_current():
     assert json.loads((ROOT / "docs/scenario.schema.json").read_text()) == scenario_schema()
+
+
+def test_a_named_setting_stands_for_the_keys_that_it_fills_in():
+    counts = {"setting": ["inbred", "human_tissue"], "depth": ["1M", "2M"]}
+    study = {
+        "genes": 100,
+        "percent_differential": 10,
+        "n_per_group": 3,
+        "procedures": "Voom",
+        "counts": counts,
+    }
+    columns = simstudy.check(study).cells.filter(like="counts").columns
+    assert list(columns) == ["counts.setting", "counts.depth"]
