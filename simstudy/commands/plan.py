@@ -164,7 +164,10 @@ def plan(
     files = [word for word in arguments or () if word not in sizes]
     if len(files) > 1:
         raise InputError(f"a plan takes one scenario file; got {' and '.join(files)}.")
-    options |= {"at": _values([*(at or ()), *sizes]), "depth": [value for word in depth or () for value in _depths(word)] or None}
+    options |= {
+        "at": _values([*(at or ()), *sizes]),
+        "depth": [value for word in depth or () for value in _depths(word)] or None,
+    }
     options |= {"plugins": plugins or (), "formats": ",".join(formats or ()), "figures": not no_figures}
     with progress_display() as progress:
         answer = simstudy.plan(files[0] if files else None, progress=progress, **options)

@@ -165,7 +165,7 @@ class Evaluation:
             "power": power,
             "power_se": se,
         }
-        return pd.DataFrame(table).query("genes > 0").reset_index(drop=True).assign(n_per_group=n)
+        return pd.DataFrame(table).query("genes >= 1").reset_index(drop=True).assign(n_per_group=n)
 
     def error_rates(self, n: int) -> pd.DataFrame:
         design = self.design

@@ -34,7 +34,9 @@ def read_h5ad(path: Path, reading: Reading) -> tuple[Matrix, Table]:
         import h5py
         from anndata.io import read_elem
     except ImportError:
-        raise input_error('reading .h5ad needs the h5ad extra: pip install anndata, or in a checkout ".[h5ad]".', path) from None
+        raise input_error(
+            'reading .h5ad needs the h5ad extra: pip install anndata, or in a checkout ".[h5ad]".', path
+        ) from None
     source = str(path)
     try:
         with h5py.File(path, "r") as file:

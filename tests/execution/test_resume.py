@@ -84,15 +84,16 @@ def wait_for_chunks(process, count):
 
 
 @posix_only
-@pytest.mark.parametrize("seed", range(20))
-def test_a_killed_run_resumes_to_the_same_bytes(uninterrupted, computed, seed):
+@pytest.mark.parametrize("seed", range(4))
+def test_a_run_killed_five_times_resumes_to_the_same_bytes(uninterrupted, computed, seed):
     rng = np.random.default_rng(seed)
-    process = start(jobs=1 + (seed % 4 == 0))
-    wait_for_chunks(process, rng.integers(1, CHUNKS - 10))
-    time.sleep(rng.uniform(0, 0.05))
-    process.kill()
-    process.communicate(timeout=60)  # returns only once the workers, which share the pipe, have gone too
-    assert process.returncode == -signal.SIGKILL
+    for count in np.sort(rng.choice(np.arange(1, CHUNKS - 10, 3), 5, replace=False)):
+        process = start(jobs=1 + (seed == 0))
+        wait_for_chunks(process, count)
+        time.sleep(rng.uniform(0, 0.05))
+        process.kill()
+        process.communicate(timeout=60)  # returns only once the workers, which share the pipe, have gone too
+        assert process.returncode == -signal.SIGKILL
     stored = len(chunks())
     run("study.yaml")
     assert len(computed) == CHUNKS - stored

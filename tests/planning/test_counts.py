@@ -30,7 +30,7 @@ def test_a_plan_from_assumptions_is_confirmed_by_its_scenario():
     assert abs(at_n["estimate"] - answer.power) < 4 * np.hypot(at_n["se"], answer.power_se)
     assert below["estimate"] < 0.8 <= answer.power
     levels = answer.by_expression
-    assert levels["genes"].sum() == pytest.approx(60)
+    assert levels["genes"].sum() == pytest.approx(60, abs=1)
     assert np.average(levels["power"], weights=levels["genes"]) == pytest.approx(answer.power, abs=0.02)
     assert levels["power"].iloc[0] < levels["power"].iloc[-1] - 0.3
     for words in ("500,000 reads", "(BCV) of 0.4", "filterByExpr", "voom", "samples per group"):

@@ -5,6 +5,7 @@ import math
 import random
 import re
 import traceback
+from collections import defaultdict
 from pathlib import Path
 
 import jsonschema
@@ -138,7 +139,7 @@ def loader_accepts(text):
     try:
         with locating("study.yaml"):
             tree = {"name": "study"} | parse_yaml(text)
-        build_scenario(ScenarioText(tree, "study.yaml", Path()), stored=AnyFile(Path()))
+        build_scenario(ScenarioText(tree, "study.yaml", Path()), stored=AnyFile(Path(), defaultdict(list)))
     except simstudy.InputError as error:
         while isinstance(error.__context__, ScenarioError):
             error = error.__context__
