@@ -90,7 +90,7 @@ def workers() -> None:
         with ThreadPoolExecutor(2) as pool:
             return max(pool.map(run, [1, 1]))
 
-    one, two, both = np.min([[run(1), run(2), side_by_side()] for _ in range(3)], axis=0)
+    one, two, both = np.min([[run(1), run(2), side_by_side()] for _ in range(2)], axis=0)
     ratio("appendix F on one worker / on two", one, two, "")
     ratio("the machine's own gain, from two separate runs at once", 2 * one, both, "")
     ratio("two workers' gain / the machine's own", both / 2, two, "at least 0.9")

@@ -58,9 +58,10 @@ class Effort:
     most: int
     total: int
     fewest_costly: int  # replicates
+    total_costly: int
 
 
-THOROUGH, QUICK = Effort(2, 24, 64, 8), Effort(1, 3, 9, 4)
+THOROUGH, QUICK = Effort(2, 24, 64, 8, 64), Effort(1, 3, 9, 4, 3)
 
 
 @dataclass(frozen=True)
@@ -101,10 +102,11 @@ class Search:
     def run(self, start: int, smallest: int, largest: int) -> Found:
         failing, passing = smallest - 1, largest + 1
         value, last_move, spent_before = min(max(start, smallest), largest), 0, self.simulator.chunks_run
+        total = self.effort.total_costly if self.design_at(value).is_costly else self.effort.total
         while True:
             margin, se = self._settle(value)
             failing, passing = (failing, value) if margin >= 0 else (value, passing)
-            tired = self.simulator.chunks_run - spent_before >= self.effort.total
+            tired = self.simulator.chunks_run - spent_before >= total
             # Once tired, stop at a value that passes and is itself too near the threshold to improve on.
             at_threshold = (
                 passing <= largest
