@@ -119,7 +119,7 @@ class PilotEvaluation(Evaluation):
             lambda value: approximate(value, measured),
             measured,
             self.simulator,
-            Effort(_CHUNKS // 3, _CHUNKS, _SIZES_TRIED * _CHUNKS, 1),
+            Effort(_CHUNKS // 3, _CHUNKS, _SIZES_TRIED * _CHUNKS, 1, _SIZES_TRIED * _CHUNKS),
         )
 
     def needed(
