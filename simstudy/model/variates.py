@@ -65,21 +65,29 @@ def _sum_of_exponentials(rng: np.random.Generator, df: int, size: int) -> np.nda
     return product
 
 
-def _marsaglia_tsang(rng: np.random.Generator, df: int, size: int) -> np.ndarray:
-    """Marsaglia and Tsang (2000). The few rejected proposals are replaced by NumPy's own draws."""
-    shape = df / 2 - 1 / 3
-    root = _box_muller(rng, size)
+def gamma_proposals(
+    root: np.ndarray, step: np.ndarray | float, centre: np.ndarray | float
+) -> tuple[np.ndarray, np.ndarray]:
+    """From normals, which are overwritten: proposals over `centre`, and the log chance of keeping each."""
     bound = root * root
     bound *= 0.5
-    root *= (9 * shape) ** -0.5
+    root *= step
     root += 1
     cube = root * root
     cube *= root
     with np.errstate(invalid="ignore", divide="ignore"):  # a cube at or below zero fails the test
         penalty = np.log(cube, out=root)
     penalty += 1 - cube
-    penalty *= shape
+    penalty *= centre
     bound += penalty
+    return cube, bound
+
+
+def _marsaglia_tsang(rng: np.random.Generator, df: int, size: int) -> np.ndarray:
+    """Marsaglia and Tsang (2000). The few rejected proposals are replaced by NumPy's own draws."""
+    shape = df / 2 - 1 / 3
+    root = _box_muller(rng, size)
+    cube, bound = gamma_proposals(root, (9 * shape) ** -0.5, shape)
     uniform = _uniform(rng, size)
     rejected = np.flatnonzero(~(np.log(uniform, out=uniform) < bound))
     cube *= 2 * shape

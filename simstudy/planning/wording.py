@@ -10,15 +10,11 @@ from simstudy.planning.assumptions import Assumptions
 from simstudy.planning.evaluation import LARGEST_FOLD_CHANGE
 from simstudy.planning.proposal import Proposal, Target
 from simstudy.presentation.tables import with_se
+from simstudy.results.findings import RATE_NAMES
 from simstudy.scenario.question import Question
 from simstudy.studies.metrics import METRIC_LABELS
 from simstudy.version import __version__
 
-_RATE_NAMES = {
-    "pcer": "per-comparison error rate",
-    "fwer": "family-wise error rate",
-    "fdr": "false discovery rate",
-}
 _NOISE_SENTENCES = {
     "Variances": "Variances were {}.",
     "Errors": "Errors were {}.",
@@ -98,7 +94,7 @@ def model_facts(design: Proposal) -> dict[str, str]:
 
 def _analysis(design: Proposal) -> str:
     sided = "two-sided" if design.alternative == "two_sided" else f"one-sided, {design.alternative}"
-    rate = _RATE_NAMES.get(design.method.adjustment.controls or "", "level")
+    rate = RATE_NAMES.get(design.method.adjustment.controls or "", "level")
     return (
         f"{design.method.describe(design.sample_design)} ({design.method.name}, {sided}), at a {rate} of "
         f"{design.level:g}"

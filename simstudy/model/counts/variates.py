@@ -33,17 +33,7 @@ class UnitGamma:
     def draw(self, rng: np.random.Generator, spare: np.random.Generator, rows: int) -> np.ndarray:
         genes = len(self.shape)
         root = variates.normal(rng, (rows, genes))
-        bound = root * root
-        bound *= 0.5
-        root *= self.step
-        root += 1
-        cube = root * root
-        cube *= root
-        with np.errstate(invalid="ignore", divide="ignore"):  # a cube at or below zero fails the test
-            penalty = np.log(cube, out=root)
-        penalty += 1 - cube
-        penalty *= self.centre
-        bound += penalty
+        cube, bound = variates.gamma_proposals(root, self.step, self.centre)
         rejected = _rejected(bound.ravel(), rng, spare)
         columns = rejected % genes
         cube.ravel()[rejected] = spare.standard_gamma(self.shape[columns]) / self.centre[columns]
