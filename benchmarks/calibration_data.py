@@ -14,7 +14,8 @@ LEVEL = 0.05
 SPIKED_SHARE = 0.1
 LEAST_SPIKED_COUNT = 40  # a gene's median, so that it still passes the filter once it is thinned
 COUNTS = ("yeast", "lymphoblast", "geuvadis", "cortex", "skin", "kidney")
-SET_ASIDE = ("geuvadis", "kidney", "marfan")  # no part of the pilot model was chosen on these
+# No part of the pilot model was chosen on these. The last three come from calibration_extra.R.
+SET_ASIDE = ("geuvadis", "kidney", "marfan", "aml", "breast", "sarcoma")
 
 Rows = Sequence[np.ndarray]  # the chosen samples of each group
 
