@@ -85,6 +85,7 @@ class Benchmark:
                     outside = np.maximum(low - found, 0) + np.maximum(found - high, 0)
                     yield {
                         "pilot": size,
+                        "number": number,
                         "n": row.n_per_group,
                         "covered": np.mean(outside == 0),
                         "width": high - low,
@@ -165,7 +166,7 @@ def edger_fits(pilots: list[np.ndarray]) -> list[np.ndarray]:
         return [np.loadtxt(file).T for file in files]
 
 
-def populations(folders: Sequence[Path], genes: int) -> Iterator[Population]:
+def populations(folders: Sequence[Path], genes: int | None) -> Iterator[Population]:
     for sheet in sorted(sheet for folder in folders for sheet in folder.glob("*_samples.csv")):
         (path,) = sheet.parent.glob(f"{sheet.name.removesuffix('_samples.csv')}.csv*")
         yield (logged := Population(path, "log", genes))
@@ -191,7 +192,7 @@ def measure(benchmark: Benchmark, what: str, chosen: list[Population], folder: P
 def show(what: str, rows: pd.DataFrame) -> None:
     """Each data set counts once in the means."""
     keys = ["kind", "pilot"] if "pilot" in rows else ["kind"]
-    rows = rows.drop(columns=["n", "group", "fold_change"], errors="ignore")
+    rows = rows.drop(columns=["number", "n", "group", "fold_change"], errors="ignore")
     by_data = rows.groupby([*keys, "data"]).mean()
     for table in (by_data, by_data.groupby(keys).mean()):
         if what == "widths":
@@ -206,8 +207,8 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", help="these data sets")
     parser.add_argument("--set-aside", action="store_true", help=f"use {', '.join(real.SET_ASIDE)} instead")
     parser.add_argument("--kinds", nargs="+", default=["log", "counts", "pairs"])
-    parser.add_argument("--pilots", type=int, default=8, help="of each size from each data set")
-    parser.add_argument("--genes", type=int, default=4000, help="at most so many of each data set")
+    parser.add_argument("--pilots", type=int, default=16, help="of each size from each data set")
+    parser.add_argument("--genes", type=int, help="at most so many of each data set (default: all)")
     parser.add_argument("--whole-plans", action="store_true", help="call simstudy.plan: slower, and the same")
     parser.add_argument("--cache", type=Path, help="keep the real experiments' outcomes here")
     parser.add_argument("--rows", type=Path, help="write every row to this folder")

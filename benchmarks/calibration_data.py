@@ -30,7 +30,7 @@ class Population:
 
     path: Path  # of the matrix
     kind: str
-    genes: int  # at most so many, drawn once at random
+    genes: int | None  # at most so many, drawn once at random
 
     @property
     def name(self) -> str:
