@@ -31,7 +31,7 @@ from joblib import Memory
 import simstudy
 
 HERE = Path(__file__).resolve().parent
-PILOT_SIZES, EXPERIMENTS = (5, 12), 10  # for each pilot and n
+EXPERIMENTS = 10  # for each pilot and n
 CONTROLS, FOLD_CHANGES, SPIKED_SIZES = 8, (1.25, 1.5, 2), (3, 4, 5, 6, 8, 10, 14, 20, 28)
 SPIKED_EXPERIMENTS = 100
 
@@ -65,8 +65,10 @@ def pilot_options(population: Population, groups: Sequence[np.ndarray]) -> dict:
 
 
 class Benchmark:
-    def __init__(self, planner: Callable[..., pd.DataFrame], pilots: int, cache: Path | None) -> None:
-        self.planner, self.pilots, keep = planner, pilots, Memory(cache, verbose=0).cache
+    def __init__(
+        self, planner: Callable[..., pd.DataFrame], pilots: int, sizes: Sequence[int], cache: Path | None
+    ) -> None:
+        self.planner, self.pilots, self.sizes, keep = planner, pilots, sizes, Memory(cache, verbose=0).cache
         self.discoveries, self.spiked_power = keep(real.discoveries), keep(real.spiked_power)
         self.edger_fits = keep(edger_fits)
 
@@ -75,7 +77,7 @@ class Benchmark:
         return self.planner(at=sizes, seed=number, **pilot_options(population, groups))
 
     def forecasts(self, population: Population) -> Iterator[dict]:
-        for size in PILOT_SIZES:
+        for size in self.sizes:
             left = min(map(len, population.groups)) - size
             for number in range(self.pilots if left > 5 else 0):
                 sizes = sorted({min(10, left), min(25, left)})
@@ -208,6 +210,7 @@ def main() -> None:
     parser.add_argument("--set-aside", action="store_true", help=f"use {', '.join(real.SET_ASIDE)} instead")
     parser.add_argument("--kinds", nargs="+", default=["log", "counts", "pairs"])
     parser.add_argument("--pilots", type=int, default=16, help="of each size from each data set")
+    parser.add_argument("--sizes", type=int, nargs="+", default=[5, 12], help="of the pilots, for forecasts")
     parser.add_argument("--genes", type=int, help="at most so many of each data set (default: all)")
     parser.add_argument("--whole-plans", action="store_true", help="call simstudy.plan: slower, and the same")
     parser.add_argument("--cache", type=Path, help="keep the real experiments' outcomes here")
@@ -221,9 +224,8 @@ def main() -> None:
         and each.name in (options.only or [each.name])
         and each.kind in options.kinds
     ]
-    benchmark = Benchmark(
-        whole_plan if options.whole_plans else forecast_alone, options.pilots, options.cache
-    )
+    planner = whole_plan if options.whole_plans else forecast_alone
+    benchmark = Benchmark(planner, options.pilots, options.sizes, options.cache)
     for what in options.measures:
         if len(rows := measure(benchmark, what, chosen, options.rows)):
             show(what, rows)

@@ -133,7 +133,7 @@ def gather(
         )
     # Every other size is enough for a scenario that people read.
     typical = np.median(pilot.posterior.above, axis=0)
-    design = _with_some(design, EDGES[1::2] * pilot.in_sds, typical[::2])
+    design = _with_some(design, EDGES[1::2] * uncertainty.typical_scale, typical[::2])
     if not (question.min_fold_change or question.discoveries):
         design = design.changed(smallest_size=NEGLIGIBLE_SIZE)
     like_pilot = "batches" not in fitted and all(

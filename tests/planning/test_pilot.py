@@ -66,6 +66,24 @@ def test_dependence_and_the_luck_that_it_explains_are_measured_without_bias(rho)
         assert table["across"].std() < 0.75 * (table["along"] + table["across"]).std()
 
 
+def test_luck_along_a_factor_is_not_taken_for_effects_across_it():
+    rng, noises = np.random.default_rng(1), []
+    for _ in range(300):
+        loadings = rng.standard_normal((2, 1000))
+        values = rng.standard_normal((9, 2)) @ loadings * 0.6 + rng.standard_normal((9, 1000))
+        z = stats.norm.ppf(stats.t.cdf(values.mean(axis=0) / values.std(axis=0, ddof=1) * 3, 8))
+        noises.append(measure_noise(values - values.mean(axis=0), z[None], 8))
+    table = pd.DataFrame(noises)
+    plain, excess = (
+        np.log(table["across"] / (1 - table["explained"])),
+        np.log(table["across"] / table["chance"]),
+    )
+    unlucky = table["along"] > table["along"].quantile(0.9)
+    assert plain[unlucky].mean() > 0.15
+    assert abs(excess[unlucky].mean()) < plain[unlucky].mean() / 2
+    assert excess.std() < 0.6 * plain.std()
+
+
 def test_there_is_one_answer_which_covers_the_truth_and_whose_scenario_runs():
     matrix = pilot(8, correlation={})
     truth = simstudy.plan(MODEL, power=0.7, at=25, out=None)

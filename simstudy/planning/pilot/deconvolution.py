@@ -27,7 +27,7 @@ _Z_EDGES = np.array([0, 0.25, 0.5, 0.75, 1, 1.3, 1.6, 1.9, 2.2, 2.5, 2.8, 3.1, 3
 _SHARE_POWER = 0.25  # this power of the share is uniform
 _MEAN_PRIOR = 0.8, 0.8  # lognormal: the median, and the sd of the log
 _SHAPE_PRIOR = 0.7, 0.15, 0.1, 0.05
-_COMMON_PRIOR = 0.3, 0.8  # of the common part's sd, likewise
+_COMMON_PRIOR = 0.5, 0.8  # of the common part's sd, likewise
 _NO_COMMON_PRIOR, _NO_SIGNAL_PRIOR = 0.3, 0.1
 # How far a histogram may stray from the model, chosen likewise.
 _OVERDISPERSION = 2.5  # of a bin's count, from small clusters of genes

@@ -20,8 +20,10 @@ from simstudy.studies.cell import Values
 # Multiples of these fill the unit cube more evenly than random points do, however many are taken.
 _STEPS = np.array([(5**0.5 - 1) / 2, 2**0.5, 3**0.5])
 # Pilots misjudge the size of their effects more than their residuals suggest, which lack the factors that
-# they did not meet. This multiple of that variance was chosen on the development data of the calibration.
-_WIDENING = 3
+# they did not meet. That variance is multiplied by 1 + this/df, as chosen on the development data of the
+# calibration with pilots of 3, 5 and 12 a group.
+_UNMET = 32
+_FEWEST_DF = 3  # below which Student's t has no variance
 _ANY_EFFECT = 1e-12
 _STREAMS = digest("a pilot's experiments")
 
@@ -101,6 +103,21 @@ class Uncertainty:
         )
 
     @property
+    def _effect_error(self) -> float:
+        """The variance of the log of a factor by which the pilot misjudges all effects."""
+        measured = self._level_sds(1)[0] ** 2 / 4 + self.scatter.signal
+        return measured * (1 + _UNMET / max(self.noise.df, _FEWEST_DF))
+
+    @property
+    def typical_scale(self) -> float:
+        """The median factor from the posterior's effects to a scenario's.
+
+        The pilot's error may spread the effects, but not add to their mean square. And its variances are
+        means, which its noisiest samples lift above those of a typical sample.
+        """
+        return self.in_sds * math.exp(self.scatter.level / 4 - self._effect_error)
+
+    @property
     def log_sd_of_n(self) -> float:
         """Roughly. n goes with the variances, and against the mean square effect."""
         if self.effects is None:
@@ -111,7 +128,7 @@ class Uncertainty:
     def _chances(self, index: int) -> tuple[float, float, float]:
         """Where the truth lies among the draws; the pilot's error, as Student's t; the experiment's luck."""
         truth, misjudged, luck = (0.5 + index * _STEPS) % 1
-        return truth, special.stdtrit(max(self.noise.df, 3), misjudged), special.ndtri(luck)
+        return truth, special.stdtrit(max(self.noise.df, _FEWEST_DF), misjudged), special.ndtri(luck)
 
     def variance_factor(self, design: Proposal, index: int) -> float:
         _, misjudged, luck = self._chances(index)
@@ -122,13 +139,12 @@ class Uncertainty:
         """Evenly spaced quantiles, since the real genes are one fixed set and not a new random sample."""
         assert self.effects is not None
         truth, misjudged, luck = self._chances(index)
-        of_pilot, of_experiment = self._level_sds(design.sample_design.df)
-        signal = self.scatter.signal
-        logs = math.sqrt(_WIDENING * (of_pilot**2 / 4 + signal)) * misjudged
+        of_experiment, signal = self._level_sds(design.sample_design.df)[1], self.scatter.signal
+        logs = math.sqrt(self._effect_error) * misjudged
         logs += math.sqrt(of_experiment**2 / 4 + signal * self.pilot_size / design.samples) * luck
         above = self.effects[int(truth * len(self.effects))] * design.genes
         sizes = np.interp(np.arange(0.5, above[0]), above[::-1], EDGES[:0:-1])
-        return sizes * (self.in_sds * math.exp(logs))
+        return sizes * (self.typical_scale * math.exp(logs))
 
 
 class Futures(Proposal):

@@ -11,10 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-# Real differences lean on the residuals' directions about as noise does. This is the mean and sd of the log
-# odds ratio between the two, as measured in ten contrasts of the development data.
-_LEANING = 0.2, 1.0
-_UNRELATED = 0.25  # the chance that they do not lean on them at all, as in two of those ten
+# Real differences lean on the residuals' directions about as noise does. This is the sd of the log odds ratio
+# between the two, chosen by the score of benchmarks/calibration.py on its development data.
+_LEANING = 1.5
 _POINTS = (np.arange(12) + 0.5) / 12  # at which an unknown is averaged over
 
 
@@ -25,17 +24,16 @@ class Noise:
     genes: int
     explained: float  # the share of a further sample's variance that runs along the residuals
     directions: float  # how many equally strong ones that share amounts to
-    across_error: float  # the sd of the log of the rest, from one sample to another
+    chance: float  # what `across` would be with no effects
+    across_error: float  # the sd of the log of that, from one sample to another
     along: float  # the two parts of the mean of z²
     across: float
 
     def likelihood(self, signal: np.ndarray) -> np.ndarray:
         """Of `along` and `across`, for each amount that true effects may add to the mean of z²."""
-        leaning = special.logit(self.explained) + _LEANING[0] + _LEANING[1] * special.ndtri(_POINTS)
-        shares = np.append(special.expit(leaning), 0)
-        weights = np.append(np.full(len(_POINTS), (1 - _UNRELATED) / len(_POINTS)), _UNRELATED)
+        shares = special.expit(special.logit(self.explained) + _LEANING * special.ndtri(_POINTS))
         signal = signal[:, None]
-        return (self._along(signal * shares) * self._across(signal * (1 - shares))) @ weights
+        return (self._along(signal * shares) * self._across(signal * (1 - shares))).mean(axis=1)
 
     def _along(self, signal: np.ndarray) -> np.ndarray:
         """A noncentral chi-square, whose scale is known as well as any variance from so few samples."""
@@ -48,8 +46,7 @@ class Noise:
 
     def _across(self, signal: np.ndarray) -> np.ndarray:
         """Student's t on the log scale, since its error is estimated too."""
-        chance = (1 - self.explained) ** (1 + 1 / self.df)  # measured with one direction fewer
-        mean = chance + signal
+        chance, mean = self.chance, self.chance + signal
         # Chance also runs along the signal, all variances are misjudged together, and genes are finite.
         variance = (
             chance + 2 * signal
@@ -73,18 +70,33 @@ def measure_noise(residuals: np.ndarray, z: np.ndarray, df: int) -> Noise:
     count = min(df, genes // 2, np.count_nonzero(strengths > 1e-9 * strengths[-1]))
     strengths, vectors = strengths[-count:], vectors[:, -count:]
     projected = z @ unit.T @ vectors / np.sqrt(strengths) if is_wide else z @ vectors
-    along = np.square(projected).sum() / genes / contrasts
+    along = np.square(projected).sum(axis=0) / genes / contrasts
     strengths = strengths * df / genes
     # What the others leave unexplained of one sample is the harmonic mean of the eigenvalues.
     left = 1 / np.mean(1 / strengths) if count == df else 1 - strengths.sum() / df
+    explained = float(np.clip(1 - left, count / genes, 0.99))
+    chance = (1 - explained) ** (1 + 1 / df)  # measured with one direction fewer
+    if count == df and len(z):
+        chance *= _leak(along, strengths)
     shared = np.square(strengths - strengths[0]) / strengths + 1e-12
     return Noise(
         float(np.clip(mean_square, 0, 0.5)),
         df,
         genes,
-        explained=float(np.clip(1 - left, count / genes, 0.99)),
+        explained=explained,
         directions=min(contrasts * shared.sum() ** 2 / np.square(shared).sum(), 30),  # beyond, ive underflows
+        chance=chance,
         across_error=math.sqrt(2 / (df + 2) / contrasts) * np.std(1 / strengths) / np.mean(1 / strengths),
-        along=max(along, 1e-9),
-        across=max(np.square(z).sum() / genes / contrasts - along, 1e-9),
+        along=max(along.sum(), 1e-9),
+        across=max(np.square(z).sum() / genes / contrasts - along.sum(), 1e-9),
     )
+
+
+def _leak(along: np.ndarray, strengths: np.ndarray) -> float:
+    """How many times its usual size the part across is, given the part along each direction.
+
+    The directions are estimated from noisy samples, so a share of whatever runs along the true ones shows
+    across them. As in any regression on noisy predictors, the residual variance grows by one plus the sum of
+    the squared coefficients. The divisor is that term for one of the pilot's own samples.
+    """
+    return float((1 + np.sum(along / strengths)) * np.mean(1 / strengths) ** 2 / np.mean(strengths**-2))

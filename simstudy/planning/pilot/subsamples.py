@@ -18,6 +18,9 @@ from simstudy.readers import Experiment
 # Shares of the pilot's samples. Up to the first the subsamples decide, and from the second, where they
 # overlap too much to show how experiments differ, the model does.
 _TRUSTED, _USELESS = 0.5, 0.75
+# Experiments with a share of their samples in common correlate as this power of it. It is 1 for a mean and 2
+# for a pure square (Hoeffding 1948); discoveries in the calibration's development data lie halfway.
+_OVERLAP_POWER = 1.5
 _OFFSET = 10  # log(discoveries + this) is the scale on which experiments scatter about evenly
 
 
@@ -53,9 +56,10 @@ class Subsamples:
         """The simulated experiments, each with the discoveries of the subsample of the same rank."""
         share, weight = self.share(design), self.weight(design)
         logs = np.log(np.sort(seen) + _OFFSET)
-        # Overlapping subsamples have 1 - share of the variance of new experiments (Hoeffding 1948), and the
-        # pilot's own luck adds the share.
-        logs = np.median(logs) + (logs - np.median(logs)) * np.sqrt((1 + share) / (1 - share))
+        # Subsamples lack the part of an experiment's variance that they have in common, and the pilot's own
+        # luck adds as much.
+        common = share**_OVERLAP_POWER
+        logs = np.median(logs) + (logs - np.median(logs)) * np.sqrt((1 + common) / (1 - common))
         simulated = values["true"] + values["false"]
         logs = logs[np.argsort(np.argsort(simulated, kind="stable"))]
         logs = weight * logs + (1 - weight) * np.log(simulated + _OFFSET)
