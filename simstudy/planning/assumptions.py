@@ -13,7 +13,8 @@ from simstudy.model.distributions import QuantileEffect
 from simstudy.model.expression import ExpressionModel
 from simstudy.planning.pilot.deconvolution import EDGES
 from simstudy.planning.pilot.fit import Pilot
-from simstudy.planning.pilot.futures import Uncertainty, with_effects
+from simstudy.planning.pilot.futures import with_effects
+from simstudy.planning.pilot.uncertainty import Uncertainty
 from simstudy.planning.proposal import Proposal
 from simstudy.scenario.fields import Flag
 from simstudy.scenario.question import Question

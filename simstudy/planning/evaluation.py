@@ -29,13 +29,6 @@ _SURELY_FILTERED = 0.8  # of the genes that the approximation takes to be, whate
 LARGEST_FOLD_CHANGE = 1000
 
 
-def quantiles(values: np.ndarray, shares: tuple[float, ...]) -> list[float]:
-    values = values[~np.isnan(values)]
-    if 1 < len(values) < _FEWEST_FOR_QUANTILES:  # their own quantiles would lie too close together
-        return (values.mean() + values.std(ddof=1) * special.ndtri(shares)).clip(0).tolist()
-    return np.quantile(values, shares).tolist() if len(values) else [math.nan] * len(shares)
-
-
 @dataclass
 class Evaluation:
     design: Proposal
@@ -55,6 +48,12 @@ class Evaluation:
     def median(self) -> bool:
         """Whether a forecast's centre is the median experiment, and not the mean."""
         return False
+
+    def quantiles(self, values: np.ndarray, shares: tuple[float, ...]) -> list[float]:
+        values = values[~np.isnan(values)]
+        if 1 < len(values) < _FEWEST_FOR_QUANTILES:  # their own quantiles would lie too close together
+            return (values.mean() + values.std(ddof=1) * special.ndtri(shares)).clip(0).tolist()
+        return np.quantile(values, shares).tolist() if len(values) else [math.nan] * len(shares)
 
     def simulated(self, design: Proposal) -> Proposal:
         """What is run to judge a design."""
@@ -192,7 +191,7 @@ class Evaluation:
             "true_discoveries": values["true"],
         }
         for name, outcome in outcomes.items():
-            low, middle, high = quantiles(outcome.astype(float), (INTERVAL[0], 0.5, INTERVAL[1]))
+            low, middle, high = self.quantiles(outcome.astype(float), (INTERVAL[0], 0.5, INTERVAL[1]))
             mean, se, _ = mean_and_se(power_of(values) if name == "power" else outcome.astype(float))
             # A median's standard error is about a quarter more than a mean's.
             centre = (

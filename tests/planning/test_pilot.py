@@ -8,7 +8,9 @@ from scipy import stats
 import simstudy
 from simstudy.analysis.diagnostics import residuals
 from simstudy.planning import planner
+from simstudy.planning.assumptions import gather
 from simstudy.planning.pilot import evaluation
+from simstudy.planning.pilot.deconvolution import EDGES
 from simstudy.planning.pilot.fit import fit_pilot
 from simstudy.planning.pilot.influence import needed_without
 from simstudy.planning.pilot.noise import measure_noise
@@ -108,6 +110,21 @@ def test_there_is_one_answer_which_covers_the_truth_and_whose_scenario_runs():
     rerun = simstudy.run("results/plan/scenario.yaml", out=None, replicates=50, seed=7, jobs=1).summary
     power = rerun.query("metric == 'power' and n_control == @n")["estimate"].item()
     assert power == pytest.approx(answer.power, abs=0.04)
+
+
+def test_a_dozen_experiments_show_the_range_that_many_random_ones_do():
+    fitted = fit(pilot(5, percent_differential=30, effect={"mean": 0.4}, **FACTORS))
+    assumptions = gather(None, {"at": 20}, {}, fitted)
+    uncertainty, design = assumptions.uncertainty, assumptions.design.sized(20)
+    rng, many = np.random.default_rng(1), []
+    for draw in rng.integers(len(uncertainty.effects), size=4000):  # the plain way: everything at random
+        error = np.sqrt(uncertainty._effect_error) * rng.standard_t(8)
+        shares = -np.diff(uncertainty.effects[draw])
+        many.append(shares @ ((EDGES[1:-1] + EDGES[2:]) / 2) ** 2 * np.exp(2 * error))
+    ranks = (np.arange(12) + 0.5) / 12
+    few = [np.sum(uncertainty.effect_sizes(design, rank, 0) ** 2) / design.genes for rank in ranks]
+    reached = np.searchsorted(np.sort(many) * uncertainty.typical_scale**2, few) / len(many)
+    np.testing.assert_allclose(reached, ranks, atol=0.04)
 
 
 def test_an_assurance_holds_over_the_pilots_uncertainty():

@@ -4,23 +4,25 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Final
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from simstudy.planning.evaluation import INTERVAL, Evaluation, quantiles
-from simstudy.planning.pilot.futures import Futures, Uncertainty
+from simstudy.planning.evaluation import INTERVAL, Evaluation
+from simstudy.planning.pilot.futures import CHUNKS, Futures
 from simstudy.planning.pilot.subsamples import Subsamples
+from simstudy.planning.pilot.uncertainty import Uncertainty
 from simstudy.planning.proposal import Proposal, Target
 from simstudy.planning.search import QUICK, THOROUGH, Effort, Found, Search, Simulator
 
-_CHUNKS = 6  # behind a number that the plan states
 # Experiments times genes at one n, and the fewest and most experiments. They set a plan's time, and keep the
 # Monte Carlo error small beside the pilot's.
 _WORK, _EXPERIMENTS = 1_400_000, (72, 120)
 _COSTLY_WORK, _COSTLY_EXPERIMENTS = 150_000, (36, 120)
 _BEYOND_ASSURANCE, _MOST_ASSURED = 5, 600  # experiments that should fall short, and the most in all
+_EVENLY_SPACED: Final = "hazen"  # the quantiles that are exact for the middles of equal steps
 _SIZES_TRIED = 5  # after which a search settles for a size within Monte Carlo error
 
 
@@ -59,7 +61,8 @@ class _Quantile(Target):
         if len(outcomes) < 2:
             return 0.0, 0.0
         step = math.sqrt(self.share * (1 - self.share) / len(outcomes))  # the error of a quantile's rank
-        low, middle, high = np.quantile(outcomes, np.clip(self.share + np.array([-step, 0, step]), 0, 1))
+        shares = np.clip(self.share + np.array([-step, 0, step]), 0, 1)
+        low, middle, high = np.quantile(outcomes, shares, method=_EVENLY_SPACED)
         return middle, (high - low) / 2 if len(outcomes) * step > 1.5 else outcomes.std(ddof=1)
 
 
@@ -75,6 +78,10 @@ class PilotEvaluation(Evaluation):
         """A pilot's effects are so uncertain that the mean would be that of the few strongest truths."""
         return self.uncertainty.effects is not None
 
+    def quantiles(self, values: np.ndarray, shares: tuple[float, ...]) -> list[float]:
+        values = values[~np.isnan(values)]
+        return np.quantile(values if len(values) else math.nan, shares, method=_EVENLY_SPACED).tolist()
+
     @cached_property
     def _typical(self) -> Evaluation:
         return Evaluation(self.design, self.simulator, self.max_n)
@@ -84,13 +91,13 @@ class PilotEvaluation(Evaluation):
         work, limits = (_COSTLY_WORK, _COSTLY_EXPERIMENTS) if self.design.is_costly else (_WORK, _EXPERIMENTS)
         assured = _BEYOND_ASSURANCE / min(self.assurance, 1 - self.assurance) if self.assurance else 0
         wanted = max(np.clip(work / self.design.genes, *limits), min(assured, _MOST_ASSURED))
-        return _CHUNKS * math.ceil(wanted / _CHUNKS - 1e-9)
+        return CHUNKS * math.ceil(wanted / CHUNKS - 1e-9)
 
     def simulated(self, design: Proposal) -> Proposal:
-        return Futures.around(design, self.uncertainty, self.experiments // _CHUNKS)
+        return Futures.around(design, self.uncertainty, self.experiments // CHUNKS)
 
     def reported(self, design: Proposal) -> np.ndarray:
-        return self.simulator.values(self.simulated(design), _CHUNKS)
+        return self.simulator.values(self.simulated(design), CHUNKS)
 
     def _as_measured(self, target: Target) -> Target:
         if target.assurance or self.median:
@@ -119,7 +126,7 @@ class PilotEvaluation(Evaluation):
             lambda value: approximate(value, measured),
             measured,
             self.simulator,
-            Effort(_CHUNKS // 3, _CHUNKS, _SIZES_TRIED * _CHUNKS, 1, _SIZES_TRIED * _CHUNKS),
+            Effort(CHUNKS // 3, CHUNKS, _SIZES_TRIED * CHUNKS, 1, _SIZES_TRIED * CHUNKS),
         )
 
     def needed(
@@ -143,7 +150,7 @@ class PilotEvaluation(Evaluation):
         return table.reset_index()
 
     def curve_chunks(self) -> int:
-        return _CHUNKS // 3 if self.design.is_costly else _CHUNKS
+        return CHUNKS // 3 if self.design.is_costly else CHUNKS
 
     def curve(self, sizes: list[int]) -> pd.DataFrame:
         curve = super().curve(sizes)
@@ -155,9 +162,8 @@ class PilotEvaluation(Evaluation):
 
         def band(size: int) -> np.ndarray:
             values = self.simulator.values(self.simulated(self.design.sized(size)), self.curve_chunks())
-            return np.nan_to_num(
-                quantiles(Target(target.power, target.discoveries, 0.5).outcomes(values), INTERVAL)
-            )
+            outcomes = Target(target.power, target.discoveries, 0.5).outcomes(values)
+            return np.nan_to_num(self.quantiles(outcomes, INTERVAL))
 
         # Beyond the curve, for as long as that is cheap.
         farthest = min(self.largest, 4 * n) if self.design.is_costly else self.largest
