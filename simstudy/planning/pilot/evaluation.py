@@ -28,7 +28,7 @@ _SIZES_TRIED = 5  # after which a search settles for a size within Monte Carlo e
 
 @dataclass
 class AnchoredSimulator(Simulator):
-    """Where a pilot is large enough to hold the design, its own subsamples have the last word."""
+    """Where a pilot is large enough to hold the design, its own subsamples have a say."""
 
     subsamples: Subsamples | None = None
     depth: float | None = None  # the pilot's

@@ -1,7 +1,7 @@
 """What a smaller experiment finds, seen directly in subsamples of a large pilot.
 
 They have the real tails, outliers and dependence that a model lacks. They do not know which genes are
-differential, so the simulated experiments are kept, and moved to the discoveries that subsamples make.
+differential, so the simulated experiments are kept, and moved towards the discoveries that subsamples make.
 """
 
 from dataclasses import dataclass
@@ -15,9 +15,6 @@ from simstudy.procedures.design import Design
 from simstudy.procedures.evidence import LEVEL_GUARD
 from simstudy.readers import Experiment
 
-# Shares of the pilot's samples. Up to the first the subsamples decide, and from the second, where they
-# overlap too much to show how experiments differ, the model does.
-_TRUSTED, _USELESS = 0.5, 0.75
 # Experiments with a share of their samples in common correlate as this power of it. It is 1 for a mean and 2
 # for a pure square (Hoeffding 1948); discoveries in the calibration's development data lie halfway.
 _OVERLAP_POWER = 1.5
@@ -35,7 +32,8 @@ class Subsamples:
         return float(np.max(np.bincount(planned) / np.bincount(own)))
 
     def weight(self, design: Proposal) -> float:
-        return float(np.clip((_USELESS - self.share(design)) / (_USELESS - _TRUSTED), 0, 1))
+        """The part of the variance between experiments that subsamples show. The rest they have in common."""
+        return max(1 - self.share(design) ** _OVERLAP_POWER, 0)
 
     def discoveries(self, design: Proposal, index: int) -> int:
         streams = Streams(self.seed, digest("subsamples"), index)
@@ -53,13 +51,10 @@ class Subsamples:
         return int(np.sum(data.apply(design.method)[0] <= design.level * LEVEL_GUARD))
 
     def moved(self, design: Proposal, values: np.ndarray, seen: list[int]) -> np.ndarray:
-        """The simulated experiments, each with the discoveries of the subsample of the same rank."""
-        share, weight = self.share(design), self.weight(design)
-        logs = np.log(np.sort(seen) + _OFFSET)
-        # Subsamples lack the part of an experiment's variance that they have in common, and the pilot's own
-        # luck adds as much.
-        common = share**_OVERLAP_POWER
-        logs = np.median(logs) + (logs - np.median(logs)) * np.sqrt((1 + common) / (1 - common))
+        """The simulated experiments, each moved towards the discoveries of the subsample of the same rank."""
+        weight, logs = self.weight(design), np.log(np.sort(seen) + _OFFSET)
+        # What they have in common counts twice: as the experiment's luck, and as the pilot's.
+        logs = np.median(logs) + (logs - np.median(logs)) * np.sqrt((2 - weight) / weight)
         simulated = values["true"] + values["false"]
         logs = logs[np.argsort(np.argsort(simulated, kind="stable"))]
         logs = weight * logs + (1 - weight) * np.log(simulated + _OFFSET)

@@ -15,7 +15,7 @@ from simstudy.planning.proposal import Proposal
 # Pilots misjudge the size of their effects more than their residuals suggest, which lack the factors that
 # they did not meet. That variance is multiplied by 1 + this/df, as chosen on the development data of the
 # calibration with pilots of 3, 5 and 12 a group.
-_UNMET = 32
+_UNMET = 24
 _FEWEST_DF = 3  # below which Student's t has no variance
 _TRUTHS = 2000
 
