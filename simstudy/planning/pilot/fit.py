@@ -34,6 +34,7 @@ class Pilot:
 
     experiment: Experiment
     genes: int
+    missing: float  # the share of their values
     arrangement: dict[str, Any]  # the scenario keys of its design
     counts: CountPilot | None
     variances: list[Lognormal]  # of one sample: in each of two independent groups, or in all
@@ -88,6 +89,10 @@ def fit_pilot(experiment: Experiment) -> Pilot:
             "a plan can have pairs, several groups or an interaction, but only one of them. "
             "Plan for the comparison of two groups that matters most, with --pair, --control and --treatment."
         )
+    missing = float(np.isnan(values).mean())
+    if missing:  # the simulated data are complete, so a gene that loses samples is as much noisier
+        values = values * np.sqrt((design.df + 1) / (fit.df + 1))
+        fit = fit_genes(design, values)
     left, pooled = residuals(design, values)[0], fit.residual / fit.df
     arrangement, unexplained = fit_arrangement(design, values, fit)
     counts, in_sds = None, unexplained**0.5
@@ -119,7 +124,17 @@ def fit_pilot(experiment: Experiment) -> Pilot:
     }
     scatter = measure_scatter(left, z)
     return Pilot(
-        experiment, len(pooled), arrangement, counts, variances, noise, scatter, posterior, in_sds, driving
+        experiment,
+        len(pooled),
+        missing,
+        arrangement,
+        counts,
+        variances,
+        noise,
+        scatter,
+        posterior,
+        in_sds,
+        driving,
     )
 
 

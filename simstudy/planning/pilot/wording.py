@@ -15,6 +15,7 @@ def facts(pilot: Pilot) -> dict[str, Any]:
     found: dict[str, Any] = {
         "arrays": list(pilot.experiment.design.sizes),
         "genes": pilot.genes,
+        "missing": pilot.missing,
         "design": pilot.arrangement,
         "depth": pilot.depth,
         "variances": [{"log_mean": fit.log_mean, "log_sd": fit.log_sd} for fit in pilot.variances],
@@ -50,6 +51,11 @@ def lines(facts: dict[str, Any], effects_from_pilot: bool) -> list[str]:
         f"Pilot: {' against '.join(map(str, facts['arrays']))} samples. {noise} "
         f"Root mean square correlation between genes: {facts['rms_correlation']:.2f}."
     ]
+    if facts["missing"]:
+        said.append(
+            f"{100 * facts['missing']:.2g}% of the pilot's values are missing. The plan expects as many, "
+            "and raises each gene's variance by the share of samples that it loses."
+        )
     if (rho := facts["design"].get("design", {}).get("correlation")) is not None:
         said.append(f"The pilot's correlation within pairs is {rho:.2f} for a typical gene.")
     if batches := facts["design"].get("batches"):
