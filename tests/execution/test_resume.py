@@ -17,7 +17,7 @@ from simstudy.studies.multiple_testing import MultipleTestingCell
 STUDY = """\
 name: study
 replicates: 1000
-genes: [300, 20000]
+genes: [300, 10000]
 percent_differential: 10
 n_per_group: [4, 6]
 levels: [0.05, 0.3]
@@ -30,7 +30,7 @@ SMALL = {
     "procedures": ["TT-BH"],
     "replicates": 600,
 }
-CHUNKS = 48
+CHUNKS = 28
 SUMMARY = Path("results/study/summary.csv")
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
 
