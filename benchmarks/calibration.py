@@ -10,7 +10,8 @@ spiked     The median power planned from pilots of 8 controls, against the power
 widths     From pilots of 40 a group, the width of the interval at n = 10 over that of real subsamples.
 
 A folder holds NAME.csv or NAME.csv.gz beside NAME_samples.csv, with the columns sample, group and perhaps
-pair. To score release 0.1, put it on PYTHONPATH and give `--whole-plans --kinds log`.
+pair. The figures in docs/planning.md are for ../shared/data together with the folder that calibration_extra.R
+writes. To score release 0.1, put it on PYTHONPATH and give `--whole-plans --kinds log`.
 """
 
 import argparse
