@@ -20,9 +20,14 @@ _FEWEST_DF = 3  # below which Student's t has no variance
 _TRUTHS = 2000
 
 
-def evenly(index: np.ndarray | int) -> np.ndarray:
+def evenly(index: np.ndarray) -> np.ndarray:
     """Steps of the golden ratio fill (0, 1) more evenly than random points do, however many are taken."""
-    return np.asarray((0.5 + index * (5**0.5 - 1) / 2) % 1)
+    return (0.5 + index * (5**0.5 - 1) / 2) % 1
+
+
+def _mean_squares(effects: np.ndarray) -> np.ndarray:
+    """Of each draw's effects. A little too low, which does not matter to their order and ratios."""
+    return effects @ np.diff(EDGES**2)
 
 
 @dataclass(frozen=True)
@@ -69,7 +74,7 @@ class Uncertainty:
         """Roughly. n goes with the variances, and against the mean square effect."""
         if self.effects is None:
             return math.sqrt(self._level_error) * self.variances
-        low, high = np.quantile(self.effects @ np.diff(EDGES**2), special.ndtr([-1, 1]))
+        low, high = np.quantile(_mean_squares(self.effects), special.ndtr([-1, 1]))
         return math.log(high / max(low, high / 10)) / 2 if high else 0.0
 
     @cached_property
@@ -79,7 +84,7 @@ class Uncertainty:
         index = np.arange(_TRUTHS)
         draws = index * len(self.effects) // _TRUTHS
         factors = np.exp(math.sqrt(self._effect_error) * special.stdtrit(self._df, evenly(index)))
-        order = np.argsort((self.effects @ np.diff(EDGES**2))[draws] * factors**2, kind="stable")
+        order = np.argsort(_mean_squares(self.effects)[draws] * factors**2, kind="stable")
         return list(zip(draws[order].tolist(), factors[order].tolist(), strict=True))
 
     def variance_factor(self, design: Proposal, rank: float, luck: float) -> float:
