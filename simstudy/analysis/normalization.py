@@ -18,7 +18,7 @@ from simstudy.files.outputs import Outputs
 from simstudy.presentation.spreadsheet import csv_text, require_table_name, table_file
 from simstudy.readers import Spots, read_spots
 from simstudy.readers.names import counted, listing
-from simstudy.readers.table import TableSource
+from simstudy.readers.tables.table import TableSource
 
 # With fewer neighbours a local line follows single spots, and removes their signal.
 _FEWEST_NEIGHBOURS = 8

@@ -11,12 +11,12 @@ from simstudy.errors import InputError, SimstudyWarning
 from simstudy.execution.runner import Progress
 from simstudy.planning.planner import plan
 from simstudy.planning.report import plan_tables
-from simstudy.readers.cells import is_missing, looks_numeric
-from simstudy.readers.formats.cls import read_classes
+from simstudy.readers.contents.formats.cls import read_classes
+from simstudy.readers.experiments.sheet import Sheet, SheetOptions
 from simstudy.readers.reading import Reading
-from simstudy.readers.sheet import Sheet, SheetOptions
-from simstudy.readers.sources import read_content, to_grid
-from simstudy.readers.tabulation import tabulate
+from simstudy.readers.tables.cell_text import is_missing, looks_numeric
+from simstudy.readers.tables.file_forms import read_content, to_grid
+from simstudy.readers.tables.rows_to_table import tabulate
 
 _MOST_CHOICES = 500
 _PLAIN_FIELDS = (

@@ -1,6 +1,6 @@
 """Expression matrices, sample sheets and spot files, read as people save them."""
 
-from simstudy.readers.experiment import Experiment, load_experiment
+from simstudy.readers.experiments.loading import Experiment, load_experiment
 from simstudy.readers.spots import Spots, read_spots
 
 __all__ = ["Experiment", "Spots", "load_experiment", "read_spots"]

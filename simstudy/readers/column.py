@@ -8,14 +8,14 @@ import numpy as np
 
 from simstudy.errors import input_error
 from simstudy.readers import limits
-from simstudy.readers.cells import is_missing, looks_numeric
-from simstudy.readers.grid import Expected
 from simstudy.readers.names import listing, words
-from simstudy.readers.numbers import read_numbers
 from simstudy.readers.reading import Reading
-from simstudy.readers.sources import read_content, to_grid
-from simstudy.readers.table import Table
-from simstudy.readers.tabulation import tabulate
+from simstudy.readers.tables.cell_text import is_missing, looks_numeric
+from simstudy.readers.tables.file_forms import read_content, to_grid
+from simstudy.readers.tables.numbers import read_numbers
+from simstudy.readers.tables.rows import Expected
+from simstudy.readers.tables.rows_to_table import tabulate
+from simstudy.readers.tables.table import Table
 
 _INFINITE = re.compile(r"[-+−]?inf(inity)?", re.IGNORECASE)
 

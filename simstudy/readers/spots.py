@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 
 from simstudy.errors import warn
-from simstudy.readers.cells import is_missing
-from simstudy.readers.counts import LARGEST_LOG
-from simstudy.readers.formats import scanners
-from simstudy.readers.formats.scanners import SpotColumns
+from simstudy.readers.contents.counts import LARGEST_LOG
+from simstudy.readers.contents.formats import scanners
+from simstudy.readers.contents.formats.scanners import SpotColumns
 from simstudy.readers.names import counted, listing, words
-from simstudy.readers.numbers import read_numbers
 from simstudy.readers.reading import Reading
-from simstudy.readers.sources import read_table
-from simstudy.readers.table import Table
+from simstudy.readers.tables.cell_text import is_missing
+from simstudy.readers.tables.file_forms import read_table
+from simstudy.readers.tables.numbers import read_numbers
+from simstudy.readers.tables.table import Table
 
 _HEADINGS = {
     "spot": ("spot", "spot id", "id"),

@@ -47,9 +47,9 @@ class ValueFiles:
 
     def _read_rows(self, path: str, first: str, second: str) -> list[list[float]]:
         from simstudy.readers.names import words
-        from simstudy.readers.numbers import read_numbers
         from simstudy.readers.reading import Reading
-        from simstudy.readers.sources import read_table
+        from simstudy.readers.tables.file_forms import read_table
+        from simstudy.readers.tables.numbers import read_numbers
 
         file, reading = self.folder / Path(path).expanduser(), Reading()
         table = read_table(file, lambda cell: words(cell) == words(first), reading, label="values")

@@ -12,7 +12,7 @@ from simstudy.planning.model_options import ModelOptions
 from simstudy.planning.pilot.fit import fit_pilot
 from simstudy.procedures.design import Design
 from simstudy.readers import Experiment, load_experiment
-from simstudy.readers.terms import Terms
+from simstudy.readers.experiments.terms import Terms
 
 ONE_GENE = {"genes": 1, "procedure": "TT", "out": None, "jobs": 1}
 

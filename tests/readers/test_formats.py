@@ -5,7 +5,7 @@ import pytest
 
 from simstudy.errors import InputError, SimstudyWarning
 from simstudy.readers import load_experiment
-from simstudy.readers.file_names import short_names
+from simstudy.readers.contents.file_names import short_names
 
 NAMES = ["wt_1", "wt_2", "ko_1", "ko_2"]
 SHEET = {"control": NAMES[:2], "ko": NAMES[2:]}

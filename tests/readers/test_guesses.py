@@ -11,10 +11,10 @@ import pytest
 
 from simstudy.errors import InputError, SimstudyWarning
 from simstudy.readers import load_experiment
-from simstudy.readers.inputs import read_inputs
+from simstudy.readers.experiments.matrix_and_sheet import read_inputs
+from simstudy.readers.experiments.selection import select_samples
+from simstudy.readers.experiments.sheet import SheetOptions
 from simstudy.readers.reading import Reading
-from simstudy.readers.selection import select_samples
-from simstudy.readers.sheet import SheetOptions
 
 pytestmark = pytest.mark.filterwarnings("error::simstudy.errors.SimstudyWarning")
 

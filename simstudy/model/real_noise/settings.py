@@ -75,7 +75,7 @@ class NoiseFrom(Settings):
         return self
 
     def _read(self, folder: Path) -> Pool:
-        from simstudy.readers.experiment import load_experiment  # with pandas, which workers never need
+        from simstudy.readers import load_experiment  # with pandas, which workers never need
 
         reading = {
             key: value for key, value in plain(self).items() if key not in ("path", "samples", "group")

@@ -1,0 +1,25 @@
+"""featureCounts: the command in a comment, six columns on the gene, then one for each BAM file."""
+
+from simstudy.readers.contents.formats.format import Format
+from simstudy.readers.names import words
+from simstudy.readers.tables.table import Table
+
+_GENE_HEADINGS = ["geneid", "chr", "start", "end", "strand", "length"]
+
+
+def is_command(line: str) -> bool:
+    """It lists the BAM files too, and so could pass for the header."""
+    return line.lstrip('"').startswith("# Program:featureCounts")
+
+
+def is_sample_file(first_rows: list[list[str]]) -> bool:
+    return any(row[:2] == ["Geneid", "Chr"] for row in first_rows[:2])
+
+
+def recognise(table: Table) -> Format | None:
+    if table.header[0] == "Status" and table.rows_matching("Unassigned_"):
+        raise table.error("this is featureCounts' summary. The counts are in the file without .summary.")
+    own = {words(heading): heading for heading in table.header if words(heading) in _GENE_HEADINGS}
+    if len(own) < len(_GENE_HEADINGS):
+        return None
+    return Format("featureCounts output", "counts", other_columns=own.values(), gene_column=own["geneid"])

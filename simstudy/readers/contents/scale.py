@@ -1,0 +1,109 @@
+"""Values on the log scale that the tests assume, and what a zero among them means."""
+
+import numpy as np
+
+from simstudy.errors import input_error, warn
+from simstudy.readers.contents.counts import LARGEST_LOG, look_like_counts
+from simstudy.readers.contents.formats.format import Kind
+from simstudy.readers.names import counted
+from simstudy.readers.reading import Reading
+
+_USE_COUNTS = "For RNA-seq, use --counts"
+_UNEQUAL_SIZES = 1.5  # fold; above the scatter of normalised samples
+_FEWEST_GENES_TO_COMPARE = 20
+
+
+def on_log_scale(values: np.ndarray, source: str, kind: Kind | None, reading: Reading) -> np.ndarray:
+    present = values[~np.isnan(values)]
+    are_counts = kind != "intensities" and look_like_counts(present)
+    if reading.log2:
+        return _logarithms(values, present, source, "counts" if are_counts else kind, reading)
+    # A quantile, so that one stray value does not decide; unlogged data has a long upper tail only.
+    low, high = np.quantile(present, [0.01, 0.99])
+    unlogged = high > LARGEST_LOG and high > -2 * low
+    if unlogged:
+        reach = f"{source}: the values reach {present.max():g} and look like"
+        if are_counts:
+            warn(f"{reach} raw counts. {_USE_COUNTS}; for intensities, add --log2.")
+        else:
+            warn(
+                f"{reach} unlogged intensities. The tests assume a log scale: add --log2 to take logarithms."
+            )
+    reading.note("The values were taken as they are, as logarithms.")
+    if not (zeros := int((present == 0).sum())):
+        return values
+    if reading.zeros == "missing":
+        reading.note(f"{counted(zeros, 'zero')} taken as missing.")
+        return np.where(values == 0, np.nan, values)
+    # Logarithms of count + 1 run down to 1. Zeros far below everything else were put in for absent values.
+    others = present[present != 0]
+    if reading.zeros is None and not unlogged and len(others) and others.min() > 4:
+        assumed = f"{counted(zeros, 'zero')} taken as real, though no other value is below {others.min():g}."
+        reading.doubt(source, assumed, "If they mark absent values, give --zeros missing.")
+    return values
+
+
+def _logarithms(
+    values: np.ndarray, present: np.ndarray, source: str, kind: Kind | None, reading: Reading
+) -> np.ndarray:
+    positive, zeros = present[present > 0], int((present == 0).sum())
+    if not len(positive):
+        raise input_error("no value is above zero, so --log2 leaves nothing.", source)
+    if kind != "counts" and present.max() < LARGEST_LOG:
+        warn(f"{source}: --log2 was given, but values of at most {present.max():g} look logged already.")
+    guess = "real" if present.min() == 0 and _zeros_look_real(positive, kind) else "missing"
+    adds_one = bool(zeros) and (reading.zeros or guess) == "real"
+    logs = np.log2(
+        np.where(values >= 0, values + 1, np.nan) if adds_one else np.where(values > 0, values, np.nan)
+    )
+
+    lost = len(present) - len(positive) - (zeros if adds_one else 0)
+    taken = f"log2({'count' if kind == 'counts' else 'value'} + 1)" if adds_one else "log2"
+    reading.note(
+        f"The values were taken to {taken}"
+        + (f", with {counted(zeros, 'zero')} as real." if adds_one else ".")
+    )
+    # One warning tells all that --log2 did, since its parts have one remedy.
+    doubts = []
+    if adds_one and reading.zeros is None:
+        doubts.append(f"zeros were taken as real, so --log2 takes {taken}; --zeros missing overrides this")
+    if lost:
+        made = f"--log2 made {counted(lost, 'zero or negative value')} missing"
+        reading.note(f"{made}.")
+        if zeros and reading.zeros is None:
+            doubts.append(f"{made}, as suits intensities; --zeros real keeps zeros, by log2(value + 1)")
+        elif present.min() < 0:
+            doubts.append(made)
+    if unequal := _unequal_sizes(values, logs, kind):
+        doubts.append(unequal)
+    if kind == "counts":
+        doubts.append(f"the values look like read counts. {_USE_COUNTS} in place of --log2")
+    if doubts:
+        warn(
+            f"{source}: "
+            + ". ".join([doubts[0], *(doubt[0].upper() + doubt[1:] for doubt in doubts[1:])])
+            + "."
+        )
+    return logs
+
+
+def _zeros_look_real(positive: np.ndarray, kind: Kind | None) -> bool:
+    """TPM and its kin run down to zero, while an instrument's intensities stop at what it can detect."""
+    if kind is not None:
+        return kind == "counts"
+    return bool(np.quantile(positive, 0.05) < 10 and positive.max() > LARGEST_LOG)
+
+
+def _unequal_sizes(values: np.ndarray, logs: np.ndarray, kind: Kind | None) -> str | None:
+    complete = (values > 0).all(axis=0)
+    if complete.sum() < (1 if kind == "counts" else _FEWEST_GENES_TO_COMPARE):
+        return None
+    # The typical gene decides, since a few large effects move the totals too.
+    shifts = np.median(logs[:, complete] - logs[:, complete].mean(axis=0), axis=1)
+    if 2 ** np.ptp(shifts) < _UNEQUAL_SIZES:
+        return None
+    totals = np.nansum(values.clip(0), axis=1)
+    return (
+        f"the samples' totals differ up to {totals.max() / totals.min():.1f}-fold, and the typical gene "
+        f"{2 ** np.ptp(shifts):.1f}-fold. --log2 does not normalise, so unchanged genes may seem to differ"
+    )

@@ -1,0 +1,115 @@
+"""Which sample belongs to which group, and which groups are compared."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
+from functools import cached_property
+
+from simstudy.errors import InputError, input_error, quoted, suggestion
+from simstudy.readers.contents.file_names import is_file_name, short_name
+from simstudy.readers.names import listing, loose, natural_order, tidy
+from simstudy.readers.tables.cell_text import looks_numeric
+
+
+@dataclass(frozen=True)
+class Grouping:
+    """Samples go by the names that the sheet gives them."""
+
+    source: str
+    members: dict[str, list[str]]  # the group "" holds samples that were given none
+    wildcards: bool = False
+    # The sheet's other columns: heading -> sample -> text. It is "" if missing, or if two rows disagree.
+    columns: dict[str, dict[str, str]] = field(default_factory=dict)
+    places: dict[str, str] = field(default_factory=dict)  # such as "line 7"
+
+    def error(self, cause: str, sample: str | None = None) -> InputError:
+        """An error that names the sheet, and the sample's line in it."""
+        place = self.places.get(sample or "")
+        return input_error(cause, f"{self.source}, {place}" if place else self.source)
+
+    @cached_property
+    def samples(self) -> frozenset[str]:
+        return frozenset(sample for members in self.members.values() for sample in members)
+
+    @cached_property
+    def _loose_samples(self) -> set[str]:
+        return {loose(sample) for sample in self.samples}
+
+    @cached_property
+    def _patterns(self) -> list[str]:
+        return [sample for sample in self.samples if self.wildcards and re.search(r"[*?\[]", sample)]
+
+    def mentions(self, name: str) -> bool:
+        if loose(name) in self._loose_samples:
+            return True
+        is_measurement = looks_numeric(name) and not name.isdecimal()
+        if not is_measurement and any(fnmatchcase(tidy(name), pattern) for pattern in self._patterns):
+            return True
+        return is_file_name(name) and (short := short_name(name)) != name and self.mentions(short)
+
+
+def parse_groups(groups: Sequence[str] | str) -> Grouping:
+    """Groups written as ``NAME=sample,sample``."""
+    members: dict[str, list[str]] = {}
+    for item in [groups] if isinstance(groups, str) else groups:
+        name, _, listed = item.partition("=")
+        samples = [tidy(sample) for sample in listed.split(",") if sample.strip()]
+        if not name.strip() or not samples:
+            raise input_error(f"{quoted(item)} is not of the form NAME=sample1,sample2.", "--group")
+        members.setdefault(tidy(name), []).extend(samples)
+    return Grouping("--group", members, wildcards=True)
+
+
+def choose_groups(
+    grouping: Grouping, control: str | None, treatment: str | None, *, allow_one_group: bool, all_groups: bool
+) -> list[str]:
+    """The names of the groups to compare, the control first, as the grouping spells them."""
+    names = [name for name in grouping.members if name]
+
+    def refusal(cause: str) -> InputError:
+        return input_error(cause, grouping.source)
+
+    def spelled(given: str) -> str:
+        for name in names:
+            if name.casefold() == tidy(str(given)).casefold():
+                return name
+        raise refusal(f"there is no group {quoted(given)}. {suggestion(given, names)}")
+
+    if not names:
+        raise refusal("no sample has a group.")
+    spellings = Counter(name.casefold() for name in names)
+    if alike := [name for name in names if spellings[name.casefold()] > 1]:
+        raise refusal(f"the groups {listing(alike)} differ only in case. Spell each group one way.")
+    if len(names) == 1 and not allow_one_group:
+        raise refusal(f"every sample is in the group {quoted(names[0])}; two groups are needed.")
+    if all_groups:
+        if treatment is not None:
+            raise InputError("--all-groups compares every group, so it takes no --treatment.")
+        first = "control" if control is None else spelled(control).casefold()
+        return sorted(names, key=lambda name: (name.casefold() != first, natural_order(name.casefold())))
+    treatment = None if treatment is None else spelled(treatment)
+    if control is None:
+        rest = [name for name in names if name != treatment]
+        obvious = rest if len(rest) == 1 else [name for name in rest if name.casefold() == "control"]
+        if not obvious:
+            raise refusal(f"name the control group with --control. The groups are {listing(names, 24)}.")
+        control = obvious[0]
+    control = spelled(control)
+    if control == treatment:
+        raise refusal(f"{quoted(control)} cannot be both the control and the treatment.")
+    rest = [name for name in names if name != control]
+    if treatment is None and len(rest) > 1:
+        raise refusal(
+            f"there are {len(names)} groups. Name the one to compare with {quoted(control)} "
+            f"with --treatment: {listing(rest, 24)}. Or ask whether any differ, with --all-groups."
+        )
+    return [control, *([treatment] if treatment else rest)]
+
+
+def choose_group(grouping: Grouping, name: str | None) -> str:
+    """The one group to read, as the grouping spells it."""
+    if name is None and len(names := [name for name in grouping.members if name]) > 1:
+        raise grouping.error(f"name the group whose samples give the noise: {listing(names, 24)}.")
+    return choose_groups(grouping, name, None, allow_one_group=True, all_groups=True)[0]

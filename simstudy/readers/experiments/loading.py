@@ -1,0 +1,229 @@
+"""A matrix and its sample sheet, joined into values under a design."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from simstudy.errors import InputError
+from simstudy.procedures.design import Design
+from simstudy.readers.contents.gene_names import read_gene_names
+from simstudy.readers.experiments.groups import Grouping, choose_group, choose_groups
+from simstudy.readers.experiments.matrix_and_sheet import read_inputs
+from simstudy.readers.experiments.selection import read_values, select_samples
+from simstudy.readers.experiments.sheet import Samples, SheetOptions
+from simstudy.readers.experiments.terms import DesignOptions, SheetRows, Terms
+from simstudy.readers.names import counted
+from simstudy.readers.reading import Reading
+
+_MOST_NAMED = 200
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """Expression values, and how their samples are arranged.
+
+    Attributes
+    ----------
+    genes : list of str
+        In the input's row order. A name may be repeated.
+    values : ndarray of shape (samples, genes)
+        NaN marks a missing value.
+    samples : list of str
+        In order of group and then of name, with s2 before s10. A file's path is cut short.
+    group_names : list of str
+        The control first.
+    source : str
+        The matrix's path, or "matrix" for a data frame.
+    counts : bool
+        The values are raw read counts, not logarithms.
+    notes : list of str
+        What was recognised and assumed in reading, in short sentences.
+    """
+
+    genes: list[str]
+    values: np.ndarray
+    samples: list[str]
+    group_names: list[str]
+    terms: Terms
+    source: str
+    counts: bool = False
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def design(self) -> Design:
+        return self.terms.design
+
+    @property
+    def by_group(self) -> list[np.ndarray]:
+        return self.design.split(self.values)
+
+    @property
+    def members(self) -> list[list[str]]:
+        """Each group's samples."""
+        names = iter(self.samples)
+        return [[next(names) for _ in range(size)] for size in self.design.sizes]
+
+    @property
+    def contrast(self) -> str:
+        """What a gene's difference is."""
+        if len(self.group_names) > 2:
+            return "the highest group minus the lowest"
+        difference = " minus ".join(reversed(self.group_names))
+        if levels := self.terms.crossed_levels:
+            return f"{difference} at {levels[1]}, less the same at {levels[0]}"
+        return difference
+
+    def describe(self) -> list[str]:
+        """What was read, for the user to check."""
+        lines = [
+            f"Read {counted(len(self.genes), 'gene')} from {self.source}{', as read counts' * self.counts}."
+        ]
+        for name, samples in zip(self.group_names, self.members, strict=True):
+            more = f" and {len(samples) - _MOST_NAMED:,} more" if len(samples) > _MOST_NAMED else ""
+            lines.append(
+                f"{name}: {counted(len(samples), 'sample')} ({', '.join(samples[:_MOST_NAMED])}{more})."
+            )
+        return lines + self.notes
+
+
+def load_experiment(
+    matrix: str | Path | pd.DataFrame,
+    samples: Samples | None = None,
+    *,
+    control: str | None = None,
+    treatment: str | None = None,
+    groups: Sequence[str] | str | None = None,
+    pair: str | None = None,
+    adjust_for: Sequence[str] | str | None = None,
+    all_groups: bool = False,
+    interaction: str | None = None,
+    log2: bool = False,
+    counts: bool = False,
+    group_column: str | None = None,
+    gene_column: str | None = None,
+    worksheet: str | None = None,
+    decimal: str | None = None,
+    sample_column: str | None = None,
+    zeros: str | None = None,
+    missing: Sequence[str] | str | None = None,
+    encoding: str | None = None,
+    strand: str | None = None,
+    layer: str | None = None,
+    allow_one_group: bool = False,
+    controls_only: bool = False,
+    progress: Callable[[str, float], None] | None = None,
+) -> Experiment:
+    """Read an expression matrix and split its samples, by name, into groups.
+
+    Parameters
+    ----------
+    matrix : path or DataFrame
+        Genes in rows and samples in columns: delimited text, gzip, xlsx or a GEO series matrix.
+        It may also be an .h5ad file, or a folder with a file of counts for each sample.
+        A data frame has the gene names in its index or in its first column of text.
+    samples : path, DataFrame, Series or mapping, optional
+        A sheet with the columns ``sample`` and ``group``, a mapping from sample to group,
+        a mapping from group to samples, or a CLS file.
+    control : str, optional
+        The control group. It may be left out if that group is called "control".
+    treatment : str, optional
+        The other group. It is needed if there are more than two.
+    groups : sequence of str, optional
+        In place of `samples`: items such as ``"ALL=ALL_*"`` or ``"AML=s4,s5,s6"``.
+    pair, interaction : str, optional
+        The sheet's column of subjects; and its two-level column on which the difference may depend.
+    adjust_for : str or sequence of str, optional
+        The sheet's columns of batches and covariates. ``NAME:factor`` takes numbers as names.
+    all_groups : bool
+        Take every group, to ask whether any differ.
+    log2 : bool
+        Take logarithms of the values.
+    counts : bool
+        The values are read counts, and are returned as they are.
+    group_column, gene_column : str, optional
+        The sheet's column of groups, and the matrix's column of gene names. Without `samples`,
+        `group_column` names a column of an .h5ad file's ``obs``.
+    worksheet : str, optional
+        The worksheet that holds the matrix.
+    decimal : {".", ","}, optional
+        The decimal mark, for a matrix whose numbers do not show it.
+    sample_column : str, optional
+        The sheet's column of sample names. By default, the one that matches the matrix.
+    zeros : {"missing", "real"}, optional
+        What a zero means. By default it is judged from the table, with a warning where that matters.
+    missing : str or sequence of str, optional
+        Further words or numbers that mark a missing value.
+    encoding : str, optional
+        The code page of files that are not Unicode.
+    strand : {"unstranded", "forward", "reverse"}, optional
+        The column to take from STAR's files. By default it is judged from the counts, with a warning.
+    layer : str, optional
+        The layer of an .h5ad file, or "X" or "raw".
+    allow_one_group : bool
+        Accept controls alone. Without `samples` or `groups`, every sample is then a control.
+    controls_only : bool
+        Read no other group.
+    progress : callable, optional
+        Called with a label and the share done.
+
+    Returns
+    -------
+    Experiment
+
+    Raises
+    ------
+    InputError
+        If the input is unreadable or ambiguous. Lesser doubts give a `SimstudyWarning`.
+
+    Examples
+    --------
+    >>> matrix = pd.DataFrame([[7.1, 7.3, 9.0, 9.4]], index=["TP53"], columns=["a1", "a2", "b1", "b2"])
+    >>> load_experiment(matrix, groups=["A=a*", "B=b*"], control="A").members[1]
+    ['b1', 'b2']
+    """
+    words = [] if missing is None else [missing] if np.isscalar(missing) else missing
+    reading = Reading(
+        counts=counts, log2=log2, zeros=zeros, missing=tuple(str(word).strip() for word in words),
+        decimal=decimal, encoding=encoding, strand=strand, layer=layer, is_matrix=True, progress=progress,
+    )  # fmt: skip
+    if (
+        samples is None
+        and not groups
+        and group_column is None
+        and (treatment is not None or not allow_one_group)
+    ):
+        raise InputError("Say which samples form the groups, with --samples SHEET or --group NAME=s1,s2.")
+    listed = [adjust_for] if isinstance(adjust_for, str) else adjust_for or ()
+    adjusted = tuple(name.strip() for item in listed for name in item.split(",") if name.strip())
+    design_options = DesignOptions(pair, adjusted, all_groups, interaction)
+    sheet_options = SheetOptions(group_column, sample_column, named_groups=(control, treatment))
+    found, grouping = read_inputs(matrix, samples, groups, sheet_options, reading, worksheet, gene_column)
+    names = ["control" if control is None else control]
+    if grouping and controls_only:
+        names = [choose_group(grouping, control)]
+    elif grouping:
+        names = choose_groups(
+            grouping, control, treatment, allow_one_group=allow_one_group, all_groups=all_groups
+        )
+    selection = select_samples(found, grouping, names, reading)
+    rows = SheetRows(
+        grouping or Grouping(found.table.source, {}),
+        [sample.listed_as for sample in selection.samples],
+        names,
+        reading,
+    )
+    terms = rows.terms(Design.of_groups(*map(len, selection.groups)), design_options)
+    values = read_values(selection, reading)
+    return Experiment(
+        genes=read_gene_names(selection.matrix.table, selection.gene_column),
+        values=values,
+        samples=[sample.name for sample in selection.samples],
+        group_names=names,
+        terms=terms,
+        source=found.table.source,
+        counts=counts,
+        notes=reading.notes,
+    )

@@ -1,0 +1,190 @@
+"""A sample sheet: its column of groups, the column that names the matrix's samples, and the rest."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TypeAlias
+
+import pandas as pd
+
+from simstudy.errors import quoted, warn
+from simstudy.readers.contents.recognition import Matrix
+from simstudy.readers.experiments.groups import Grouping
+from simstudy.readers.experiments.matching import Headings
+from simstudy.readers.names import listing, words
+from simstudy.readers.reading import Reading
+from simstudy.readers.tables.cell_text import is_missing, looks_numeric
+from simstudy.readers.tables.table import Table, from_frame
+
+Samples: TypeAlias = str | Path | pd.DataFrame | pd.Series | Mapping
+
+_SAMPLE_HEADINGS = (
+    *("sample", "samples", "sample id", "sampleid", "sample name", "samplename"),
+    *("array", "geo accession", "accession", "filename", "file name", "id", "name", "run"),
+)
+_GROUP_HEADINGS = ("group", "groups", "condition", "treatment", "class", "genotype", "phenotype", "target")
+# Fewer than among numbers: "none", "null", "-" and "Na" are names that groups do have.
+_NO_VALUE = frozenset({"NA", "na", "N/A", "n/a", "n.a.", "N.A.", "NaN", "nan", "#N/A", "#NA", "#NV", "<NA>"})
+
+
+@dataclass(frozen=True)
+class SheetOptions:
+    group_column: str | None = None
+    sample_column: str | None = None
+    named_groups: tuple[str | None, ...] = ()  # a group that the user asks for may be called NA
+
+    def is_heading(self, cell: str) -> bool:
+        named = (words(name) for name in (self.group_column, self.sample_column) if name)
+        return words(cell) in (*_SAMPLE_HEADINGS, *_GROUP_HEADINGS, *named)
+
+
+def from_python(samples: pd.DataFrame | pd.Series | Mapping) -> Table:
+    if not isinstance(samples, pd.DataFrame):
+        pairs = [pair for key, value in samples.items() for pair in _pairs(key, value)]
+        samples = pd.DataFrame(pairs, columns=["sample", "group"])
+    return from_frame(samples, "samples")
+
+
+def _pairs(key: object, value: object) -> list[tuple[object, object]]:
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return [(sample, key) for sample in value]
+    return [(key, value)]
+
+
+class Sheet:
+    """The matrix's header is found by the sheet's names, and the sheet's column of names by that header."""
+
+    def __init__(self, table: Table, options: SheetOptions, reading: Reading) -> None:
+        self.table, self.options, self.reading = table, options, reading
+        self.usual_at, self.group_at = _columns(table, options)
+        if table.header_was_short and self.usual_at == 1 and not _are_distinct(table.texts(1)):
+            cells = len(table.header)
+            raise table.error(
+                f"{cells} cells, but the header has {cells - 1}. Give each column a heading.", 0
+            )
+        heading = table.header[self.group_at]
+        is_heading = words(table.header[self.usual_at]) in ("", *_SAMPLE_HEADINGS) or options.sample_column
+        self.lacks_header = not is_heading and heading in table.texts(self.group_at)
+
+    def mentions(self, name: str) -> bool:
+        return self._every_name.mentions(name)
+
+    @cached_property
+    def _every_name(self) -> Grouping:
+        # Another column's numbers, such as ages, would be found among the measurements.
+        columns = [at for at in self._candidates if at == self.usual_at or not self.table.holds_numbers(at)]
+        return Grouping(self.table.source, {"": [name for at in columns for name in self._texts(at) if name]})
+
+    @cached_property
+    def _candidates(self) -> list[int]:
+        """The columns that could name the samples, the usual one first."""
+        if self.options.sample_column is not None:
+            return [self.usual_at]
+        others = (at for at in range(len(self.table.header)) if at not in (self.usual_at, self.group_at))
+        distinct = [at for at in others if _are_distinct(self._texts(at))]
+        return [self.usual_at, *(at for at in distinct if not self.table.holds_row_numbers(at))]
+
+    def _texts(self, column: int) -> list[str]:
+        return [self.table.header[column]] * self.lacks_header + self.table.texts(column)
+
+    def grouping(self, matrix: Matrix) -> Grouping:
+        table, sample_at = self.table, self._sample_column(matrix)
+        samples = self._texts(sample_at)
+        lines = ["the first line"] * self.lacks_header + [table.place(row) for row in range(len(table))]
+        assigned: dict[str, str] = {}
+        places: dict[str, str] = {}
+        for row, (sample, group) in enumerate(zip(samples, self._values(self.group_at), strict=True)):
+            if not sample and group:
+                raise table.error(
+                    f"the group {quoted(group)} has no sample beside it.", row - self.lacks_header
+                )
+            if sample and assigned.setdefault(sample, group) != group:
+                both = f"{quoted(assigned[sample])} and {quoted(group)}"
+                raise table.error(
+                    f"the sample {quoted(sample)} is in two groups, {both}.", row - self.lacks_header
+                )
+            places.setdefault(sample, lines[row])
+        members: dict[str, list[str]] = {}
+        for sample, group in assigned.items():
+            members.setdefault(group, []).append(sample)
+        if "" in members:
+            self.reading.doubt(table.source, f"left out for having no group: {listing(members[''])}.")
+        others = [at for at, name in enumerate(table.header) if name and at not in (sample_at, self.group_at)]
+        columns = {table.header[at]: _by_sample(samples, self._values(at)) for at in reversed(others)}
+        return Grouping(table.source, members, columns=dict(reversed(columns.items())), places=places)
+
+    def _values(self, column: int) -> list[str]:
+        """With "" for what is missing."""
+        texts = self._texts(column)
+        given = {word.casefold() for word in self.reading.missing if not looks_numeric(word)}
+        absent = {text for text in texts if text in _NO_VALUE or text.casefold() in given}
+        if column == self.group_at:
+            absent -= set(self.options.named_groups)
+        elif (rest := [text for text in set(texts) - absent if not is_missing(text)]) and all(
+            map(looks_numeric, rest)
+        ):
+            absent |= set(filter(is_missing, texts))
+        return ["" if text in absent else text for text in texts]
+
+    def _sample_column(self, matrix: Matrix) -> int:
+        table = self.table
+        if len(self._candidates) == 1:
+            return self.usual_at
+        headings = Headings(matrix)
+        matches = {at: [headings.named(name) for name in self._texts(at)] for at in self._candidates}
+        scores = {at: len({tuple(found) for found in matches[at] if len(found) == 1}) for at in matches}
+        best = max(scores, key=scores.__getitem__)
+        rivals = [at for at in scores if scores[at] == scores[best] and matches[at] != matches[best]]
+        assumed = f"the sheet's column {quoted(table.header[best])} was taken to name the samples"
+        remedy = "--sample-column chooses another."
+        if best != self.usual_at:
+            self.reading.doubt(table.source, f"{assumed}, since it matches the matrix best.", remedy)
+        elif rivals and scores[best]:
+            rival = quoted(table.header[rivals[0]])
+            warn(f"{table.source}: {assumed}, but {rival} matches the matrix too, in another way. {remedy}")
+        if best == self.usual_at:
+            self.reading.note(f"{assumed[0].upper()}{assumed[1:]}.")
+        return best
+
+
+def _are_distinct(texts: list[str]) -> bool:
+    given = [text for text in texts if text]
+    return len(set(given)) == len(given) > 0
+
+
+def _by_sample(samples: list[str], texts: list[str]) -> dict[str, str]:
+    values: dict[str, str] = {}
+    for sample, text in zip(samples, texts, strict=True):
+        if sample and values.setdefault(sample, text) != text:
+            values[sample] = ""
+    return values
+
+
+def _columns(table: Table, options: SheetOptions) -> tuple[int, int]:
+    """The columns of samples and of groups, by their headings."""
+    headings = [words(heading) for heading in table.header]
+    if len(headings) < 2:
+        raise table.error('a sample sheet needs two columns, "sample" and "group".')
+    others = list(range(len(headings)))
+    if len(others) > 2 and table.holds_row_numbers(0):
+        del others[0]
+    named = (
+        table.find(options.group_column or "group") if options.group_column or "group" in headings else None
+    )
+    others = [column for column in others if column != named]
+    known = [column for name in _SAMPLE_HEADINGS for column in others if headings[column] == name]
+    unknown = [column for column in others if headings[column] not in _GROUP_HEADINGS]
+    sample_at = (
+        table.find(options.sample_column) if options.sample_column else (known or unknown or others)[0]
+    )
+    if sample_at == named:
+        raise table.error(f"{quoted(table.header[sample_at])} cannot name both the samples and the groups.")
+    if named is not None:
+        return sample_at, named
+    others = [column for column in others if column != sample_at]
+    candidates = [column for column in others if headings[column] in _GROUP_HEADINGS] or others
+    if len(candidates) > 1:
+        choices = listing((table.header[column] for column in others), most=12)
+        raise table.error(f'no column is called "group". Choose one with --group-column: {choices}.')
+    return sample_at, candidates[0]

@@ -1,0 +1,1 @@
+"""From bytes to a table, before anything is known about what it holds."""

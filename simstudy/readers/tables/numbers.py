@@ -1,0 +1,149 @@
+"""Numbers from text cells, with either decimal mark."""
+
+import contextlib
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from simstudy.errors import InputError, quoted, warn
+from simstudy.readers.names import counted, listing
+from simstudy.readers.reading import Reading
+from simstudy.readers.tables.cell_text import MISSING, is_missing, looks_numeric
+from simstudy.readers.tables.table import Table
+
+_USUAL_MISSING = MISSING | {spelling.upper() for spelling in MISSING}
+# What instruments' software writes for a value that it did not measure. In a sheet, these may name a group.
+_UNMEASURED = frozenset({"filtered", "missing", "not found", "not quantified", "n. def.", "<null>"})
+LARGEST = 1e100  # sums of squares of anything larger may overflow
+
+_OTHER_MARK = {".": ",", ",": "."}
+# A mark that cannot separate thousands: not before exactly three digits, or not after one to three.
+_DECIMAL_USE = {
+    mark: re.compile(
+        rf"\{mark}(?:\d\d? *$|\d{{4}}|\d+[eE]|(?<=\d{{4}}.)\d|(?<!\d.)\d|(?<=(?<!\d)0.)\d"
+        rf"|(?<=[{other}'’ \xa0\u202f]\d{{3}}.)\d)",
+        re.MULTILINE,
+    )
+    for mark, other in _OTHER_MARK.items()
+}
+_THOUSANDS_USE = {mark: re.compile(rf"\{mark}\d{{3}}\{mark}\d{{3}}") for mark in _OTHER_MARK}
+_GROUPED = {
+    mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{other}'’\s]\d{{3}})+([{mark}]\d*)?")
+    for mark, other in _OTHER_MARK.items()
+}
+
+
+def read_numbers(table: Table, columns: Sequence[int], reading: Reading) -> np.ndarray:
+    """The columns as an array of shape (columns, rows), in which NaN is a missing value."""
+    texts = {column: text for column in columns if isinstance(text := table.columns[column], str)}
+    mark = reading.decimal or _decimal_mark(table, texts)
+    met: set[str] = set()
+    values = np.empty((len(columns), len(table)))
+    for position, column in enumerate(columns):
+        reading.report("numbers", table.source, position / len(columns))
+        is_text = column in texts
+        values[position] = (
+            _parse_column(table, column, mark, reading, met) if is_text else table.columns[column]
+        )
+    reading.report("numbers", table.source, 1)
+    for code in filter(looks_numeric, reading.missing):  # such as -999, which may be written -999.0
+        with contextlib.suppress(ValueError):
+            if (coded := values == float(code.replace(",", "."))).any():
+                values[coded] = np.nan
+                met.add(code)
+    if met:
+        reading.note(f"Taken as missing: {listing(sorted(met))}.")
+    infinite = np.isinf(values)
+    if infinite.any():
+        position, row = np.argwhere(infinite)[0]
+        warn(
+            f"{table.source}: {counted(infinite.sum(), 'infinite value')} taken as missing, the first in "
+            f"{table.place(row)}, column {quoted(table.header[columns[position]])}: "
+            f"{quoted(table.texts(columns[position])[row])}."
+        )
+        values[infinite] = np.nan
+    huge = np.abs(values) > LARGEST
+    if huge.any():
+        position, row = np.argwhere(huge)[0]
+        heading = quoted(table.header[columns[position]])
+        raise table.error(f"{values[position, row]:g} in column {heading} is too large to analyse.", row)
+    return values
+
+
+def _decimal_mark(table: Table, texts: dict[int, str]) -> str:
+    """One mark for the whole table, since a single column may hold nothing that tells."""
+    votes = {
+        mark: sum(
+            bool(_DECIMAL_USE[mark].search(text) or _THOUSANDS_USE[other].search(text))
+            for text in texts.values()
+        )
+        for mark, other in _OTHER_MARK.items()
+    }
+    if any(votes.values()):
+        return "." if votes["."] >= votes[","] else ","
+    # Every mark stands before three digits. Beside short whole numbers, it may separate thousands.
+    whole = any(re.search(r"\n *-?\d{2,3} *\n", f"\n{text}\n") for text in texts.values())
+    if comma := _first_with(",", table, texts):
+        if table.delimiter == ";" and not whole and not _first_with(".", table, texts):
+            return ","
+        raise _ambiguity(table, *comma)
+    if whole and table.delimiter in (";", "\t") and (point := _first_with(".", table, texts)):
+        raise _ambiguity(table, *point)
+    return "."
+
+
+def _first_with(mark: str, table: Table, texts: dict[int, str]) -> tuple[int, str] | None:
+    cells = (pair for column in texts if mark in texts[column] for pair in enumerate(table.texts(column)))
+    return next(((row, cell) for row, cell in cells if mark in cell and looks_numeric(cell)), None)
+
+
+def _ambiguity(table: Table, row: int, cell: str) -> InputError:
+    return table.error(
+        f"the mark in {quoted(cell)} may separate decimals or thousands. "
+        'Name the decimal mark with --decimal "." or --decimal ",".',
+        row,
+    )
+
+
+def _parse_column(table: Table, column: int, mark: str, reading: Reading, met: set[str]) -> np.ndarray:
+    """Adds to `met` the unusual words that it takes as missing."""
+    text = str(table.columns[column])
+    if _OTHER_MARK[mark] not in text and "_" not in text:  # float() would read 1_2 as 12
+        plain = text.replace(mark, ".").split("\n")
+        with contextlib.suppress(ValueError):
+            return np.array([np.nan if cell in _USUAL_MISSING else float(cell) for cell in plain])
+    cells = text.split("\n")
+    absent = _UNMEASURED | {word.casefold() for word in reading.missing}
+    values = np.empty(len(cells))
+    for row, cell in enumerate(cells):
+        try:
+            values[row] = _parse_cell(cell, mark)
+        except ValueError:
+            if cell.strip().casefold() not in absent:
+                raise table.error(
+                    _complaint(cell, table.header[column], mark, reading.is_matrix), row
+                ) from None
+            values[row] = np.nan
+            met.add(cell.strip())
+    return values
+
+
+def _parse_cell(cell: str, mark: str) -> float:
+    if is_missing(cell):
+        return np.nan
+    cell = cell.strip().replace("−", "-")
+    if _GROUPED[mark].fullmatch(cell):
+        cell = re.sub(rf"[^-\d{mark}]", "", cell)
+    if _OTHER_MARK[mark] in cell or "_" in cell:
+        raise ValueError(cell)
+    return float(cell.replace(",", "."))
+
+
+def _complaint(cell: str, heading: str, mark: str, has_options: bool) -> str:
+    where = f"{quoted(cell.strip())} in column {quoted(heading)}"
+    if looks_numeric(cell) and _OTHER_MARK[mark] in cell:
+        return f'{where} is not a number with the decimal mark "{mark}". Use one mark throughout.'
+    if has_options:
+        return f"{where} is text among the numbers. Correct it, or give it to --missing if it means no value."
+    return f"{where} is text among the numbers. Correct it, or write NA for a missing value."
