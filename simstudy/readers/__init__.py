@@ -1,6 +1,7 @@
 """Expression matrices, sample sheets and spot files, read as people save them."""
 
-from simstudy.readers.experiments.loading import Experiment, load_experiment
+from simstudy.readers.experiments.experiment import Experiment
+from simstudy.readers.experiments.loading import load_experiment
 from simstudy.readers.spots import Spots, read_spots
 
 __all__ = ["Experiment", "Spots", "load_experiment", "read_spots"]

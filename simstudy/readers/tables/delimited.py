@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 from simstudy.errors import input_error
 from simstudy.readers import limits
-from simstudy.readers.contents.formats import featurecounts, geo
 from simstudy.readers.reading import Reading
+from simstudy.readers.tables import preambles
 from simstudy.readers.tables.cell_text import looks_numeric
 from simstudy.readers.tables.quoting import split_line, split_rows
 from simstudy.readers.tables.rows import Expected, Grid, Row, best_header, opening
@@ -21,11 +21,11 @@ def split_text(text: str, source: str, expected: Expected, reading: Reading, del
     if re.match(r"\s*<(!doctype|html|\?xml)", text, re.IGNORECASE):
         raise input_error("this is a web page or XML, not a table. Save it as CSV or xlsx.", source)
     limits.check_lines(text.count("\n"), source)
-    preamble, text = geo.split_series_matrix(text, source)
+    preamble, text = preambles.split_series_matrix(text, source)
     start = [
         line[:50_000]
         for line in text[:_SNIFFED_CHARACTERS].split("\n")[:1000]
-        if not featurecounts.is_command(line)
+        if not preambles.is_featurecounts_command(line)
     ]
     splits = {mark: [split_line(line, mark)[0] for line in start] for mark in delimiter or _DELIMITERS}
     delimiter = max(splits, key=lambda mark: _plausibility(splits[mark], expected))
@@ -33,7 +33,9 @@ def split_text(text: str, source: str, expected: Expected, reading: Reading, del
     widths = Counter(len(row) for row in splits[delimiter] if len(row) > 1)
     usual_width = max(widths, key=widths.__getitem__, default=1)
     rows = split_rows(_lines(text, source, reading), delimiter, usual_width)
-    return Grid(source, _filled(rows, preamble.count("\n") + 1), delimiter, geo.titles(preamble, delimiter))
+    return Grid(
+        source, _filled(rows, preamble.count("\n") + 1), delimiter, preambles.geo_titles(preamble, delimiter)
+    )
 
 
 def _filled(rows: Iterator[Row], first_line: int) -> Iterator[Row]:

@@ -6,8 +6,8 @@ from itertools import chain
 
 from simstudy.errors import InputError, input_error, quoted, warn
 from simstudy.readers import limits
-from simstudy.readers.contents.formats import gct, perseus
 from simstudy.readers.names import counted, is_identifier, tidy, words
+from simstudy.readers.tables import preambles
 from simstudy.readers.tables.cell_text import looks_numeric
 from simstudy.readers.tables.rows import Expected, Grid, Row, filled, header_position, opening
 from simstudy.readers.tables.table import Table, one_per_line
@@ -25,7 +25,7 @@ def tabulate(grid: Grid, expected: Expected, *, allow_short_rows: bool = False) 
     if not first_rows:
         raise input_error("the file is empty.", grid.source)
     cells = [row for _, row in first_rows]
-    skipped = gct.preamble_length(cells)
+    skipped = preambles.gct_preamble_length(cells)
     start = skipped + header_position(cells[skipped:], expected)
     remarks = cells[:start]
     body = _body(chain(first_rows[start + 1 :], grid.rows), cells[start], remarks, grid.source)
@@ -112,7 +112,7 @@ def _body(rows: Iterable[Row], header: list[str], remarks: list[list[str]], sour
 def _is_comment(row: list[str]) -> bool:
     if not _COMMENT.match(row[0]):
         return False
-    return perseus.is_annotation_row(row) or not any(map(looks_numeric, row[1:]))
+    return preambles.is_perseus_annotation(row) or not any(map(looks_numeric, row[1:]))
 
 
 def _is_closing_note(row: list[str], set_apart: bool) -> bool:

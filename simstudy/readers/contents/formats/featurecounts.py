@@ -7,11 +7,6 @@ from simstudy.readers.tables.table import Table
 _GENE_HEADINGS = ["geneid", "chr", "start", "end", "strand", "length"]
 
 
-def is_command(line: str) -> bool:
-    """It lists the BAM files too, and so could pass for the header."""
-    return line.lstrip('"').startswith("# Program:featureCounts")
-
-
 def is_sample_file(first_rows: list[list[str]]) -> bool:
     return any(row[:2] == ["Geneid", "Chr"] for row in first_rows[:2])
 

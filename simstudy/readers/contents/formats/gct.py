@@ -2,28 +2,12 @@
 
 from simstudy.errors import warn
 from simstudy.readers.contents.formats.format import Format
+from simstudy.readers.tables.preambles import gct_sizes
 from simstudy.readers.tables.table import Table
-
-_SIZES = {"#1.2": 2, "#1.3": 4}
-
-
-def _sizes(rows: list[list[str]]) -> list[int] | None:
-    """Genes, samples, columns that describe genes, and rows that describe samples."""
-    if len(rows) < 2:
-        return None
-    sizes = " ".join(rows[1]).split()
-    if len(sizes) != _SIZES.get(rows[0][0].strip()) or not all(map(str.isdecimal, sizes)):
-        return None
-    return [*map(int, sizes), 1, 0][:4]
-
-
-def preamble_length(rows: list[list[str]]) -> int:
-    """In version 1.3, the line of sizes is wide enough to pass for a header."""
-    return 2 if _sizes(rows) and len(rows) > 2 else 0
 
 
 def recognise(table: Table) -> Format | None:
-    if not (sizes := _sizes(table.remarks)):
+    if not (sizes := gct_sizes(table.remarks)):
         return None
     genes, samples, gene_columns, sample_rows = sizes
     found = len(table) - sample_rows, len(table.header) - 1 - gene_columns

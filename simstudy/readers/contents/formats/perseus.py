@@ -1,17 +1,14 @@
 """Perseus: rows below the header that start with #!{...} give each column's type, group or batch."""
 
 from simstudy.readers.contents.formats.format import Format
+from simstudy.readers.tables.preambles import is_perseus_annotation
 from simstudy.readers.tables.table import Table
 
 _TYPES = "#!{Type}"
 
 
-def is_annotation_row(row: list[str]) -> bool:
-    return row[0].startswith("#!{")
-
-
 def recognise(table: Table) -> Format | None:
-    rows = list(filter(is_annotation_row, table.remarks))
+    rows = list(filter(is_perseus_annotation, table.remarks))
     if not rows:
         return None
     types = next(([row[0].removeprefix(_TYPES), *row[1:]] for row in rows if row[0].startswith(_TYPES)), [])

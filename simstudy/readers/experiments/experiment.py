@@ -1,0 +1,79 @@
+"""Expression values under a design: what reading gives."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from simstudy.procedures.design import Design
+from simstudy.readers.experiments.terms import Terms
+from simstudy.readers.names import counted
+
+_MOST_NAMED = 200
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """Expression values, and how their samples are arranged.
+
+    Attributes
+    ----------
+    genes : list of str
+        In the input's row order. A name may be repeated.
+    values : ndarray of shape (samples, genes)
+        NaN marks a missing value.
+    samples : list of str
+        In order of group and then of name, with s2 before s10. A file's path is cut short.
+    group_names : list of str
+        The control first.
+    source : str
+        The matrix's path, or "matrix" for a data frame.
+    counts : bool
+        The values are raw read counts, not logarithms.
+    notes : list of str
+        What was recognised and assumed in reading, in short sentences.
+    """
+
+    genes: list[str]
+    values: np.ndarray
+    samples: list[str]
+    group_names: list[str]
+    terms: Terms
+    source: str
+    counts: bool = False
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def design(self) -> Design:
+        return self.terms.design
+
+    @property
+    def by_group(self) -> list[np.ndarray]:
+        return self.design.split(self.values)
+
+    @property
+    def members(self) -> list[list[str]]:
+        """Each group's samples."""
+        names = iter(self.samples)
+        return [[next(names) for _ in range(size)] for size in self.design.sizes]
+
+    @property
+    def contrast(self) -> str:
+        """What a gene's difference is."""
+        if len(self.group_names) > 2:
+            return "the highest group minus the lowest"
+        difference = " minus ".join(reversed(self.group_names))
+        if levels := self.terms.crossed_levels:
+            return f"{difference} at {levels[1]}, less the same at {levels[0]}"
+        return difference
+
+    def describe(self) -> list[str]:
+        """What was read, for the user to check."""
+        lines = [
+            f"Read {counted(len(self.genes), 'gene')} from {self.source}{', as read counts' * self.counts}."
+        ]
+        for name, samples in zip(self.group_names, self.members, strict=True):
+            more = f" and {len(samples) - _MOST_NAMED:,} more" if len(samples) > _MOST_NAMED else ""
+            lines.append(
+                f"{name}: {counted(len(samples), 'sample')} ({', '.join(samples[:_MOST_NAMED])}{more})."
+            )
+        return lines + self.notes
