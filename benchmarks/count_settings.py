@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from simstudy.model.counts.settings import COUNTS
-from simstudy.planning.pilot.count_noise import fit_count_noise
+from simstudy.planning.beliefs.pilot.noise.count_noise import fit_count_noise
 from simstudy.procedures.design import Design
 
 DATA = {"inbred": "yeast", "human_cell_lines": "lymphoblast", "human_tissue": "cortex", "skin": "skin"}

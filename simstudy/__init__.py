@@ -15,8 +15,8 @@ if TYPE_CHECKING:
     from simstudy.analysis.normalization import Normalization, normalize
     from simstudy.analysis.p_values import adjust
     from simstudy.analysis.result import Analysis
-    from simstudy.planning.answer import Plan
     from simstudy.planning.planner import plan
+    from simstudy.planning.telling.answer import Plan
     from simstudy.procedures.design import DesignMatrix
     from simstudy.procedures.plugins.registration import register_adjustment, register_test
     from simstudy.results.record import load_results

@@ -10,7 +10,7 @@ from typing import Any
 from simstudy.errors import InputError, SimstudyWarning
 from simstudy.execution.runner import Progress
 from simstudy.planning.planner import plan
-from simstudy.planning.report import plan_tables
+from simstudy.planning.telling.report import plan_tables
 from simstudy.readers.contents.formats.cls import read_classes
 from simstudy.readers.experiments.sheet import Sheet, SheetOptions
 from simstudy.readers.reading import Reading

@@ -176,7 +176,7 @@ def plan(
             tell(line)
         print(answer.to_json())
         return
-    from simstudy.planning.report import plan_tables
+    from simstudy.planning.telling.report import plan_tables
 
     show(
         [

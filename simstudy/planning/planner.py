@@ -14,19 +14,18 @@ from simstudy.errors import InputError, warn
 from simstudy.execution.executors import choose_executor
 from simstudy.execution.runner import Progress
 from simstudy.files.outputs import Outputs
-from simstudy.planning import wording
-from simstudy.planning.answer import Plan
-from simstudy.planning.assumptions import Assumptions, gather
-from simstudy.planning.costs import affordable_n, compare_depths, cost
-from simstudy.planning.evaluation import Evaluation
-from simstudy.planning.model_options import ModelOptions, Value, noise_block
-from simstudy.planning.output import claim_plan, scenario_text, write_plan
-from simstudy.planning.pilot import wording as pilot_wording
-from simstudy.planning.pilot.evaluation import AnchoredSimulator, PilotEvaluation
-from simstudy.planning.pilot.fit import Pilot, fit_pilot
-from simstudy.planning.pilot.subsamples import Subsamples
-from simstudy.planning.proposal import Target
-from simstudy.planning.search import Simulator
+from simstudy.planning.beliefs.assumptions import Assumptions, gather
+from simstudy.planning.beliefs.model_options import ModelOptions, Value, noise_block
+from simstudy.planning.beliefs.pilot.effects.subsamples import Subsamples
+from simstudy.planning.beliefs.pilot.fit import Pilot, fit_pilot
+from simstudy.planning.beliefs.proposal import Target
+from simstudy.planning.search.costs import affordable_n, compare_depths, cost
+from simstudy.planning.search.evaluation import Evaluation
+from simstudy.planning.search.pilot_evaluation import AnchoredSimulator, PilotEvaluation
+from simstudy.planning.search.search import Simulator
+from simstudy.planning.telling import pilot_wording, wording
+from simstudy.planning.telling.answer import Plan
+from simstudy.planning.telling.output import claim_plan, scenario_text, write_plan
 from simstudy.procedures.plugins.loading import load_plugins
 from simstudy.readers import load_experiment
 from simstudy.results.findings import excess_in_se
@@ -192,7 +191,11 @@ def _prepare(options: dict[str, Any]) -> tuple[Assumptions, Pilot | None, Simula
     executor = choose_executor(options["jobs"], None)
     if pilot and assumptions.like_pilot:
         subsamples = Subsamples(pilot.experiment, seed)
-        return assumptions, pilot, AnchoredSimulator(seed, executor, subsamples=subsamples, depth=pilot.depth)
+        return (
+            assumptions,
+            pilot,
+            AnchoredSimulator(seed, executor, subsamples=subsamples, depth=pilot.noise.depth),
+        )
     return assumptions, pilot, Simulator(seed, executor)
 
 
@@ -287,7 +290,11 @@ def _answer(
         from_pilot += pilot_wording.subsampled(
             [n for n in curve["n_per_group"] if simulator.anchors(design.sized(n))]
         )
-    driven = pilot_wording.driven(pilot.driving[own] or pilot.driving[False]) if pilot else []
+    driven = (
+        pilot_wording.driven(pilot.driving(own_effects=own) or pilot.driving(own_effects=False))
+        if pilot
+        else []
+    )
     return replace(
         answer,
         assumptions=wording.assumption_lines(assumptions.written) + from_pilot,

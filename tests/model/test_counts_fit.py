@@ -8,7 +8,7 @@ from simstudy import InputError
 from simstudy.model.counts.fitted import FITTED
 from simstudy.model.counts.settings import COUNTS
 from simstudy.model.simulate import draw_chunk
-from simstudy.planning.pilot.count_noise import fit_count_noise
+from simstudy.planning.beliefs.pilot.noise.count_noise import fit_count_noise
 from simstudy.procedures.design import Design
 from simstudy.studies.loading import load_scenario
 

@@ -7,9 +7,9 @@ import yaml
 from scipy import stats
 
 import simstudy
-from simstudy.planning.assumptions import gather
-from simstudy.planning.model_options import ModelOptions
-from simstudy.planning.pilot.fit import fit_pilot
+from simstudy.planning.beliefs.assumptions import gather
+from simstudy.planning.beliefs.model_options import ModelOptions
+from simstudy.planning.beliefs.pilot.fit import fit_pilot
 from simstudy.procedures.design import Design
 from simstudy.readers import Experiment, load_experiment
 from simstudy.readers.experiments.terms import Terms

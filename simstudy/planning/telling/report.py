@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import PchipInterpolator
 
-from simstudy.planning.answer import Plan
-from simstudy.planning.assumptions import Assumptions
-from simstudy.planning.wording import count_range, reads
+from simstudy.planning.beliefs.assumptions import Assumptions
+from simstudy.planning.telling.answer import Plan
+from simstudy.planning.telling.wording import count_range, reads
 from simstudy.presentation.page import Picture, Section, View, page, rounded
 from simstudy.presentation.tables import Table, significant, with_se
 from simstudy.studies.metrics import METRIC_LABELS

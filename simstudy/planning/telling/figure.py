@@ -2,8 +2,8 @@
 
 from matplotlib.figure import Figure
 
-from simstudy.planning.answer import Plan
-from simstudy.planning.wording import count_range, reads
+from simstudy.planning.telling.answer import Plan
+from simstudy.planning.telling.wording import count_range, reads
 from simstudy.presentation.style import GUIDE_COLOUR, PALETTE, sample_size_axis, wrapped
 from simstudy.scenario.question import Question
 

@@ -9,9 +9,9 @@ import pandas as pd
 
 from simstudy.errors import InputError
 from simstudy.model.expression import MAX_GROUP
-from simstudy.planning.evaluation import Evaluation
-from simstudy.planning.proposal import Proposal, Target
-from simstudy.planning.search import QUICK
+from simstudy.planning.beliefs.proposal import Proposal, Target
+from simstudy.planning.search.evaluation import Evaluation
+from simstudy.planning.search.search import QUICK
 from simstudy.scenario.question import Question
 
 

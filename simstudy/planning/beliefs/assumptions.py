@@ -11,11 +11,11 @@ import numpy as np
 from simstudy.errors import InputError, input_error
 from simstudy.model.distributions import QuantileEffect
 from simstudy.model.expression import ExpressionModel
-from simstudy.planning.pilot.deconvolution import EDGES
-from simstudy.planning.pilot.fit import Pilot
-from simstudy.planning.pilot.futures import with_effects
-from simstudy.planning.pilot.uncertainty import Uncertainty
-from simstudy.planning.proposal import Proposal
+from simstudy.planning.beliefs.futures import Doubt
+from simstudy.planning.beliefs.pilot.effects.doubt import NEGLIGIBLE_SIZE, with_some
+from simstudy.planning.beliefs.pilot.fit import Pilot
+from simstudy.planning.beliefs.pilot.noise.doubt import NoiseDoubt
+from simstudy.planning.beliefs.proposal import Proposal
 from simstudy.scenario.fields import Flag
 from simstudy.scenario.question import Question
 from simstudy.scenario.tree import ScenarioError, from_python, line_of
@@ -32,8 +32,6 @@ from simstudy.studies.multiple_testing import MultipleTestingCell
 _DEFAULTS = {"genes": 2000, "percent_differential": 10}
 _COUNT_DEFAULTS = {"genes": 15_000, "effect": {"direction": "both"}}
 _DEFAULT_LEVEL = 0.05
-# In sds. A pilot cannot count smaller effects, and a power that included them would hang on that count.
-NEGLIGIBLE_SIZE = 0.5
 _MODEL_KEYS = set(ExpressionModel.model_fields) - {"n_control", "n_treatment"}
 _SIZE_KEYS = ("n_per_group", "n_control", "n_treatment")
 
@@ -46,12 +44,12 @@ class Assumptions:
     scenario: Scenario
     design: Proposal
     folder: Path  # against which the scenario's paths are read
-    uncertainty: Uncertainty | None = None
+    uncertainty: Doubt | None = None
     like_pilot: bool = False  # whether a subsample of the pilot is an experiment of the planned kind
 
     @property
     def effects_from_pilot(self) -> bool:
-        return self.uncertainty is not None and self.uncertainty.effects is not None
+        return self.uncertainty is not None and self.uncertainty.median
 
     @property
     def written(self) -> Proposal:
@@ -62,7 +60,7 @@ class Assumptions:
         assert isinstance(effect, QuantileEffect)
         sizes = np.array([least, *(size for size in effect.quantiles if size > least)])
         above = (1 - np.interp(sizes, effect.quantiles, effect.knots)) * design.percent_differential / 100
-        return _with_some(design, sizes, above).changed(smallest_size=0.0)
+        return with_some(design, sizes, above).changed(smallest_size=0.0)
 
     def at_depth(self, depth: float) -> "Assumptions":
         return replace(self, design=self.design.at_depth(depth))
@@ -83,7 +81,7 @@ def gather(
         )
     question = _question(text, asked)
     written = {key: value for key, value in text.tree.items() if key not in ("plan", "extra_procedures")}
-    fitted = pilot.settings() if pilot else {}
+    fitted = pilot.noise.settings() if pilot else {}
     given = written | _completed(from_python(stated), from_python(fitted) | written)
     if "correlation" in given:  # the user's own account of the dependence replaces the pilot's
         fitted.pop("hidden_factors", None)
@@ -115,12 +113,9 @@ def gather(
     if pilot is None:
         return assumptions
     has_variances = "variance" in given or "bcv" in stated.get("counts", ())
-    uncertainty = Uncertainty(
-        pilot.noise, pilot.scatter, len(pilot.experiment.values), None, pilot.in_sds, not has_variances
-    )
     if "effect" in given or question.detectable:
-        return replace(assumptions, uncertainty=uncertainty)
-    if pilot.posterior is None:
+        return replace(assumptions, uncertainty=NoiseDoubt(None if has_variances else pilot.noise.level))
+    if pilot.effects is None:
         raise InputError(
             "the pilot has controls only, so it gives the variances but says nothing about the effects. "
             "State them with --fold-change, --effect or --effect-size, "
@@ -132,23 +127,14 @@ def gather(
             "To state the share, "
             "state the effects too, with --fold-change, --effect or --effect-size."
         )
-    # Every other size is enough for a scenario that people read.
-    typical = np.median(pilot.posterior.above, axis=0)
-    design = _with_some(design, EDGES[1::2] * uncertainty.typical_scale, typical[::2])
+    uncertainty = pilot.effects.doubt
+    design = uncertainty.typical(design)
     if not (question.min_fold_change or question.discoveries):
         design = design.changed(smallest_size=NEGLIGIBLE_SIZE)
     like_pilot = "batches" not in fitted and all(
         given[key] in (None, {}, from_python(fitted.get(key, {}))) for key in given.keys() & _MODEL_KEYS
     )
-    uncertainty = replace(uncertainty, effects=pilot.posterior.above)
     return replace(assumptions, design=design, uncertainty=uncertainty, like_pilot=like_pilot)
-
-
-def _with_some(design: Proposal, sizes: np.ndarray, above: np.ndarray) -> Proposal:
-    """At least one gene is differential, so that there is a power to speak of."""
-    if len(sizes) < 2 or above[0] * design.genes < 1:
-        sizes, above = NEGLIGIBLE_SIZE * np.array([1, 2]), np.array([1 / design.genes, 0])
-    return with_effects(design, sizes, above)
 
 
 def _usual_procedure(has_counts: bool) -> str:

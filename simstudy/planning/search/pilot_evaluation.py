@@ -10,12 +10,11 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from simstudy.planning.evaluation import INTERVAL, Evaluation
-from simstudy.planning.pilot.futures import CHUNKS, Futures
-from simstudy.planning.pilot.subsamples import Subsamples
-from simstudy.planning.pilot.uncertainty import Uncertainty
-from simstudy.planning.proposal import Proposal, Target
-from simstudy.planning.search import QUICK, THOROUGH, Effort, Found, Search, Simulator
+from simstudy.planning.beliefs.futures import CHUNKS, Doubt, Futures
+from simstudy.planning.beliefs.pilot.effects.subsamples import Subsamples
+from simstudy.planning.beliefs.proposal import Proposal, Target
+from simstudy.planning.search.evaluation import INTERVAL, Evaluation
+from simstudy.planning.search.search import QUICK, THOROUGH, Effort, Found, Search, Simulator
 
 # Experiments times genes at one n, and the fewest and most experiments. They set a plan's time, and keep the
 # Monte Carlo error small beside the pilot's.
@@ -70,13 +69,13 @@ class _Quantile(Target):
 class PilotEvaluation(Evaluation):
     """`design` is the typical one. It says where to search, and how other assumptions would change things."""
 
-    uncertainty: Uncertainty
+    uncertainty: Doubt
     assurance: float | None
 
     @property
     def median(self) -> bool:
         """A pilot's effects are so uncertain that the mean would be that of the few strongest truths."""
-        return self.uncertainty.effects is not None
+        return self.uncertainty.median
 
     def quantiles(self, values: np.ndarray, shares: tuple[float, ...]) -> list[float]:
         values = values[~np.isnan(values)]

@@ -1,7 +1,5 @@
 """What single samples do to a pilot's answer. They, and not the genes, are its independent units."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from simstudy.procedures.design import Design
@@ -11,26 +9,7 @@ from simstudy.procedures.design import Design
 _NOTICEABLE, _APART = 1.25, 4
 
 
-@dataclass(frozen=True)
-class Scatter:
-    """Variances of the log of a factor by which an experiment misjudges all genes together."""
-
-    level: float  # in their variances, for one residual degree of freedom
-    signal: float  # in the effects of the leading genes, at the pilot's size
-
-
-def measure_scatter(residuals: np.ndarray, z: np.ndarray) -> Scatter:
-    """From residuals of shape (samples, genes) that may be missing, and signed z of (contrasts, genes)."""
-    present = ~np.isnan(residuals)
-    unit = np.nan_to_num(residuals) / np.sqrt(np.nansum(np.square(residuals), axis=0))
-    seen = present.any(axis=1)
-    levels = (np.square(unit) @ present.sum(axis=0))[seen] / present.sum(axis=1)[seen]
-    weights = _leading(z)
-    signal = np.square(weights @ unit.T).sum() / np.sum(weights * z) ** 2 if z.any() else 0.0
-    return Scatter(float(levels.var(ddof=1) / levels.mean() ** 2), float(signal))
-
-
-def _leading(z: np.ndarray) -> np.ndarray:
+def leading(z: np.ndarray) -> np.ndarray:
     """Weights that fall smoothly from the genes that are discoveries to those that never will be."""
     return z**3
 
@@ -45,11 +24,11 @@ def needed_without(design: Design, residuals: np.ndarray, t: np.ndarray, z: np.n
     leverage = 1 / design.blocks.sizes[design.blocks.levels] + np.einsum("sc,cs->s", design.columns, inverse)
     free = np.maximum(1 - leverage, 1e-9)[:, None]
     unit = residuals / np.linalg.norm(residuals, axis=0)
-    weights = _leading(z) * z if z.any() else np.ones(len(z))
+    weights = leading(z) * z if z.any() else np.ones(len(z))
     logs = np.log(np.maximum(1 - np.square(unit) / free, 1e-4)) @ weights / weights.sum()
     if z.any():
         shifts = inverse[-1] / np.linalg.norm(inverse[-1]) * design.df**0.5 / free[:, 0]
-        logs -= 2 * np.log(np.maximum(1 - shifts * (unit @ _leading(z)) / (t @ _leading(z)), 0.1))
+        logs -= 2 * np.log(np.maximum(1 - shifts * (unit @ leading(z)) / (t @ leading(z)), 0.1))
     return np.exp(
         logs - np.median(logs)
     )  # a smaller pilot as such differs too, which is not the sample's doing

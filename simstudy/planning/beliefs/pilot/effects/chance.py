@@ -11,6 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from simstudy.planning.beliefs.pilot.noise.doubt import mean_square_correlation
+
 # Real differences lean on the residuals' directions about as noise does. This is the sd of the log odds ratio
 # between the two, chosen by the score of benchmarks/calibration.py on its development data.
 _LEANING = 1.5
@@ -62,9 +64,6 @@ def measure_noise(residuals: np.ndarray, z: np.ndarray, df: int) -> Noise:
     unit = residuals / np.linalg.norm(residuals, axis=0)
     is_wide = len(unit) <= genes
     strengths, vectors = np.linalg.eigh(unit @ unit.T if is_wide else unit.T @ unit)
-    sample = (np.square(strengths).sum() - genes) / (genes * (genes - 1))
-    # With df degrees of freedom, a squared sample correlation averages 1/df + ρ²·(df - 1)/(df + 2).
-    mean_square = (sample - 1 / df) * (df + 2) / (df - 1)
 
     # With nearly as many samples as genes, the weaker directions are left to be what lies across.
     count = min(df, genes // 2, np.count_nonzero(strengths > 1e-9 * strengths[-1]))
@@ -80,7 +79,7 @@ def measure_noise(residuals: np.ndarray, z: np.ndarray, df: int) -> Noise:
         chance *= _leak(along, strengths)
     shared = np.square(strengths - strengths[0]) / strengths + 1e-12
     return Noise(
-        float(np.clip(mean_square, 0, 0.5)),
+        mean_square_correlation(unit, df),
         df,
         genes,
         explained=explained,

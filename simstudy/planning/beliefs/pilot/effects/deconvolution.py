@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from simstudy.planning.pilot.noise import Noise
+from simstudy.planning.beliefs.pilot.effects.chance import Noise
 
 # Grids. They only have to be wide and fine enough.
 _SHARES, _MEANS = np.geomspace(0.001, 1, 36), np.geomspace(0.2, 8, 28)

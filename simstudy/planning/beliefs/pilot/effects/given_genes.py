@@ -1,24 +1,16 @@
-"""The experiments that a pilot allows: each has a truth of its own, and luck of its own."""
+"""Experiments whose effects are given, and a scenario's effects from their distribution."""
 
 from collections.abc import Sequence
 
 import numpy as np
 from pydantic import PrivateAttr
-from scipy import special
 
 from simstudy.model.distributions import Effect, QuantileEffect
 from simstudy.model.source import Source
-from simstudy.model.streams import Streams, digest
-from simstudy.planning.pilot.uncertainty import Uncertainty, evenly
-from simstudy.planning.proposal import Proposal
+from simstudy.planning.beliefs.proposal import Proposal
 from simstudy.studies.cell import Values
 
-# Each chunk takes its truths at evenly spaced ranks, and starts this far into the first step. So one chunk,
-# the first two, and all together each spread evenly, and a few experiments show the range that many would.
-_STARTS = np.array([3, 9, 1, 7, 5, 11]) / 12
-CHUNKS = len(_STARTS)
 _ANY_EFFECT = 1e-12
-_STREAMS = digest("a pilot's experiments")
 
 
 class _GivenEffects(Effect):
@@ -30,7 +22,7 @@ class _GivenEffects(Effect):
         return self._rows
 
 
-class _GivenGenes(Proposal):
+class GivenGenes(Proposal):
     """Replicates that differ in their number of differential genes. Their rows of effects end in zeros."""
 
     @classmethod
@@ -73,40 +65,3 @@ def with_effects(design: Proposal, sizes: np.ndarray, above: np.ndarray) -> Prop
         direction="both",
     )
     return design.changed(effect=effect, percent_differential=float(f"{100 * above[0]:.3g}"))
-
-
-class Futures(Proposal):
-    """A design whose every replicate is another of those experiments, the same one at every n."""
-
-    _uncertainty: Uncertainty = PrivateAttr()
-
-    @classmethod
-    def around(cls, design: Proposal, uncertainty: Uncertainty, batch: int) -> Proposal:
-        futures = cls.of(design).changed(batch=batch, label="futures")
-        assert isinstance(futures, Futures)
-        futures._uncertainty = uncertainty
-        return futures
-
-    @property
-    def patience(self) -> float:
-        return 1.0
-
-    def simulate(self, streams: Streams, count: int, procedures: Sequence[str]) -> Values:
-        design, uncertainty, first = Proposal.of(self), self._uncertainty, streams.chunk * self.chunk_size()
-        ranks = (np.arange(count) + _STARTS[streams.chunk]) / self.chunk_size()
-        chances = list(zip(ranks, special.ndtri(evenly(first + np.arange(count))), strict=True))
-        if uncertainty.effects is None:
-            one = design.changed(batch=1)
-            factors = [uncertainty.variance_factor(one, *chance) for chance in chances]
-            parts = dict(enumerate(map(one.with_variances_times, factors), first))
-        else:  # summaries are drawn for many replicates at once, and counts for one at a time
-            step = 1 if self.counts else count
-            effects = [uncertainty.effect_sizes(design, *chance) for chance in chances]
-            parts = {
-                first + i: _GivenGenes.holding(design, effects[i : i + step]) for i in range(0, count, step)
-            }
-        outcomes = [
-            part.simulate(Streams(streams.seed, _STREAMS, index), part.chunk_size(), procedures)
-            for index, part in parts.items()
-        ]
-        return {name: np.concatenate([each[name] for each in outcomes]) for name in outcomes[0]}

@@ -11,9 +11,9 @@ import yaml
 from simstudy.analysis.data_set import DataSet
 from simstudy.files import unlisted
 from simstudy.files.outputs import Outputs
-from simstudy.planning.answer import Plan
-from simstudy.planning.assumptions import Assumptions
-from simstudy.planning.report import plan_report
+from simstudy.planning.beliefs.assumptions import Assumptions
+from simstudy.planning.telling.answer import Plan
+from simstudy.planning.telling.report import plan_report
 from simstudy.presentation.spreadsheet import csv_text
 from simstudy.procedures.options import Options
 from simstudy.readers import Experiment
@@ -133,7 +133,7 @@ def _draw(
 ) -> dict[str, bytes]:
     from simstudy.analysis.diagnostics import diagnose  # matplotlib is slow to import
     from simstudy.analysis.figures import diagnostics_figure
-    from simstudy.planning.figure import by_expression, depths, power_curve
+    from simstudy.planning.telling.figure import by_expression, depths, power_curve
     from simstudy.presentation.style import figure_style, render_all
 
     with figure_style():

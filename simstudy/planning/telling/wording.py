@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simstudy.planning.answer import Plan
-from simstudy.planning.assumptions import Assumptions
-from simstudy.planning.evaluation import LARGEST_FOLD_CHANGE
-from simstudy.planning.proposal import Proposal, Target
+from simstudy.planning.beliefs.assumptions import Assumptions
+from simstudy.planning.beliefs.proposal import Proposal, Target
+from simstudy.planning.search.evaluation import LARGEST_FOLD_CHANGE
+from simstudy.planning.telling.answer import Plan
 from simstudy.presentation.tables import with_se
 from simstudy.results.findings import RATE_NAMES
 from simstudy.scenario.question import Question

@@ -10,7 +10,7 @@ import numpy as np
 
 from simstudy.analysis.data_set import DataSet
 from simstudy.model.streams import Streams, digest
-from simstudy.planning.proposal import Proposal
+from simstudy.planning.beliefs.proposal import Proposal
 from simstudy.procedures.design import Design
 from simstudy.procedures.evidence import LEVEL_GUARD
 from simstudy.readers import Experiment

@@ -4,32 +4,26 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.planning.assumptions import NEGLIGIBLE_SIZE
-from simstudy.planning.evaluation import INTERVAL
-from simstudy.planning.pilot.deconvolution import EDGES
-from simstudy.planning.pilot.fit import Pilot
-from simstudy.planning.wording import reads
+from simstudy.planning.beliefs.pilot.effects.doubt import NEGLIGIBLE_SIZE
+from simstudy.planning.beliefs.pilot.fit import Pilot
+from simstudy.planning.search.evaluation import INTERVAL
+from simstudy.planning.telling.wording import reads
 
 
 def facts(pilot: Pilot) -> dict[str, Any]:
     found: dict[str, Any] = {
         "arrays": list(pilot.experiment.design.sizes),
-        "genes": pilot.genes,
-        "missing": pilot.missing,
-        "design": pilot.arrangement,
-        "depth": pilot.depth,
-        "variances": [{"log_mean": fit.log_mean, "log_sd": fit.log_sd} for fit in pilot.variances],
-        "rms_correlation": pilot.noise.mean_square_correlation**0.5,
+        "genes": pilot.noise.genes,
+        "missing": pilot.noise.missing,
+        "design": pilot.noise.arrangement,
+        "depth": pilot.noise.depth,
+        "variances": [{"log_mean": fit.log_mean, "log_sd": fit.log_sd} for fit in pilot.noise.variances],
+        "rms_correlation": pilot.noise.level.mean_square_correlation**0.5,
         "signal": pilot.has_signal,
     }
-    if posterior := pilot.posterior:
-        sizes, above = EDGES[1:] * pilot.in_sds, posterior.above
-        found["bayes_factor"] = posterior.bayes_factor
-        for name, draws in {
-            "percent_differential": 100 * above[:, 0],
-            "mean_effect_in_sds": sizes[0] + np.trapezoid(above, sizes) / np.maximum(above[:, 0], 1e-12),
-            "genes_with_half_sd": [pilot.genes * np.interp(NEGLIGIBLE_SIZE, sizes, draw) for draw in above],
-        }.items():
+    if pilot.effects:
+        found["bayes_factor"] = pilot.effects.bayes_factor
+        for name, draws in pilot.effects.draws().items():
             low, median, high = np.quantile(draws, [INTERVAL[0], 0.5, INTERVAL[1]]).tolist()
             found[name] = {"low": low, "median": median, "high": high}
     return found

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from simstudy.model.counts.settings import Counts
-from simstudy.planning.pilot.count_noise import fit_count_noise
+from simstudy.planning.beliefs.pilot.noise.count_noise import fit_count_noise
 from simstudy.procedures.design import Design
 from simstudy.scenario.tree import from_python
 

@@ -13,9 +13,9 @@ from scipy import special
 
 from simstudy.model.arrangement import TWO_GROUPS
 from simstudy.model.distributions import FoldChangeEffect
-from simstudy.planning.approximation import Approximation, share_filtered
-from simstudy.planning.proposal import EXPRESSION_LEVELS, Proposal, Target, power_of, raw_power, times
-from simstudy.planning.search import QUICK, THOROUGH, Effort, Found, Search, Simulator
+from simstudy.planning.beliefs.proposal import EXPRESSION_LEVELS, Proposal, Target, power_of, raw_power, times
+from simstudy.planning.search.approximation import Approximation, share_filtered
+from simstudy.planning.search.search import QUICK, THOROUGH, Effort, Found, Search, Simulator
 from simstudy.procedures.evidence import LEVEL_GUARD
 from simstudy.procedures.smallest_p import smallest_adjusted
 from simstudy.studies.metrics import mean_and_se, ratio, replicate_metrics

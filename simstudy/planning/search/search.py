@@ -8,7 +8,7 @@ import numpy as np
 
 from simstudy.execution.tasks import Executor, Task
 from simstudy.model.streams import Streams, digest
-from simstudy.planning.proposal import Proposal, Target
+from simstudy.planning.beliefs.proposal import Proposal, Target
 
 _SURE = 3.0  # standard errors from the threshold at which a comparison is settled
 _TOLD_APART = 2.0

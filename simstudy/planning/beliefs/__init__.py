@@ -1,0 +1,1 @@
+"""What may be true: a set of possible models, each assumption with its source."""

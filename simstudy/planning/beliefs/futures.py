@@ -1,0 +1,72 @@
+"""The experiments that a belief allows: each has a truth of its own, and luck of its own."""
+
+from collections.abc import Sequence
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+from pydantic import PrivateAttr
+from scipy import special
+
+from simstudy.model.streams import Streams, digest
+from simstudy.planning.beliefs.proposal import Proposal
+from simstudy.studies.cell import Values
+
+# Each chunk takes its truths at evenly spaced ranks, and starts this far into the first step. So one chunk,
+# the first two, and all together each spread evenly, and a few experiments show the range that many would.
+_STARTS = np.array([3, 9, 1, 7, 5, 11]) / 12
+CHUNKS = len(_STARTS)
+_STREAMS = digest("a pilot's experiments")
+
+
+def evenly(index: np.ndarray) -> np.ndarray:
+    """Steps of the golden ratio fill (0, 1) more evenly than random points do, however many are taken."""
+    return (0.5 + index * (5**0.5 - 1) / 2) % 1
+
+
+class Chance(NamedTuple):
+    rank: float  # of the truth, from 0 for the least favourable to 1
+    luck: float  # of the experiment, as a z score
+
+
+class Doubt:
+    """What a belief leaves open. It travels to the workers, so it holds no matrix."""
+
+    median: ClassVar[bool] = False  # whether the typical experiment is the median one, and not the mean
+
+    @property
+    def log_sd_of_n(self) -> float:
+        """Roughly, between the truths. It tells a search where to start."""
+        raise NotImplementedError
+
+    def truths(self, design: Proposal, chances: Sequence[Chance]) -> list[Proposal]:
+        """Models whose chunks together have one replicate for each chance, in order."""
+        raise NotImplementedError
+
+
+class Futures(Proposal):
+    """A design whose every replicate is another of those experiments, the same one at every n."""
+
+    _doubt: Doubt = PrivateAttr()
+
+    @classmethod
+    def around(cls, design: Proposal, doubt: Doubt, batch: int) -> Proposal:
+        futures = cls.of(design).changed(batch=batch, label="futures")
+        assert isinstance(futures, Futures)
+        futures._doubt = doubt
+        return futures
+
+    @property
+    def patience(self) -> float:
+        return 1.0
+
+    def simulate(self, streams: Streams, count: int, procedures: Sequence[str]) -> Values:
+        index = streams.chunk * self.chunk_size()
+        ranks = (np.arange(count) + _STARTS[streams.chunk]) / self.chunk_size()
+        chances = list(map(Chance, ranks, special.ndtri(evenly(index + np.arange(count)))))
+        outcomes = []
+        for truth in self._doubt.truths(Proposal.of(self), chances):
+            outcomes.append(
+                truth.simulate(Streams(streams.seed, _STREAMS, index), truth.chunk_size(), procedures)
+            )
+            index += truth.chunk_size()
+        return {name: np.concatenate([each[name] for each in outcomes]) for name in outcomes[0]}

@@ -1,0 +1,1 @@
+"""How a pilot's samples vary within their groups."""

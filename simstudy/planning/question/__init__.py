@@ -1,0 +1,1 @@
+"""What is asked: the target, the sizes, the costs, and the genes that count."""

@@ -1,0 +1,1 @@
+"""Simulating a belief to answer a question."""

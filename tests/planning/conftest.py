@@ -1,0 +1,8 @@
+import pytest
+
+from simstudy.planning.search import pilot_evaluation as evaluation
+
+
+@pytest.fixture
+def few_experiments(monkeypatch):
+    monkeypatch.setattr(evaluation, "_EXPERIMENTS", (36, 36))
