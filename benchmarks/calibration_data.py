@@ -14,8 +14,12 @@ LEVEL = 0.05
 SPIKED_SHARE = 0.1
 LEAST_SPIKED_COUNT = 40  # a gene's median, so that it still passes the filter once it is thinned
 COUNTS = ("yeast", "lymphoblast", "geuvadis", "cortex", "skin", "kidney")
-# No part of the pilot model was chosen on these. The last three come from calibration_extra.R.
-SET_ASIDE = ("geuvadis", "kidney", "marfan", "aml", "breast", "sarcoma")
+# No part of the model of a pilot's effects was chosen on these. The last three come from calibration_extra.R.
+SET_ASIDE = (
+    *("blood_gse107992", "pbmc_gse112104", "dendritic_gse94116", "breast", "neuroblastoma", "sex"),
+    *("kidney", "marfan", "singh", "prot_serum_covid_shen", "prot_serum_hcc_pxd001171"),
+    *("aml", "breast_nodes", "sarcoma"),
+)
 
 Rows = Sequence[np.ndarray]  # the chosen samples of each group
 
@@ -26,7 +30,7 @@ def generator(*purpose: object) -> np.random.Generator:
 
 @dataclass(frozen=True)
 class Population:
-    """A data set of two groups, and how it is analysed: as log values, as counts, or as pairs of either."""
+    """A data set's two largest groups, and how they are analysed: as log values, counts, or pairs."""
 
     path: Path  # of the matrix
     kind: str
@@ -37,8 +41,12 @@ class Population:
         return self.path.name.split(".")[0]
 
     @property
+    def has_reads(self) -> bool:
+        return all(dtype.kind == "i" for dtype in read_matrix(self.path).dtypes)
+
+    @property
     def counts(self) -> bool:
-        return self.name in COUNTS and self.kind != "log"
+        return self.has_reads and self.kind != "log"
 
     @property
     def procedure(self) -> str:
@@ -46,7 +54,8 @@ class Population:
 
     @property
     def sheet(self) -> pd.DataFrame:
-        return pd.read_csv(self.path.with_name(f"{self.name}_samples.csv"), dtype=str)
+        sheet = pd.read_csv(self.path.with_name(f"{self.name}_samples.csv"), dtype=str)
+        return sheet[sheet["group"].isin(sheet["group"].value_counts().index[:2])]
 
     @property
     def groups(self) -> list[np.ndarray]:
@@ -65,14 +74,14 @@ class Population:
 
 
 @cache
-def _matrix(path: Path) -> pd.DataFrame:
+def read_matrix(path: Path) -> pd.DataFrame:
     return pd.read_csv(path, index_col=0)
 
 
 @cache
 def _groups(population: Population) -> list[np.ndarray]:
-    sheet, matrix = population.sheet, _matrix(population.path).astype(float)
-    if population.name in COUNTS:
+    sheet, matrix = population.sheet, read_matrix(population.path).astype(float)
+    if population.has_reads:
         totals = matrix.sum()
         matrix = matrix[matrix.median(axis=1) >= (LEAST_SPIKED_COUNT if population.kind == "spiked" else 5)]
         if not population.counts:

@@ -40,7 +40,7 @@ contrast("aml", t(expressions), clinical$FLT3.aberration.)
 
 # West et al. (2001): breast tumours, by the status of the lymph nodes.
 data(Westbc, package = "TH.data")
-contrast("breast", Westbc$assay, Westbc$pheno$nodal.y)
+contrast("breast_nodes", Westbc$assay, Westbc$pheno$nodal.y)
 
 # Khan et al. (2001): Ewing's sarcoma against rhabdomyosarcoma.
 data(khanmiss, package = "impute")
