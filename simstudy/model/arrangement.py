@@ -7,7 +7,7 @@ from typing import Annotated, ClassVar, TypeVar
 import numpy as np
 
 from simstudy.procedures.design import Design
-from simstudy.scenario.fields import BELOW_ONE, SHARE, Choice, Flag, Number, Settings
+from simstudy.scenario.fields import BELOW_ONE, SHARE, Choice, Flag, Maybe, Number, Settings
 
 Sizes = TypeVar("Sizes", int, np.ndarray)
 
@@ -91,6 +91,8 @@ class Batches(Settings):
     variance_share: Annotated[float, BELOW_ONE] = 0.3
     imbalance: Annotated[float, SHARE] = 0.0
     adjust: Annotated[bool, Flag()] = True
+    # How much of the stated variance is the batches'. By default all of theirs is in it; at 0 they add to it.
+    included_share: Annotated[float | None, Maybe(BELOW_ONE)] = None
 
     def deal(self, group: int, groups: int, samples: int) -> np.ndarray:
         """The batch of each of a group's samples. The share `imbalance` goes to the group's own batches."""

@@ -181,6 +181,17 @@ class ExpressionModel(GroupSizes):
         return self.batches.variance_share if self.batches else 0.0
 
     @property
+    def within_batch(self) -> float:
+        """The variance within a batch, as a multiple of the stated one."""
+        included = self.batches.included_share if self.batches else None
+        return 1 - (self.batch_share if included is None else included)
+
+    @property
+    def between_batches(self) -> float:
+        """Likewise."""
+        return self.batch_share * (self.within_batch / (1 - self.batch_share))
+
+    @property
     def differential(self) -> int:
         return math.floor(self.genes * self.percent_differential / 100 + 0.5 + 1e-9)
 

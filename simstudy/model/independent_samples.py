@@ -89,7 +89,7 @@ class IndependentSamples(FromSummaries):
     def values(self, replicate: int) -> np.ndarray:
         genes, layout, rng = self.genes, self.layout, self.streams.generator("arrays", replicate)
         sd = np.sqrt(self.unit_variance(replicate), dtype=float)
-        ratio = genes.treatment_variance[replicate] * (1 - self.model.batch_share) / sd**2
+        ratio = genes.treatment_variance[replicate] * self.model.within_batch / sd**2
         contrasts = self.contrasts[:, replicate].astype(float)
 
         # The first cell's mean, given the contrasts.

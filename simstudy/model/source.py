@@ -96,10 +96,10 @@ class FromSummaries(Source):
 
     def unit_variance(self, replicates: int | slice) -> np.ndarray:
         variance = self.genes.control_variance[replicates]
-        return variance * (1 - self.model.batch_share) if self.model.batches else variance
+        return variance * self.model.within_batch if self.model.batches else variance
 
     def standardised_effect(self) -> np.ndarray:
-        return self.genes.effect / np.sqrt(self.genes.differential_variance * (1 - self.model.batch_share))
+        return self.genes.effect / np.sqrt(self.genes.differential_variance * self.model.within_batch)
 
     @property
     def batch_sd(self) -> float:

@@ -35,9 +35,9 @@ class WholeSamples(Source):
             if factors and dose:
                 group += factors.confounding * dose * genes.loadings[0][replicate].sum(axis=0, dtype=float)
             variance = genes.treatment_variance if dose else genes.control_variance
-            group *= np.sqrt(variance[replicate] * (1 - model.batch_share))
+            group *= np.sqrt(variance[replicate] * model.within_batch)
         if model.batches:
-            sd = np.sqrt(genes.control_variance[replicate] * model.batch_share)
+            sd = np.sqrt(genes.control_variance[replicate] * model.between_batches)
             values += (sd * self.batch_shifts[:, replicate])[layout.batch]
         values[:, : model.differential] += layout.dose[:, None] * genes.effect[replicate]
         return values

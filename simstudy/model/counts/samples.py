@@ -86,7 +86,7 @@ class SharedVariation:
     def __init__(self, genes: ReplicateGenes, log_variance: np.ndarray, rng: np.random.Generator) -> None:
         self.genes, self.model, self.layout, self.rng = genes, genes.model, genes.model.layout, rng
         model, rho = self.model, self.model.design.pair_correlation or 0.0
-        within_batch = log_variance * (1 - model.batch_share)
+        within_batch = log_variance * model.within_batch
         self.sd = np.sqrt(within_batch * (1 - rho))
 
         own = genes.loadings[1][0] if model.hidden_factors else np.ones(model.genes, np.float32)
@@ -95,12 +95,13 @@ class SharedVariation:
             self.block_loading, own = own * np.sqrt(in_block), own * np.sqrt(1 - in_block)
         own_variance = np.square(self.sd * own)
         self.own_dispersion = np.expm1(own_variance)
-        self.correction = np.exp((own_variance - log_variance) / 2)  # gives the lognormal part a mean of 1
+        total = log_variance * (model.within_batch + model.between_batches)
+        self.correction = np.exp((own_variance - total) / 2)  # gives the lognormal part a mean of 1
 
         self.shifts: list[tuple[np.ndarray, np.ndarray]] = []  # rows of shifts, and which each sample has
         if model.batches:
             batches = variates.normal(rng, (self.layout.batch.max() + 1, model.genes))
-            batches *= np.sqrt(log_variance * model.batch_share)
+            batches *= np.sqrt(log_variance * model.between_batches)
             self.shifts.append((batches, self.layout.batch))
         if rho and self.layout.design.pair is not None:
             pairs = variates.normal(rng, (model.n_control, model.genes))

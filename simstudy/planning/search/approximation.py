@@ -26,9 +26,9 @@ def _midpoints(count: int) -> np.ndarray:
 
 
 def _unexplained(design: Proposal) -> float:
-    """The share of the variance that the batches leave in the residuals."""
+    """The multiple of the stated variance that the batches leave in the residuals."""
     removed = design.batches and (design.batches.adjust or design.design.pair_correlation is not None)
-    return 1 - design.batch_share if removed else 1.0
+    return design.within_batch + (0 if removed else design.between_batches)
 
 
 @lru_cache(maxsize=32)
