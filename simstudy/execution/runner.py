@@ -16,7 +16,7 @@ from simstudy.studies.cell import Cell, Estimate, Values
 from simstudy.studies.loading import Scenario
 
 # Raise this when a change alters simulated values, so that old chunks never mix with new ones.
-ENGINE_VERSION = 1
+ENGINE_VERSION = 2
 Progress = Callable[[str, float], None]  # what is being done, and the share of it that is finished
 
 

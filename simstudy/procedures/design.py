@@ -51,6 +51,12 @@ class Design:
         return tuple(np.bincount(self.group).tolist())
 
     @cached_property
+    def smallest_cell(self) -> int:
+        """The size of the smallest group, or of the smallest of an interaction's four cells."""
+        cells = self.group if self.crossed is None else 2 * self.group + self.crossed
+        return int(np.unique(cells, return_counts=True)[1].min())
+
+    @cached_property
     def features(self) -> tuple[Feature, ...]:
         """What sets it apart from two independent groups."""
         present: dict[Feature, object] = {

@@ -34,9 +34,9 @@ def prepare_counts(
 
 
 def expressed_genes(design: Design, counts: np.ndarray) -> np.ndarray:
-    """Those with 10 reads, scaled to the median library, in as many samples as the smallest group has."""
+    """Those with 10 reads, scaled to the median library, in as many samples as the smallest cell has."""
     totals = _totals(counts)
-    samples: float = min(design.sizes)
+    samples: float = design.smallest_cell
     if samples > _LARGE_GROUP:
         samples = _LARGE_GROUP + (samples - _LARGE_GROUP) * _SHARE_BEYOND_LARGE
     least = (LEAST_COUNT * (totals / np.median(totals))).astype(counts.dtype)
