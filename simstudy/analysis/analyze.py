@@ -23,7 +23,7 @@ from simstudy.procedures.plugins.loading import load_plugins
 from simstudy.procedures.registry import Procedure, find_procedure
 from simstudy.procedures.resampling.top_gene_intervals import METHODS, Selection
 from simstudy.procedures.smallest_p import unreachable_levels
-from simstudy.readers import Experiment, load_experiment
+from simstudy.readers import Experiment, input_files, load_experiment
 from simstudy.scenario.fields import PROBABILITY, Choice, Number
 from simstudy.scenario.tree import ScenarioError, from_python
 from simstudy.studies.loading import SEED, figure_formats
@@ -83,7 +83,7 @@ def analyze(
     force : bool
         Replace files that simstudy did not write, or that were edited.
     **reading
-        The design: ``pair, adjust_for, all_groups, interaction``; see docs/designs.md. The files:
+        The design: ``pair, unit, adjust_for, all_groups, interaction``; see docs/designs.md. The files:
         ``groups, log2, group_column, sample_column, gene_column, worksheet, decimal, zeros, missing,
         encoding, strand, layer``; see docs/input-files.md.
 
@@ -110,7 +110,7 @@ def analyze(
     if output is not None:
         outputs = claim_analysis(
             Path(output),
-            [matrix, samples, *plugins],
+            [*input_files(matrix, samples), *plugins],
             file_formats,
             top_genes=bool(top),
             counts=counts,
@@ -118,7 +118,14 @@ def analyze(
         )
 
     experiment = load_experiment(
-        matrix, samples, control=control, treatment=treatment, counts=counts, progress=progress, **reading
+        matrix,
+        samples,
+        control=control,
+        treatment=treatment,
+        counts=counts,
+        allow_lone_samples=True,
+        progress=progress,
+        **reading,
     )
     design = experiment.design
     options = _options(
@@ -129,6 +136,9 @@ def analyze(
             f"--top bootstraps two independent groups, and this design has {design.features[0]}. Leave it "
             "out."
         )
+
+    if top and min(design.sizes) < 2:
+        raise InputError("--top resamples within each group, and one has a single sample. Leave it out.")
 
     data = DataSet.of(design, experiment.values, options, streams.generator, counts=counts)
     if not data.kept.any():
@@ -161,7 +171,7 @@ def analyze(
         at_level,
         top_genes,
         diagnostics.numbers(),
-        notes,
+        [*experiment.cautions, *notes],
         read=[*experiment.describe(), *_filter_note(data)],
         outliers=sample_map.outliers,
     )

@@ -39,9 +39,10 @@ Plugins = Annotated[
 class AnalyzeCommand(CommandByTopic):
     examples: ClassVar = {
         "From a sample sheet": "simstudy analyze matrix.csv --samples sheet.csv --control healthy",
-        "By the samples' names": "simstudy analyze matrix.csv --group 'control=wt_*' --group 'ko=ko_*'",
+        "By the samples' names": 'simstudy analyze matrix.csv --group "control=wt_*" --group "ko=ko_*"',
         "RNA-seq, in batches": "simstudy analyze counts.csv --counts --samples sheet.csv --adjust-for batch",
         "Two samples from each patient": "simstudy analyze matrix.csv --samples sheet.csv --pair patient",
+        "Lanes of one mouse": "simstudy analyze counts.csv --counts --samples sheet.csv --unit mouse",
     }
 
 
@@ -93,6 +94,7 @@ def analyze(
     ] = "0.95",
     plugins: Plugins = None,
     pair: data.Pair = None,
+    unit: data.Unit = None,
     adjust_for: data.AdjustFor = None,
     all_groups: data.AllGroups = False,
     interaction: data.Interaction = None,

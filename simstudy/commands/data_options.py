@@ -31,7 +31,7 @@ Group = Annotated[
     typer.Option(
         "--group",
         metavar="NAME=SAMPLES",
-        help="A group, in place of --samples: 'ALL=s1,s2,s3' or 'ALL=ALL_*'. Give it once per group.",
+        help='A group, in place of --samples: "ALL=s1,s2,s3" or "ALL=ALL_*". Give it once per group.',
         rich_help_panel=READING,
     ),
 ]
@@ -61,7 +61,7 @@ Decimal = Annotated[
     typer.Option(
         "--decimal",
         metavar="MARK",
-        help="The decimal mark, '.' or ',', if the numbers do not show it.",
+        help='The decimal mark, "." or ",", if the numbers do not show it.',
         rich_help_panel=READING,
     ),
 ]
@@ -125,6 +125,15 @@ Layer = Annotated[
 Pair = Annotated[
     str | None,
     typer.Option("--pair", metavar="COLUMN", help="The sheet's column of subjects.", rich_help_panel=DESIGN),
+]
+Unit = Annotated[
+    str | None,
+    typer.Option(
+        "--unit",
+        metavar="COLUMN",
+        help="Samples, lanes or cells of a group that share this are merged into one replicate.",
+        rich_help_panel=DESIGN,
+    ),
 ]
 AdjustFor = Annotated[
     list[str] | None,

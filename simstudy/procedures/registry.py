@@ -53,6 +53,8 @@ def _least_squares_name(design: Design) -> str | None:
 
 
 def _welch_objection(design: Design) -> str | None:
+    if min(design.sizes) < 2:
+        return "Welch's test needs a variance in each group, and one has a single sample. Use TT or MT."
     if design.independent_groups:
         return None
     found = next(feature for feature in design.features if feature != "several groups")

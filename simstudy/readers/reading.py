@@ -8,6 +8,7 @@ from simstudy.errors import InputError, quoted, warn
 from simstudy.files.text import check_encoding
 
 STRANDS = ("unstranded", "forward", "reverse")
+_UNNAMED = {"matrix": "the matrix", "samples": "the sample sheet", "--group": "the groups given"}
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,8 @@ class Reading:
     is_matrix: bool = False  # the commands that read other tables have no --missing
     progress: Callable[[str, float], None] | None = None
     notes: list[str] = field(default_factory=list)
+    cautions: list[str] = field(default_factory=list)
+    inputs: list[Path] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
@@ -43,10 +46,23 @@ class Reading:
             self.notes.append(sentence)
 
     def doubt(self, source: str, assumed: str, remedy: str = "") -> None:
-        """Warn of something that was assumed, and keep it among the notes."""
-        warn(f"{source}: {assumed} {remedy}".rstrip())
-        self.note(assumed[0].upper() + assumed[1:])
+        """Warn of something that bears on the result. `assumed` is one clause, with its full stop."""
+        self._warn(source, assumed, remedy, f"In {_file_name(source)}, {assumed}")
+
+    def leave_out(self, source: str, what: str, remedy: str = "") -> None:
+        self._warn(source, f"left out {what}.", remedy, f"In {_file_name(source)}, simstudy left out {what}.")
+
+    def _warn(self, source: str, said: str, remedy: str, sentence: str) -> None:
+        if (caution := f"{sentence} {remedy}".rstrip()) not in self.cautions:
+            warn(f"{source}: {said} {remedy}".rstrip())
+            self.note(said[0].upper() + said[1:])
+            self.cautions.append(caution)
 
     def report(self, what: str, source: str, share: float) -> None:
         if self.progress:
             self.progress(f"{Path(source).name}: {what}", share)
+
+
+def _file_name(source: str) -> str:
+    """A caution may be copied into a proposal, where this machine's folders mean nothing."""
+    return _UNNAMED.get(source) or Path(source).name or source

@@ -82,11 +82,6 @@ def changed(sheet, row, **values):
             '"batch" coincides with the groups',
         ),
         (lambda s: s.assign(batch=["a"] * 6 + ["b"] * 6 + ["c"] * 12), {"adjust_for": "batch"}, "coincides"),
-        (
-            lambda s: changed(s, 2, group=""),
-            {"pair": "pair"},
-            r'subject "p3" has 1 sample \("s\d+"\): 0 in "control"',
-        ),
         (lambda s: changed(s, 2, pair="p1"), {"pair": "pair"}, 'line 2: the subject "p1" has 3 samples'),
         (lambda s: s.assign(pair=s["sample"]), {"pair": "pair"}, "so there are no pairs"),
         (
@@ -144,7 +139,7 @@ def test_a_column_that_the_pairs_account_for_is_left_out(sheet):
 @pytest.mark.parametrize(("heading", "complete"), [("pair", True), ("tube", True), ("Patient ID", False)])
 def test_a_column_of_subjects_is_pointed_out(sheet, heading, complete):
     sheet = sheet.rename(columns={"pair": heading}).iloc[int(not complete) :]
-    with pytest.warns(simstudy.SimstudyWarning, match=f"looks like subjects.*--pair {heading}"):
+    with pytest.warns(simstudy.SimstudyWarning, match=f"looks like subjects.*--pair .?{heading}"):
         analyze(sheet)
     assert not any("subjects" in line for line in analyze(sheet.drop(columns=heading)).read)
 

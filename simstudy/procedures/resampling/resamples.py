@@ -52,6 +52,8 @@ def scheme_objection(scheme: Scheme, design: Design) -> str | None:
             f"the bootstraps resample two independent groups, and this design has {design.features[0]}. "
             "Permutation keeps the design: use PT or maxT-P."
         )
+    if scheme != "P" and min(design.sizes) < 2:
+        return "the bootstraps centre each group, which leaves nothing of a single sample. Use PT or maxT-P."
     return None
 
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from simstudy.errors import quoted
+from simstudy.errors import input_error, quoted
 from simstudy.readers.contents.formats.format import Kind
 from simstudy.readers.names import counted, listing
 from simstudy.readers.reading import Reading
@@ -41,13 +41,13 @@ def refuse_non_counts(values: np.ndarray, table: Table, columns: Sequence[int]) 
             raise table.error(f"{counted(wrong.sum(), what)} among the counts, {where}. {remedy}", row)
 
 
-def check_counts(
-    values: np.ndarray, table: Table, columns: Sequence[int], kind: Kind | None, reading: Reading
+def check_libraries(
+    values: np.ndarray, names: Sequence[str], source: str, kind: Kind | None, reading: Reading
 ) -> None:
-    refuse_non_counts(values, table, columns)
     totals = values.sum(axis=1)
-    if empty := [table.header[column] for column, total in zip(columns, totals, strict=True) if not total]:
-        raise table.error(f"the library is empty for {listing(empty)}. Take such samples out of their group.")
+    if empty := [name for name, total in zip(names, totals, strict=True) if not total]:
+        cause = f"the library is empty for {listing(empty)}. Take such samples out of their group."
+        raise input_error(cause, source)
     positive = values[values > 0]
     whole = _whole_share(positive)
     fractional = "" if whole == 1 else " Fractional counts are kept as they are."
@@ -56,7 +56,7 @@ def check_counts(
     )
     if likeness := _other_likeness(positive, totals, whole, kind):
         remedy = "--counts needs raw counts, whose size tells their precision."
-        reading.doubt(table.source, f"the values look like {likeness}.", remedy)
+        reading.doubt(source, f"the values were taken as counts, but look like {likeness}.", remedy)
 
 
 def _other_likeness(positive: np.ndarray, totals: np.ndarray, whole: float, kind: Kind | None) -> str | None:

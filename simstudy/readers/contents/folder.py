@@ -1,6 +1,7 @@
 """A folder with a file of counts for each sample, or with a subfolder for each."""
 
 import gzip
+import os
 import zlib
 from dataclasses import replace
 from itertools import chain
@@ -127,3 +128,11 @@ def _order(names: list[str], genes: list[str], path: Path, first: Path) -> list[
     if not len(position) == len(names) == len(genes):
         raise input_error(f"its genes repeat, and are not in the order of {first}.", path)
     return [position[gene] for gene in genes]
+
+
+def input_files(*given: object) -> list[Path]:
+    """The files that reading these would use, found without reading them. Only paths count."""
+    files = []
+    for path in (Path(each) for each in given if isinstance(each, str | os.PathLike)):
+        files += _sample_files(path)[1] if path.is_dir() else [path]
+    return files

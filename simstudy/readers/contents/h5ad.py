@@ -38,6 +38,7 @@ def read_h5ad(path: Path, reading: Reading) -> tuple[Matrix, Table]:
             'reading .h5ad needs the h5ad extra: pip install anndata, or in a checkout ".[h5ad]".', path
         ) from None
     source = str(path)
+    reading.inputs.append(path)
     try:
         with h5py.File(path, "r") as file:
             layer, values = _choose_layer(file, source, reading)

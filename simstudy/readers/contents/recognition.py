@@ -77,5 +77,5 @@ def _genes_only(table: Table, formats: list[Format], reading: Reading) -> Table:
     labels = table.texts(column)
     for what, rows in others.items():
         named = listing((labels[row] for row in rows), most=3)
-        reading.doubt(table.source, f"left out {counted(len(rows), 'row')} of {what}: {named}.")
+        reading.leave_out(table.source, f"{counted(len(rows), 'row')} of {what}: {named}")
     return table.without_rows({row for rows in others.values() for row in rows})

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from simstudy.errors import input_error, warn
+from simstudy.errors import input_error
 from simstudy.readers.contents.counts import LARGEST_LOG, look_like_counts
 from simstudy.readers.contents.formats.format import Kind
 from simstudy.readers.names import counted
 from simstudy.readers.reading import Reading
 
 _USE_COUNTS = "For RNA-seq, use --counts"
+_LARGEST_LOG_INTENSITY = 48
 _UNEQUAL_SIZES = 1.5  # fold; above the scatter of normalised samples
 _FEWEST_GENES_TO_COMPARE = 20
 
@@ -18,17 +19,14 @@ def on_log_scale(values: np.ndarray, source: str, kind: Kind | None, reading: Re
     are_counts = kind != "intensities" and look_like_counts(present)
     if reading.log2:
         return _logarithms(values, present, source, "counts" if are_counts else kind, reading)
-    # A quantile, so that one stray value does not decide; unlogged data has a long upper tail only.
-    low, high = np.quantile(present, [0.01, 0.99])
-    unlogged = high > LARGEST_LOG and high > -2 * low
-    if unlogged:
-        reach = f"{source}: the values reach {present.max():g} and look like"
+    if unlogged := not _may_be_logs(present, are_counts):
+        reach = f"the values reach {present.max():g} and look like"
         if are_counts:
-            warn(f"{reach} raw counts. {_USE_COUNTS}; for intensities, add --log2.")
+            remedy = f"{_USE_COUNTS}; for intensities, add --log2."
+            reading.doubt(source, f"{reach} raw counts, but were taken as logarithms.", remedy)
         else:
-            warn(
-                f"{reach} unlogged intensities. The tests assume a log scale: add --log2 to take logarithms."
-            )
+            remedy = "The tests assume a log scale: add --log2 to take logarithms."
+            reading.doubt(source, f"{reach} unlogged intensities, but were taken as logarithms.", remedy)
     reading.note("The values were taken as they are, as logarithms.")
     if not (zeros := int((present == 0).sum())):
         return values
@@ -38,9 +36,24 @@ def on_log_scale(values: np.ndarray, source: str, kind: Kind | None, reading: Re
     # Logarithms of count + 1 run down to 1. Zeros far below everything else were put in for absent values.
     others = present[present != 0]
     if reading.zeros is None and not unlogged and len(others) and others.min() > 4:
-        assumed = f"{counted(zeros, 'zero')} taken as real, though no other value is below {others.min():g}."
+        assumed = f"no value is below {others.min():g} but for {counted(zeros, 'zero')} taken as real."
         reading.doubt(source, assumed, "If they mark absent values, give --zeros missing.")
     return values
+
+
+def _may_be_logs(present: np.ndarray, are_counts: bool) -> bool:
+    # Quantiles, so that one stray value does not decide; unlogged data has a long upper tail only.
+    low, high = np.quantile(present, [0.01, 0.99])
+    if high <= LARGEST_LOG or high <= -2 * low:
+        return True
+    return not are_counts and _are_large_logs(present)
+
+
+def _are_large_logs(present: np.ndarray) -> bool:
+    """A mass spectrometer's log2 intensities pass 32, but they lie close together."""
+    return bool(
+        present.max() < _LARGEST_LOG_INTENSITY and np.median(present[present > 0]) > present.max() / 2
+    )
 
 
 def _logarithms(
@@ -49,8 +62,9 @@ def _logarithms(
     positive, zeros = present[present > 0], int((present == 0).sum())
     if not len(positive):
         raise input_error("no value is above zero, so --log2 leaves nothing.", source)
-    if kind != "counts" and present.max() < LARGEST_LOG:
-        warn(f"{source}: --log2 was given, but values of at most {present.max():g} look logged already.")
+    if kind != "counts" and (present.max() < LARGEST_LOG or _are_large_logs(present)):
+        assumed = f"logarithms were taken of values of at most {present.max():g}, which look logged already."
+        reading.doubt(source, assumed, "If they are, leave out --log2.")
     guess = "real" if present.min() == 0 and _zeros_look_real(positive, kind) else "missing"
     adds_one = bool(zeros) and (reading.zeros or guess) == "real"
     logs = np.log2(
@@ -64,26 +78,23 @@ def _logarithms(
         + (f", with {counted(zeros, 'zero')} as real." if adds_one else ".")
     )
     # One warning tells all that --log2 did, since its parts have one remedy.
-    doubts = []
+    doubts: list[tuple[str, str]] = []
     if adds_one and reading.zeros is None:
-        doubts.append(f"zeros were taken as real, so --log2 takes {taken}; --zeros missing overrides this")
+        doubts.append((f"zeros were taken as real, by {taken}", "--zeros missing overrides this."))
     if lost:
-        made = f"--log2 made {counted(lost, 'zero or negative value')} missing"
-        reading.note(f"{made}.")
+        made = f"taking logarithms made {counted(lost, 'zero or negative value')} missing"
+        reading.note(f"T{made[1:]}.")
         if zeros and reading.zeros is None:
-            doubts.append(f"{made}, as suits intensities; --zeros real keeps zeros, by log2(value + 1)")
+            doubts.append((f"{made}, as suits intensities", "--zeros real keeps zeros, by log2(value + 1)."))
         elif present.min() < 0:
-            doubts.append(made)
+            doubts.append((made, ""))
     if unequal := _unequal_sizes(values, logs, kind):
-        doubts.append(unequal)
+        doubts.append((unequal, "--log2 does not normalise."))
     if kind == "counts":
-        doubts.append(f"the values look like read counts. {_USE_COUNTS} in place of --log2")
+        doubts.append(("the values look like read counts", f"{_USE_COUNTS} in place of --log2."))
     if doubts:
-        warn(
-            f"{source}: "
-            + ". ".join([doubts[0], *(doubt[0].upper() + doubt[1:] for doubt in doubts[1:])])
-            + "."
-        )
+        facts, remedies = zip(*doubts, strict=True)
+        reading.doubt(source, "; ".join(facts) + ".", " ".join(filter(None, remedies)))
     return logs
 
 
@@ -105,5 +116,5 @@ def _unequal_sizes(values: np.ndarray, logs: np.ndarray, kind: Kind | None) -> s
     totals = np.nansum(values.clip(0), axis=1)
     return (
         f"the samples' totals differ up to {totals.max() / totals.min():.1f}-fold, and the typical gene "
-        f"{2 ** np.ptp(shifts):.1f}-fold. --log2 does not normalise, so unchanged genes may seem to differ"
+        f"{2 ** np.ptp(shifts):.1f}-fold, so unchanged genes may seem to differ"
     )

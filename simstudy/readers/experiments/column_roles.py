@@ -89,8 +89,8 @@ def report_other_columns(
     ]
     if unlisted:
         count = counted(len(unlisted), "column")
-        reading.doubt(
-            table.source, f"left out {count} of numbers missing from {grouping.source}: {listing(unlisted)}."
+        reading.leave_out(
+            table.source, f"{count} of numbers missing from {grouping.source}: {listing(unlisted)}"
         )
 
 
@@ -108,7 +108,7 @@ def ungrouped_columns(matrix: Matrix, gene_column: int | None, reading: Reading)
     columns, others = measurement_columns(matrix, gene_column)
     annotation = [table.header[column] for column in others]
     if not matrix.other_columns.issuperset(annotation):
-        reading.doubt(table.source, f"left out as annotation: {listing(annotation)}.")
+        reading.leave_out(table.source, f"as annotation: {listing(annotation)}")
     elif annotation:
         reading.note(f"Left out as annotation: {listing(annotation)}.")
     if len(columns) > len(table) and matrix.kind is None:

@@ -1,6 +1,7 @@
 """Expression values under a design: what reading gives."""
 
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 
@@ -23,6 +24,7 @@ class Experiment:
         NaN marks a missing value.
     samples : list of str
         In order of group and then of name, with s2 before s10. A file's path is cut short.
+        With `unit`, these are the units.
     group_names : list of str
         The control first.
     source : str
@@ -31,6 +33,11 @@ class Experiment:
         The values are raw read counts, not logarithms.
     notes : list of str
         What was recognised and assumed in reading, in short sentences.
+    cautions : tuple of str
+        Each warning of reading that bears on a result: a sentence that can stand in a methods
+        paragraph, and after it any advice.
+    inputs : tuple of Path
+        Every file that was read. `input_files` gives them before the reading.
     """
 
     genes: list[str]
@@ -41,6 +48,8 @@ class Experiment:
     source: str
     counts: bool = False
     notes: list[str] = field(default_factory=list)
+    cautions: tuple[str, ...] = ()
+    inputs: tuple[Path, ...] = ()
 
     @property
     def design(self) -> Design:

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from functools import cached_property
@@ -10,6 +10,7 @@ from functools import cached_property
 from simstudy.errors import InputError, input_error, quoted, suggestion
 from simstudy.readers.contents.file_names import is_file_name, short_name
 from simstudy.readers.names import listing, loose, natural_order, tidy
+from simstudy.readers.reading import Reading
 from simstudy.readers.tables.cell_text import looks_numeric
 
 
@@ -62,8 +63,34 @@ def parse_groups(groups: Sequence[str] | str) -> Grouping:
     return Grouping("--group", members, wildcards=True)
 
 
+def check_case(
+    sizes: Mapping[str, int],
+    what: str,
+    grouping: Grouping,
+    reading: Reading,
+    holder: Mapping[str, str] | None = None,
+) -> None:
+    """Case may have a meaning, as in cNF and CNF. A spelling that only one sample has is taken for a slip.
+
+    `sizes` gives each name's number of samples, and `holder` one of those.
+    """
+    spellings = Counter(name.casefold() for name in sizes)
+    if not (alike := sorted(name for name in sizes if spellings[name.casefold()] > 1)):
+        return
+    cause = f"{what} {listing(alike, 8)} differ only in case"
+    if slips := [name for name in alike if sizes[name] == 1]:
+        raise grouping.error(f"{cause}. Spell each one way.", (holder or {}).get(slips[0]))
+    reading.doubt(grouping.source, f"{cause}, and were kept apart.", "If they are one, spell it one way.")
+
+
 def choose_groups(
-    grouping: Grouping, control: str | None, treatment: str | None, *, allow_one_group: bool, all_groups: bool
+    grouping: Grouping,
+    control: str | None,
+    treatment: str | None,
+    reading: Reading,
+    *,
+    allow_one_group: bool,
+    all_groups: bool,
 ) -> list[str]:
     """The names of the groups to compare, the control first, as the grouping spells them."""
     names = [name for name in grouping.members if name]
@@ -72,28 +99,33 @@ def choose_groups(
         return input_error(cause, grouping.source)
 
     def spelled(given: str) -> str:
-        for name in names:
-            if name.casefold() == tidy(str(given)).casefold():
-                return name
+        wanted = tidy(str(given))
+        alike = [name for name in names if name.casefold() == wanted.casefold()]
+        if wanted in alike or len(alike) == 1:
+            return wanted if wanted in alike else alike[0]
+        if alike:
+            raise refusal(
+                f"{quoted(given)} could be any of the groups {listing(alike)}. Spell it as one of them."
+            )
         raise refusal(f"there is no group {quoted(given)}. {suggestion(given, names)}")
 
     if not names:
         raise refusal("no sample has a group.")
-    spellings = Counter(name.casefold() for name in names)
-    if alike := [name for name in names if spellings[name.casefold()] > 1]:
-        raise refusal(f"the groups {listing(alike)} differ only in case. Spell each group one way.")
+    # Groups on the command line were each typed once, so their spelling is meant.
+    sizes = {name: len(grouping.members[name]) + grouping.wildcards for name in names}
+    check_case(sizes, "the groups", grouping, reading)
     if len(names) == 1 and not allow_one_group:
         raise refusal(f"every sample is in the group {quoted(names[0])}; two groups are needed.")
     if all_groups:
         if treatment is not None:
             raise InputError("--all-groups compares every group, so it takes no --treatment.")
-        first = "control" if control is None else spelled(control).casefold()
-        return sorted(names, key=lambda name: (name.casefold() != first, natural_order(name.casefold())))
+        first = [spelled(control)] if control is not None else [n for n in names if n.casefold() == "control"]
+        return sorted(names, key=lambda name: (name not in first, natural_order(name.casefold()), name))
     treatment = None if treatment is None else spelled(treatment)
     if control is None:
         rest = [name for name in names if name != treatment]
         obvious = rest if len(rest) == 1 else [name for name in rest if name.casefold() == "control"]
-        if not obvious:
+        if len(obvious) != 1:
             raise refusal(f"name the control group with --control. The groups are {listing(names, 24)}.")
         control = obvious[0]
     control = spelled(control)
@@ -108,8 +140,8 @@ def choose_groups(
     return [control, *([treatment] if treatment else rest)]
 
 
-def choose_group(grouping: Grouping, name: str | None) -> str:
+def choose_group(grouping: Grouping, name: str | None, reading: Reading) -> str:
     """The one group to read, as the grouping spells it."""
     if name is None and len(names := [name for name in grouping.members if name]) > 1:
         raise grouping.error(f"name the group whose samples give the noise: {listing(names, 24)}.")
-    return choose_groups(grouping, name, None, allow_one_group=True, all_groups=True)[0]
+    return choose_groups(grouping, name, None, reading, allow_one_group=True, all_groups=True)[0]

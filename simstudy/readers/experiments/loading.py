@@ -7,14 +7,15 @@ import numpy as np
 import pandas as pd
 
 from simstudy.errors import InputError
-from simstudy.procedures.design import Design
 from simstudy.readers.contents.gene_names import read_gene_names
 from simstudy.readers.experiments.experiment import Experiment
 from simstudy.readers.experiments.groups import Grouping, choose_group, choose_groups
 from simstudy.readers.experiments.matrix_and_sheet import read_inputs
+from simstudy.readers.experiments.replicates import find_replicates
 from simstudy.readers.experiments.selection import read_values, select_samples
 from simstudy.readers.experiments.sheet import Samples, SheetOptions
-from simstudy.readers.experiments.terms import DesignOptions, SheetRows
+from simstudy.readers.experiments.sheet_rows import SheetRows
+from simstudy.readers.experiments.terms import DesignOptions, design_terms
 from simstudy.readers.reading import Reading
 
 
@@ -29,6 +30,7 @@ def load_experiment(
     adjust_for: Sequence[str] | str | None = None,
     all_groups: bool = False,
     interaction: str | None = None,
+    unit: str | None = None,
     log2: bool = False,
     counts: bool = False,
     group_column: str | None = None,
@@ -42,6 +44,7 @@ def load_experiment(
     strand: str | None = None,
     layer: str | None = None,
     allow_one_group: bool = False,
+    allow_lone_samples: bool = False,
     controls_only: bool = False,
     progress: Callable[[str, float], None] | None = None,
 ) -> Experiment:
@@ -64,6 +67,9 @@ def load_experiment(
         In place of `samples`: items such as ``"ALL=ALL_*"`` or ``"AML=s4,s5,s6"``.
     pair, interaction : str, optional
         The sheet's column of subjects; and its two-level column on which the difference may depend.
+    unit : str, optional
+        The sheet's column under which samples, lanes or cells of one group are one replicate.
+        Their counts are summed, and their log values averaged.
     adjust_for : str or sequence of str, optional
         The sheet's columns of batches and covariates. ``NAME:factor`` takes numbers as names.
     all_groups : bool
@@ -93,6 +99,9 @@ def load_experiment(
         The layer of an .h5ad file, or "X" or "raw".
     allow_one_group : bool
         Accept controls alone. Without `samples` or `groups`, every sample is then a control.
+    allow_lone_samples : bool
+        Accept a group of one sample, and keep a sample whose partner is missing. Otherwise the first
+        is refused and the second left out.
     controls_only : bool
         Read no other group.
     progress : callable, optional
@@ -127,32 +136,38 @@ def load_experiment(
         raise InputError("Say which samples form the groups, with --samples SHEET or --group NAME=s1,s2.")
     listed = [adjust_for] if isinstance(adjust_for, str) else adjust_for or ()
     adjusted = tuple(name.strip() for item in listed for name in item.split(",") if name.strip())
-    design_options = DesignOptions(pair, adjusted, all_groups, interaction)
+    design_options = DesignOptions(pair, adjusted, all_groups, interaction, unit)
     sheet_options = SheetOptions(group_column, sample_column, named_groups=(control, treatment))
     found, grouping = read_inputs(matrix, samples, groups, sheet_options, reading, worksheet, gene_column)
     names = ["control" if control is None else control]
     if grouping and controls_only:
-        names = [choose_group(grouping, control)]
+        names = [choose_group(grouping, control, reading)]
     elif grouping:
         names = choose_groups(
-            grouping, control, treatment, allow_one_group=allow_one_group, all_groups=all_groups
+            grouping, control, treatment, reading, allow_one_group=allow_one_group, all_groups=all_groups
         )
     selection = select_samples(found, grouping, names, reading)
     rows = SheetRows(
         grouping or Grouping(found.table.source, {}),
         [sample.listed_as for sample in selection.samples],
+        np.repeat(np.arange(len(names)), [len(group) for group in selection.groups]),
         names,
         reading,
     )
-    terms = rows.terms(Design.of_groups(*map(len, selection.groups)), design_options)
-    values = read_values(selection, reading)
+    replicates = find_replicates(
+        selection.samples, rows, design_options, found.table.source, allow_lone=allow_lone_samples
+    )
+    terms = design_terms(replicates.rows, design_options)
+    values = read_values(selection.matrix, replicates, reading)
     return Experiment(
         genes=read_gene_names(selection.matrix.table, selection.gene_column),
         values=values,
-        samples=[sample.name for sample in selection.samples],
+        samples=replicates.names,
         group_names=names,
         terms=terms,
         source=found.table.source,
         counts=counts,
         notes=reading.notes,
+        cautions=tuple(reading.cautions),
+        inputs=tuple(dict.fromkeys(reading.inputs)),
     )

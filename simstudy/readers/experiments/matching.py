@@ -108,10 +108,12 @@ def match_samples(
         hint = f" {suggestion(absent[0], free)}" if len(free) > 1 else ""
         if grouping.columns and not owners:
             hint += " --sample-column chooses the sheet's column of names."
+        elif not grouping.wildcards:
+            hint += " If a sample was not measured, delete its row of the sheet or clear its group."
         raise table.error(f"no column matches {listing(absent)} of {grouping.source}.{hint}")
     if respelled:
         count = counted(len(respelled), "sample")
-        reading.doubt(table.source, f"matched {count} whose names differ a little, such as {respelled[0]}.")
+        reading.doubt(table.source, f"the names differ a little for {count}, matched as {respelled[0]}.")
     refuse_repeats(table, list(owners))
     return [[sample for owner, sample in owners.values() if owner == group] for group in groups]
 

@@ -7,16 +7,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from simstudy.errors import input_error, quoted, warn
-from simstudy.readers.contents.counts import check_counts
+from simstudy.errors import quoted
+from simstudy.procedures.units import merge_units
+from simstudy.readers.contents.counts import check_libraries, refuse_non_counts
 from simstudy.readers.contents.recognition import Matrix
 from simstudy.readers.contents.scale import on_log_scale
 from simstudy.readers.experiments import column_roles
 from simstudy.readers.experiments.groups import Grouping
 from simstudy.readers.experiments.matching import Sample, match_samples
-from simstudy.readers.names import counted, listing, natural_order
+from simstudy.readers.experiments.replicates import Replicates
+from simstudy.readers.names import listing, natural_order
 from simstudy.readers.reading import Reading
 from simstudy.readers.tables.numbers import read_numbers
+from simstudy.readers.tables.table import Table
 
 _UNLIKE_SIZES = 10  # fold; samples of one group are seldom this far apart
 
@@ -46,49 +49,54 @@ def select_samples(
         genes_at = column_roles.find_gene_column(matrix, [], None)
         columns = column_roles.ungrouped_columns(matrix, genes_at, reading)
         members = [[Sample(at, matrix.names[at], matrix.names[at]) for at in columns]]
-    for name, group in zip(groups, members, strict=True):
-        if len(group) < 2:
-            cause = f"the group {quoted(name)} has {counted(len(group), 'sample')}; a variance needs two."
-            raise input_error(cause, grouping.source if grouping else matrix.table.source)
-    if max(Counter(sample.name for group in members for sample in group).values()) > 1:
+    if max(Counter(sample.name for group in members for sample in group).values(), default=0) > 1:
         members = [[replace(one, name=matrix.table.header[one.column]) for one in group] for group in members]
     # Sorted by name, so that resampled p-values depend on the order of neither the matrix nor the sheet.
     ordered = [sorted(group, key=lambda sample: natural_order(sample.name)) for group in members]
     return Selection(matrix, ordered, genes_at)
 
 
-def read_values(selection: Selection, reading: Reading) -> np.ndarray:
-    """Counts or logarithms, of shape (samples, genes)."""
-    table, kind, samples = selection.matrix.table, selection.matrix.kind, selection.samples
+def read_values(matrix: Matrix, replicates: Replicates, reading: Reading) -> np.ndarray:
+    """Counts or logarithms, of shape (replicates, genes)."""
+    table, samples = matrix.table, replicates.samples
     columns = [sample.column for sample in samples]
     values = read_numbers(table, columns, reading)
-    _refuse_empty(values, selection)
-    _warn_of_unlike_columns(values, selection)
+    _refuse_empty(values, [sample.name for sample in samples], table)
+    _warn_of_unlike_columns(values, samples, table, reading)
     if reading.counts:
-        check_counts(values, table, columns, kind, reading)
-        return values
-    values = on_log_scale(values, table.source, kind, reading)
-    _refuse_empty(values, selection)
+        refuse_non_counts(values, table, columns)
+    else:
+        values = on_log_scale(values, table.source, matrix.kind, reading)
+    if len(samples) > len(replicates.names):
+        values = merge_units(values, replicates.unit, counts=reading.counts)
+    if reading.counts:
+        check_libraries(values, replicates.names, table.source, matrix.kind, reading)
+    else:
+        _refuse_empty(values, replicates.names, table)
     return values
 
 
-def _refuse_empty(values: np.ndarray, selection: Selection) -> None:
-    if empty := [one.name for one, row in zip(selection.samples, values, strict=True) if np.isnan(row).all()]:
-        cause = f"there are no values for {listing(empty)}. Take such samples out of their group."
-        raise selection.matrix.table.error(cause)
+def _refuse_empty(values: np.ndarray, names: list[str], table: Table) -> None:
+    if empty := [name for name, row in zip(names, values, strict=True) if np.isnan(row).all()]:
+        raise table.error(f"there are no values for {listing(empty)}. Take such samples out of their group.")
 
 
-def _warn_of_unlike_columns(values: np.ndarray, selection: Selection) -> None:
+def _warn_of_unlike_columns(
+    values: np.ndarray, samples: list[Sample], table: Table, reading: Reading
+) -> None:
     """A pattern may match a second measure under a word that no list holds. Its size gives it away."""
-    sizes: dict[str, dict[str, tuple[float, str]]] = {}
-    for sample, row in zip(selection.samples, values, strict=True):
-        kinds = sizes.setdefault(sample.listed_as, {})
-        kinds.setdefault(re.sub(r"\d+", "", sample.name), (float(np.nanmean(np.abs(row))), sample.name))
-    for pattern, kinds in sizes.items():
-        (low, small), (high, large) = min(kinds.values()), max(kinds.values())
+    kinds: dict[str, dict[str, int]] = {}
+    for row, sample in enumerate(samples):
+        kinds.setdefault(sample.listed_as, {}).setdefault(re.sub(r"\d+", "", sample.name), row)
+    for pattern, examples in kinds.items():
+        if len(examples) == 1:
+            continue
+        sizes = [(float(np.nanmean(np.abs(values[row]))), samples[row].name) for row in examples.values()]
+        (low, small), (high, large) = min(sizes), max(sizes)
         if high > _UNLIKE_SIZES * low:
-            warn(
-                f"{selection.matrix.table.source}: {quoted(pattern)} may match two kinds of column: "
-                f"{quoted(large)} averages {high:.3g} and {quoted(small)} {low:.3g}. "
-                "If so, narrow the pattern."
+            reading.doubt(
+                table.source,
+                f"{quoted(pattern)} may match two kinds of column: {quoted(large)} averages {high:.3g} and "
+                f"{quoted(small)} {low:.3g}.",
+                "If so, narrow the pattern.",
             )

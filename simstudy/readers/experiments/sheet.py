@@ -8,11 +8,11 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from simstudy.errors import quoted, warn
+from simstudy.errors import quoted
 from simstudy.readers.contents.recognition import Matrix
 from simstudy.readers.experiments.groups import Grouping
 from simstudy.readers.experiments.matching import Headings
-from simstudy.readers.names import listing, words
+from simstudy.readers.names import counted, listing, words
 from simstudy.readers.reading import Reading
 from simstudy.readers.tables.cell_text import is_missing, looks_numeric
 from simstudy.readers.tables.table import Table, from_frame
@@ -109,7 +109,8 @@ class Sheet:
         for sample, group in assigned.items():
             members.setdefault(group, []).append(sample)
         if "" in members:
-            self.reading.doubt(table.source, f"left out for having no group: {listing(members[''])}.")
+            ungrouped = f"{counted(len(members['']), 'sample')} for having no group: {listing(members[''])}"
+            self.reading.leave_out(table.source, ungrouped)
         others = [at for at, name in enumerate(table.header) if name and at not in (sample_at, self.group_at)]
         columns = {table.header[at]: _by_sample(samples, self._values(at)) for at in reversed(others)}
         return Grouping(table.source, members, columns=dict(reversed(columns.items())), places=places)
@@ -142,7 +143,9 @@ class Sheet:
             self.reading.doubt(table.source, f"{assumed}, since it matches the matrix best.", remedy)
         elif rivals and scores[best]:
             rival = quoted(table.header[rivals[0]])
-            warn(f"{table.source}: {assumed}, but {rival} matches the matrix too, in another way. {remedy}")
+            self.reading.doubt(
+                table.source, f"{assumed}, but {rival} matches the matrix too, in another way.", remedy
+            )
         if best == self.usual_at:
             self.reading.note(f"{assumed[0].upper()}{assumed[1:]}.")
         return best

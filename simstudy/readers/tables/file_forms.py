@@ -47,6 +47,7 @@ def read_content(path: Path, reading: Reading) -> str | bytes:
     """A file's text, or the bytes of a workbook."""
     source = str(path)
     content = read_bytes(path, limit=limits.MAX_BYTES)
+    reading.inputs.append(path)
     if content.startswith(GZIP):
         try:
             content = read_at_most(gzip.GzipFile(fileobj=io.BytesIO(content)), limits.MAX_BYTES + 1)

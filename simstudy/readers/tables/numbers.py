@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from simstudy.errors import InputError, quoted, warn
+from simstudy.errors import InputError, quoted
 from simstudy.readers.names import counted, listing
 from simstudy.readers.reading import Reading
 from simstudy.readers.tables.cell_text import MISSING, is_missing, looks_numeric
@@ -57,10 +57,11 @@ def read_numbers(table: Table, columns: Sequence[int], reading: Reading) -> np.n
     infinite = np.isinf(values)
     if infinite.any():
         position, row = np.argwhere(infinite)[0]
-        warn(
-            f"{table.source}: {counted(infinite.sum(), 'infinite value')} taken as missing, the first in "
-            f"{table.place(row)}, column {quoted(table.header[columns[position]])}: "
-            f"{quoted(table.texts(columns[position])[row])}."
+        reading.doubt(
+            table.source,
+            f"there {'is' if infinite.sum() == 1 else 'are'} {counted(infinite.sum(), 'infinite value')} "
+            f"taken as missing, the first in {table.place(row)}, column "
+            f"{quoted(table.header[columns[position]])}: {quoted(table.texts(columns[position])[row])}.",
         )
         values[infinite] = np.nan
     huge = np.abs(values) > LARGEST

@@ -1,0 +1,132 @@
+"""What counts as a replicate: each sample, or each unit that --unit makes of several."""
+
+from dataclasses import dataclass, replace
+from itertools import compress
+
+import numpy as np
+
+from simstudy.errors import quoted
+from simstudy.readers.experiments.matching import Sample
+from simstudy.readers.experiments.sheet_rows import SheetRows
+from simstudy.readers.experiments.subjects import match_subjects, point_out_names
+from simstudy.readers.experiments.terms import DesignOptions
+from simstudy.readers.names import counted, listing, natural_order
+
+
+@dataclass(frozen=True)
+class Replicates:
+    """Each list has one entry for each replicate, in the design's order."""
+
+    names: list[str]
+    members: list[list[Sample]]
+    rows: SheetRows
+
+    @property
+    def samples(self) -> list[Sample]:
+        return [sample for members in self.members for sample in members]
+
+    @property
+    def unit(self) -> np.ndarray:
+        """The replicate of each of `samples`."""
+        return np.repeat(np.arange(len(self.members)), [len(members) for members in self.members])
+
+    def only(self, kept: np.ndarray) -> "Replicates":
+        rows = replace(
+            self.rows, samples=list(compress(self.rows.samples, kept)), group=self.rows.group[kept]
+        )
+        return Replicates(list(compress(self.names, kept)), list(compress(self.members, kept)), rows)
+
+
+def find_replicates(
+    samples: list[Sample], rows: SheetRows, options: DesignOptions, source: str, *, allow_lone: bool
+) -> Replicates:
+    """`allow_lone` keeps a sample that lacks its partner, and accepts one that is alone in its group."""
+    if options.unit:
+        replicates = _units(samples, rows, rows.heading(options.unit, "--unit"), options)
+    else:
+        replicates = Replicates([sample.name for sample in samples], [[sample] for sample in samples], rows)
+        point_out_names(rows, replicates.names, source)
+    if options.pair:
+        replicates = _paired(replicates, rows.heading(options.pair, "--pair"), allow_lone)
+    _check_sizes(replicates.rows, "unit" if options.unit else "sample", allow_lone)
+    return replicates
+
+
+def _units(samples: list[Sample], rows: SheetRows, heading: str, options: DesignOptions) -> Replicates:
+    """A unit's samples are merged within a group, and within a level of an interaction's column."""
+    levels, codes = rows.levels(heading)
+    crossed = [""] * len(samples)
+    if options.interaction:
+        crossed = rows.filled(rows.heading(rows.split(options.interaction)[0], "--interaction", [heading]))
+    found: dict[tuple[int, str, str], list[Sample]] = {}
+    for sample, group, code, level in zip(samples, rows.group.tolist(), codes, crossed, strict=True):
+        found.setdefault((group, levels[code], level), []).append(sample)
+    keys = sorted(found, key=lambda key: (key[0], natural_order(key[1]), key[2]))
+    names = [unit for _, unit, _ in keys]
+    if len(set(names)) < len(names):
+        names = [" ".join([unit, rows.group_names[group], level]).strip() for group, unit, level in keys]
+    members = [found[key] for key in keys]
+    # Each unit takes the sheet's row of its first sample, less whatever its samples disagree on.
+    firsts = [unit[0].listed_as for unit in members]
+    in_model = _model_columns(rows, options)
+    columns: dict[str, dict[str, str]] = {}
+    for other, texts in rows.grouping.columns.items():
+        columns[other] = {}
+        for name, first, unit in zip(names, firsts, members, strict=True):
+            values = sorted({texts.get(sample.listed_as, "") for sample in unit} - {""})
+            if len(values) > 1 and other in in_model:
+                raise rows.grouping.error(
+                    f"--unit merges the samples of {quoted(name)}, but they differ in the column "
+                    f"{quoted(other)}: {listing(values)}. Leave that column out of {in_model[other]}.",
+                    first,
+                )
+            columns[other][first] = values[0] if len(values) == 1 else ""
+    sizes = sorted(map(len, members))
+    each = f"{sizes[0]:,}" if sizes[0] == sizes[-1] else f"{sizes[0]:,} to {sizes[-1]:,}"
+    merged = "summed" if rows.reading.counts else "averaged"
+    rows.reading.note(
+        f"By the column {quoted(heading)}, {len(samples):,} samples were {merged} into "
+        f"{counted(len(keys), 'replicate')}, {each} in each."
+    )
+    grouping, group = replace(rows.grouping, columns=columns), np.array([key[0] for key in keys])
+    return Replicates(names, members, replace(rows, grouping=grouping, samples=firsts, group=group))
+
+
+def _model_columns(rows: SheetRows, options: DesignOptions) -> dict[str, str]:
+    """Each with the option that names it."""
+    named = [(rows.split(given)[0], "--adjust-for") for given in options.adjust_for]
+    named += [(options.pair, "--pair")] if options.pair else []
+    return {rows.heading(name, option): option for name, option in named}
+
+
+def _paired(replicates: Replicates, heading: str, allow_lone: bool) -> Replicates:
+    rows = replicates.rows
+    codes, complete = match_subjects(rows, heading)
+    if complete.all():
+        return replicates
+    lone = (
+        f"the samples of {counted(int((~complete).sum()), 'subject')} that the column {quoted(heading)} does "
+        f"not have in every group ({listing(compress(replicates.names, ~complete[codes]))})"
+    )
+    if not allow_lone:
+        rows.reading.leave_out(rows.grouping.source, lone)
+        return replicates.only(complete[codes])
+    rows.reading.doubt(
+        rows.grouping.source,
+        f"{lone} stay in the model, though a lone sample tells nothing of the difference.",
+        f"If it has a partner, correct its {heading}.",
+    )
+    return replicates
+
+
+def _check_sizes(rows: SheetRows, noun: str, allow_lone: bool) -> None:
+    sizes = np.bincount(rows.group, minlength=len(rows.group_names))
+    for name, size in zip(rows.group_names, sizes.tolist(), strict=True):
+        has = f"the group {quoted(name)} has {counted(size, noun)}"
+        if size == 1 and allow_lone and sizes.max() > 1:
+            assumed = f"{has}, so its variance was taken to be that of the other samples."
+            rows.reading.doubt(
+                rows.grouping.source, assumed, "Anything odd in that one will pass for an effect."
+            )
+        elif size < 2:
+            raise rows.grouping.error(f"{has}; a variance needs two.")

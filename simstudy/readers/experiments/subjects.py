@@ -1,0 +1,157 @@
+"""Subjects that a sheet names more than once: across the groups as pairs, or within one as repeats."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from simstudy.errors import quoted
+from simstudy.readers.experiments.sheet_rows import SheetRows
+from simstudy.readers.names import counted, listing, words
+from simstudy.readers.tables.cell_text import looks_numeric
+
+_LABEL = r"s?( ?(id|identifier|no|nr|num|number|name|code|label|tag))?"
+_CREATURE = (
+    r"subj(ect)?|patient|donor|ind(iv|ividual)?|participant|volunteer|person|animal|mouse|mice|rat|pig"
+)
+_SUBJECTS = re.compile(rf"(.* )?({_CREATURE}|pair|case){_LABEL}")
+# Whatever a group is assigned to, or that is measured more than once.
+_UNITS = re.compile(
+    rf"(.* )?({_CREATURE}|fish|plant|cage|litter|dam|tank|pot|plot|clone|specimen|biopsy|library"
+    rf"|(bio ?)?sample|bio(logical)? ?rep(licate)?|orig ident){_LABEL}"
+)
+_REPLICATE_NUMBERS = re.compile(rf"(bio(logical)? ?)?rep(licate)?{_LABEL}")
+_TECHNICAL = re.compile(r"(.* )?(lane|run|flow ?cell|injection|tech(nical)?(rep)?)( .*)?")
+# What samples share without being one subject.
+_ATTRIBUTES = re.compile(
+    r"(.* )?(sex|gender|age|time|timepoint|day|date|dose|stage|grade|(sub)?type|tissue|region|genotype|strain"
+    r"|treatment|condition|(sub)?group|status|state|diagnosis|disease|source|description|cluster)( .*)?"
+)
+_LANE = re.compile(r"[._-](L0\d\d|lane[._-]?\d+)(?![^\W_])", re.IGNORECASE)
+_BARCODE = re.compile(r"[ACGT]{12}")
+_OVERSTATES = "which overstates the evidence"
+
+
+def match_subjects(rows: SheetRows, heading: str) -> tuple[np.ndarray, np.ndarray]:
+    """Each sample's subject, and for each subject whether it has a sample in every group."""
+    subjects, codes = rows.levels(heading)
+    table = rows.crosstab(codes)
+    if ((table > 0).sum(axis=1) == 1).all():
+        merge = f" To merge the samples of each, give --unit {_argument(heading)}." * int(table.max() > 1)
+        raise rows.grouping.error(
+            f"no subject of the column {quoted(heading)} has samples in more than one group, so there "
+            f"are no pairs. Leave out --pair.{merge}"
+        )
+    if (odd := np.flatnonzero((table > 1).any(axis=1))).size:
+        samples = [sample for sample, code in zip(rows.samples, codes, strict=True) if code == odd[0]]
+        sizes = zip(table[odd[0]], rows.group_names, strict=True)
+        split = " and ".join(f"{size} in {quoted(name)}" for size, name in sizes)
+        others = f" So too for {listing(subjects[code] for code in odd[1:])}." if len(odd) > 1 else ""
+        raise rows.grouping.error(
+            f"the subject {quoted(subjects[odd[0]])} has {counted(len(samples), 'sample')} "
+            f"({listing(samples)}): {split}. --pair takes at most one in each group.{others} Merge them "
+            f"with --unit {_argument(heading)}, or clear the group of a sample to leave it out.",
+            samples[0],
+        )
+    return codes, table.min(axis=1) > 0
+
+
+def point_out_pairs(rows: SheetRows, used: Sequence[str]) -> None:
+    for heading in rows.grouping.columns:
+        if heading in used or len(rows.group_names) < 2 or _REPLICATE_NUMBERS.fullmatch(words(heading)):
+            continue
+        texts = np.array(rows.column(heading))
+        table = rows.crosstab(np.unique(texts, return_inverse=True)[1])[int("" in texts) :]
+        matched = int((table == 1).all(axis=1).sum())
+        if matched == len(table) > 2 or (
+            _SUBJECTS.fullmatch(words(heading)) and 2 * matched >= len(table) > 1
+        ):
+            rows.reading.doubt(
+                rows.grouping.source,
+                f"the samples were taken as independent, but the column {quoted(heading)} looks like "
+                f"subjects: {matched:,} of its values occur once in each group.",
+                f"If the samples are paired, add --pair {_argument(heading)}.",
+            )
+            return
+
+
+def point_out_repeats(rows: SheetRows, crossed: np.ndarray | None, used: Sequence[str]) -> None:
+    """Warn of the column under which the fewest replicates would be left."""
+    suspects = [heading for heading in rows.grouping.columns if _repeats_subjects(rows, heading, used)]
+    if not suspects:
+        return
+    heading = min(
+        suspects, key=lambda name: (not _UNITS.fullmatch(words(name)), _units(rows, name, rows.group))
+    )
+    units = _units(rows, heading, rows.group)
+    remedy = f"If they are one subject's, --unit {_argument(heading)} merges them."
+    if crossed is not None and _units(rows, heading, 2 * rows.group + crossed) == len(rows.samples):
+        remedy = (
+            "If they are one subject's, swap the columns of --group-column and --interaction, and add "
+            f"--pair {_argument(heading)}."
+        )
+    rows.reading.doubt(
+        rows.grouping.source,
+        f"the column {quoted(heading)} repeats within the groups, so the {len(rows.samples):,} samples may "
+        f"be only {counted(units, 'independent replicate')}; each sample was counted as one, {_OVERSTATES}.",
+        remedy,
+    )
+
+
+def _units(rows: SheetRows, heading: str, within: np.ndarray) -> int:
+    texts = rows.column(heading)
+    return texts.count("") + len({key for key in zip(texts, within.tolist(), strict=True) if key[0]})
+
+
+def _repeats_subjects(rows: SheetRows, heading: str, used: Sequence[str]) -> bool:
+    name, texts = words(heading), rows.column(heading)
+    values = set(texts) - {""}
+    if _units(rows, heading, rows.group) == len(texts) or values <= set(rows.group_names):
+        return False
+    if _UNITS.fullmatch(name):
+        return True
+    if _REPLICATE_NUMBERS.fullmatch(name):
+        return not any(_tells_apart(rows, other, heading) for other in rows.grouping.columns)
+    if _SUBJECTS.fullmatch(name):
+        return len(values) > 2  # "case" may also say who is one
+    if heading in used or _ATTRIBUTES.fullmatch(name) or _TECHNICAL.fullmatch(name) or "" in texts:
+        return False
+    # Under any other heading, subjects show by their shape: several in each group, and none in two.
+    table = rows.crosstab(np.unique(texts, return_inverse=True)[1])
+    is_nested = ((table > 0).sum(axis=1) == 1).all() and len(values) >= max(3, 2 * len(rows.group_names))
+    repeated = table[table > 1].sum() / len(texts)
+    # Ages and other measurements tie by chance, but not all of them.
+    return bool(is_nested and (repeated == 1 if all(map(looks_numeric, values)) else repeated >= 0.5))
+
+
+def _tells_apart(rows: SheetRows, other: str, heading: str) -> bool:
+    """Replicate 1 of two genotypes is two subjects. On two lanes it is one."""
+    texts = rows.column(other)
+    if _TECHNICAL.fullmatch(words(other)) or len(set(texts)) == len(texts):
+        return False
+    within = np.unique(texts, return_inverse=True)[1] * len(rows.group_names) + rows.group
+    return _units(rows, heading, within) > _units(rows, heading, rows.group)
+
+
+def point_out_names(rows: SheetRows, names: Sequence[str], source: str) -> None:
+    """Lanes and cells show in the samples' own names, where no column of a sheet tells of them."""
+    if any(_repeats_subjects(rows, heading, ()) for heading in rows.grouping.columns):
+        return
+    libraries = Counter(zip((_LANE.sub("", name) for name in names), rows.group.tolist(), strict=True))
+    if 2 * sum(bool(_BARCODE.search(name)) for name in names) > len(names) > 96:  # a plate has barcodes too
+        likeness, subject = "single cells", "donor"
+    elif len(libraries) < len(names) and len(libraries) > len(rows.group_names):
+        likeness, subject = f"lanes of {len(libraries):,} libraries", "library"
+    else:
+        return
+    rows.reading.doubt(
+        source,
+        f"the {len(names):,} samples are named like {likeness}, such as {quoted(names[0])}; each was "
+        f"counted as a replicate, {_OVERSTATES}.",
+        f"Give each one's {subject} in a column of the sample sheet, and name that with --unit.",
+    )
+
+
+def _argument(heading: str) -> str:
+    return heading if re.fullmatch(r"[\w.-]+", heading) else quoted(heading)
