@@ -4,7 +4,7 @@ import pandas as pd
 
 import simstudy
 from simstudy.planning import planner
-from simstudy.planning.beliefs.assumptions import gather
+from simstudy.planning.beliefs.gathering import gather
 from simstudy.planning.beliefs.pilot.fit import fit_pilot
 from simstudy.readers import load_experiment
 

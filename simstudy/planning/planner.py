@@ -14,15 +14,15 @@ from simstudy.errors import InputError, warn
 from simstudy.execution.executors import choose_executor
 from simstudy.execution.runner import Progress
 from simstudy.files.outputs import Outputs
-from simstudy.planning.beliefs.assumptions import Assumptions, gather
+from simstudy.planning.beliefs.belief import Belief
+from simstudy.planning.beliefs.gathering import gather
 from simstudy.planning.beliefs.model_options import ModelOptions, Value, noise_block
 from simstudy.planning.beliefs.pilot.effects.subsamples import Subsamples
 from simstudy.planning.beliefs.pilot.fit import Pilot, fit_pilot
-from simstudy.planning.beliefs.proposal import Target
+from simstudy.planning.question.target import Target
 from simstudy.planning.search.costs import affordable_n, compare_depths, cost
 from simstudy.planning.search.evaluation import Evaluation
-from simstudy.planning.search.pilot_evaluation import AnchoredSimulator, PilotEvaluation
-from simstudy.planning.search.search import Simulator
+from simstudy.planning.search.simulator import AnchoredSimulator, Simulator
 from simstudy.planning.telling import pilot_wording, wording
 from simstudy.planning.telling.answer import Plan
 from simstudy.planning.telling.output import claim_plan, scenario_text, write_plan
@@ -136,7 +136,7 @@ def plan(
     report = progress or (lambda label, done: None)
     report("plan", 0.0)
 
-    def claim(assumptions: Assumptions) -> Outputs:
+    def claim(assumptions: Belief) -> Outputs:
         inputs = [scenario, pilot, samples, *plugins]
         return claim_plan(assumptions, pilot is not None, Path(out or ""), inputs, file_formats, force)
 
@@ -170,7 +170,7 @@ def forecast(**given: Any) -> pd.DataFrame:
     return pd.DataFrame([evaluation.forecast(n) for n in sorted(assumptions.question.at or ())])
 
 
-def _prepare(options: dict[str, Any]) -> tuple[Assumptions, Pilot | None, Simulator]:
+def _prepare(options: dict[str, Any]) -> tuple[Belief, Pilot | None, Simulator]:
     seed = None if options["seed"] is None else SEED.argument(options["seed"], "seed")
     samples, reading, pilot = options["samples"], options["reading"], None
     if len(sources := [name for name in ("pilot", "setting", "noise_from") if options[name] is not None]) > 1:
@@ -199,17 +199,15 @@ def _prepare(options: dict[str, Any]) -> tuple[Assumptions, Pilot | None, Simula
     return assumptions, pilot, Simulator(seed, executor)
 
 
-def _gather(options: dict[str, Any], pilot: Pilot | None) -> Assumptions:
+def _gather(options: dict[str, Any], pilot: Pilot | None) -> Belief:
     stated = {item.name: options[item.name] for item in fields(ModelOptions)}
     asked = {key: options[key] for key in Question.model_fields}
     return gather(options["scenario"], asked, ModelOptions(**stated).keys(), pilot)
 
 
-def _evaluation(assumptions: Assumptions, simulator: Simulator) -> Evaluation:
+def _evaluation(assumptions: Belief, simulator: Simulator) -> Evaluation:
     design, question = assumptions.design, assumptions.question
-    if assumptions.uncertainty:
-        return PilotEvaluation(design, simulator, question.max_n, assumptions.uncertainty, question.assurance)
-    return Evaluation(design, simulator, question.max_n)
+    return Evaluation(design, simulator, question.max_n, assumptions.doubt, question.assurance)
 
 
 def _target(question: Question) -> Target | None:
@@ -220,7 +218,7 @@ def _target(question: Question) -> Target | None:
 
 
 def _answer(
-    assumptions: Assumptions,
+    assumptions: Belief,
     pilot: Pilot | None,
     simulator: Simulator,
     plugins: Sequence[str | Path],
@@ -263,7 +261,7 @@ def _answer(
 
     n = found.get("n_per_group") or (sizes[-1] if sizes else None)
     curve = evaluation.curve([row["n_per_group"] for row in rows] or [10, 100])
-    if target and isinstance(evaluation, PilotEvaluation) and "n_per_group" in found:
+    if target and evaluation.doubt and "n_per_group" in found:
         found["n_interval"] = evaluation.interval(found["n_per_group"], target, curve)
     answer = Plan(
         procedure=design.method.name,

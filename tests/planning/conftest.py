@@ -1,6 +1,6 @@
 import pytest
 
-from simstudy.planning.search import pilot_evaluation as evaluation
+from simstudy.planning.search import evaluation
 
 
 @pytest.fixture

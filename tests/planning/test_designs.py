@@ -7,7 +7,7 @@ import yaml
 from scipy import stats
 
 import simstudy
-from simstudy.planning.beliefs.assumptions import gather
+from simstudy.planning.beliefs.gathering import gather
 from simstudy.planning.beliefs.model_options import ModelOptions
 from simstudy.planning.beliefs.pilot.fit import fit_pilot
 from simstudy.procedures.design import Design

@@ -7,9 +7,10 @@ from scipy import stats
 import simstudy
 from simstudy.execution.local import LocalExecutor
 from simstudy.model.distributions import TErrors
-from simstudy.planning.beliefs.assumptions import gather
-from simstudy.planning.beliefs.proposal import power_of, raw_power
-from simstudy.planning.search.search import Simulator
+from simstudy.planning.beliefs.gathering import gather
+from simstudy.planning.beliefs.proposal import raw_power
+from simstudy.planning.search.measure import power_of
+from simstudy.planning.search.simulator import Simulator
 
 MODEL = {"genes": 400, "percent_differential": 10, "n_per_group": 12, "levels": 0.05, "resamples": 199}
 

@@ -4,7 +4,6 @@ import bisect
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -18,7 +17,7 @@ from simstudy.model.source import Source
 from simstudy.model.streams import Streams, digest
 from simstudy.procedures.registry import Procedure, find_procedure
 from simstudy.studies.cell import Values
-from simstudy.studies.metrics import mean_and_se, ratio
+from simstudy.studies.metrics import ratio
 from simstudy.studies.multiple_testing import MultipleTestingCell, uses_arrays
 
 _MOST_BYTES, _BYTES_PER_VALUE = 2.5e9, 40  # for one replicate, so that a plan runs in 4 GB
@@ -189,61 +188,3 @@ def times(distribution: Scalable, factor: float) -> Scalable:
 def raw_power(values: np.ndarray) -> np.ndarray:
     """In each replicate, the share of the targeted genes that were found."""
     return ratio(values["found"], values["targeted"])
-
-
-def power_of(values: np.ndarray) -> np.ndarray:
-    """Values with the same mean as `raw_power`, and less spread if there is a twin."""
-    return _steadier(raw_power(values), values["power_luck"])
-
-
-def _steadier(outcomes: np.ndarray, luck: np.ndarray) -> np.ndarray:
-    if not luck.any() or np.isnan(outcomes).all():
-        return outcomes
-    return min(outcomes, outcomes - luck, key=np.nanvar)
-
-
-@dataclass(frozen=True)
-class Target:
-    """A power or a number of true discoveries: on average, or with an assurance in the one experiment."""
-
-    power: float | None
-    discoveries: float | None
-    assurance: float | None
-
-    @property
-    def goal(self) -> float:
-        """What one experiment is to reach."""
-        return self.power or self.discoveries or math.nan
-
-    @property
-    def threshold(self) -> float:
-        """What `measure` is to reach."""
-        return self.assurance or self.goal
-
-    def outcomes(self, values: np.ndarray) -> np.ndarray:
-        outcomes = raw_power(values) if self.power else values["found"].astype(float)
-        return (
-            outcomes
-            if self.assurance
-            else _steadier(outcomes, values["power_luck" if self.power else "luck"])
-        )
-
-    def measure(self, values: np.ndarray) -> tuple[float, float]:
-        """The estimate and its standard error."""
-        outcomes = self.outcomes(values)
-        outcomes = outcomes[~np.isnan(outcomes)]
-        if len(outcomes) < 2:
-            return 0.0, 0.0
-        if self.assurance:  # the error is taken at the threshold, so that a run of successes still has one
-            return float(np.mean(outcomes >= self.goal - 1e-9)), math.sqrt(
-                self.assurance * (1 - self.assurance) / len(outcomes)
-            )
-        mean, se, _ = mean_and_se(outcomes)
-        return float(mean), float(se)
-
-    def describe(self, min_fold_change: float | None = None) -> str:
-        goal = f"power {self.goal:g}" if self.power else f"{self.goal:,g} true discoveries"
-        among = f" among genes changed at least {min_fold_change:g}-fold" if min_fold_change else ""
-        if self.assurance:
-            return f"{goal}{among} with probability {self.assurance:g}"
-        return f"mean {goal}{among}" if self.power else f"{goal}{among} on average"

@@ -12,7 +12,8 @@ from scipy import special
 
 from simstudy.model.arrangement import Arrangement, Batches, lay_out
 from simstudy.model.counts.settings import Counts
-from simstudy.planning.beliefs.proposal import Proposal, Target
+from simstudy.planning.beliefs.proposal import Proposal
+from simstudy.planning.question.target import Target
 from simstudy.procedures.least_squares import fit_genes
 
 _POINTS = 64

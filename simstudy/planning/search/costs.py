@@ -9,7 +9,8 @@ import pandas as pd
 
 from simstudy.errors import InputError
 from simstudy.model.expression import MAX_GROUP
-from simstudy.planning.beliefs.proposal import Proposal, Target
+from simstudy.planning.beliefs.proposal import Proposal
+from simstudy.planning.question.target import Target
 from simstudy.planning.search.evaluation import Evaluation
 from simstudy.planning.search.search import QUICK
 from simstudy.scenario.question import Question

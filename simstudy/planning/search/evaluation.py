@@ -3,7 +3,7 @@
 import bisect
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,9 +13,13 @@ from scipy import special
 
 from simstudy.model.arrangement import TWO_GROUPS
 from simstudy.model.distributions import FoldChangeEffect
-from simstudy.planning.beliefs.proposal import EXPRESSION_LEVELS, Proposal, Target, power_of, raw_power, times
+from simstudy.planning.beliefs.futures import CHUNKS, Doubt, Futures
+from simstudy.planning.beliefs.proposal import EXPRESSION_LEVELS, Proposal, raw_power, times
+from simstudy.planning.question.target import Target
 from simstudy.planning.search.approximation import Approximation, share_filtered
-from simstudy.planning.search.search import QUICK, THOROUGH, Effort, Found, Search, Simulator
+from simstudy.planning.search.measure import EVENLY_SPACED, Measure, outcomes, power_of
+from simstudy.planning.search.search import QUICK, THOROUGH, Effort, Found, Search
+from simstudy.planning.search.simulator import Simulator
 from simstudy.procedures.evidence import LEVEL_GUARD
 from simstudy.procedures.smallest_p import smallest_adjusted
 from simstudy.studies.metrics import mean_and_se, ratio, replicate_metrics
@@ -27,13 +31,25 @@ _REPORTED_SE, _MOST_REPORTING_CHUNKS = 0.005, 48
 _FEWEST_FOR_QUANTILES = 10  # replicates
 _SURELY_FILTERED = 0.8  # of the genes that the approximation takes to be, whatever their effects
 LARGEST_FOLD_CHANGE = 1000
+# Experiments times genes at one n, and the fewest and most experiments. They set a plan's time, and keep the
+# Monte Carlo error small beside the pilot's.
+_WORK, _EXPERIMENTS = 1_400_000, (72, 120)
+_COSTLY_WORK, _COSTLY_EXPERIMENTS = 150_000, (36, 120)
+_BEYOND_ASSURANCE, _MOST_ASSURED = 5, 600  # experiments that should fall short, and the most in all
+_SIZES_TRIED = 5  # after which a search settles for a size within Monte Carlo error
 
 
 @dataclass
 class Evaluation:
-    design: Proposal
+    """Without a doubt, replicates are added as needed. With one, all numbers come from one set of them."""
+
+    design: (
+        Proposal  # the typical one. It says where to search, and how other assumptions would change things
+    )
     simulator: Simulator
     max_n: int | None
+    doubt: Doubt | None = None
+    assurance: float | None = None
 
     @cached_property
     def largest(self) -> int:
@@ -47,21 +63,41 @@ class Evaluation:
     @property
     def median(self) -> bool:
         """Whether a forecast's centre is the median experiment, and not the mean."""
-        return False
+        return bool(self.doubt and self.doubt.median)
 
     def quantiles(self, values: np.ndarray, shares: tuple[float, ...]) -> list[float]:
         values = values[~np.isnan(values)]
-        if 1 < len(values) < _FEWEST_FOR_QUANTILES:  # their own quantiles would lie too close together
+        if (
+            not self.doubt and 1 < len(values) < _FEWEST_FOR_QUANTILES
+        ):  # their own would lie too close together
             return (values.mean() + values.std(ddof=1) * special.ndtri(shares)).clip(0).tolist()
-        return np.quantile(values, shares).tolist() if len(values) else [math.nan] * len(shares)
+        return np.quantile(
+            values if len(values) else math.nan, shares, method=EVENLY_SPACED if self.doubt else "linear"
+        ).tolist()
+
+    @cached_property
+    def _typical(self) -> "Evaluation":
+        return Evaluation(self.design, self.simulator, self.max_n)
+
+    @cached_property
+    def experiments(self) -> int:
+        work, limits = (_COSTLY_WORK, _COSTLY_EXPERIMENTS) if self.design.is_costly else (_WORK, _EXPERIMENTS)
+        assured = _BEYOND_ASSURANCE / min(self.assurance, 1 - self.assurance) if self.assurance else 0
+        wanted = max(np.clip(work / self.design.genes, *limits), min(assured, _MOST_ASSURED))
+        return CHUNKS * math.ceil(wanted / CHUNKS - 1e-9)
 
     def simulated(self, design: Proposal) -> Proposal:
         """What is run to judge a design."""
-        return design
+        return Futures.around(design, self.doubt, self.experiments // CHUNKS) if self.doubt else design
+
+    def _measure(self, target: Target) -> Measure:
+        if self.doubt and (target.assurance or self.median):
+            return Measure(replace(target, assurance=None), 1 - (target.assurance or 0.5))
+        return Measure(target)
 
     def attained(self, target: Target, values: np.ndarray) -> float:
         """What is to reach the target's threshold."""
-        return target.measure(values)[0]
+        return (Measure(target) if target.assurance else self._measure(target))(values)[0]
 
     def search(
         self,
@@ -70,10 +106,21 @@ class Evaluation:
         target: Target,
         effort: Effort,
     ) -> Search:
-        return Search(design_at, lambda value: approximate(value, target), target, self.simulator, effort)
+        measure = self._measure(target)
+        if self.doubt:
+            effort = Effort(CHUNKS // 3, CHUNKS, _SIZES_TRIED * CHUNKS, 1, _SIZES_TRIED * CHUNKS)
+        return Search(
+            lambda value: self.simulated(design_at(value)),
+            lambda value: approximate(value, measure.target),
+            measure,
+            self.simulator,
+            effort,
+        )
 
     def obstacle(self, design: Proposal, target: Target) -> str | None:
         """Why no sample size can reach the target, where that is plain without simulating."""
+        if self.median:  # the approximation is too coarse for the few largest of a pilot's effects
+            design = design.changed(smallest_effect=0.0, smallest_size=0.0)
         targeted = Approximation([design]).targeted[0]
         if design.differential == 0:
             return "no gene is differential, so there is nothing to find."
@@ -103,9 +150,13 @@ class Evaluation:
     ) -> Found:
         if self.obstacle(design, target):
             return Found(None)
+        if (
+            self.doubt and target.assurance
+        ):  # start where it holds for a pilot that has misjudged things accordingly
+            correction = math.exp(special.ndtri(target.assurance) * self.doubt.log_sd_of_n)
         approximation = Approximation([design])
         search = self.search(design.sized, lambda n, aim: approximation.measure(n, aim)[0], target, effort)
-        start = approximation.needed(search.target, self.largest)[0]
+        start = approximation.needed(search.measure.target, self.largest)[0]
         return search.run(round(start * correction), self.smallest, self.largest)
 
     def shortfall(self, target: Target) -> str:
@@ -146,6 +197,8 @@ class Evaluation:
 
     def reported(self, design: Proposal) -> np.ndarray:
         """The replicates behind a number that the plan states."""
+        if self.doubt:
+            return self.simulator.values(self.simulated(design), CHUNKS)
         values = self.simulator.values(design, REPORTING_CHUNKS)
         while design.filters_genes and len(values) < _MOST_REPORTING_CHUNKS * design.chunk_size():
             if not mean_and_se(power_of(values))[1] > _REPORTED_SE:
@@ -172,12 +225,23 @@ class Evaluation:
         null = design.genes - design.differential - values["untested"]
         metrics = replicate_metrics(values["false"], values["true"], null, design.differential)
         rows = [
-            (metric, *(number.item() for number in mean_and_se(outcomes)))
-            for metric, outcomes in metrics.items()
+            (metric, *(number.item() for number in mean_and_se(each))) for metric, each in metrics.items()
         ]
-        return pd.DataFrame(rows, columns=["metric", "estimate", "se", "replicates"]).assign(
-            level=design.level
+        table = (
+            pd.DataFrame(rows, columns=["metric", "estimate", "se", "replicates"])
+            .assign(level=design.level)
+            .set_index("metric")
         )
+        if self.median:  # they would follow from the count of null genes, which a pilot cannot make
+            row = self.forecast(n)
+            table[["estimate", "se", "replicates"]] = math.nan, math.nan, 0
+            for metric in ("power", "discoveries"):
+                table.loc[metric, ["estimate", "se", "replicates"]] = (
+                    row[metric],
+                    row[f"{metric}_se"],
+                    self.experiments,
+                )
+        return table.reset_index()
 
     def forecast(self, n: int) -> dict[str, Any]:
         """The intervals hold 80% of experiments."""
@@ -185,12 +249,12 @@ class Evaluation:
 
     def _row(self, n: int, values: np.ndarray) -> dict[str, Any]:
         row: dict[str, Any] = {"n_per_group": n, "n_total": self.design.total(n)}
-        outcomes = {
+        results = {
             "power": raw_power(values),
             "discoveries": values["true"] + values["false"],
             "true_discoveries": values["true"],
         }
-        for name, outcome in outcomes.items():
+        for name, outcome in results.items():
             low, middle, high = self.quantiles(outcome.astype(float), (INTERVAL[0], 0.5, INTERVAL[1]))
             mean, se, _ = mean_and_se(power_of(values) if name == "power" else outcome.astype(float))
             # A median's standard error is about a quarter more than a mean's.
@@ -203,6 +267,8 @@ class Evaluation:
         return row
 
     def curve_chunks(self) -> int:
+        if self.doubt:
+            return CHUNKS // 3 if self.design.is_costly else CHUNKS
         return 1 + (self.design.chunk_size() < (4 if self.design.is_costly else 20))
 
     def curve(self, sizes: list[int]) -> pd.DataFrame:
@@ -217,7 +283,53 @@ class Evaluation:
         points = sorted({*around, *sizes})
         designs = [self.simulated(self.design.sized(n)) for n in points]
         simulated = self.simulator.each(designs, self.curve_chunks())
-        return pd.DataFrame([self._row(n, values) for n, values in zip(points, simulated, strict=True)])
+        curve = pd.DataFrame([self._row(n, values) for n, values in zip(points, simulated, strict=True)])
+        return (
+            curve.assign(pilot_low=curve["power_low"], pilot_high=curve["power_high"])
+            if self.doubt
+            else curve
+        )
+
+    def interval(self, n: int, target: Target, curve: pd.DataFrame) -> tuple[int, int | None]:
+        """The sizes at which the most and the least favourable tenth of the experiments reach the goal."""
+        sizes = curve["n_per_group"].tolist()
+
+        def band(size: int) -> np.ndarray:
+            values = self.simulator.values(self.simulated(self.design.sized(size)), self.curve_chunks())
+            return np.nan_to_num(self.quantiles(outcomes(target, values), INTERVAL))
+
+        # Beyond the curve, for as long as that is cheap.
+        farthest = min(self.largest, 4 * n) if self.design.is_costly else self.largest
+        while band(sizes[-1])[0] < target.goal and sizes[-1] < farthest:
+            sizes.append(min(2 * sizes[-1], farthest))
+        while band(sizes[0])[1] >= target.goal and sizes[0] > self.smallest:
+            sizes.insert(0, max(sizes[0] // 2, self.smallest))
+        low, high = np.maximum.accumulate([band(size) for size in sizes]).T
+
+        def crossing(outcomes: np.ndarray) -> int:
+            around = slice(max((first := int(np.argmax(outcomes >= target.goal))) - 1, 0), first + 1)
+            return math.ceil(np.exp(np.interp(target.goal, outcomes[around], np.log(sizes[around]))) - 1e-6)
+
+        return min(crossing(high), n), max(crossing(low), n) if low[-1] >= target.goal else None
+
+    def _typical_n(self, target: Target) -> tuple[int | None, Target]:
+        on_average = Target(target.power, target.discoveries, None)
+        return self._typical.needed(self.design, on_average, QUICK).best, on_average
+
+    def _anchored_sensitivity(self, n: int, target: Target | None, reached: bool) -> pd.DataFrame:
+        """The plan's own figures, changed as those of the typical model change."""
+        typical_n, target = self._typical_n(target) if target and reached else (None, None)
+        table, row = self._typical.sensitivity(n, None, reached=False), self.forecast(n)
+        power = special.ndtri(table["power"].clip(1e-4, 1 - 1e-4))
+        table["power"] = special.ndtr(power - power[0] + special.ndtri(row["power"]))
+        table["power_se"] = np.hypot(table["power_se"], row["power_se"])
+        table["true_discoveries"] *= row["true_discoveries"] / (table["true_discoveries"][0] or 1)
+        for column in ("power", "power_se", "true_discoveries"):
+            table.loc[0, column] = row[column]
+        if target and typical_n:
+            needed = self._typical.needed_by_variants(typical_n, target)
+            table["n_needed"] = pd.array([size and round(size * n / typical_n) for size in needed], "Int64")
+        return table
 
     def _variants(self) -> dict[str, Proposal]:
         design, effect = self.design, self.design.effect
@@ -241,6 +353,8 @@ class Evaluation:
         return [n, *(self.needed(variant, target, QUICK, correction).best for variant in variants)]
 
     def sensitivity(self, n: int, target: Target | None, *, reached: bool) -> pd.DataFrame:
+        if self.doubt:
+            return self._anchored_sensitivity(n, target, reached)
         table = pd.DataFrame(
             {"assumption": change} | self._row(n, self.simulator.values(variant.sized(n), 2))
             for change, variant in self._variants().items()
@@ -251,6 +365,10 @@ class Evaluation:
 
     def unpaired(self, n: int, target: Target) -> int | None:
         """The samples per group that the same question would need without the pairs."""
+        if self.doubt:
+            typical_n, target = self._typical_n(target)
+            unpaired = typical_n and self._typical.unpaired(typical_n, target)
+            return round(unpaired * n / typical_n) if unpaired and typical_n else None
         independent = Evaluation(self.design.changed(design=TWO_GROUPS), self.simulator, self.max_n)
         effort = QUICK if self.design.is_costly else THOROUGH
         return independent.needed(independent.design, target, effort, self.correction(n, target)).best
@@ -277,6 +395,6 @@ class Evaluation:
             range(1, 100 * LARGEST_FOLD_CHANGE),
             self.search(design_at, approximate, target, THOROUGH),
         )
-        start = 1 + bisect.bisect_left(steps, search.target.threshold, key=search.approximate)
+        start = 1 + bisect.bisect_left(steps, search.threshold, key=search.approximate)
         best = search.run(start, steps[0], steps[-1]).best
         return None if best is None else round(1 + best / 100, 2)

@@ -1,53 +1,16 @@
 """Finding the least value that reaches a target, spending replicates only where the answer is in doubt."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
-import numpy as np
-
-from simstudy.execution.tasks import Executor, Task
-from simstudy.model.streams import Streams, digest
-from simstudy.planning.beliefs.proposal import Proposal, Target
+from simstudy.planning.beliefs.proposal import Proposal
+from simstudy.planning.search.measure import Measure
+from simstudy.planning.search.simulator import Simulator
 
 _SURE = 3.0  # standard errors from the threshold at which a comparison is settled
 _TOLD_APART = 2.0
 _FEWEST_REPLICATES = 20
-
-
-@dataclass
-class Simulator:
-    """Keeps every design's replicates, so that asking again for more only adds to them."""
-
-    seed: int
-    executor: Executor
-    chunks_run: int = 0
-    _chunks: dict[str, list[np.ndarray]] = field(default_factory=dict)
-
-    def values(self, design: Proposal, chunks: int = 1) -> np.ndarray:
-        """At least so many chunks' replicates. More than a glance takes the design's patience too."""
-        return self.each([design], round(chunks * design.patience) if chunks > 3 else chunks)[0]
-
-    def each(self, designs: Sequence[Proposal], chunks: int = 1) -> list[np.ndarray]:
-        keys = [
-            digest(["plan", design.data_identity(), design.chunk_size(), design.label]) for design in designs
-        ]
-        tasks = [
-            Task(
-                design,
-                Streams(self.seed, key, chunk),
-                design.chunk_size(),
-                design.procedures,
-                f"n {design.n_control}",
-            )
-            for key, design in dict(zip(keys, designs, strict=True)).items()
-            for chunk in range(len(self._chunks.setdefault(key, [])), chunks)
-        ]
-        if tasks:
-            for position, values in sorted(self.executor(tasks), key=lambda finished: finished[0]):
-                self._chunks[tasks[position].streams.content] += values.values()
-            self.chunks_run += len(tasks)
-        return [np.concatenate(self._chunks[key]) for key in keys]
 
 
 @dataclass(frozen=True)
@@ -79,10 +42,14 @@ class Search:
 
     design_at: Callable[[int], Proposal]
     approximate: Callable[[int], float]
-    target: Target
+    measure: Measure
     simulator: Simulator
     effort: Effort
     seen: dict[int, tuple[float, float]] = field(default_factory=dict)
+
+    @property
+    def threshold(self) -> float:
+        return self.measure.target.threshold
 
     def _settle(self, value: int) -> tuple[float, float]:
         design = self.design_at(value)
@@ -90,9 +57,9 @@ class Search:
         fewest = self.effort.fewest_costly if design.is_costly else _FEWEST_REPLICATES
         chunks = max(self.effort.least, min(self.effort.most, -(-fewest // design.chunk_size())))
         while True:
-            estimate, se = self.seen[value] = self.target.measure(self.simulator.values(design, chunks))
-            if abs(estimate - self.target.threshold) >= _SURE * se or chunks >= self.effort.most:
-                return estimate - self.target.threshold, se
+            estimate, se = self.seen[value] = self.measure(self.simulator.values(design, chunks))
+            if abs(estimate - self.threshold) >= _SURE * se or chunks >= self.effort.most:
+                return estimate - self.threshold, se
             chunks = min(2 * chunks, self.effort.most)
 
     def _slope(self, value: int) -> float:
@@ -109,8 +76,7 @@ class Search:
             tired = self.simulator.chunks_run - spent_before >= total
             # Once tired, stop at a value that passes and is itself too near the threshold to improve on.
             at_threshold = (
-                passing <= largest
-                and self.seen[passing][0] - self.target.threshold < _SURE * self.seen[passing][1]
+                passing <= largest and self.seen[passing][0] - self.threshold < _SURE * self.seen[passing][1]
             )
             if passing - failing == 1 or (tired and at_threshold):
                 break
@@ -134,10 +100,10 @@ class Search:
     def _with_doubt(self, best: int, smallest: int) -> Found:
         def doubtful(value: int) -> bool:
             estimate, se = self.seen[value]
-            return abs(estimate - self.target.threshold) < _TOLD_APART * se
+            return abs(estimate - self.threshold) < _TOLD_APART * se
 
         estimate, se = self.seen[best]
-        margin, slope, widest = estimate - self.target.threshold, self._slope(best), max(1, best // 4)
+        margin, slope, widest = estimate - self.threshold, self._slope(best), max(1, best // 4)
         low = high = best
         if best > smallest and (best - 1 not in self.seen or doubtful(best - 1)):
             low = best - min(max(1, math.floor((margin + _TOLD_APART * se) / slope)), widest)

@@ -11,7 +11,7 @@ import yaml
 from simstudy.analysis.data_set import DataSet
 from simstudy.files import unlisted
 from simstudy.files.outputs import Outputs
-from simstudy.planning.beliefs.assumptions import Assumptions
+from simstudy.planning.beliefs.belief import Belief
 from simstudy.planning.telling.answer import Plan
 from simstudy.planning.telling.report import plan_report
 from simstudy.presentation.spreadsheet import csv_text
@@ -36,7 +36,7 @@ def _with_whole_paths(value: Any, folder: Path) -> Any:
     }
 
 
-def scenario_text(plan: Plan, assumptions: Assumptions, seed: int, plugins: Sequence[str | Path]) -> str:
+def scenario_text(plan: Plan, assumptions: Belief, seed: int, plugins: Sequence[str | Path]) -> str:
     design, header = assumptions.written, assumptions.scenario.header
     sizes = plan.forecast["n_per_group"].tolist() if len(plan.forecast) else [min(10, design.largest_n())]
     changed, always = design.identity(), ("effect", "levels", *["variance"] * (not design.filters_genes))
@@ -67,14 +67,14 @@ def scenario_text(plan: Plan, assumptions: Assumptions, seed: int, plugins: Sequ
     )
 
 
-def _folders(assumptions: Assumptions, out: Path) -> tuple[Path, Path]:
+def _folders(assumptions: Belief, out: Path) -> tuple[Path, Path]:
     name = assumptions.scenario.folder_name
     name = name if name == "plan" else f"{name}_plan"  # apart from what `run` writes for the same scenario
     return out / "results" / name, out / "figures" / name
 
 
 def claim_plan(
-    assumptions: Assumptions,
+    assumptions: Belief,
     has_pilot: bool,
     out: Path,
     inputs: Sequence[object],
@@ -105,7 +105,7 @@ def claim_plan(
 
 def write_plan(
     plan: Plan,
-    assumptions: Assumptions,
+    assumptions: Belief,
     pilot: Experiment | None,
     outputs: Outputs,
     out: Path,
@@ -129,7 +129,7 @@ def write_plan(
 
 
 def _draw(
-    plan: Plan, assumptions: Assumptions, pilot: Experiment | None, formats: Sequence[str]
+    plan: Plan, assumptions: Belief, pilot: Experiment | None, formats: Sequence[str]
 ) -> dict[str, bytes]:
     from simstudy.analysis.diagnostics import diagnose  # matplotlib is slow to import
     from simstudy.analysis.figures import diagnostics_figure

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import PchipInterpolator
 
-from simstudy.planning.beliefs.assumptions import Assumptions
+from simstudy.planning.beliefs.belief import Belief
 from simstudy.planning.telling.answer import Plan
 from simstudy.planning.telling.wording import count_range, reads
 from simstudy.presentation.page import Picture, Section, View, page, rounded
@@ -104,7 +104,7 @@ def _count_tables(plan: Plan) -> list[Table]:
     return tables
 
 
-def _simulated(plan: Plan, assumptions: Assumptions) -> pd.DataFrame:
+def _simulated(plan: Plan, assumptions: Belief) -> pd.DataFrame:
     """The curve by n. Where the answer has the same model with more replicates, its numbers are taken."""
     curve = plan.curve.set_index("n_per_group").astype(float)
     if len(plan.forecast) and not assumptions.question.detectable:
@@ -114,7 +114,7 @@ def _simulated(plan: Plan, assumptions: Assumptions) -> pd.DataFrame:
     return curve.drop(columns=["n_total", *curve.filter(regex="_se$|^pilot_").columns])
 
 
-def slider_sizes(plan: Plan, assumptions: Assumptions) -> pd.DataFrame:
+def slider_sizes(plan: Plan, assumptions: Belief) -> pd.DataFrame:
     """The simulated sizes and whole numbers between them, on a monotone cubic in log n."""
     curve = _simulated(plan, assumptions)
     low, high = curve.index[0], curve.index[-1]
@@ -132,7 +132,7 @@ def slider_sizes(plan: Plan, assumptions: Assumptions) -> pd.DataFrame:
     return sizes.rename_axis("n_per_group").reset_index()
 
 
-def _slider(plan: Plan, assumptions: Assumptions) -> dict[str, Any]:
+def _slider(plan: Plan, assumptions: Belief) -> dict[str, Any]:
     """What report.js draws."""
     sizes, question = slider_sizes(plan, assumptions), assumptions.question
     asked = plan.forecast["n_per_group"].tolist() if len(plan.forecast) else [sizes["n_per_group"].median()]
@@ -161,7 +161,7 @@ def _slider(plan: Plan, assumptions: Assumptions) -> dict[str, Any]:
     }
 
 
-def plan_report(plan: Plan, assumptions: Assumptions, images: dict[str, bytes]) -> str:
+def plan_report(plan: Plan, assumptions: Belief, images: dict[str, bytes]) -> str:
     """`images` holds the figures that were drawn, by file name. The report is whole without any."""
 
     def pictures(*stems: str) -> list[Picture]:

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simstudy.planning.beliefs.assumptions import Assumptions
-from simstudy.planning.beliefs.proposal import Proposal, Target
+from simstudy.planning.beliefs.belief import Belief
+from simstudy.planning.beliefs.proposal import Proposal
+from simstudy.planning.question.target import Target
 from simstudy.planning.search.evaluation import LARGEST_FOLD_CHANGE
 from simstudy.planning.telling.answer import Plan
 from simstudy.presentation.tables import with_se
@@ -108,7 +109,7 @@ def assumption_lines(design: Proposal) -> list[str]:
     return [*lines, *[f"Filter: {_FILTER}."] * design.draws_counts, f"Analysis: {_analysis(design)}."]
 
 
-def _counted_genes(assumptions: Assumptions) -> list[str]:
+def _counted_genes(assumptions: Belief) -> list[str]:
     if not (size := assumptions.design.smallest_size):
         return []
     return [
@@ -137,7 +138,7 @@ def reads(depth: float) -> str:
     return f"{depth / 1e6:,.3g} million reads" if 1e6 <= depth < 1e9 else f"{depth:,.0f} reads"
 
 
-def _depth_verdict(plan: Plan, assumptions: Assumptions) -> list[str]:
+def _depth_verdict(plan: Plan, assumptions: Belief) -> list[str]:
     if plan.depths is None or pd.isna((best := plan.depths[plan.depths["chosen"]].iloc[0])["power"]):
         return []
     question, size = assumptions.question, _size(int(best["n_per_group"]), assumptions.design)
@@ -195,7 +196,7 @@ def _pilot_interval(plan: Plan) -> str:
     )
 
 
-def conclusions(plan: Plan, assumptions: Assumptions) -> list[str]:
+def conclusions(plan: Plan, assumptions: Belief) -> list[str]:
     design, question, lines = assumptions.design, assumptions.question, []
     if plan.unreachable == NO_SIGNAL:
         lines.append(f"No sample size can be given for {plan.target}: {NO_SIGNAL}")
@@ -255,7 +256,7 @@ def conclusions(plan: Plan, assumptions: Assumptions) -> list[str]:
     return lines + [line for line in _counted_genes(assumptions) if line not in lines]
 
 
-def methods_paragraph(plan: Plan, assumptions: Assumptions, n: int | None, seed: int) -> str:
+def methods_paragraph(plan: Plan, assumptions: Belief, n: int | None, seed: int) -> str:
     design, facts = assumptions.design, model_facts(assumptions.written)
     sentences = [f"The sample size was assessed by simulation with simstudy {__version__} (seed {seed})."]
     if plan.pilot:

@@ -2,17 +2,14 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from simstudy.errors import InputError, input_error
-from simstudy.model.distributions import QuantileEffect
 from simstudy.model.expression import ExpressionModel
-from simstudy.planning.beliefs.futures import Doubt
-from simstudy.planning.beliefs.pilot.effects.doubt import NEGLIGIBLE_SIZE, with_some
+from simstudy.planning.beliefs.belief import Belief
+from simstudy.planning.beliefs.pilot.effects.doubt import NEGLIGIBLE_SIZE
 from simstudy.planning.beliefs.pilot.fit import Pilot
 from simstudy.planning.beliefs.pilot.noise.doubt import NoiseDoubt
 from simstudy.planning.beliefs.proposal import Proposal
@@ -36,39 +33,9 @@ _MODEL_KEYS = set(ExpressionModel.model_fields) - {"n_control", "n_treatment"}
 _SIZE_KEYS = ("n_per_group", "n_control", "n_treatment")
 
 
-@dataclass(frozen=True)
-class Assumptions:
-    """With a pilot, `design` is the typical one of those that `uncertainty` allows."""
-
-    question: Question
-    scenario: Scenario
-    design: Proposal
-    folder: Path  # against which the scenario's paths are read
-    uncertainty: Doubt | None = None
-    like_pilot: bool = False  # whether a subsample of the pilot is an experiment of the planned kind
-
-    @property
-    def effects_from_pilot(self) -> bool:
-        return self.uncertainty is not None and self.uncertainty.median
-
-    @property
-    def written(self) -> Proposal:
-        """The design with its negligible effects null, so that its scenario gives the plan's power."""
-        design, effect = self.design, self.design.effect
-        if not (least := design.smallest_size):
-            return design
-        assert isinstance(effect, QuantileEffect)
-        sizes = np.array([least, *(size for size in effect.quantiles if size > least)])
-        above = (1 - np.interp(sizes, effect.quantiles, effect.knots)) * design.percent_differential / 100
-        return with_some(design, sizes, above).changed(smallest_size=0.0)
-
-    def at_depth(self, depth: float) -> "Assumptions":
-        return replace(self, design=self.design.at_depth(depth))
-
-
 def gather(
     source: ScenarioSource | None, asked: Mapping[str, Any], stated: dict[str, Any], pilot: Pilot | None
-) -> Assumptions:
+) -> Belief:
     """Options override the file, which overrides the pilot, which overrides the dissertation's model."""
     text = (
         ScenarioText(from_python({"name": "plan"}), "plan", Path())
@@ -109,12 +76,12 @@ def gather(
     if design.is_costly and question.assurance:  # a chance needs more replicates than a mean does
         design = design.changed(batch=max(10, design.chunk_size()))
 
-    assumptions = Assumptions(question, scenario, design, text.folder)
+    assumptions = Belief(question, scenario, design, text.folder)
     if pilot is None:
         return assumptions
     has_variances = "variance" in given or "bcv" in stated.get("counts", ())
     if "effect" in given or question.detectable:
-        return replace(assumptions, uncertainty=NoiseDoubt(None if has_variances else pilot.noise.level))
+        return replace(assumptions, doubt=NoiseDoubt(None if has_variances else pilot.noise.level))
     if pilot.effects is None:
         raise InputError(
             "the pilot has controls only, so it gives the variances but says nothing about the effects. "
@@ -127,14 +94,14 @@ def gather(
             "To state the share, "
             "state the effects too, with --fold-change, --effect or --effect-size."
         )
-    uncertainty = pilot.effects.doubt
-    design = uncertainty.typical(design)
+    doubt = pilot.effects.doubt
+    design = doubt.typical(design)
     if not (question.min_fold_change or question.discoveries):
         design = design.changed(smallest_size=NEGLIGIBLE_SIZE)
     like_pilot = "batches" not in fitted and all(
         given[key] in (None, {}, from_python(fitted.get(key, {}))) for key in given.keys() & _MODEL_KEYS
     )
-    return replace(assumptions, design=design, uncertainty=uncertainty, like_pilot=like_pilot)
+    return replace(assumptions, design=design, doubt=doubt, like_pilot=like_pilot)
 
 
 def _usual_procedure(has_counts: bool) -> str:
