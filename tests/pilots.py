@@ -4,8 +4,8 @@ import pandas as pd
 
 import simstudy
 from simstudy.planning import planner
-from simstudy.planning.beliefs.gathering import gather
 from simstudy.planning.beliefs.pilot.fit import fit_pilot
+from simstudy.planning.request import Request
 from simstudy.readers import load_experiment
 
 MODEL = {"genes": 1500, "percent_differential": 10, "procedures": "TT-BH", "levels": 0.05}
@@ -31,5 +31,5 @@ def fit(matrix):
     return fit_pilot(load_experiment(matrix, None, groups=GROUPS))
 
 
-def typical(fitted):
-    return gather(None, {"at": 20}, {}, fitted).design
+def typical(fitted, scenario=None, **options):
+    return Request.of(scenario, None, None, None, options).believe(fitted).typical

@@ -1,5 +1,6 @@
 """A reply from the worker as HTML. Text given to htmltools is escaped."""
 
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -30,14 +31,14 @@ def prompt(field: Field) -> Tag:
     return tags.div(f"{verb} “{field.label}” to go on.", class_="note prompt", data_awaits=field.name)
 
 
-def _size(plan: Answer) -> str:
-    n, treated = plan["n_per_group"], plan["n_treatment"]
-    return f"{n:,} {plan['n_unit']}" if n == treated else f"{n:,} control and {treated:,} treated samples"
+def _size(plan: Answer) -> re.Match[str] | None:
+    """Where the first sentence gives the size that was sought."""
+    return re.search(r"(?<= needs )[^(]+(?= \()", plan["conclusions"][0]) if plan["n_per_group"] else None
 
 
 def finished(plan: Answer) -> Tag:
     """Seen only on a narrow screen, where the answer is below the form."""
-    text = f"{_size(plan)}. " if plan["n_per_group"] else ""
+    text = f"{size[0]}. " if (size := _size(plan)) else ""
     return tags.a(f"{text}See the answer", href="#answer", class_="note finished")
 
 
@@ -81,16 +82,11 @@ def answer(plan: Answer, command: str, form: Form) -> TagChild:
     def section(title: str, *content: TagChild) -> Tag | None:
         return tags.section(tags.h2(title), *content) if any(content) else None
 
-    conclusions = [form.in_its_words(line) for line in plan["conclusions"]]
-    if plan["n_per_group"]:
-        headline = tags.p(
-            tags.strong(_size(plan), id="n"),
-            tags.span(f"{plan['n_total']:,} samples in all"),
-            class_="headline",
-        )
-    else:
-        conclusions.sort(key=lambda line: line.startswith("The answers are for"))  # a remark on depths
-        headline = tags.p(conclusions.pop(0), class_="headline in-words")
+    first, *conclusions = [form.in_its_words(line) for line in plan["conclusions"]]
+    headline = tags.p(first, class_="headline")
+    if size := _size(plan):
+        before, after = first[: size.start()], first[size.end() :]
+        headline = tags.p(before, tags.strong(size[0], id="n"), after, class_="headline")
     warnings = [form.as_sentence(line) for line in plan["warnings"]]
     place = " in the folder that holds your files" * bool(plan["read"])
     return [
@@ -105,14 +101,20 @@ def answer(plan: Answer, command: str, form: Form) -> TagChild:
             class_="downloads",
         ),
         section("What was read", _list(map(form.in_its_words, plan["read"])) if plan["read"] else None),
-        section("If the assumptions are too hopeful", take("sensitivity")),
-        section("More reads, or more samples?", figure("depths", "The depths compared"), take("depth")),
+        section("If the assumptions are too hopeful", _list(plan["limits"]), take("sensitivity")),
+        section(
+            "More reads, or more samples?", figure("depths", "The depths compared"), take("depth against")
+        ),
         section(
             "Weakly expressed genes are harder to find",
             figure("by_expression", "Power by a gene's mean count"),
             take("mean count"),
         ),
-        section("For a proposal", _to_copy(tags.p(plan["methods"], id="methods"), "Copy the paragraph")),
+        section(
+            "For a proposal",
+            _to_copy(tags.p(plan["methods"], id="methods"), "Copy the paragraph"),
+            tags.p(" ".join(plan["references"]), class_="caption"),
+        ),
         section("What was assumed", _list(plan["assumptions"])),
         section(
             "The same answer from the command line",

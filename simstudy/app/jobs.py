@@ -10,7 +10,7 @@ from typing import Any
 from simstudy.errors import InputError, SimstudyWarning
 from simstudy.execution.runner import Progress
 from simstudy.planning.planner import plan
-from simstudy.planning.telling.report import plan_tables
+from simstudy.planning.telling.tables import all_tables
 from simstudy.readers.contents.formats.cls import read_classes
 from simstudy.readers.experiments.sheet import Sheet, SheetOptions
 from simstudy.readers.reading import Reading
@@ -21,7 +21,7 @@ from simstudy.readers.tables.rows_to_table import tabulate
 _MOST_CHOICES = 500
 _PLAIN_FIELDS = (
     *("n_per_group", "n_treatment", "n_total", "n_unit"),
-    *("conclusions", "assumptions", "read", "methods"),
+    *("conclusions", "assumptions", "limits", "read", "methods", "references"),
 )
 
 
@@ -34,7 +34,7 @@ def answer(progress: Progress, **options: Any) -> dict[str, Any]:
         "warnings": list(
             dict.fromkeys(str(item.message) for item in caught if item.category is SimstudyWarning)
         ),
-        "tables": [asdict(table) for table in plan_tables(found)],
+        "tables": [asdict(table) for table in all_tables(found)],
         "files": {name: base64.b64encode(content).decode() for name, content in files.items()},
     }
 

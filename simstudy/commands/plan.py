@@ -113,9 +113,12 @@ def plan(
     paired: Annotated[Text, _design("RHO", "Pairs, with this correlation within a pair.")] = None,
     group_count: Annotated[Text, _design("K", "This many groups, of which one differs.")] = None,
     batches: Annotated[Text, _design("K", "This many balanced batches, which are adjusted for.")] = None,
-    batch_share: Annotated[Text, _design("S", "The batches' share of the variance. Default: 0.3.")] = None,
+    batch_share: Annotated[
+        Text, _design("S", "They add variance, to this share of the total. Default: 0.3.")
+    ] = None,
     allocation: Annotated[Text, _design("R", "Treatment samples for each control sample.")] = None,
     pair: data.Pair = None,
+    unit: data.Unit = None,
     adjust_for: data.AdjustFor = None,
     all_groups: data.AllGroups = False,
     interaction: data.Interaction = None,
@@ -176,16 +179,16 @@ def plan(
             tell(line)
         print(answer.to_json())
         return
-    from simstudy.planning.telling.report import plan_tables
+    from simstudy.planning.telling.tables import main_tables
 
     show(
         [
             "\n".join(answer.conclusions),
-            *plan_tables(answer),
+            *main_tables(answer),
             *(["\n".join(["The pilot", *answer.read])] if answer.read else []),
             "\n".join(["Assumptions", *answer.assumptions]),
             Verbatim(f"For a proposal\n{answer.methods}"),
-            f"Wrote {answer.files[0].name}, methods.txt and the model as scenario.yaml "
-            f"in {answer.files[0].parent}.",
+            f"The details and references are in {answer.files[0]}, "
+            "beside methods.txt and the model as scenario.yaml.",
         ]
     )

@@ -28,7 +28,7 @@ class Question(Settings):
     def check(self) -> None:
         if self.power and self.discoveries:
             raise ScenarioError("give one target, power or discoveries, not both.", key="discoveries")
-        if self.budget and not (self.cost_per_sample or self.cost_per_million_reads):
+        if self.budget and not self.is_priced:
             raise ScenarioError("a budget needs a cost per sample.", key="budget")
         if self.detectable and not (self.at or self.budget):
             raise ScenarioError(
@@ -40,6 +40,10 @@ class Question(Settings):
                 "so it takes no minimum.",
                 key="detectable",
             )
+
+    @property
+    def is_priced(self) -> bool:
+        return bool(self.cost_per_sample or self.cost_per_million_reads)
 
     def sample_cost(self, depth: float | None) -> float | None:
         """Of one sample with its reads, if any cost is known."""

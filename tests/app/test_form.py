@@ -63,7 +63,7 @@ def test_every_choice_is_a_question_that_plan_accepts(monkeypatch):
     def accepted(*_):
         raise NotImplementedError
 
-    monkeypatch.setattr(planner, "_answer", accepted)
+    monkeypatch.setattr(planner, "answer", accepted)
     choices = combinations(counts=["", "yes"], design=CHOICES["design"], goal=CHOICES["goal"])
     for name, counts in (("procedure", ""), ("count_procedure", "yes"), ("setting", "yes")):
         choices += combinations(counts=[counts], **{name: CHOICES[name]})

@@ -33,7 +33,13 @@ def test_a_plan_from_assumptions_is_confirmed_by_its_scenario():
     assert levels["genes"].sum() == pytest.approx(60, abs=1)
     assert np.average(levels["power"], weights=levels["genes"]) == pytest.approx(answer.power, abs=0.02)
     assert levels["power"].iloc[0] < levels["power"].iloc[-1] - 0.3
-    for words in ("500,000 reads", "(BCV) of 0.4", "filterByExpr", "voom", "samples per group"):
+    for words in (
+        "500,000 reads",
+        "(BCV) of 0.4",
+        "filtered (Chen et al. 2016)",
+        "voom",
+        "samples per group",
+    ):
         assert words in answer.methods
     assert "array" not in " ".join([answer.methods, *answer.conclusions, *answer.assumptions])
 
@@ -62,7 +68,8 @@ def test_the_best_depth_within_a_budget_is_named_and_drawn(cli):
     assert depths["cost"].tolist() == pytest.approx([1600.64, 1648, 1600])
     assert depths["chosen"].tolist() == [False, True, False]
     assert (answer["depth"], answer["affordable_n"]) == (3e5, 8)
-    assert "best design within the budget of 1,700 is 8 samples per group" in answer["conclusions"][0]
+    assert answer["conclusions"][0].startswith("With 8 samples per group (16 in all) at 300,000 reads each")
+    assert "300,000 reads gives the most power among those genes within the budget" in answer["methods"]
     assert {"depths.png", "by_expression.png"} <= {path.name for path in Path("figures/plan").iterdir()}
 
 
@@ -95,7 +102,7 @@ def test_a_depth_at_which_the_filter_drops_too_many_genes_is_named_as_the_cause(
         ({"procedure": "NB-BH"}, "it models read counts"),
         ({"counts": True, "depth": "twenty"}, "depth must be a number"),
         ({"setting": "mouse"}, "Choose from: inbred"),
-        ({"counts": True, "budget": 100, "cost_per_million_reads": 5}, "the budget buys 1 samples"),
+        ({"counts": True, "budget": 100, "cost_per_million_reads": 5}, "the budget is too small"),
         ({"setting": "inbred", "pilot": "pilot.csv"}, "each give the noise"),
     ],
 )

@@ -4,11 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
+from pilots import typical
 from scipy import stats
 
 import simstudy
-from simstudy.planning.beliefs.gathering import gather
-from simstudy.planning.beliefs.model_options import ModelOptions
 from simstudy.planning.beliefs.pilot.fit import fit_pilot
 from simstudy.procedures.design import Design
 from simstudy.readers import Experiment, load_experiment
@@ -34,9 +33,9 @@ def test_the_classic_sample_sizes(options, n, unit, total):
     assert answer.n_unpaired == (pytest.approx(64, abs=1) if unit == "pairs" else None)
 
 
-def test_adjusted_batches_give_the_power_of_the_variance_that_they_leave():
+def test_adjusted_batches_cost_only_their_degrees_of_freedom():
     answer = simstudy.plan(sd=1, effect=0.8, batches=3, batch_share=0.5, at=12, **ONE_GENE)
-    exact = stats.ncf.sf(stats.f.isf(0.05, 1, 20), 1, 20, 0.8**2 / 0.5 * 6)
+    exact = stats.ncf.sf(stats.f.isf(0.05, 1, 20), 1, 20, 0.8**2 * 6)
     assert answer.forecast["power"][0] == pytest.approx(exact, abs=4 * answer.forecast["power_se"][0])
 
 
@@ -82,7 +81,7 @@ def test_an_option_replaces_the_pilots_design():
     experiment = load_experiment(given["pilot"], given["samples"], control="group0", pair="pair")
     fitted = fit_pilot(experiment)
     same, other, independent = (
-        gather(None, {}, ModelOptions(**options).keys(), fitted).design
+        typical(fitted, **options)
         for options in ({"design": "paired"}, {"paired": 0.3}, {"design": "unpaired"})
     )
     assert same.design.pair_correlation == pytest.approx(0.7, abs=0.03)
@@ -119,7 +118,7 @@ def test_impossible_plans_are_refused(options, message):
 
 def test_a_fold_change_beyond_the_search_is_not_called_unreachable():
     answer = simstudy.plan(sd=1, at=3, level=0.001, power=0.99, detectable=True, **ONE_GENE)
-    assert "more than 1,000-fold" in answer.conclusions[0]
+    assert "no change up to 1,000-fold" in answer.conclusions[0]
 
 
 def test_one_sided_is_answered_with_the_directions_and_then_needs_fewer():

@@ -30,7 +30,7 @@ def test_stated_effects_are_planned_for_as_many_missing_values_as_the_pilot_has(
         plan(pilot(16, **model).filter(like="c"), None, fold_change=2, at=10).forecast["power"][0]
         > found + 0.25
     )
-    assert "30% of the pilot's values are missing" in " ".join(answer.assumptions)
+    assert "30% of values missing" in answer.methods
 
 
 def test_too_small_a_pilot_is_refused():

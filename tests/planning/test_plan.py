@@ -130,7 +130,7 @@ def test_sizes_that_cannot_be_told_apart_are_named():
     exact = next(n for n in range(600, 800) if t_power(0.15, n, n, 0.05) >= 0.8)
     assert answer.n_range[0] < answer.n_range[1]
     assert answer.n_range[0] - 1 <= exact <= answer.n_range[1] + 1
-    assert "cannot be told apart" in " ".join(answer.conclusions)
+    assert "cannot be told apart" in answer.methods
 
 
 def test_a_procedure_that_misses_its_level_gets_a_warning():
@@ -172,7 +172,7 @@ def test_an_edited_scenario_is_not_lost_to_the_next_plan(cli):
         ("--genes 0", "genes must be"),
         ("--procedure BH", "needs a test"),
         ("--budget 100", "needs a cost"),
-        ("--budget 100 --cost-per-sample 50", "buys 2 samples"),
+        ("--budget 100 --cost-per-sample 50", "the smallest design, 2 samples per group, costs 200"),
         ("--power 0.8 --discoveries 5", "one target"),
         ("--effect 1 --fold-change 2", "give one of"),
         ("--control A", "without a pilot"),

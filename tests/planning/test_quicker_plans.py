@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
+from pilots import typical
 from scipy import stats
 
 import simstudy
 from simstudy.execution.local import LocalExecutor
 from simstudy.model.distributions import TErrors
-from simstudy.planning.beliefs.gathering import gather
 from simstudy.planning.beliefs.proposal import raw_power
 from simstudy.planning.search.measure import power_of
 from simstudy.planning.search.simulator import Simulator
@@ -17,7 +17,7 @@ MODEL = {"genes": 400, "percent_differential": 10, "n_per_group": 12, "levels": 
 
 @pytest.mark.parametrize("changes", [{"procedures": "RT-BH"}, {"procedures": "maxT-P", "design": "paired"}])
 def test_a_twin_leaves_the_mean_power_and_lowers_its_error(changes):
-    design = gather(MODEL | changes, {}, {}, None).design
+    design = typical(None, MODEL | changes)
     values = Simulator(1, LocalExecutor(1)).values(design, 4)
     plain = (
         simstudy.run(MODEL | changes, out=None, replicates=300, jobs=1)

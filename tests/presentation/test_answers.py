@@ -119,7 +119,7 @@ def test_the_volcano_stays_light_and_leaves_no_gene_uncovered():
 
 def test_the_sliders_interpolation_is_close_to_the_simulation_that_it_skips(monkeypatch):
     seen = []
-    monkeypatch.setattr(output, "plan_report", lambda _, assumptions, __: seen.append(assumptions) or "")
+    monkeypatch.setattr(output, "plan_report", lambda _, answer, __: seen.append(answer) or "")
     plan = simstudy.plan(at=[6, 20], allocation=2, cost_per_sample=10, figures=False, jobs=1)
     skipped = plan.curve[~plan.curve["n_per_group"].isin([6, 20])].iloc[2:-1:2]
     sizes = slider_sizes(replace(plan, curve=plan.curve.drop(skipped.index)), seen[0])

@@ -1,45 +1,84 @@
-"""What may be true."""
+"""What may be true: a typical model, the doubt about it, and where each assumption came from."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any, Literal, Self
 
 import numpy as np
 
-from simstudy.model.distributions import QuantileEffect
+from simstudy.model.distributions import FoldChangeEffect, QuantileEffect
 from simstudy.planning.beliefs.futures import Doubt
 from simstudy.planning.beliefs.pilot.effects.doubt import with_some
+from simstudy.planning.beliefs.pilot.fit import Pilot
 from simstudy.planning.beliefs.proposal import Proposal
-from simstudy.scenario.question import Question
-from simstudy.studies.loading import (
-    Scenario,
-)
+from simstudy.studies.loading import Scenario
+
+Origin = Literal["typed", "scenario", "pilot", "default"]
+USUAL_PERCENT = 10  # of genes that are differential
 
 
 @dataclass(frozen=True)
 class Belief:
-    """With a pilot, `design` is the typical one of those that `doubt` allows."""
+    """Stated assumptions leave no doubt: theirs is a belief with one member."""
 
-    question: Question
+    typical: Proposal
+    origins: Mapping[str, Origin]  # by scenario key, as in "counts.bcv"; the weakest first
     scenario: Scenario
-    design: Proposal
     folder: Path  # against which the scenario's paths are read
     doubt: Doubt | None = None
+    pilot: Pilot | None = None
     like_pilot: bool = False  # whether a subsample of the pilot is an experiment of the planned kind
+
+    def origin(self, *keys: str) -> Origin:
+        """Of whichever of these keys had the last word."""
+        return next((origin for key, origin in reversed([*self.origins.items()]) if key in keys), "default")
 
     @property
     def effects_from_pilot(self) -> bool:
-        return self.doubt is not None and self.doubt.median
+        return self.origin("effect") == "pilot"
+
+    @property
+    def is_blind(self) -> bool:
+        """Whether it rests on the effects of a pilot that shows none."""
+        return self.effects_from_pilot and not (self.pilot and self.pilot.has_signal)
+
+    @property
+    def median(self) -> bool:
+        """Whether a forecast's centre is the median experiment, and not the mean."""
+        return bool(self.doubt and self.doubt.median)
+
+    def changed(self, **settings: Any) -> Self:
+        return replace(self, typical=self.typical.changed(**settings))
+
+    def at_depth(self, depth: float) -> Self:
+        return replace(self, typical=self.typical.at_depth(depth))
+
+    def certain(self, model: Proposal | None = None) -> Self:
+        """The belief in one model alone; by default the typical one."""
+        return replace(self, typical=model or self.typical, doubt=None)
+
+    def with_fold_change(self, fold_change: float) -> Self:
+        """Every differential gene changes this much, in the direction that the test looks."""
+        design, belief = self.typical, self
+        if self.effects_from_pilot:
+            belief = replace(self, doubt=None, origins={**self.origins, "effect": "default"})
+            belief = belief.changed(percent_differential=USUAL_PERCENT, smallest_size=0.0)
+        down = design.alternative == "less" and design.effect.direction == "up"
+        effect = FoldChangeEffect.model_construct(
+            distribution="fold_change",
+            fold_change=1 / fold_change if down else fold_change,
+            direction=design.effect.direction,
+        )
+        return belief.changed(effect=effect)
 
     @property
     def written(self) -> Proposal:
-        """The design with its negligible effects null, so that its scenario gives the plan's power."""
-        design, effect = self.design, self.design.effect
+        """The typical model with its negligible effects null, so that its scenario gives the plan's power."""
+        design, effect = self.typical, self.typical.effect
         if not (least := design.smallest_size):
             return design
         assert isinstance(effect, QuantileEffect)
         sizes = np.array([least, *(size for size in effect.quantiles if size > least)])
         above = (1 - np.interp(sizes, effect.quantiles, effect.knots)) * design.percent_differential / 100
         return with_some(design, sizes, above).changed(smallest_size=0.0)
-
-    def at_depth(self, depth: float) -> "Belief":
-        return replace(self, design=self.design.at_depth(depth))

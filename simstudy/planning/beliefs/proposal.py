@@ -78,6 +78,19 @@ class Proposal(MultipleTestingCell):
         """All the samples of the design of that size."""
         return self.design.total(n_control, self.treatment_size(n_control))
 
+    @property
+    def unit(self) -> str:
+        """What n counts."""
+        unit = self.design.unit
+        return unit if self.allocation == 1 else "control " + unit.removesuffix(" per group")
+
+    def describe_size(self, n: int) -> str:
+        if (treated := self.treatment_size(n)) == n:
+            return f"{n:,} {self.design.unit}"
+        if len(self.design.doses()) > 2:
+            return f"{n:,} control samples and {treated:,} in each other group"
+        return f"{n:,} control and {treated:,} treatment {self.design.unit.removesuffix(' per group')}"
+
     def smallest_n(self) -> int:
         """Rounding deals a few samples unevenly into batches, so the next sizes must be sound too."""
         sound = (

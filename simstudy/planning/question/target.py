@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+USUAL_POWER = 0.8
+
 
 @dataclass(frozen=True)
 class Target:
@@ -19,12 +21,12 @@ class Target:
 
     @property
     def threshold(self) -> float:
-        """What `measure` is to reach."""
+        """What the measure of many experiments is to reach."""
         return self.assurance or self.goal
 
-    def describe(self, min_fold_change: float | None = None) -> str:
-        goal = f"power {self.goal:g}" if self.power else f"{self.goal:,g} true discoveries"
-        among = f" among genes changed at least {min_fold_change:g}-fold" if min_fold_change else ""
+    @property
+    def column(self) -> str:
+        """That measure's name in a forecast."""
         if self.assurance:
-            return f"{goal}{among} with probability {self.assurance:g}"
-        return f"mean {goal}{among}" if self.power else f"{goal}{among} on average"
+            return "assurance"
+        return "power" if self.power else "counted_discoveries"

@@ -24,21 +24,22 @@ def _steadier(outcomes: np.ndarray, luck: np.ndarray) -> np.ndarray:
     return min(outcomes, outcomes - luck, key=np.nanvar)
 
 
-def outcomes(target: Target, values: np.ndarray) -> np.ndarray:
-    """What each experiment attains."""
-    return raw_power(values) if target.power else values["found"].astype(float)
-
-
 @dataclass(frozen=True)
 class Measure:
     """The mean outcome or the chance of the goal; or, with `shortfall`, what all but that share attain."""
 
     target: Target
     shortfall: float | None = None
+    ranked: bool = False  # experiments with none of the genes that count then rank last, with a power of 0
+
+    def outcomes(self, values: np.ndarray) -> np.ndarray:
+        if not self.target.power:
+            return values["found"].astype(float)
+        return np.nan_to_num(raw_power(values)) if self.ranked else raw_power(values)
 
     def __call__(self, values: np.ndarray) -> tuple[float, float]:
         """The estimate and its standard error."""
-        target, attained = self.target, outcomes(self.target, values)
+        target, attained = self.target, self.outcomes(values)
         if not target.assurance:
             attained = _steadier(attained, values["power_luck" if target.power else "luck"])
         attained = attained[~np.isnan(attained)]

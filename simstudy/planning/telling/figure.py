@@ -2,13 +2,23 @@
 
 from matplotlib.figure import Figure
 
-from simstudy.planning.telling.answer import Plan
-from simstudy.planning.telling.wording import count_range, reads
+from simstudy.planning.question.kinds import Forecast
+from simstudy.planning.question.target import Target
+from simstudy.planning.telling.phrases import count_range, money, reads
+from simstudy.planning.telling.plan import Plan
 from simstudy.presentation.style import GUIDE_COLOUR, PALETTE, sample_size_axis, wrapped
-from simstudy.scenario.question import Question
+
+_MEASURES = {
+    "power": "Power, with two standard errors",
+    "assurance": "Chance of reaching the target",
+    "counted_discoveries": "True discoveries among those genes",
+    "cost": "Cost",
+    "n_total": "Samples in all",
+    "detectable_fold_change": "Detectable fold change",
+}
 
 
-def power_curve(plan: Plan, question: Question, *, equal_groups: bool) -> Figure:
+def power_curve(plan: Plan, target: Target | None) -> Figure:
     figure = Figure(figsize=(7.5, 3.9))
     power, discoveries = figure.subplots(
         1, 2, gridspec_kw={"left": 0.07, "right": 0.98, "bottom": 0.27, "top": 0.87, "wspace": 0.27}
@@ -33,20 +43,20 @@ def power_curve(plan: Plan, question: Question, *, equal_groups: bool) -> Figure
             label=f"{plan.centre}, with two standard errors",
         )
         if plan.n_per_group:
-            axes.axvline(plan.n_per_group, color=PALETTE[1], linewidth=1, label=f"n = {plan.n_per_group:,}")
+            axes.axvline(
+                plan.n_per_group, color=PALETTE[1], linewidth=1, label=f"{plan.n_per_group:,} {plan.n_unit}"
+            )
         axes.set(
-            xlabel=plan.n_unit.capitalize() if equal_groups else "Control samples",
+            xlabel=plan.n_unit.capitalize(),
             ylabel=name.capitalize(),
         )
         axes.set_ylim(0, 1.02 if name == "power" else None)
         sample_size_axis(axes, n.tolist())
-    if plan.target and not question.discoveries:
-        power.axhline(
-            question.power or 0.8, color=GUIDE_COLOUR, linestyle="--", linewidth=0.9, label="target"
-        )
-    figure.legend(*power.get_legend_handles_labels(), loc="lower center", ncols=3)
+    if target and target.power:
+        power.axhline(target.power, color=GUIDE_COLOUR, linestyle="--", linewidth=0.9, label="target")
+    figure.legend(*power.get_legend_handles_labels(), loc="lower center", ncols=4)
     figure.suptitle(
-        wrapped(f"{plan.procedure} at level {plan.level:g}" + (f": {plan.target}" if plan.target else ""), 95)
+        wrapped(f"Power among {plan.power_among}, by {plan.procedure} at level {plan.level:g}", 95)
     )
     return figure
 
@@ -64,26 +74,31 @@ def by_expression(plan: Plan) -> Figure:
     axes.bar_label(bars, [f"{power:.2f}" for power in table["power"]], padding=2)
     axes.grid(axis="x", visible=False)
     axes.set(
-        xlabel="A differential gene's mean count in the controls",
+        xlabel="A gene's mean count in the controls",
         ylabel="Power",
         ylim=(0, 1.1),
-        title=f"Power by expression, with {table['n_per_group'][0]:,} {plan.n_unit} at {reads(plan.depth)}",
+        title=wrapped(
+            f"Power among {plan.power_among}, "
+            f"with {table['n_per_group'][0]:,} {plan.n_unit} at {reads(plan.depth)}",
+            95,
+        ),
     )
     return figure
 
 
-def depths(plan: Plan, question: Question) -> Figure:
-    """Power where the budget or n is given; otherwise what the target costs, in money or in samples."""
+def depths(plan: Plan, asked: Forecast) -> Figure:
+    """By the measure on which the depth was chosen."""
     assert plan.depths is not None
     figure, table = Figure(figsize=(7.5, 3.6), layout="constrained"), plan.depths.dropna(subset="n_per_group")
     axes, millions = figure.add_subplot(), table["depth"] / 1e6
-    if question.budget or not plan.target or question.detectable:
-        y, errors, label = table["power"], 2 * table["power_se"].fillna(0), "Power, with two standard errors"
-        title = f"What a budget of {question.budget:,.10g} buys" if question.budget else "Power by depth"
-    else:
-        priced = table["cost"].notna().any()
-        y, errors = table["cost" if priced else "n_per_group"].astype(float), None
-        label, title = "Cost" if priced else plan.n_unit.capitalize(), f"What {plan.target} needs"
+    measure, budget = asked.measure[0], asked.question.budget
+    y, errors = table[measure].astype(float), 2 * table.get(f"{measure}_se", table["depth"] * 0).fillna(0)
+    label = _MEASURES[measure]
+    title = f"What {plan.target} needs" if plan.target else f"Power among {plan.power_among}"
+    if budget:
+        title = (
+            f"What a budget of {money(budget)} buys, for {plan.target or f'power among {plan.power_among}'}"
+        )
     axes.errorbar(millions, y, errors, marker="o", color=PALETTE[0], capsize=3)
     axes.plot(
         millions[table["chosen"]],
@@ -97,6 +112,9 @@ def depths(plan: Plan, question: Question) -> Figure:
     for x, height, n in zip(millions, y, table["n_per_group"], strict=True):
         axes.annotate(f"n = {n:,}", (x, height), (0, 10), textcoords="offset points", ha="center")
     axes.set_xscale("log")
+    if y.max() > 10 * y.min() > 0 and asked.measure[1] < 0:
+        axes.set_yscale("log")
+        axes.yaxis.set_major_formatter("{x:,g}")
     axes.minorticks_off()
     axes.set_xticks(plan.depths["depth"] / 1e6, [f"{depth / 1e6:,.3g}" for depth in plan.depths["depth"]])
     axes.margins(x=0.1, y=0.25)

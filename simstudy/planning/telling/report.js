@@ -44,11 +44,11 @@ function update() {
   slider.setAttribute("aria-valuetext", `${size.n_per_group} ${data.unit}`);
   tiles.replaceChildren();
   addTile(axis.label, whole(size.n_per_group), `${whole(size.n_total)} samples in total`, origin(size));
-  addTile("Power", share(size.power), spread(size, "power", share));
+  addTile("Power", share(size.power), spread(size, "power", share), `among ${data.genes}`);
   addTile("Discoveries", count(size.discoveries), spread(size, "discoveries", count), `${count(size.true_discoveries)} of them true`);
   const money = (amount) => amount.toLocaleString("en", { maximumFractionDigits: 2 });
   if (size.cost) addTile("Cost", money(size.cost), data.budget && `${size.cost > data.budget ? "above" : "within"} the budget of ${money(data.budget)}`);
-  drawPower(curve("power", "Power", "the share of differential genes found", share, SHARE_AXIS, size, data.target));
+  drawPower(curve("power", "Power", "the share of those genes found", share, SHARE_AXIS, size, data.target));
   drawDiscoveries(curve("discoveries", "Discoveries", "genes called, true or false", count, { min: 0 }, size));
 }
 

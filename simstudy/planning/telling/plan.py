@@ -2,11 +2,13 @@
 
 import json
 import math
-from dataclasses import dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+
+from simstudy.planning.telling.statement import Statement
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -19,7 +21,10 @@ class Plan:
         The smallest design that reaches the target. With unequal groups `n_per_group` is the control's.
         `n_total` counts all the samples.
     n_unit : str
-        What n counts: ``pairs``, ``samples per group`` or ``samples per cell``.
+        What n counts: ``pairs``, ``samples per group``, ``samples per cell``, or with unequal groups
+        ``control samples``.
+    power_among : str
+        The genes that every power of the plan is about, and how many they are.
     n_unpaired : int
         For pairs, the samples per group that independent groups would need.
     n_range : (int, int)
@@ -32,11 +37,14 @@ class Plan:
     unreachable : str
         Why no n is given for the target.
     error_rates : DataFrame
-        Every metric at that n, with its standard error. With a pilot's effects the error rates are NaN.
+        Every metric at that n, with its standard error. With a pilot's effects the error rates are those
+        of known changes in its noise.
     centre : str
         Whether power and discoveries are the ``mean`` or, with a pilot's effects, the ``median``.
     forecast, curve : DataFrame
         Power and discoveries, with 80% intervals: at the sizes asked for, and over a range of sizes.
+        `forecast` also has each size's `cost`, the `error_rate` that the procedure promises to control,
+        and with `min_fold_change` the `threshold_power`.
     sensitivity : DataFrame
         The power at that n, and the n needed, under less favourable assumptions.
     cost, affordable_n
@@ -47,10 +55,14 @@ class Plan:
         For counts: power by a gene's mean count; and with several depths, a design for each.
     pilot : dict
         What was estimated from the pilot.
-    read, assumptions, conclusions, warnings : list of str
-        `read` says what was read of the pilot.
+    read : list of str
+        What was read of the pilot.
+    statements : list of Statement
+        All that the plan says, each with its `kind`, `topic`, `text`, `detail` and `origin`.
+    conclusions, assumptions, limits, warnings : list of str
+        Those statements by kind.
     methods : str
-        A paragraph for a proposal.
+        The same as a paragraph for a proposal. It cites the `references`.
     scenario : str
         The model as a scenario file that can be edited and run.
     files : list of Path
@@ -59,6 +71,7 @@ class Plan:
     procedure: str
     level: float
     target: str | None
+    power_among: str = "the differential genes"
     n_per_group: int | None = None
     n_treatment: int | None = None
     n_total: int | None = None
@@ -83,6 +96,9 @@ class Plan:
     depths: pd.DataFrame | None = None
     pilot: dict[str, Any] | None = None
     read: list[str] = field(default_factory=list)
+    statements: list[Statement] = field(default_factory=list)
+    limits: list[str] = field(default_factory=list)
+    references: list[str] = field(default_factory=list)
     assumptions: list[str] = field(default_factory=list)
     conclusions: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -102,6 +118,8 @@ class Plan:
 def _plain(value: Any) -> Any:
     if isinstance(value, pd.DataFrame):
         value = value.to_dict("records")
+    if isinstance(value, Statement):
+        value = asdict(value)
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

@@ -1,0 +1,40 @@
+"""Options that could not take effect, each refused with the reason."""
+
+from collections.abc import Collection, Iterator
+
+from simstudy.errors import InputError
+from simstudy.planning.beliefs.belief import Belief
+from simstudy.planning.question.kinds import Forecast
+
+
+def refuse_idle_options(given: Collection[str], asked: Forecast, belief: Belief) -> None:
+    """Only options that were typed: a scenario file may hold keys for other questions too."""
+    for options, reason in _idle(asked, belief):
+        if typed := [option for option in options if option in given]:
+            raise InputError(f"--{typed[0].replace('_', '-')} would change nothing here: {reason}")
+    design = belief.typical
+    if design.allocation != 1 and design.design.pair_correlation is not None:
+        raise InputError("a pair has one sample of each group, so a paired plan takes no --allocation.")
+    if design.draws_counts and design.genes == 1:
+        raise InputError(
+            "normalisation scales each library by its own genes, so it would take away all the change in a "
+            "single gene. For one gene among many, keep the others and leave out the adjustment, as in "
+            "--genes 1000 --depth 1M --procedure Voom."
+        )
+
+
+def _idle(asked: Forecast, belief: Belief) -> Iterator[tuple[tuple[str, ...], str]]:
+    design = belief.typical
+    if asked.question.detectable:
+        yield ("fold_change", "effect", "effect_size"), "--detectable looks for the effect. Leave one out."
+    if not asked.seeks_size:
+        yield ("max_n",), "it limits the search for n, and these sizes are given. Add --power, or drop it."
+    if not design.method.resamples:
+        yield (
+            ("resamples",),
+            f"{design.method.name} does not resample. PT and maxT-P are among those that do.",
+        )
+    if not design.batches:
+        yield ("batch_share",), "it takes two or more --batches."
+    if not design.draws_counts:
+        yield ("cost_per_million_reads",), "these are log-scale values, which have no reads."

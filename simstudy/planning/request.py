@@ -1,0 +1,89 @@
+"""The options of `plan`, sorted into the question, the model, and how to read the data."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import Any, Self
+
+from simstudy.errors import InputError, input_error, suggestion
+from simstudy.execution.executors import choose_executor
+from simstudy.execution.runner import Progress
+from simstudy.planning.beliefs.belief import Belief
+from simstudy.planning.beliefs.gathering import gather
+from simstudy.planning.beliefs.model_options import ModelOptions, noise_block
+from simstudy.planning.beliefs.pilot.effects.subsamples import Subsamples
+from simstudy.planning.beliefs.pilot.fit import Pilot, fit_pilot
+from simstudy.planning.beliefs.refusals import refuse_idle_options
+from simstudy.planning.question.kinds import Forecast, ask
+from simstudy.planning.search.evaluation import Evaluation
+from simstudy.planning.search.simulator import AnchoredSimulator, Simulator
+from simstudy.readers import load_experiment
+from simstudy.scenario.question import Question
+from simstudy.scenario.tree import from_python, line_of
+from simstudy.studies.loading import SEED, ScenarioSource, ScenarioText, read_scenario
+
+_MODEL_OPTIONS = [item.name for item in fields(ModelOptions) if item.name != "noise_from"]
+OPTIONS = (*Question.model_fields, *_MODEL_OPTIONS)
+
+
+@dataclass(frozen=True)
+class Request:
+    text: ScenarioText
+    asked: Forecast
+    model: ModelOptions
+    typed: frozenset[str]
+    pilot: Any
+    reading: dict[str, Any]  # the options of `load_experiment`
+
+    @classmethod
+    def of(
+        cls,
+        scenario: ScenarioSource | None,
+        pilot: Any,
+        noise_from: Any,
+        samples: Any,
+        options: Mapping[str, Any],
+    ) -> Self:
+        given = {name: value for name, value in options.items() if value is not None and value is not False}
+        reading = {name: value for name, value in given.items() if name not in OPTIONS}
+        model = ModelOptions(**{name: given[name] for name in _MODEL_OPTIONS if name in given})
+        sources = {"pilot": pilot, "setting": model.setting, "noise_from": noise_from}
+        if len(chosen := [name for name, value in sources.items() if value is not None]) > 1:
+            raise InputError(f"{' and '.join(chosen)} each give the noise. Choose one.")
+        if noise_from is not None:
+            model = replace(model, noise_from=noise_block(noise_from, samples, reading))
+        elif pilot is None and (unused := [*["samples"] * (samples is not None), *reading]):
+            hint = close if (close := suggestion(unused[0], OPTIONS)).startswith("Did") else ""
+            raise InputError(f"{unused[0]} is not an option of a plan without a pilot. {hint}".strip())
+        text = _read(scenario)
+        asked = ask(text, {name: given[name] for name in Question.model_fields if name in given})
+        return cls(text, asked, model, frozenset(given), pilot, reading | {"samples": samples})
+
+    def believe(self, pilot: Pilot | None) -> Belief:
+        belief = gather(self.text, self.asked.question, self.model, pilot)
+        refuse_idle_options(self.typed, self.asked, belief)
+        return belief
+
+    def evaluation(self, seed: int | None, jobs: int | None, progress: Progress | None) -> Evaluation:
+        seed, pilot = None if seed is None else SEED.argument(seed, "seed"), None
+        if self.pilot is not None:
+            reading: dict[str, Any] = self.reading | {"counts": self.model.counts, "progress": progress}
+            pilot = fit_pilot(load_experiment(self.pilot, allow_one_group=True, **reading))
+        belief, executor = self.believe(pilot), choose_executor(jobs, None)
+        seed = belief.scenario.header.seed if seed is None else seed
+        simulator = Simulator(seed, executor)
+        if pilot and belief.like_pilot:
+            subsamples = Subsamples(pilot.experiment, seed)
+            simulator = AnchoredSimulator(seed, executor, subsamples=subsamples, depth=pilot.noise.depth)
+        return Evaluation(self.asked, belief, simulator)
+
+
+def _read(scenario: ScenarioSource | None) -> ScenarioText:
+    if scenario is None:
+        return ScenarioText(from_python({"name": "plan"}), "plan", Path())
+    text = read_scenario(scenario)
+    if "multiple" not in str(study := text.tree.get("study", "multiple_testing")).casefold():
+        raise input_error(
+            f"a plan needs a multiple_testing scenario, not {study}.", text.source, line_of(study)
+        )
+    return text

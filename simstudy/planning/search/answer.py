@@ -1,0 +1,160 @@
+"""All the numbers of a plan. The size and the forecasts come first, and the rest when they are asked for."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from simstudy.execution.runner import Progress
+from simstudy.model.arrangement import TWO_GROUPS
+from simstudy.planning.beliefs.proposal import EXPRESSION_LEVELS
+from simstudy.planning.question.kinds import Row
+from simstudy.planning.search.depths import compare_depths
+from simstudy.planning.search.evaluation import Evaluation
+from simstudy.planning.search.experiments import INTERVAL
+from simstudy.planning.search.obstacles import Obstacle
+from simstudy.planning.search.search import QUICK, Found
+from simstudy.planning.search.sensitivity import Sensitivity
+from simstudy.studies.metrics import mean_and_se, ratio
+
+
+@dataclass(frozen=True)
+class Answer:
+    evaluation: Evaluation  # at the chosen depth, and at the change that is detectable with `n`
+    depths: pd.DataFrame | None
+    size: Found
+    obstacle: Obstacle | None
+    rows: dict[int, Row]  # the forecasts, by size
+    n: int | None  # the size that the details are about
+
+    @cached_property
+    def curve(self) -> pd.DataFrame:
+        """At sizes that were forecast, it has the same replicates and so the same numbers."""
+        evaluation, limit = self.evaluation, self.evaluation.design.largest_n()
+        sizes = sorted({min(size, limit) for size in self.rows or (10, 100)})
+        low = max(evaluation.smallest, sizes[0] // 4)
+        high = min(2 * sizes[-1], max(evaluation.largest, sizes[-1]))
+        around = np.geomspace(low, max(high, low + 4), 8).round().astype(int).tolist()
+        apart = [n for n in around if n <= limit and all(abs(n / size - 1) > 0.08 for size in sizes)]
+        points, experiments = sorted({*apart, *sizes}), evaluation.experiments
+        curve = pd.DataFrame(map(experiments.row, points, experiments.glance(points)))
+        if evaluation.belief.pilot:
+            curve = curve.assign(pilot_low=curve["power_low"], pilot_high=curve["power_high"])
+        return curve
+
+    @cached_property
+    def n_interval(self) -> tuple[int, int | None] | None:
+        """The sizes at which the most and the least favourable tenth of the experiments reach the goal."""
+        evaluation, experiments = self.evaluation, self.evaluation.experiments
+        if not (evaluation.belief.doubt and (n := self.size.best)):
+            return None
+        sizes, goal = self.curve["n_per_group"].tolist(), evaluation.target.goal
+
+        def band(size: int) -> np.ndarray:
+            outcomes = experiments.measure.outcomes(experiments.glance([size])[0])
+            return np.nan_to_num(experiments.quantiles(outcomes, INTERVAL))
+
+        # Beyond the curve, for as long as that is cheap.
+        farthest = min(evaluation.largest, 4 * n) if evaluation.design.is_costly else evaluation.largest
+        while band(sizes[-1])[0] < goal and sizes[-1] < farthest:
+            sizes.append(min(2 * sizes[-1], farthest))
+        while band(sizes[0])[1] >= goal and sizes[0] > evaluation.smallest:
+            sizes.insert(0, max(sizes[0] // 2, evaluation.smallest))
+        low, high = np.maximum.accumulate([band(size) for size in sizes]).T
+
+        def crossing(outcomes: np.ndarray) -> int:
+            around = slice(max((first := int(np.argmax(outcomes >= goal))) - 1, 0), first + 1)
+            return math.ceil(np.exp(np.interp(goal, outcomes[around], np.log(sizes[around]))) - 1e-6)
+
+        return min(crossing(high), n), max(crossing(low), n) if low[-1] >= goal else None
+
+    @cached_property
+    def error_rates(self) -> pd.DataFrame:
+        if not (n := self.n):
+            return pd.DataFrame()
+        checked, row = self.evaluation.checked, self.rows[n]
+        table = checked.error_rates(checked.reported(n)).set_index("metric")
+        if self.evaluation.belief.median:  # as the plan gives them
+            for metric in ("power", "discoveries"):
+                table.loc[metric, ["estimate", "se"]] = row[metric], row[f"{metric}_se"]
+        return table.reset_index()
+
+    @cached_property
+    def by_expression(self) -> pd.DataFrame | None:
+        """Power among the genes that count, in each range of mean count in a control sample."""
+        if not (self.n and self.evaluation.design.draws_counts):
+            return None
+        values = self.evaluation.experiments.reported(self.n)
+        power, se, _ = mean_and_se(ratio(values["found_by_level"], values["targeted_by_level"]))
+        table = {
+            "count_from": EXPRESSION_LEVELS,
+            "count_below": [*EXPRESSION_LEVELS[1:], math.inf],
+            "genes": values["targeted_by_level"].mean(axis=0),
+            "power": power,
+            "power_se": se,
+        }
+        return pd.DataFrame(table).query("genes >= 1").reset_index(drop=True).assign(n_per_group=self.n)
+
+    @cached_property
+    def counted_genes(self) -> float:
+        """How many the power is among, in the typical experiment."""
+        if self.n:
+            return self.rows[self.n]["counted_genes"]
+        experiments, n = self.evaluation.experiments, self.evaluation.smallest
+        return experiments.row(n, experiments.glance([n])[0])["counted_genes"]
+
+    @cached_property
+    def share_filtered(self) -> float:
+        """Of the unchanged genes."""
+        assert self.n is not None
+        design = (checked := self.evaluation.checked).belief.typical
+        return float(checked.reported(self.n)["untested"].mean()) / max(design.genes - design.differential, 1)
+
+    @cached_property
+    def _others(self) -> Sensitivity:
+        assert self.n is not None
+        return Sensitivity(self.evaluation, self.rows[self.n], self.size.best is not None)
+
+    @cached_property
+    def sensitivity(self) -> pd.DataFrame:
+        return self._others.table() if self.n else pd.DataFrame()
+
+    @cached_property
+    def n_unpaired(self) -> int | None:
+        """The samples per group that the same question would need without the pairs."""
+        design = self.evaluation.design
+        if not self.size.best or design.design.pair_correlation is None:
+            return None
+        return self._others.needed(design.changed(design=TWO_GROUPS), closely=not design.is_costly)
+
+    @cached_property
+    def n_at_threshold(self) -> int | None:
+        """The size needed if no change were larger than the least that counts."""
+        evaluation = self.evaluation
+        if not (self.size.best and (least := evaluation.asked.question.min_fold_change)):
+            return None
+        return evaluation.under(evaluation.belief.with_fold_change(least).certain()).needed(QUICK).best
+
+
+def answer(evaluation: Evaluation, progress: Progress) -> Answer:
+    asked, depths = evaluation.asked, None
+    if len(asked.question.depth or ()) > 1:
+        depths = compare_depths(evaluation, lambda done: progress("depths", done))
+        evaluation = evaluation.under(
+            evaluation.belief.at_depth(depths.loc[depths["chosen"], "depth"].item())
+        )
+    evaluation.require_affordable()
+    sizes = {*(asked.question.at or ()), *filter(None, [evaluation.affordable()])}
+    for size in sizes:
+        evaluation.design.require_size(size)
+    found = evaluation.size() if asked.seeks_size else Found(None)
+    obstacle = evaluation.obstacle() if asked.seeks_size and not found.best else None
+    progress("plan", 0.4)
+    rows = {n: asked.row(evaluation, n) for n in sorted(sizes | {*filter(None, [found.best])})}
+    n = found.best or evaluation.affordable() or max(rows, default=None)
+    if n and asked.question.detectable:
+        evaluation = evaluation.at_fold_change(rows[n]["detectable_fold_change"])
+    progress("plan", 0.6)
+    return Answer(evaluation, depths, found, obstacle, rows, n)

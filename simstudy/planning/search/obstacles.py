@@ -1,0 +1,112 @@
+"""Why a target cannot be reached."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from simstudy.planning.beliefs.belief import Belief
+from simstudy.planning.beliefs.proposal import Proposal
+from simstudy.planning.question.target import Target
+from simstudy.planning.search.approximation import Approximation, share_filtered
+from simstudy.procedures.evidence import LEVEL_GUARD
+from simstudy.procedures.smallest_p import smallest_adjusted
+
+_SURELY_FILTERED = 0.8  # of the genes that the approximation takes to be, whatever their effects
+_FEWEST_UNCHANGED = 20  # genes, below which TMM's trimming leaves a handful
+_TRIMMED = 0.3  # the share of the genes that TMM can set aside at either end
+
+
+class Obstacle(NamedTuple):
+    reason: str  # a clause for the paragraph
+    advice: str = ""  # which may name options
+
+
+def _signs(design: Proposal) -> np.ndarray:
+    signs = np.sign(design.effect.quantile((np.arange(100) + 0.5) / 100))
+    return np.append(signs, -signs) if design.effect.direction == "both" else signs
+
+
+def wrong_way(design: Proposal) -> tuple[float, Obstacle]:
+    """The share of the effects that a one-sided test cannot find."""
+    if design.alternative == "two_sided":
+        return 0.0, Obstacle("")
+    sign, sought, bound = (
+        (1, "increases", "above") if design.alternative == "greater" else (-1, "decreases", "below")
+    )
+    share = float(np.mean(_signs(design) == -sign))
+    amount = "all" if share == 1 else f"{share:.0%}"
+    return share, Obstacle(
+        f"the test is one-sided and finds only {sought}, but {amount} of the effects go the other way",
+        f"With --alternative {design.alternative} the fold change must be {bound} 1. Or test both sides.",
+    )
+
+
+def normalisation(design: Proposal) -> Obstacle | None:
+    if not design.draws_counts:
+        return None
+    one_way = abs(_signs(design).mean()) * design.differential / design.genes
+    if design.genes - design.differential >= _FEWEST_UNCHANGED and one_way <= _TRIMMED:
+        return None
+    return Obstacle(
+        "normalisation takes most genes to be unchanged, and with so few unchanged genes it can hide real "
+        "changes and create false ones",
+        "If more genes will be measured, count them in --genes.",
+    )
+
+
+def plain_obstacle(belief: Belief, target: Target, largest: int) -> Obstacle | None:
+    """One that shows without simulating."""
+    design = belief.typical
+    if belief.effects_from_pilot:  # the approximation is too coarse for the few largest of those
+        design = design.changed(smallest_effect=0.0, smallest_size=0.0)
+    targeted = Approximation([design]).targeted[0]
+    if design.differential == 0 or not _signs(design).any():
+        return Obstacle("no gene is differential, so there is nothing to find")
+    if targeted == 0:
+        return Obstacle(f"next to no differential gene changes as much as {2**design.smallest_effect:g}-fold")
+    if target.discoveries and target.discoveries > targeted * (1.05 if design.smallest_effect else 1):
+        return Obstacle(f"the model has only {targeted:,.0f} such genes to find")
+    wanted, (missed, one_sided) = target.power or target.goal / targeted, wrong_way(design)
+    if missed and wanted > 1 - missed:
+        return one_sided
+    if (dropped := share_filtered(design)) and wanted > 1 - dropped * _SURELY_FILTERED:
+        return Obstacle(
+            f"at this depth about {dropped:.0%} of the genes have too few reads to pass the filter, and "
+            "count as missed whatever the size",
+            "Raise --depth, or lower the target.",
+        )
+    least = smallest_adjusted(
+        design.method, design.sized(largest).sample_design, design.genes, design.options()
+    )
+    if least > design.level * LEVEL_GUARD:
+        return Obstacle(
+            f"with {design.resamples:,} resamples, {design.method.name} cannot go below {least:.3g}, "
+            "whatever the size",
+            "Raise --resamples.",
+        )
+    return None
+
+
+def shortfall(design: Proposal, target: Target, largest: int, reached: float, failed: float) -> Obstacle:
+    """`reached` is the target's measure at the largest size, and `failed` the share of failed fits there."""
+    size = design.describe_size(largest)
+    measure = {"assurance": "the assurance is", "power": "the power among those genes is"}.get(
+        target.column, "the number found is"
+    )
+    if design.total(largest + 1) > design.available_samples:
+        return Obstacle(
+            f"the matrix supplies no more than {size}, where {measure} {reached:,.2f}",
+            "To plan beyond its size, fit a model to it with --pilot.",
+        )
+    cause = "too many effects are small beside their genes' noise"
+    advice = "Lower the target, count only genes above --min-fold-change, or raise --max-n."
+    if failed > 0.5:
+        cause, advice = f"in most replicates {design.method.adjustment.failure}", "Try another --procedure."
+    elif found := normalisation(design):
+        cause, advice = found
+    elif (dropped := share_filtered(design)) > 0.05:
+        cause = f"about {dropped:.0%} of the genes have too few reads at this depth"
+        advice = "Raise --depth, or lower the target."
+    elif wrong_way(design)[0]:
+        cause, advice = wrong_way(design)[1]
+    return Obstacle(f"even at n = {size} {measure} only {reached:,.2f}, as {cause}", advice)

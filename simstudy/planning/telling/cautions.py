@@ -1,0 +1,137 @@
+"""What could make the answer wrong. Each is a warning, and a sentence of the paragraph."""
+
+import math
+import re
+from collections.abc import Iterator
+
+from simstudy.planning.beliefs.gathering import STATE_EFFECTS
+from simstudy.planning.search.answer import Answer
+from simstudy.planning.search.experiments import SURE_EXCESS
+from simstudy.planning.search.obstacles import normalisation, wrong_way
+from simstudy.planning.search.sensitivity import UNEQUAL_VARIANCES
+from simstudy.planning.telling.findings import consequence
+from simstudy.planning.telling.phrases import rate, rate_name, reads
+from simstudy.planning.telling.statement import Statement, listed, sentence
+
+_NOTICEABLE_POWER = 0.02
+_OFTEN = 0.1  # of the experiments
+_MUCH_DEEPER = 1.5
+_SHALLOW = 300  # reads for each gene that passes the filter; about 4 million for a mammal
+
+
+def cautions(answer: Answer) -> Iterator[Statement]:
+    found = (
+        caution
+        for kind in (_of_pilot, _of_error_rate, _of_design, _of_model, _of_costs)
+        for caution in kind(answer)
+    )
+    for topic, clause, advice in dict.fromkeys(found):
+        yield Statement("caution", topic, sentence(clause), advice and sentence(advice))
+
+
+Caution = tuple[str, str, str]  # the topic, what bears on the answer, and any advice
+
+
+def _of_pilot(answer: Answer) -> Iterator[Caution]:
+    belief = answer.evaluation.belief
+    if not (pilot := belief.pilot):
+        return
+    for caution in pilot.experiment.cautions:
+        text, *advice = re.split(r"(?<=\.) (?=[A-Z])", caution, maxsplit=1)
+        yield "Reading", text, "".join(advice)
+    if belief.is_blind:
+        yield (
+            "Pilot",
+            "the pilot shows no signal that chance and the dependence between genes could not explain, so "
+            "these forecasts are only of what it cannot rule out",
+            f"To plan from its variances, {STATE_EFFECTS}",
+        )
+    if samples := pilot.driving(own_effects=belief.effects_from_pilot) or pilot.driving(own_effects=False):
+        factor = next(iter(samples.values()))
+        change = f"{factor - 1:.0%} more" if factor > 1 else f"{1 - factor:.0%} fewer"
+        yield (
+            "Pilot",
+            f"one sample drives this plan: without {' or '.join(samples)} it would ask for "
+            f"roughly {change} samples",
+            "Check its label and its quality. If the experiment may have such samples too, keep it.",
+        )
+    deepest = max(answer.evaluation.asked.question.depth or [0])
+    if (depth := pilot.noise.depth) and (
+        deepest > _MUCH_DEEPER * depth or depth < _SHALLOW * pilot.noise.genes
+    ):
+        yield (
+            "Pilot",
+            f"the plan is only for the {pilot.noise.genes:,} genes that can be tested at the "
+            f"pilot's {reads(depth)}, "
+            "so it overstates the power among all expressed genes and understates what more depth gains",
+            "",
+        )
+
+
+def _of_error_rate(answer: Answer) -> Iterator[Caution]:
+    design, rows = answer.evaluation.design, answer.rows
+    if failing := [
+        f"{rate(row['error_rate'])} with {design.describe_size(n)}"
+        for n, row in rows.items()
+        if row["error_rate_excess"] > SURE_EXCESS
+    ]:
+        yield (
+            "Error rate",
+            f"{design.method.name} does not hold its level here: "
+            f"its {rate_name(design)} is {listed(failing)}, "
+            f"above {design.level:g}, so part of its power is bought with false discoveries",
+            "Compare another --procedure.",
+        )
+    if share := max((row["failed_fits"] for row in rows.values()), default=0):
+        often = f"up to {math.ceil(100 * share)}% of the simulated experiments"
+        yield "Analysis", f"in {often} {design.method.adjustment.failure}", ""
+
+
+def _of_design(answer: Answer) -> Iterator[Caution]:
+    design = answer.evaluation.design
+    for n in answer.rows or [answer.evaluation.largest]:
+        yield from (("Design", caution, "") for caution in design.sized(n).cautions())
+    missed, one_sided = wrong_way(design)
+    for obstacle in (one_sided if missed else None, normalisation(design)):
+        if obstacle and not (answer.obstacle and obstacle.reason in answer.obstacle.reason):
+            yield "Analysis", *obstacle
+    if (noise := design.noise_from) and not (noise.samples or noise.group_column):
+        yield (
+            "Noise",
+            "those samples were taken as one group, so any differences between groups count as noise",
+            "",
+        )
+
+
+def _of_model(answer: Answer) -> Iterator[Caution]:
+    if not answer.n:
+        return
+    belief, table = answer.evaluation.belief, answer.sensitivity.set_index("assumption")
+    share = answer.rows[answer.n]["none_counted"]
+    if share >= _OFTEN and belief.typical.differential:
+        counted = "count as having no power" if belief.median else "are left out of the power"
+        yield (
+            "Genes",
+            f"in {share:.0%} of the simulated experiments no gene changes enough to count, "
+            f"and those {counted}",
+            "A lower --min-fold-change counts more genes.",
+        )
+    if UNEQUAL_VARIANCES in table.index:
+        assumed, real = table.iloc[0], table.loc[UNEQUAL_VARIANCES]
+        noise = 2 * math.hypot(assumed["power_se"], real["power_se"])
+        if abs(assumed["power"] - real["power"]) > max(_NOTICEABLE_POWER, noise):
+            yield (
+                "Variances",
+                "all genes were given the same variance, which real genes never have; "
+                "with variances that differ "
+                f"about the same median, as in real studies, {consequence(answer, UNEQUAL_VARIANCES)}",
+                "Plan from a pilot if you can.",
+            )
+
+
+def _of_costs(answer: Answer) -> Iterator[Caution]:
+    question = answer.evaluation.asked.question
+    if question.cost_per_million_reads and not question.cost_per_sample:
+        yield "Cost", "costs are of the reads alone, with nothing for the samples", "Give --cost-per-sample."
+    if question.cost_per_sample and answer.depths is not None and not question.cost_per_million_reads:
+        yield "Cost", "the depths were compared as if reads cost nothing", "Give --cost-per-million-reads."

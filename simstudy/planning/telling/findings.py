@@ -1,0 +1,198 @@
+"""What the plan found: the answer first, then the other sizes, then what limits them."""
+
+import math
+from collections.abc import Iterator
+
+import pandas as pd
+
+from simstudy.planning.question.kinds import Row
+from simstudy.planning.search.answer import Answer
+from simstudy.planning.search.evaluation import LARGEST_FOLD_CHANGE
+from simstudy.planning.search.sensitivity import SMALLER_EFFECTS
+from simstudy.planning.telling.phrases import (
+    aim,
+    comparison,
+    count,
+    counted_genes,
+    fold,
+    full_size,
+    money,
+    rate_name,
+    reads,
+)
+from simstudy.planning.telling.statement import Statement, listed, sentence
+
+_NOTICEABLY_FILTERED = 0.05
+
+
+def headline(answer: Answer) -> Statement:
+    """It needs nothing but the answer itself, so it can be shown before the rest is known."""
+    design = answer.evaluation.design
+    study, level = comparison(design), f"at a {rate_name(design)} of {design.level:g}"
+    if obstacle := answer.obstacle:
+        text = f"For {study} {level}, {aim(answer)} is unreachable: {obstacle.reason}."
+        if answer.evaluation.belief.is_blind:
+            text = f"No sample size can be given for {study}, as {obstacle.reason}."
+        return Statement("finding", "Answer", text, obstacle.advice)
+    if n := answer.size.best:
+        text = sentence(f"{study} needs {full_size(design, n)} to reach {aim(answer)}, {level}")
+        return Statement("finding", "Answer", text)
+    return Statement("finding", "Answer", _at_size(answer, _sizes(answer)[0], f"{study} {level}"))
+
+
+def _sizes(answer: Answer) -> list[int]:
+    """The one that was sought or bought first, and then from the least upwards."""
+    return sorted(answer.rows, key=lambda n: (n != answer.size.best, n != answer.evaluation.affordable(), n))
+
+
+def findings(answer: Answer) -> Iterator[Statement]:
+    yield headline(answer)
+    if n := answer.size.best:
+        text = f"It then {_yield(answer, answer.rows[n], 'them')}{_cost(answer, n)}."
+        yield Statement("finding", "Forecast", text)
+    yield from _choice_of_depth(answer)
+    for n in _sizes(answer)[0 if answer.obstacle else 1 :]:
+        yield Statement("finding", "Forecast", _at_size(answer, n))
+    yield from _at_threshold(answer)
+    if n := answer.n_unpaired:
+        text = f"Without pairing, the target would need {n:,} samples per group ({2 * n:,} in all)."
+        yield Statement("finding", "Pairing", text)
+
+
+def _at_size(answer: Answer, n: int, subject: str = "it") -> str:
+    evaluation, row = answer.evaluation, answer.rows[n]
+    first = subject != "it" or (answer.obstacle is not None and n == _sizes(answer)[0])
+    size = full_size(evaluation.design, n, depth=first)
+    if n == evaluation.affordable():
+        size += ", the most that the budget buys"
+    if (change := row.get("detectable_fold_change")) is None:
+        result = _yield(answer, row, counted_genes(answer) if first else "those genes")
+    else:
+        detected = (
+            f"no change up to {fold(LARGEST_FOLD_CHANGE)}"
+            if math.isnan(change)
+            else f"a {fold(change)} change"
+        )
+        result = f"detects {detected}" + f" with {aim(answer)}" * first
+    return f"With {size}, {subject} {result}{_cost(answer, n)}."
+
+
+def _yield(answer: Answer, row: Row, genes: str) -> str:
+    design, belief = answer.evaluation.design, answer.evaluation.belief
+    low, high = (f"{row[f'discoveries_{end}']:,.0f}" for end in ("low", "high"))
+    found = f"makes about {count(row['discoveries'])} discoveries (80% interval {low} to {high})"
+    if math.isnan(row["power"]):
+        return f"{found}, and typically has no gene to count towards a power"
+    parts = [f"has {'a median' if belief.median else 'a mean'} power of {row['power']:.2f} among {genes}"]
+    if row["counted_genes"] < design.differential and not belief.effects_from_pilot:
+        overall = row["true_discoveries"] / design.differential
+        parts[0] += f" ({overall:.2f} among all {design.differential:,} differential genes)"
+    if "assurance" in row:
+        parts.append(f"reaches the target with probability {row['assurance']:.2f}")
+    return listed(parts + [found] * (design.genes > 1))
+
+
+def _cost(answer: Answer, n: int) -> str:
+    evaluation = answer.evaluation
+    if not (cost := evaluation.cost(n)):
+        return ""
+    if not (budget := evaluation.asked.question.budget):
+        return f", at a cost of {money(cost)}"
+    side = "within" if n <= (evaluation.affordable() or 0) else "above"
+    return f", at a cost of {money(cost)}, {side} the budget of {money(budget)}"
+
+
+def _choice_of_depth(answer: Answer) -> Iterator[Statement]:
+    if answer.depths is None or (table := answer.depths.dropna(subset="n_per_group")).empty:
+        return
+    asked, best = answer.evaluation.asked, table[table["chosen"]].iloc[0]
+    measure, sign = asked.measure
+    merit = {
+        "power": "gives the most power among those genes",
+        "assurance": "gives the best chance of reaching the target",
+        "counted_discoveries": "finds the most of those genes",
+        "cost": "reaches the target at the least cost",
+        "n_total": "reaches the target with the fewest samples",
+        "detectable_fold_change": "detects the smallest change",
+    }[measure]
+    text = f"Of the {len(answer.depths)} depths compared, {reads(best['depth'])} {merit}"
+    text += " within the budget" * bool(asked.question.budget)
+    others = table[~table["chosen"]]
+    if asked.question.detectable and len(others):
+        text += f", against {listed(_detected(row) for row in others.to_dict('records'))}"
+    elif sign > 0:
+        close = others[
+            best[measure] - others[measure]
+            <= 2 * (best[f"{measure}_se"] ** 2 + others[f"{measure}_se"] ** 2) ** 0.5
+        ]
+        if len(close):
+            text += (
+                f", though Monte Carlo error cannot tell it from {listed(map(reads, close['depth']), 'or')}"
+            )
+    advice = (
+        "To weigh depth against samples, give --cost-per-sample, "
+        "--cost-per-million-reads and a target or a --budget."
+    )
+    weighed = asked.question.budget or measure == "cost"
+    yield Statement("finding", "Depth", f"{text}.", "" if weighed else advice)
+
+
+def _detected(row: Row) -> str:
+    change = "none" if pd.isna(row["detectable_fold_change"]) else fold(row["detectable_fold_change"])
+    cost = "" if pd.isna(row["cost"]) else f" (cost {money(row['cost'])})"
+    return f"{change} at {reads(row['depth'])}{cost}"
+
+
+def _at_threshold(answer: Answer) -> Iterator[Statement]:
+    least, design = answer.evaluation.asked.question.min_fold_change, answer.evaluation.design
+    if not (least and answer.n):
+        return
+    genes = answer.evaluation.belief.with_fold_change(least).typical.differential
+    powers = [
+        f"{row['threshold_power']:.2f} with {design.describe_size(n)}" for n, row in answer.rows.items()
+    ]
+    if len(powers) == 1:
+        powers = [f"{answer.rows[answer.n]['threshold_power']:.2f}"]
+    text = (
+        f"If {genes:,} genes changed exactly {least:g}-fold and no others changed, "
+        f"the power among them would be {listed(powers)}"
+    )
+    if n := answer.n_at_threshold:
+        text += f", and the target would need about {design.describe_size(n)}"
+    yield Statement("finding", "Threshold", f"{text}.")
+
+
+def limits(answer: Answer) -> Iterator[Statement]:
+    belief, design, unit = answer.evaluation.belief, answer.evaluation.design, answer.evaluation.design.unit
+    if interval := answer.n_interval:
+        low, high = interval
+        sizes = f"{low:,} to {high:,} {unit}" if high else f"{low:,} {unit} to more than any size tried"
+        text = f"Given what the pilot leaves uncertain, one experiment may need from {sizes} (80% interval)."
+        yield Statement("limit", "Uncertainty", text)
+    elif answer.rows and belief.doubt:
+        yield Statement("limit", "Uncertainty", "The intervals include what the pilot leaves uncertain.")
+    elif answer.rows and design.genes > 1 and not answer.evaluation.asked.question.detectable:
+        text = "Intervals reflect chance alone, not doubt about these assumptions."
+        yield Statement("limit", "Uncertainty", text)
+    if (found := answer.size).low and found.high and found.low < found.high:
+        text = f"Within Monte Carlo error, {found.low:,} to {found.high:,} {unit} cannot be told apart."
+        yield Statement("limit", "Precision", text, "The largest is the safe choice.", minor=bool(interval))
+    if answer.n and (filtered := answer.share_filtered) >= _NOTICEABLY_FILTERED:
+        text = (
+            f"About {filtered:.0%} of the genes have too few reads to be tested, "
+            "and count as missed if they change."
+        )
+        yield Statement("limit", "Filter", text)
+    if answer.n and (change := consequence(answer, SMALLER_EFFECTS)):
+        yield Statement("limit", "Sensitivity", f"With {SMALLER_EFFECTS}, {change}.")
+
+
+def consequence(answer: Answer, assumption: str) -> str | None:
+    """Of a row of the sensitivity table."""
+    row, design = answer.sensitivity.set_index("assumption").loc[assumption], answer.evaluation.design
+    if answer.size.best and pd.notna(row["n_needed"]):
+        return f"about {design.describe_size(int(row['n_needed']))} would be needed"
+    if pd.isna(row["power"]):
+        return None
+    size = f" with {design.describe_size(int(row['n_per_group']))}" * (len(answer.rows) > 1)
+    return f"the power among those genes would be {row['power']:.2f}{size}"

@@ -1,0 +1,86 @@
+"""The plan's quantities in words, the same wherever they stand."""
+
+import math
+
+from simstudy.planning.beliefs.proposal import Proposal
+from simstudy.planning.question.target import Target
+from simstudy.planning.search.answer import Answer
+from simstudy.results.findings import RATE_NAMES
+
+
+def reads(depth: float) -> str:
+    return f"{depth / 1e6:,.3g} million reads" if 1e6 <= depth < 1e9 else f"{depth:,.0f} reads"
+
+
+def money(amount: float) -> str:
+    return f"{round(amount, 2):,.12g}"
+
+
+def count(number: float) -> str:
+    return f"{number:,.0f}" if number >= 10 or number == round(number) else f"{number:.1f}"
+
+
+def count_range(low: float, below: float) -> str:
+    if math.isinf(below):
+        return f"{low:,.0f} or more"
+    return f"{low:,.0f} to {below:,.0f}" if low else f"under {below:,.0f}"
+
+
+def fold(change: float) -> str:
+    return f"{change:g}-fold" if change < 10 else f"{change:,.0f}-fold"
+
+
+def rate(share: float) -> str:
+    return f"{share:.2f}" if share >= 0.0995 else f"{share:.2g}"
+
+
+def full_size(design: Proposal, n: int, *, depth: bool = True) -> str:
+    size = design.describe_size(n)
+    total = f"{design.total(n):,} {'in all' if 'samples' in size else 'samples'}"
+    return f"{size} ({total})" + (f" at {reads(design.depth)} each" if depth and design.depth else "")
+
+
+def comparison(design: Proposal) -> str:
+    name = {
+        "two_groups": "a comparison of two groups",
+        "paired": "a paired comparison",
+        "groups": f"a comparison of {len(design.design.doses())} groups",
+        "interaction": "a test of the interaction of two factors",
+    }[design.design.kind]
+    return f"{name} in {design.batches.count} batches" if design.batches else name
+
+
+def rate_name(design: Proposal) -> str:
+    return RATE_NAMES.get(design.method.adjustment.controls or "", "level")
+
+
+def counted_genes(answer: Answer) -> str:
+    """Those that every power of the plan is among."""
+    belief, design = answer.evaluation.belief, answer.evaluation.design
+    if design.smallest_effect:
+        which = f"genes that change at least {2**design.smallest_effect:g}-fold"
+    elif design.smallest_size:
+        which = f"genes that change by at least {design.smallest_size:g} standard deviations"
+    elif belief.effects_from_pilot:
+        which = "genes that change at all, however little"
+    else:
+        return (
+            "the one differential gene"
+            if design.differential == 1
+            else f"the {design.differential:,} differential genes"
+        )
+    if (number := answer.counted_genes) < 1:
+        return f"any {which} (typically there are none)"
+    return f"the roughly {count(round(number, 1 - math.floor(math.log10(number))))} {which}"
+
+
+def aim(answer: Answer) -> str:
+    target: Target = answer.evaluation.target
+    median, genes = answer.evaluation.belief.median, counted_genes(answer)
+    if target.power:
+        centre = "" if target.assurance else "median " if median else "mean "
+        goal = f"a {centre}power of {target.goal:g} among {genes}"
+    else:
+        centre = "" if target.assurance else "a median of " if median else "a mean of "
+        goal = f"{centre}{target.goal:,g} true discoveries among {genes}"
+    return f"{goal} with probability {target.assurance:g}" if target.assurance else goal

@@ -1,0 +1,76 @@
+"""What a plan says of its pilot."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from simstudy.planning.beliefs.pilot.effects.doubt import NEGLIGIBLE_SIZE
+from simstudy.planning.beliefs.pilot.fit import Pilot
+from simstudy.planning.search.answer import Answer
+from simstudy.planning.search.experiments import INTERVAL
+from simstudy.planning.search.simulator import AnchoredSimulator
+from simstudy.planning.telling.phrases import reads
+from simstudy.planning.telling.statement import Statement
+
+
+def facts(pilot: Pilot) -> dict[str, Any]:
+    noise = pilot.noise
+    found: dict[str, Any] = {
+        "arrays": list(pilot.experiment.design.sizes),
+        "genes": noise.genes,
+        "missing": noise.missing,
+        "design": noise.arrangement,
+        "depth": noise.depth,
+        "variances": [{"log_mean": fit.log_mean, "log_sd": fit.log_sd} for fit in noise.variances],
+        "rms_correlation": noise.level.mean_square_correlation**0.5,
+        "signal": pilot.has_signal,
+    }
+    if pilot.effects:
+        found["bayes_factor"] = pilot.effects.bayes_factor
+        for name, draws in pilot.effects.draws().items():
+            low, median, high = np.quantile(draws, [INTERVAL[0], 0.5, INTERVAL[1]]).tolist()
+            found[name] = {"low": low, "median": median, "high": high}
+    return found
+
+
+def effects(pilot: Pilot) -> str:
+    if not pilot.has_signal:
+        return "Those are only typical of what a pilot without signal cannot rule out."
+    genes = facts(pilot)["genes_with_half_sd"]
+    return (
+        f"The pilot allows {genes['low']:,.0f} to {genes['high']:,.0f} genes with an effect of at least "
+        f"{NEGLIGIBLE_SIZE:g} sd (80% interval), and cannot count smaller ones."
+    )
+
+
+def statements(answer: Answer, pilot: Pilot) -> Iterator[Statement]:
+    noise, sizes, evaluation = pilot.noise, pilot.experiment.design.sizes, answer.evaluation
+    if noise.missing:
+        yield Statement(
+            "assumption", "Missing", f"{100 * noise.missing:.2g}% of values missing", origin="pilot"
+        )
+    samples = (
+        f"{sizes[0]} pairs"
+        if pilot.experiment.design.pair is not None
+        else f"{' against '.join(map(str, sizes))} samples"
+    )
+    samples += f" at {reads(noise.depth)}" if noise.depth else ""
+    details = [
+        "The root mean square correlation between its genes is "
+        f"{noise.level.mean_square_correlation**0.5:.2f}."
+    ]
+    if not pilot.effects:
+        details.append("It has controls only.")
+    elif not evaluation.belief.effects_from_pilot:
+        details.append(f"It shows {'' if pilot.has_signal else 'no '}signal, but its effects are not used.")
+    if "batches" in noise.arrangement:
+        details.append(
+            "What it adjusts for is planned as balanced batches that cost the same degrees of freedom."
+        )
+    if isinstance(simulator := evaluation.simulator, AnchoredSimulator):
+        anchored = [n for n in answer.curve["n_per_group"] if simulator.anchors(evaluation.design.sized(n))]
+        if anchored:
+            size = evaluation.design.describe_size(max(anchored))
+            details.append(f"Up to {size}, the forecasts also use what its own subsamples find.")
+    yield Statement("assumption", "Pilot", samples, " ".join(details), "pilot", minor=True)

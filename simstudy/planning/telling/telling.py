@@ -1,0 +1,77 @@
+"""From the numbers to the one list of statements, and the `Plan` that holds both."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from simstudy.planning.search.answer import Answer
+from simstudy.planning.telling import pilot_facts
+from simstudy.planning.telling.analysis import analysis, references
+from simstudy.planning.telling.assumptions import assumptions
+from simstudy.planning.telling.cautions import cautions
+from simstudy.planning.telling.findings import findings, limits
+from simstudy.planning.telling.phrases import aim, counted_genes
+from simstudy.planning.telling.plan import Plan
+from simstudy.planning.telling.scenario_text import scenario_text
+from simstudy.planning.telling.statement import Statement, lines, paragraph
+from simstudy.version import __version__
+
+_INTERNAL = r"^(none_counted|failed_fits|error_rate_excess|counted_genes_.*)$"
+
+
+def _statements(answer: Answer) -> list[Statement]:
+    made = f"Simulations used simstudy {__version__} (seed {answer.evaluation.simulator.seed})."
+    said = [each for part in (findings, assumptions, analysis, limits, cautions) for each in part(answer)]
+    return [*said, Statement("provenance", "Software", made)]
+
+
+def _public(table: pd.DataFrame) -> pd.DataFrame:
+    return table.drop(columns=table.filter(regex=_INTERNAL).columns)
+
+
+def tell(answer: Answer, plugins: Sequence[str | Path]) -> Plan:
+    evaluation, curve = answer.evaluation, _public(answer.curve)
+    belief, design, statements = evaluation.belief, evaluation.design, _statements(answer)
+    found: dict[str, Any] = {}
+    if n := answer.size.best:
+        found = {
+            name: answer.rows[n].get(name)
+            for name in ("n_per_group", "n_total", "power", "power_se", "assurance", "assurance_se")
+        }
+        found |= {
+            "n_treatment": design.treatment_size(n),
+            "n_range": (answer.size.low, answer.size.high),
+            "cost": evaluation.cost(n),
+        }
+    return Plan(
+        procedure=design.method.name,
+        level=design.level,
+        target=aim(answer) if evaluation.asked.target else None,
+        power_among=counted_genes(answer),
+        n_unit=design.unit,
+        n_unpaired=answer.n_unpaired,
+        n_interval=answer.n_interval,
+        unreachable=answer.obstacle and ". ".join(answer.obstacle).strip(),
+        affordable_n=evaluation.affordable(),
+        centre="median" if belief.median else "mean",
+        forecast=_public(pd.DataFrame(answer.rows.values())),
+        curve=curve,
+        error_rates=answer.error_rates,
+        sensitivity=answer.sensitivity,
+        depth=design.depth,
+        by_expression=answer.by_expression,
+        depths=answer.depths,
+        pilot=pilot_facts.facts(belief.pilot) if belief.pilot else None,
+        read=belief.pilot.experiment.describe() if belief.pilot else [],
+        statements=statements,
+        conclusions=lines(statements, "finding", minor=False),
+        assumptions=lines(statements, "assumption", "analysis"),
+        limits=lines(statements, "limit"),
+        warnings=lines(statements, "caution"),
+        methods=(methods := paragraph(statements)),
+        references=references(methods),
+        scenario=scenario_text(answer, plugins),
+        **found,
+    )
