@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
-from simstudy.commands import analyze, normalize, plan, studies
+from simstudy.commands import analyze, library, normalize, plan, studies
 from simstudy.commands.app import app as browser_app
 from simstudy.commands.terminal import tell
 from simstudy.errors import InputError, SimstudyError, SimstudyWarning
@@ -29,6 +29,7 @@ app.command(cls=plan.PlanCommand)(plan.plan)
 app.command(cls=analyze.AnalyzeCommand)(analyze.analyze)
 app.command()(browser_app)
 app.command()(normalize.normalize)
+app.command()(library.studies)
 app.command("list")(studies.list_choices)
 app.command()(studies.schema)
 

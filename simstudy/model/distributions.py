@@ -11,12 +11,23 @@ from scipy import special
 
 from simstudy.errors import InputError
 from simstudy.model import variates
-from simstudy.scenario.fields import POSITIVE, SHARE, Choice, ListOf, Maybe, Number, Settings, Words
+from simstudy.scenario.fields import (
+    BELOW_ONE,
+    POSITIVE,
+    SHARE,
+    Choice,
+    ListOf,
+    Maybe,
+    Number,
+    Settings,
+    Words,
+)
 from simstudy.scenario.tree import ScenarioError
 
 Shape = tuple[int, ...]
 _EFFECT = Number(-1000, 1000)
 _VARIANCE = Number(1e-8, 1e8)
+_SCALE_STEPS = special.ndtri((np.arange(256) + 0.5) / 256)  # one for each value of a random byte
 
 
 class Sampler(Settings):
@@ -32,6 +43,27 @@ class Sampler(Settings):
 
     def describe(self) -> str:
         raise NotImplementedError
+
+
+class FromLibrary(Settings):
+    """Stands for that of each study that ``like`` names. Asked by itself, it is the typical study's."""
+
+    _typical: Any = PrivateAttr(None)
+
+    def replaced_by(self, theirs: Settings) -> Settings:
+        """A study's distribution, with whatever modifies this one."""
+        changes = {key: value for key, value in self if key != "distribution"}
+        if "multiplier" in changes:
+            changes["multiplier"] *= dict(theirs)["multiplier"]
+        return theirs.model_copy(update=changes)
+
+    def describe(self) -> str:
+        return f"as in the library's studies: typically {self._typical.describe()}"
+
+
+def with_tail(z: np.ndarray, sd: float, tail: float) -> np.ndarray:
+    """From standard normal deviates. Above the median, `tail` times their square is added."""
+    return sd * z + tail * np.square(np.maximum(z, 0)) if tail else sd * z
 
 
 class FromFile(Sampler):
@@ -215,15 +247,27 @@ class Variance(Sampler):
 class LognormalVariance(Variance):
     log_mean: Annotated[float, Number(-20, 20)] = -1.365223
     log_sd: Annotated[float, Number(0, 4)] = 1.057166
+    tail: Annotated[float, Number(0, 1)] = 0.0
+
+    def _at(self, z: np.ndarray) -> np.ndarray:
+        return np.exp(self.log_mean + with_tail(z, self.log_sd, self.tail))
 
     def quantile(self, share: np.ndarray) -> np.ndarray:
-        return np.exp(self.log_mean + self.log_sd * special.ndtri(share))
+        return self._at(special.ndtri(share))
 
     def draw(self, rng: np.random.Generator, shape: Shape) -> np.ndarray:
-        return np.exp(self.log_mean + self.log_sd * variates.normal(rng, shape))
+        return self._at(variates.normal(rng, shape))
 
     def describe(self) -> str:
-        return f"lognormal (log mean {self.log_mean:.3g}, log sd {self.log_sd:.3g})"
+        tail = f", with a longer upper tail of {self.tail:.2g}" if self.tail else ""
+        return f"lognormal (log mean {self.log_mean:.3g}, log sd {self.log_sd:.3g}{tail})"
+
+
+class LibraryVariance(FromLibrary, Variance):
+    redraw: Annotated[str, Choice("none", "differential", "all")] = "none"
+
+    def quantile(self, share: np.ndarray) -> np.ndarray:
+        return self._typical.quantile(share) * self._typical.multiplier
 
 
 class FixedVariance(Variance):
@@ -263,6 +307,10 @@ class Errors(Sampler):
         """In float32."""
         return self.draw(rng, shape).astype(np.float32)
 
+    def rescale(self, errors: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """The last step, on (samples, genes) that hold what genes share too. It may overwrite them."""
+        return errors
+
 
 class NormalErrors(Errors):
     def draw(self, rng: np.random.Generator, shape: Shape) -> np.ndarray:
@@ -270,6 +318,30 @@ class NormalErrors(Errors):
 
     def describe(self) -> str:
         return "normal"
+
+
+class UnevenErrors(Errors):
+    """Normal, times a lognormal scale for each sample and another for each value."""
+
+    sample_log_sd: Annotated[float, Number(0, 1)] = 0.0
+    value_log_sd: Annotated[float, Number(0, 1)] = 0.0
+
+    def draw(self, rng: np.random.Generator, shape: Shape) -> np.ndarray:
+        return variates.normal(rng, shape)
+
+    def rescale(self, errors: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        steps = np.exp(self.value_log_sd * _SCALE_STEPS)
+        steps /= np.sqrt(np.mean(steps * steps))
+        errors *= steps.astype(np.float32).take(variates.random_bytes(rng, errors.size).reshape(errors.shape))
+        scales = rng.lognormal(-(self.sample_log_sd**2), self.sample_log_sd, (len(errors), 1))
+        errors *= scales.astype(np.float32)
+        return errors
+
+    def describe(self) -> str:
+        return (
+            f"normal, with an sd that varies between samples (log sd {self.sample_log_sd:.2g}) "
+            f"and between values (log sd {self.value_log_sd:.2g})"
+        )
 
 
 class TErrors(Errors):
@@ -335,6 +407,32 @@ class UniformErrors(Errors):
         return "uniform"
 
 
+class Missing(Sampler):
+    """A gene's chance of having no value in a sample."""
+
+
+class FixedMissing(Missing):
+    value: Annotated[float, BELOW_ONE]
+
+    def quantile(self, share: np.ndarray) -> np.ndarray:
+        return np.full(share.shape, self.value)
+
+    def describe(self) -> str:
+        return f"{self.value:.0%} of the values missing"
+
+
+class QuantileMissing(FromQuantiles, Missing):
+    quantiles: Annotated[tuple[float, ...], ListOf(SHARE, 1001, distinct=False)]
+
+    def quantile(self, share: np.ndarray) -> np.ndarray:
+        return np.interp(share, self.knots, self.quantiles)
+
+    def describe(self) -> str:
+        mean = np.trapezoid(self.quantiles, self.knots)
+        return f"{mean:.0%} of the values missing, more in some genes than in others"
+
+
+MISSING: dict[str, type[Settings]] = {"quantiles": QuantileMissing, "fixed": FixedMissing}
 EFFECTS: dict[str, type[Settings]] = {
     "chi_square": ChiSquareEffect,
     "fixed": FixedEffect,
@@ -349,6 +447,7 @@ VARIANCES: dict[str, type[Settings]] = {
     "fixed": FixedVariance,
     "scaled_inverse_chi_square": InverseChiSquareVariance,
     "file": FileVariance,
+    "like": LibraryVariance,
 }
 ERRORS: dict[str, type[Settings]] = {
     "normal": NormalErrors,
@@ -357,4 +456,5 @@ ERRORS: dict[str, type[Settings]] = {
     "chi_square": ChiSquareErrors,
     "lognormal": LognormalErrors,
     "uniform": UniformErrors,
+    "uneven": UnevenErrors,
 }

@@ -1,42 +1,37 @@
 """The settings of an expression experiment."""
 
 import math
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import ValidationInfo, model_validator
 
 from simstudy.model import distributions
 from simstudy.model.arrangement import DESIGNS, TWO_GROUPS, Arrangement, Batches, Layout, lay_out
 from simstudy.model.counts.settings import COUNTS, Counts
-from simstudy.model.distributions import Effect, Errors, Variance
+from simstudy.model.distributions import Effect, Errors, FromLibrary, Missing, UnevenErrors, Variance
+from simstudy.model.gene_dependence import MAX_GENES, Correlation, HiddenFactors
+from simstudy.model.library.like import LIKE, noise_of, with_library_keys
+from simstudy.model.library.next_study import NextStudy
+from simstudy.model.library.profiles import Profile, studies
 from simstudy.model.real_noise.settings import NoiseFrom
+from simstudy.model.streams import digest
 from simstudy.procedures.design import Design
-from simstudy.scenario.fields import BELOW_ONE, SHARE, Block, Choice, Distribution, Maybe, Number, Settings
+from simstudy.scenario.fields import Block, Choice, Distribution, Maybe, Number, Settings
 from simstudy.scenario.tree import ScenarioError
 
-MAX_GENES = 5_000_000
 MAX_GROUP = 100_000
 GENES = Number(1, MAX_GENES, whole=True)
 GROUP_SIZE = Number(2, MAX_GROUP, whole=True)
 PERCENT = Number(0, 100, percent="keep")
 _NOISE_FROM = Maybe(Block(NoiseFrom))
-
-
-class Correlation(Settings):
-    fraction: Annotated[float, SHARE] = 0.5
-    block_size: Annotated[int, Number(2, MAX_GENES, whole=True)] = 10
-    rho: Annotated[float, BELOW_ONE] = 0.707
-
-    def blocks(self, genes: int) -> int:
-        return int(self.fraction * genes / self.block_size + 1e-9)
-
-
-class HiddenFactors(Settings):
-    """Unobserved covariates of the arrays. `confounding` is their mean in treatment, in their own sds."""
-
-    count: Annotated[int, Number(1, 20, whole=True)] = 1
-    variance_share: Annotated[float, BELOW_ONE] = 0.3
-    confounding: Annotated[float, Number(-10, 10)] = 0.0
+# A result's record lists every key, the unused ones as defaults. No scenario can state all of these.
+_IN_EVERY_RECORD = {"variance", "errors", "correlation", "hidden_factors", "counts", "batches", "noise_from"}
+# What to write with `like` for a key's default, which alone stands for the library's.
+_INSTEAD_OF_DEFAULTS = {
+    "errors": "uneven",
+    "hidden_factors": "{variance_share: 0}",
+    "missing": "0",
+}
 
 
 class GroupSizes(Settings):
@@ -73,6 +68,8 @@ class ExpressionModel(GroupSizes):
     batches: Annotated[Batches | None, Maybe(Block(Batches))] = None
     counts: Annotated[Counts | None, Maybe(COUNTS)] = None
     noise_from: Annotated[NoiseFrom | None, _NOISE_FROM] = None
+    missing: Annotated[Missing | None, Maybe(Distribution(distributions.MISSING))] = None
+    like: Annotated[str | None, LIKE] = None
 
     quick_errors: ClassVar[bool] = False  # other numbers of the same distribution, so not for scenarios
 
@@ -84,13 +81,22 @@ class ExpressionModel(GroupSizes):
         noise = _NOISE_FROM.parse(block["noise_from"], "noise_from", info.context)
         return block | {"genes": noise.pool.values.shape[1]} if noise else block
 
+    @classmethod
+    def respell(cls, block: dict[str, Any]) -> dict[str, Any]:
+        block, like = super().respell(block), LIKE.parse(block.get("like"), "like")
+        if like and _NOISE_FROM.is_given(block.get("noise_from")):
+            raise ScenarioError("like and noise_from each give the noise. Choose one.", block["like"])
+        return with_library_keys(block, like) if like else block
+
     def check(self) -> None:
+        self._bind_library()
         if self.counts:
             remedy = "give the biological variation as bcv in counts"
             self._refuse_keys(
-                ("variance", "errors"),
+                ("variance",) if isinstance(self.errors, UnevenErrors) else ("variance", "errors"),
                 f"is for log-scale values, and counts takes its place. Remove it, and {remedy}.",
             )
+            self._refuse_keys(("missing",), "is for log-scale values. A gene with no reads has a count of 0.")
         if self.noise_from:
             self._check_real_noise(self.noise_from)
         if (blocks := self.correlation) and blocks.fraction > 0 and not blocks.blocks(self.genes):
@@ -114,16 +120,72 @@ class ExpressionModel(GroupSizes):
             raise ScenarioError(fault, key="noise_from" if self.noise_from else "batches")
 
     def _refuse_keys(self, keys: tuple[str, ...], reason: str) -> None:
-        fields = ExpressionModel.model_fields
-        is_record = self.model_fields_set >= set(fields)  # which lists every key, the unused ones as defaults
         for key in keys:
-            value = getattr(self, key)
-            if value and key in self.model_fields_set and not (is_record and value == fields[key].default):
+            if getattr(self, key) and self._states(key):
                 raise ScenarioError(f"{key} {reason}", key=key)
+
+    def _is_default(self, key: str) -> bool:
+        return getattr(self, key) == ExpressionModel.model_fields[key].default
+
+    def _states(self, key: str) -> bool:
+        is_record = self.model_fields_set >= _IN_EVERY_RECORD
+        return key in self.model_fields_set and not (is_record and self._is_default(key))
+
+    def _bind_library(self) -> None:
+        """Hand the typical study's distributions to those that stand for the library's."""
+        parts = self._distributions()
+        borrowed = {key: part for key, part in parts.items() if isinstance(part, FromLibrary)}
+        if not self.like:
+            if borrowed:
+                raise ScenarioError(
+                    f"{' and '.join(borrowed)} can be the library's only if like names a kind or a study.",
+                    key="counts" if self.counts else "variance",
+                )
+            return
+        study, factor = self.next_study.at(0.5)
+        if self.counts and not study.counts:
+            raise ScenarioError(f"like: {self.like} is of proteins, so it takes no counts.", key="counts")
+        if self.gene_parameters == "fixed" and len(self.next_study.studies) > 1:
+            raise ScenarioError(
+                f"with like: {self.like} each replicate is of another study, so its genes cannot be fixed. "
+                "Name one study.",
+                key="gene_parameters",
+            )
+        for key, instead in _INSTEAD_OF_DEFAULTS.items():
+            if self._states(key) and self._is_default(key) and not (key == "missing" and self.counts):
+                raise ScenarioError(
+                    f"like gives {key}. To do without the library's, write {key}: {instead}.", key=key
+                )
+        for key, part in borrowed.items():
+            part._typical = _scaled_distributions(study, factor)[key]
+
+    def _distributions(self) -> dict[str, Any]:
+        if self.counts:
+            return {"abundance": self.counts.abundance, "bcv": self.counts.bcv}
+        return {"variance": self.variance}
+
+    @property
+    def next_study(self) -> NextStudy:
+        assert self.like is not None
+        return NextStudy.among(studies(self.like))
+
+    def in_study(self, study: Profile, factor: float = 1.0) -> Self:
+        """Without `like`: with this study's noise wherever none is stated, its BCVs or sds times `factor`."""
+        noise, theirs = noise_of(study), _scaled_distributions(study, factor)
+        parts = {
+            key: part.replaced_by(theirs[key])
+            for key, part in self._distributions().items()
+            if isinstance(part, FromLibrary)
+        }
+        changes: dict[str, Any] = {"counts": self.counts.model_copy(update=parts)} if self.counts else parts
+        changes |= {key: getattr(noise, key) for key in _INSTEAD_OF_DEFAULTS if self._is_default(key)}
+        if self.correlation:  # the user's own account of the dependence
+            changes["hidden_factors"] = self.hidden_factors
+        return self.model_copy(update=changes | {"like": None})
 
     def _check_real_noise(self, noise: NoiseFrom) -> None:
         self._refuse_keys(
-            ("variance", "errors", "correlation", "hidden_factors", "counts", "batches"),
+            ("variance", "errors", "correlation", "hidden_factors", "counts", "batches", "missing"),
             "describes noise, which noise_from takes from the matrix as it is. Remove it.",
         )
         if self.design.pair_correlation is not None:
@@ -199,19 +261,24 @@ class ExpressionModel(GroupSizes):
     def needs_arrays(self) -> bool:
         """Whether the summaries cannot be drawn directly."""
         dependent_twice = self.correlation and self.hidden_factors
-        return self.errors.distribution != "normal" or bool(self.counts or self.noise_from or dependent_twice)
+        return self.errors.distribution != "normal" or self.filters_genes or bool(dependent_twice)
 
     @property
     def filters_genes(self) -> bool:
         """Whether each replicate tests only some of the genes."""
-        return bool(self.counts or self.noise_from)
+        return bool(self.counts or self.noise_from or self.missing or self.like)
 
     @property
     def draws_counts(self) -> bool:
         return bool(self.counts or (self.noise_from and self.noise_from.counts))
 
     def model_identity(self) -> dict[str, Any]:
-        return {key: value for key, value in self.identity().items() if key in ExpressionModel.model_fields}
+        content = {
+            key: value for key, value in self.identity().items() if key in ExpressionModel.model_fields
+        }
+        if self.like:  # by what the studies hold, so that chunks of another library are not reused
+            content["like"] = digest([study.keys for study in studies(self.like)])
+        return content
 
     def gene_identity(self) -> dict[str, Any]:
         """The model without the numbers of samples and of reads."""
@@ -227,3 +294,12 @@ class ExpressionModel(GroupSizes):
                 "so none is differential and power is missing."
             )
         return None
+
+
+def _scaled_distributions(study: Profile, factor: float) -> dict[str, Any]:
+    noise = noise_of(study)
+    if noise.counts:
+        bcv = noise.counts.bcv.model_copy(update={"multiplier": factor})
+        return {"abundance": noise.counts.abundance, "bcv": bcv}
+    assert noise.variance is not None
+    return {"variance": noise.variance.model_copy(update={"multiplier": factor**2})}

@@ -94,6 +94,12 @@ class Genes:
         return self._for_all(values.astype(np.float32))
 
     @cached_property
+    def missing_rate(self) -> np.ndarray:
+        assert self.model.missing is not None
+        shape = (self.rows, self.model.genes)
+        return self._for_all(self.model.missing.draw(self.streams.generator("missing rates"), shape))
+
+    @cached_property
     def block(self) -> np.ndarray:
         """Each gene's block, from 1; 0 for a gene in none."""
         correlation, genes = self.model.correlation, self.model.genes

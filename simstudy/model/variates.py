@@ -34,6 +34,10 @@ def chi_square(rng: np.random.Generator, df: int, shape: tuple[int, ...]) -> np.
     return values.reshape(shape)
 
 
+def random_bytes(rng: np.random.Generator, size: int) -> np.ndarray:
+    return rng.bit_generator.random_raw(-(-size // 8)).view(np.uint8)[:size]
+
+
 def _uniform(rng: np.random.Generator, size: int) -> np.ndarray:
     """In (0, 1], and as fine as 2⁻³² near zero, which is where the tails come from."""
     bits = rng.bit_generator.random_raw((size + 1) // 2).view(np.uint32)[:size]

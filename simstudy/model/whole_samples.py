@@ -6,7 +6,8 @@ import numpy as np
 
 from simstudy.model.source import Drawn, Source
 from simstudy.procedures.data_sets import DataSets
-from simstudy.procedures.least_squares import fit_genes, joined
+from simstudy.procedures.design import Design
+from simstudy.procedures.least_squares import Fit, fit_genes, joined
 
 
 class WholeSamples(Source):
@@ -57,4 +58,28 @@ class WholeSamples(Source):
             errors = (
                 own[replicate] * errors + rng.standard_normal((rows, factors.count)) @ loadings[replicate]
             )
-        return errors
+        return model.errors.rescale(errors, rng)
+
+
+class GappySamples(WholeSamples):
+    """Values go missing at each gene's own rate, so each replicate can test other genes."""
+
+    def values(self, replicate: int) -> np.ndarray:
+        values = super().values(replicate)
+        chance = self.streams.generator("missing values", replicate).random(values.shape, np.float32)
+        values[chance < self.genes.missing_rate[replicate]] = np.nan
+        return values
+
+    def data_sets(self, count: int) -> Iterator[Drawn]:
+        design = self.layout.design
+        for replicate in range(count):
+            values = self.values(replicate)
+            data = DataSets.of(design, values[None], self.random_source(replicate))
+            kept = testable_genes(design, values, data.fit[0])
+            yield Drawn(data.only(kept), replicate, kept)
+
+
+def testable_genes(design: Design, values: np.ndarray, fit: Fit) -> np.ndarray:
+    """Those that every test can take: with two values in each group, an estimate and a variance."""
+    enough = [np.count_nonzero(~np.isnan(group), axis=0) > 1 for group in design.split(values)]
+    return np.all(enough, axis=0) & (fit.df > 0) & ~np.isnan(fit.estimate)

@@ -282,10 +282,12 @@ class Maybe(Kind):
 
     kind: Kind
 
+    @staticmethod
+    def is_given(value: Any) -> bool:
+        return value is not None and not (isinstance(value, str) and value.casefold() in _NOTHING)
+
     def parse(self, value: Any, key: str, context: Any = None) -> Any:
-        if value is None or (isinstance(value, str) and value.casefold() in _NOTHING):
-            return None
-        return self.kind.parse(value, key, context)
+        return self.kind.parse(value, key, context) if self.is_given(value) else None
 
     def json_schema(self) -> dict[str, Any]:
         return {

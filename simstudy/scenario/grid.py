@@ -10,6 +10,7 @@ from simstudy.scenario.tree import ScenarioError
 
 MAX_CELLS = 5_000
 _TAGS = ("distribution", "kind")  # the keys that say which kind of block it is
+_FILLED_BY_LIKE = ("counts", "counts.depth_cv", "variance")
 _SLOWEST_AXES = ("genes", "percent_differential")
 _FASTEST_AXES = ("n_per_group", "n_control", "n_treatment")
 
@@ -58,7 +59,7 @@ def axis_columns(cells: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
     columns: dict[str, list[Any]] = {}
 
     def add(name: str, values: list[Any]) -> None:
-        if all(value == values[0] for value in values):
+        if all(value == values[0] for value in values) or _follows_like(cells, name, values):
             return
         shapes = {(_kind(value), *value) if isinstance(value, dict) else None for value in values}
         if None in shapes or len(shapes) > 1:
@@ -77,6 +78,15 @@ def _follows_setting(blocks: list[dict[str, Any]], key: str) -> bool:
     """A named setting fills in other keys, which then need no columns of their own."""
     by_setting = {block.get("setting"): block[key] for block in blocks}
     return None not in by_setting and all(block[key] == by_setting[block["setting"]] for block in blocks)
+
+
+def _follows_like(cells: Sequence[dict[str, Any]], name: str, values: list[Any]) -> bool:
+    """Nor do the keys that ``like`` fills in."""
+    likes = [cell.get("like") for cell in cells]
+    if name not in _FILLED_BY_LIKE:
+        return False
+    by_like = dict(zip(likes, values, strict=True))
+    return all(value == by_like[like] for like, value in zip(likes, values, strict=True))
 
 
 def _kind(block: dict[str, Any]) -> str | None:

@@ -8,7 +8,7 @@ from scipy import special
 
 from simstudy.model import variates
 from simstudy.model.counts.fitted import FITTED, SHARES
-from simstudy.model.distributions import FromFile, FromQuantiles, Sampler, check_knots
+from simstudy.model.distributions import FromFile, FromLibrary, FromQuantiles, Sampler, check_knots, with_tail
 from simstudy.scenario.fields import ListOf, Number, Settings
 
 LARGEST_BCV = 10
@@ -69,6 +69,11 @@ class NamedAbundance(Abundance):
         return f"as in {FITTED[self.distribution].meaning}"
 
 
+class LibraryAbundance(FromLibrary, Abundance):
+    def quantile(self, share: np.ndarray) -> np.ndarray:
+        return self._typical.quantile(share)
+
+
 class Bcv(Settings):
     """The root of a gene's dispersion. Abundance is here a multiple of the mean gene's, at any depth."""
 
@@ -104,6 +109,7 @@ class TrendBcv(Bcv):
     median: Annotated[tuple[float, ...], ListOf(Number(1e-3, LARGEST_BCV), distinct=False)]
     at: Annotated[tuple[float, ...], ListOf(_ABUNDANCE, distinct=False)] = (1.0,)
     log_sd: Annotated[float, Number(0, 2)] = 0.0
+    tail: Annotated[float, Number(0, 0.5)] = 0.0
 
     def check(self) -> None:
         check_knots(self.at, "at", self.median, "median")
@@ -113,10 +119,11 @@ class TrendBcv(Bcv):
         return np.exp(np.interp(level, np.log(self.at), np.log(self.median)))
 
     def scatter(self, rng: np.random.Generator, genes: int) -> np.ndarray | float:
-        return np.exp(self.log_sd * variates.normal(rng, (genes,)))
+        return np.exp(with_tail(variates.normal(rng, (genes,)), self.log_sd, self.tail))
 
     def describe(self) -> str:
-        ways = ["with abundance"] * (len(set(self.median)) > 1) + ["from gene to gene"] * (self.log_sd > 0)
+        scatters = bool(self.log_sd or self.tail)
+        ways = ["with abundance"] * (len(set(self.median)) > 1) + ["from gene to gene"] * scatters
         return f"varying {' and '.join(ways)}" if ways else "the same for all genes"
 
 
@@ -155,15 +162,25 @@ class NamedBcv(Bcv):
         return f"{self.fitted.describe()} as in {FITTED[self.distribution].meaning}"
 
 
+class LibraryBcv(FromLibrary, Bcv):
+    def centres(self, abundance: np.ndarray) -> np.ndarray:
+        return self._typical.centres(abundance) * self._typical.multiplier
+
+    def scatter(self, rng: np.random.Generator, genes: int) -> np.ndarray | float:
+        return self._typical.scatter(rng, genes)
+
+
 ABUNDANCES: dict[str, type[Settings]] = {
     "lognormal": LognormalAbundance,
     "quantiles": QuantileAbundance,
     "file": FileAbundance,
+    "like": LibraryAbundance,
     **dict.fromkeys(FITTED, NamedAbundance),
 }
 BCVS: dict[str, type[Settings]] = {
     "trend": TrendBcv,
     "fixed": FixedBcv,
     "file": FileBcv,
+    "like": LibraryBcv,
     **dict.fromkeys(FITTED, NamedBcv),
 }

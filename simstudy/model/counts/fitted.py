@@ -1,4 +1,4 @@
-"""Named settings: what `fit_count_noise` finds in public data. benchmarks/count_settings.py prints them."""
+"""Named settings: negative binomial fits to three public data sets. Scenarios rely on these very numbers."""
 
 from dataclasses import dataclass
 

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
+from simstudy.model.distributions import UnevenErrors
 from simstudy.model.expression import ExpressionModel
 from simstudy.model.genes import Genes
 from simstudy.model.streams import Streams, digest
@@ -24,7 +25,9 @@ class ReplicateGenes(Genes):
 
     @cached_property
     def differential_sd(self) -> np.ndarray:
-        """Of the log2 of a gamma variable with the gene's BCV."""
+        """Of the log2 of the biological factor: a gamma variable with the gene's BCV, unless uneven."""
+        if isinstance(self.model.errors, UnevenErrors):
+            return self.abundance_and_bcv[1][None, : self.model.differential] / math.log(2)
         dispersion = np.square(self.abundance_and_bcv[1][: self.model.differential], dtype=float)
         trigamma = special.zeta(2, 1 / np.maximum(dispersion, _LEAST_DISPERSION))
         return np.sqrt(trigamma, dtype=np.float32)[None] / math.log(2)

@@ -3,6 +3,9 @@
 A count is Poisson about its expected value times a biological factor with mean 1 and variance φ = BCV². That
 factor is a gamma variable of the sample's own, times a lognormal one for all that the sample shares with
 other samples or the gene with other genes. The two divide log(1 + φ) between them, which keeps φ.
+
+With `errors: uneven` there is no gamma part. The log of the factor has those errors, with the BCV as its sd,
+and an abundance is the gene's median.
 """
 
 import math
@@ -14,11 +17,14 @@ import numpy as np
 from simstudy.model import variates
 from simstudy.model.counts.genes import CountGenes, ReplicateGenes
 from simstudy.model.counts.variates import UnitGamma, poisson_quantile
+from simstudy.model.distributions import UnevenErrors
 from simstudy.model.source import Drawn, Source
 from simstudy.procedures.counts.libraries import prepare_counts
 
 _BLOCK = 65536  # values at a time: fewer cost more in calls, and more fall out of the processor's cache
 _LARGEST_EFFECT, _LARGEST_MEAN = 40, 1e15  # beyond any experiment, and within float32 and int64
+# Or one noisy gene could take a whole library, in one sample or on average.
+_LARGEST_LOG_FACTOR, _LARGEST_LOG_MEAN = 5, 1
 
 
 class CountSamples(Source):
@@ -46,20 +52,24 @@ class CountSamples(Source):
         rng, spare = (self.streams.generator(purpose, replicate) for purpose in ("counts", "spare counts"))
         abundance, bcv = genes.abundance_and_bcv
         depths, dispersion = self._depths(rng), bcv * bcv
-        shared = None
-        if model.correlation or model.hidden_factors or model.batches or model.design.pair_correlation:
-            shared = SharedVariation(genes, np.log1p(dispersion), rng)
-            abundance, dispersion = abundance * shared.correction, shared.own_dispersion
-        gamma = UnitGamma(dispersion)
+        shared, uneven = None, isinstance(model.errors, UnevenErrors)
+        dependent = model.correlation or model.hidden_factors
+        if uneven or dependent or model.batches or model.design.pair_correlation:
+            shared = SharedVariation(genes, dispersion if uneven else np.log1p(dispersion), rng)
+            abundance = abundance * shared.correction
+        gamma = None if uneven else UnitGamma(shared.own_dispersion if shared else dispersion)
         effect = genes.effect[0].clip(-_LARGEST_EFFECT, _LARGEST_EFFECT)
         doses = self.layout.dose.astype(np.float32)[:, None]
 
         counts, step = np.empty((samples, model.genes), np.float32), max(1, _BLOCK // model.genes)
         for start in range(0, samples, step):
             rows = slice(start, start + step)
-            means = gamma.draw(rng, spare, len(depths[rows]))
-            means *= abundance
-            means *= depths[rows]
+            if gamma:
+                means = gamma.draw(rng, spare, len(depths[rows]))
+                means *= abundance
+                means *= depths[rows]
+            else:
+                means = abundance * depths[rows]
             if doses[rows].any():
                 means[:, : model.differential] *= np.exp2(doses[rows] * effect)
             if shared:
@@ -93,10 +103,14 @@ class SharedVariation:
         if model.correlation:
             in_block = (genes.block[0] > 0) * np.float32(model.correlation.rho)
             self.block_loading, own = own * np.sqrt(in_block), own * np.sqrt(1 - in_block)
-        own_variance = np.square(self.sd * own)
-        self.own_dispersion = np.expm1(own_variance)
-        total = log_variance * (model.within_batch + model.between_batches)
-        self.correction = np.exp((own_variance - total) / 2)  # gives the lognormal part a mean of 1
+        self.own, total = own, log_variance * (model.within_batch + model.between_batches)
+        if isinstance(model.errors, UnevenErrors):
+            means = np.exp(np.minimum(total / 2, _LARGEST_LOG_MEAN))
+            self.correction = 1 / (genes.abundance_and_bcv[0] @ means)  # keeps the depth
+        else:
+            own_variance = np.square(self.sd * own)
+            self.own_dispersion = np.expm1(own_variance)
+            self.correction = np.exp((own_variance - total) / 2)  # gives the lognormal part a mean of 1
 
         self.shifts: list[tuple[np.ndarray, np.ndarray]] = []  # rows of shifts, and which each sample has
         if model.batches:
@@ -129,8 +143,15 @@ class SharedVariation:
             yield np.dot(values, self.genes.loadings[0][0])
 
     def factors(self, rows: slice) -> np.ndarray:
-        logs = [self.sd * part for part in self._between_genes(len(self.layout.dose[rows]))]
+        errors, count = self.model.errors, len(self.layout.dose[rows])
+        if uneven := isinstance(errors, UnevenErrors):
+            own = errors.draw(self.rng, (count, self.model.genes)) * self.own
+            logs = [self.sd * errors.rescale(sum(self._between_genes(count), own), self.rng)]
+        else:
+            logs = [self.sd * part for part in self._between_genes(count)]
         total, *others = logs + [shifts[levels[rows]] for shifts, levels in self.shifts]
         for part in others:
             total += part
+        if uneven:
+            np.minimum(total, _LARGEST_LOG_FACTOR, out=total)
         return np.exp(total, out=total)

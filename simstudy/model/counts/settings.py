@@ -29,7 +29,7 @@ class Pool(NamedTuple):
     """Equally likely kinds of gene."""
 
     abundance: np.ndarray  # with mean 1
-    bcv: np.ndarray  # before each gene's scatter
+    bcv: np.ndarray  # before the multiplier and each gene's scatter
 
 
 class Counts(Settings):
@@ -69,12 +69,17 @@ class Counts(Settings):
     def identity(self) -> dict[str, Any]:
         return {key: value for key, value in super().identity().items() if key != "setting"}
 
+    @property
+    def _pool(self) -> Pool:
+        return _pool(self.abundance, self.bcv.model_copy(update={"multiplier": 1.0}))
+
     def draw_genes(self, rng: np.random.Generator, genes: int) -> tuple[np.ndarray, np.ndarray]:
         """Abundances that sum to 1, and BCVs."""
-        pool = _pool(self.abundance, self.bcv)
+        pool = self._pool
         # Evenly spaced through the pool, or the few largest genes would come and go with much of the depth.
         kinds = (rng.permutation(genes) * len(pool.abundance) + rng.integers(len(pool.abundance))) // genes
-        abundance, bcv = pool.abundance.take(kinds), pool.bcv.take(kinds)
+        abundance = pool.abundance.take(kinds)
+        bcv = (pool.bcv.take(kinds) * self.bcv.multiplier).astype(np.float32)
         abundance /= abundance.sum() or 1
         bcv *= self.bcv.scatter(rng, genes)
         return abundance, np.minimum(bcv, LARGEST_BCV, out=bcv)
@@ -90,7 +95,7 @@ class Counts(Settings):
         return f"{reads} reads in genes per sample{spread}"
 
     def describe_bcv(self) -> str:
-        pool, median = _pool(self.abundance, self.bcv), self.typical_bcv
+        pool, median = self._pool, self.typical_bcv
         if not np.ptp(pool.bcv) and not np.ptp(self.bcv.scatter(np.random.default_rng(0), 1000)):
             return f"a biological coefficient of variation (BCV) of {median:.3g} for all genes"
         return f"a median biological coefficient of variation (BCV) of {median:.2g}, {self.bcv.describe()}"
@@ -112,16 +117,20 @@ class Counts(Settings):
 def _pool(abundance: Abundance, bcv: Bcv) -> Pool:
     values = abundance.pool()
     values = values / values.mean()
-    return Pool(values.astype(np.float32), (bcv.centres(values) * bcv.multiplier).astype(np.float32))
+    return Pool(values.astype(np.float32), bcv.centres(values))
 
 
 class CountsBlock(Block):
     """A bare name is that setting, and ``true`` the defaults."""
 
     def parse(self, value: Any, key: str, context: Any = None) -> Settings:
-        if not isinstance(value, dict | Settings):
-            value = {} if str(value).casefold() in ("true", "yes", "on") else {"setting": value}
-        return super().parse(value, key, context)
+        return super().parse(self.as_block(value), key, context)
+
+    @staticmethod
+    def as_block(value: Any) -> Any:
+        if isinstance(value, dict | Settings):
+            return value
+        return {} if str(value).casefold() in ("true", "yes", "on") else {"setting": value}
 
     def json_schema(self) -> dict[str, Any]:
         return {

@@ -45,7 +45,7 @@ class UnitGamma:
 
 def _rejected(log_chance: np.ndarray, rng: np.random.Generator, spare: np.random.Generator) -> np.ndarray:
     """Where a uniform is below 1 - exp(log_chance). Its first byte nearly always shows that it is not."""
-    first = rng.bit_generator.random_raw(-(-len(log_chance) // 8)).view(np.uint8)[: len(log_chance)]
+    first = variates.random_bytes(rng, len(log_chance))
     doubtful = np.flatnonzero(~(first >= -256 * log_chance))
     uniform = (first[doubtful] + spare.random(len(doubtful))) / 256
     return doubtful[~(uniform >= -np.expm1(log_chance[doubtful]))]

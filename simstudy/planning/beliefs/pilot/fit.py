@@ -27,7 +27,7 @@ class Pilot:
 
     def driving(self, *, own_effects: bool) -> dict[str, float]:
         """Samples without which n would change much, with the factor."""
-        design, t = self.experiment.design, np.zeros(self.noise.genes)
+        design, t = self.experiment.design, np.zeros(self.noise.values.shape[1])
         t, z = (
             (self.effects.t[0], self.effects.z[0])
             if own_effects and self.effects and design.tested == 1

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from simstudy.model.distributions import UnevenErrors
 from simstudy.planning.beliefs.futures import Chance, Doubt
 from simstudy.planning.beliefs.proposal import Proposal
 
@@ -39,7 +40,9 @@ class Level:
         return (max(self.scatter, 2 * self.mean_square_correlation) + 2 / self.genes) / self.df
 
     def luck(self, design: Proposal) -> float:
-        """An experiment's, beyond what the simulated hidden factors give already."""
+        """An experiment's, beyond what the simulated hidden factors and noisy samples give already."""
+        if isinstance(design.errors, UnevenErrors):
+            return 0.0
         return max(self.scatter - 2 * self.mean_square_correlation, 0) / design.sample_design.df
 
 
@@ -56,10 +59,11 @@ class NoiseDoubt(Doubt):
     """With stated effects. `level` is None if the variances are stated too."""
 
     level: Level | None
+    settled: float = 0.0  # the share of the pilot's error that the library takes away
 
     @property
     def log_sd_of_n(self) -> float:
-        return math.sqrt(self.level.error) if self.level else 0.0
+        return math.sqrt(self.level.error * (1 - self.settled)) if self.level else 0.0
 
     def truths(self, design: Proposal, chances: Sequence[Chance]) -> list[Proposal]:
         one = design.changed(batch=1)
@@ -68,5 +72,5 @@ class NoiseDoubt(Doubt):
     def _factor(self, design: Proposal, rank: float, luck: float) -> float:
         if not (level := self.level):
             return 1.0
-        misjudged = -math.sqrt(level.error) * special.stdtrit(max(level.df, FEWEST_DF), rank)
+        misjudged = -self.log_sd_of_n * special.stdtrit(max(level.df, FEWEST_DF), rank)
         return math.exp(misjudged - math.sqrt(level.luck(design)) * luck)

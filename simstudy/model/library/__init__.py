@@ -1,0 +1,1 @@
+"""Profiles of public studies, and experiments like them."""
