@@ -6,7 +6,7 @@ which simulated residuals, with the same noisy samples, are as concentrated in a
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ _FACTORS = 3  # hidden ones stand for all dependence; each more costs time
 _SHARES = np.linspace(0, 0.9, 91)
 _MOST_LOG_SD = 0.8
 _VALUE_LOG_SDS = np.sqrt(np.linspace(0, _MOST_LOG_SD**2, 9))
+_MOST_SAMPLES = 200  # their covariance grows with the square
 _SIMULATED_VALUES = 100_000
 _DFS = np.geomspace(1e4, 0.3, 200)
 
@@ -55,8 +56,11 @@ class SampleNoise:
 
 def fit_samples(design: Design, residuals: np.ndarray, biological: float = 1.0) -> SampleNoise:
     """From complete residuals of shape (samples, genes), of whose variance that share is `biological`."""
+    if design.samples > _MOST_SAMPLES:
+        return _fit_some(design, residuals, biological)
     projection = solve(design, np.eye(design.samples)).residuals
-    unit = residuals / np.linalg.norm(residuals, axis=0)
+    lengths = np.linalg.norm(residuals, axis=0)
+    unit = residuals[:, lengths > 0] / lengths[lengths > 0]
     excess, unevenness, mean_square_correlation = _split_covariance(unit, projection, design.df)
 
     scales = np.sqrt(np.maximum(1 + excess * math.sqrt(unevenness / max(excess.var(), 1e-12)), 0.1))
@@ -75,6 +79,17 @@ def fit_samples(design: Design, residuals: np.ndarray, biological: float = 1.0) 
     # Values with scales of their own correlate less than the errors under them.
     under = mean_square_correlation / weight * math.exp(2 * value_log_sd**2)
     return SampleNoise(sample_log_sd, value_log_sd, under, (1 / df - 1 / design.df) / weight, shift / weight)
+
+
+def _fit_some(design: Design, residuals: np.ndarray, biological: float) -> SampleNoise:
+    """Among so many samples the residuals are nearly independent, but for those of one pair."""
+    available = design.samples if design.pair is None else design.sizes[0]
+    some = Design.of_groups(min(available, _MOST_SAMPLES))
+    rows = np.linspace(0, available - 1, some.samples).round().astype(int)
+    noise, share = fit_samples(some, solve(some, residuals[rows]).residuals, biological), some.df / design.df
+    return replace(
+        noise, added_to_inverse_df=noise.added_to_inverse_df * share, log_shift=noise.log_shift * share
+    )
 
 
 def _split_covariance(unit: np.ndarray, projection: np.ndarray, df: int) -> tuple[np.ndarray, float, float]:
