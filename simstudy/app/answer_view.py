@@ -124,6 +124,7 @@ def answer(plan: Answer, command: str, form: Form) -> TagChild:
         tags.details(
             tags.summary("More numbers" + " and checks of the pilot" * bool(plan["read"])),
             [_table(table) for table in tables],
+            figure("among_studies", "The pilot among public studies"),
             figure("diagnostics", "Diagnostics of the pilot"),
         ),
     ]

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
+from simstudy.model.library.profiles import KINDS
+
 Condition = dict[str, tuple[str | bool, ...]]  # each of these fields has one of these values
 Columns = Mapping[str, list[str]]  # a sample sheet's headings, with the distinct values under each
 
@@ -34,20 +36,34 @@ _STATED: Condition = {"effects": ("stated",)}
 _GIVEN_EFFECT: Condition = {"goal": ("power", "discoveries", "forecast")}
 _BLANK = {"": "As the file suggests"}
 
+
+def _kinds(*, counts: bool) -> dict[str, str]:
+    return {
+        name: kind.words[0].upper() + kind.words[1:] for name, kind in KINDS.items() if kind.counts == counts
+    }
+
+
 # fmt: off
 DATA = (
-    Field("counts", "What will you measure?", kind="radio",
+    Field("counts", "What will you measure?", "yes", kind="radio",
           choices={"yes": "RNA-seq read counts", "": "Log-scale values: arrays, proteomics"}),
     Field("source", "What do you know about it?", "assumptions", kind="radio", steers=True,
           choices={"assumptions": "I will make assumptions", "pilot": "I have data from a pilot"}),
+    Field("like", "What are your samples?", "human_tissue", kind="select", when=(_ASSUMED | _COUNTS,),
+          choices=_kinds(counts=True) | {"": "Other: I know how much they vary"},
+          hint="Public studies of this kind show how much replicates vary."),
+    Field("bcv", "Biological coefficient of variation", "0.4", when=(_ASSUMED | _COUNTS | {"like": ("",)},),
+          needed=True, hint="One for all genes."),
+    Field("count_genes", "Genes expressed", when=(_ASSUMED | _COUNTS,), fills="genes",
+          hint="Blank means as many as is usual."),
+    Field("log_like", "What are your samples?", "protein_patients", kind="select", when=(_ASSUMED | _LOG,),
+          fills="like", choices=_kinds(counts=False) | {"": "Other: I know how much they vary"}),
+    Field("sd", "Standard deviation between samples", "0.5", when=(_ASSUMED | _LOG | {"log_like": ("",)},),
+          needed=True, hint="Within one group, on the log2 scale."),
     Field("genes", "Genes or proteins measured", "2000", when=(_ASSUMED | _LOG,), needed=True),
-    Field("sd", "Standard deviation between samples", "0.5", when=(_ASSUMED | _LOG,), needed=True,
-          hint="Within one group, on the log2 scale."),
-    Field("count_genes", "Genes expressed", "15000", when=(_ASSUMED | _COUNTS,), needed=True, fills="genes"),
-    Field("setting", "Samples come from", "human_tissue", kind="select", when=(_ASSUMED | _COUNTS,),
-          choices={"inbred": "Inbred or cultured organisms", "human_cell_lines": "Human cell lines",
-                   "human_tissue": "Human tissue"},
-          hint="This sets how much replicates vary."),
+    Field("pilot_like", "What are your samples?", kind="select", when=(_PILOT | _COUNTS,), fills="like",
+          choices={"": "Judge by the pilot"} | _kinds(counts=True),
+          hint="Such studies supply what a small pilot cannot show."),
     Field("pilot", "The pilot's matrix", kind="file", when=(_PILOT,), needed=True,
           hint="Genes in rows, samples in columns. CSV, TSV or Excel."),
     Field("log2", "The values are not yet logarithms", kind="tick", when=(_PILOT | _LOG,)),
@@ -111,8 +127,7 @@ MORE = (
     Field("assurance", "Chance of reaching the target", when=({"goal": ("power", "discoveries")},),
           hint="Such as 90%. Blank plans for the average experiment."),
     Field("allocation", "Treated samples for each control", hint="Blank for equal groups."),
-    Field("bcv", "Biological coefficient of variation", when=(_ASSUMED | _COUNTS,),
-          hint="One for all genes, such as 0.4, if you know it."),
+    Field("min_cpm", "Fewest reads in a million", when=(_COUNTS,), hint="Power then counts only such genes."),
     Field("cost_per_sample", "Cost of a sample", hint="In any currency."),
     Field("cost_per_million_reads", "Cost of a million reads", when=(_COUNTS,)),
     Field("budget", "Budget", hint="Shows what this buys."),
@@ -142,7 +157,14 @@ def comparison_fields(groups: list[str], others: Columns, numeric: list[str]) ->
         needed = name in ("control", "treatment")
         choices = (_CHOOSE if needed else _NONE) | _as_choices(names)
         return Field(
-            name, label, default, hint, "select", choices, (_PILOT if name == "pair" else two,), needed
+            name,
+            label,
+            default,
+            hint,
+            "select",
+            choices,
+            (_PILOT if name in ("pair", "unit") else two,),
+            needed,
         )
 
     if len(groups) > 2:
@@ -158,6 +180,8 @@ def comparison_fields(groups: list[str], others: Columns, numeric: list[str]) ->
     if not others:
         return fields
     fields.append(select("pair", "Paired by", list(others), hint="The column of patients or animals."))
+    hint = "Lanes or technical replicates that share this column are merged."
+    fields.append(select("unit", "One replicate is", list(others), hint=hint))
     if two_levels := [name for name, values in others.items() if len(values) == 2]:
         hint = "Asks whether the groups' difference depends on this."
         fields.append(select("interaction", "Interaction with", two_levels, hint=hint))

@@ -90,7 +90,10 @@ def plan(
     max_n: Annotated[
         Text, _question("N", "The largest n to try. Default: 10,000; less if every value is drawn.")
     ] = None,
-    genes: Annotated[Text, _model("M", "Default: 2,000; for counts 15,000.")] = None,
+    like: Annotated[
+        Text, _model("KIND", "What the samples are; see `simstudy studies`. For counts: human_tissue.")
+    ] = None,
+    genes: Annotated[Text, _model("M", "Default: 2,000, or that of --like.")] = None,
     percent_differential: Annotated[Text, _model("P", "Default: 10.")] = None,
     fold_change: Annotated[
         Text, _model("F", "Every differential gene changes this much; in counts, up or down.")
@@ -105,8 +108,9 @@ def plan(
         Texts,
         _reads("READS ...", "In genes, per sample. Several are compared. Default: 20M, or the pilot's."),
     ] = None,
+    min_cpm: Annotated[Text, _reads("X", "Count only genes with at least X reads in a million.")] = None,
     setting: Annotated[
-        Text, _reads("NAME", "inbred, human_cell_lines or human_tissue (the default).")
+        Text, _reads("NAME", "In place of --like, one study: inbred, human_cell_lines or human_tissue.")
     ] = None,
     bcv: Annotated[Text, _reads("B", "Every gene has this biological coefficient of variation.")] = None,
     design: Annotated[Text, _design("KIND", "two_groups, paired, groups or interaction.")] = None,

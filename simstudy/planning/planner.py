@@ -55,6 +55,8 @@ def plan(
         The chance that the one experiment reaches the target. Without it the target is for the mean.
     min_fold_change : float
         Count only the genes that change at least this much.
+    min_cpm : float
+        Count only the genes with at least so many reads in a million.
     at : int or sequence of int
         Sizes to forecast. With no target, nothing else is done.
     detectable : bool
@@ -66,12 +68,15 @@ def plan(
     fold_change, effect, effect_size, sd : float
         One effect for all differential genes, as a ratio, a log2 difference or in sds; one sd for all genes.
     counts : bool
-        Plan an RNA-seq experiment: by default 15,000 genes, effects up or down, and Voom-BH.
+        Plan an RNA-seq experiment: by default like human tissue, with effects up or down, and Voom-BH.
+    like : str
+        A kind of study, or one study, of those that ``simstudy studies`` lists. It gives the noise; with
+        a pilot, what the pilot cannot show.
     depth : float or sequence of float
         Reads in genes per sample, such as ``"20M"``. Several are compared, with `cost_per_million_reads`.
     bcv, setting
-        One biological coefficient of variation for all genes; or the variation of "inbred",
-        "human_cell_lines" or "human_tissue", the default.
+        One biological coefficient of variation for all genes; or that of one study: "inbred",
+        "human_cell_lines" or "human_tissue".
     design : {"two_groups", "paired", "groups", "interaction"}
         By default the scenario's or the pilot's. n counts pairs, or samples in each group or cell.
     paired, group_count, batches, batch_share

@@ -8,6 +8,7 @@ from typing import Any, Self
 from simstudy.errors import InputError, input_error, suggestion
 from simstudy.execution.executors import choose_executor
 from simstudy.execution.runner import Progress
+from simstudy.model.library.like import LIKE
 from simstudy.planning.beliefs.belief import Belief
 from simstudy.planning.beliefs.gathering import gather
 from simstudy.planning.beliefs.model_options import ModelOptions, noise_block
@@ -50,6 +51,8 @@ class Request:
         sources = {"pilot": pilot, "setting": model.setting, "noise_from": noise_from}
         if len(chosen := [name for name, value in sources.items() if value is not None]) > 1:
             raise InputError(f"{' and '.join(chosen)} each give the noise. Choose one.")
+        if model.like and chosen and pilot is None:
+            raise InputError(f"like and {chosen[0]} each give the noise. Choose one.")
         if noise_from is not None:
             model = replace(model, noise_from=noise_block(noise_from, samples, reading))
         elif pilot is None and (unused := [*["samples"] * (samples is not None), *reading]):
@@ -68,7 +71,8 @@ class Request:
         seed, pilot = None if seed is None else SEED.argument(seed, "seed"), None
         if self.pilot is not None:
             reading: dict[str, Any] = self.reading | {"counts": self.model.counts, "progress": progress}
-            pilot = fit_pilot(load_experiment(self.pilot, allow_one_group=True, **reading))
+            like = LIKE.argument(self.model.like or self.text.tree.get("like"), "like")
+            pilot = fit_pilot(load_experiment(self.pilot, allow_one_group=True, **reading), like)
         belief, executor = self.believe(pilot), choose_executor(jobs, None)
         seed = belief.scenario.header.seed if seed is None else seed
         simulator = Simulator(seed, executor)

@@ -16,6 +16,7 @@ class Question(Settings):
     discoveries: Annotated[float | None, Maybe(Number(0, 1e7, "(]", large=True))] = None
     assurance: Annotated[float | None, Maybe(PROBABILITY)] = None
     min_fold_change: Annotated[float | None, Maybe(Number(1, 1e6, "(]"))] = None
+    min_cpm: Annotated[float | None, Maybe(Number(0, 1e6, "(]"))] = None
     at: Annotated[tuple[int, ...] | None, Maybe(ListOf(_GROUP_SIZE, longest=100))] = None
     detectable: Annotated[bool, Flag()] = False
     allocation: Annotated[float | None, Maybe(Number(0.01, 100))] = None

@@ -47,6 +47,7 @@ def test_the_command_makes_the_same_call_whatever_is_filled_in(cli, monkeypatch)
         *combinations(
             counts=["", "yes"], source=["assumptions"], design=["paired", "groups"], goal=["power"]
         ),
+        {"counts": "yes", "source": "assumptions", "like": ""},
         *combinations(counts=[""], effects=["fitted"], all_groups=[False], goal=CHOICES["goal"]),
         {"counts": "yes"},
     ]:
@@ -65,7 +66,7 @@ def test_every_choice_is_a_question_that_plan_accepts(monkeypatch):
 
     monkeypatch.setattr(planner, "answer", accepted)
     choices = combinations(counts=["", "yes"], design=CHOICES["design"], goal=CHOICES["goal"])
-    for name, counts in (("procedure", ""), ("count_procedure", "yes"), ("setting", "yes")):
+    for name, counts in (("procedure", ""), ("count_procedure", "yes"), ("like", "yes"), ("log_like", "")):
         choices += combinations(counts=[counts], **{name: CHOICES[name]})
     for sent in choices:
         assert form(**sent).unanswered() is None

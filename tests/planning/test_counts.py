@@ -35,7 +35,7 @@ def test_a_plan_from_assumptions_is_confirmed_by_its_scenario():
     assert levels["power"].iloc[0] < levels["power"].iloc[-1] - 0.3
     for words in (
         "500,000 reads",
-        "(BCV) of 0.4",
+        "variation of 0.4",
         "filtered (Chen et al. 2016)",
         "voom",
         "samples per group",

@@ -112,7 +112,7 @@ def test_a_budget():
         ({"percent_differential": 0}, "no gene is differential"),
         ({"discoveries": 500}, "only 200"),
         ({"procedure": "PT-Bonf"}, "Raise --resamples"),
-        ({"fold_change": 1.5, "min_fold_change": 2}, "as much as 2-fold"),
+        ({"fold_change": 1.5, "min_fold_change": 2}, "at least 2-fold"),
         ({"effect": 0.001}, "even at n = 10,000"),
         ({"alternative": "less"}, "one-sided"),
         ({"max_n": 10}, "even at n = 10 "),

@@ -33,7 +33,7 @@ VALUES = {
     "cost_per_million_reads": 300, "depth": ["100k", "400k"], "budget": 2500, "max_n": 3, "genes": 60,
     "percent_differential": 25, "alternative": "greater", "resamples": 49, "fold_change": 3, "effect": 1.2,
     "effect_size": 2, "sd": 0.3, "design": "interaction", "paired": 0.7, "group_count": 3, "batches": 3,
-    "batch_share": 0.5, "counts": True, "setting": "inbred", "bcv": 0.2,
+    "batch_share": 0.5, "counts": True, "setting": "inbred", "bcv": 0.2, "like": "plant", "min_cpm": 3000,
 }  # fmt: skip
 
 
@@ -61,7 +61,7 @@ def test_an_option_changes_the_numbers_or_the_conclusions_or_is_refused(option, 
     model = MODELS[data.draw(st.sampled_from(list(MODELS)))]
     others = data.draw(st.sets(st.sampled_from(sorted(VALUES)), max_size=3))
     without = model | {name: VALUES[name] for name in others - {option}}
-    implies_counts = {"counts", "depth", "cost_per_million_reads", "setting", "bcv"} & set(without)
+    implies_counts = {"counts", "depth", "cost_per_million_reads", "setting", "bcv", "like"} & set(without)
     if not isinstance(changed := outcome(without | {option: VALUES[option]}), str):
         assert changed != outcome(without) or (option == "counts" and implies_counts)
 

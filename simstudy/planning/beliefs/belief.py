@@ -8,13 +8,14 @@ from typing import Any, Literal, Self
 import numpy as np
 
 from simstudy.model.distributions import FoldChangeEffect, QuantileEffect
+from simstudy.model.library.profiles import Profile
 from simstudy.planning.beliefs.futures import Doubt
 from simstudy.planning.beliefs.pilot.effects.doubt import with_some
 from simstudy.planning.beliefs.pilot.fit import Pilot
 from simstudy.planning.beliefs.proposal import Proposal
 from simstudy.studies.loading import Scenario
 
-Origin = Literal["typed", "scenario", "pilot", "default"]
+Origin = Literal["typed", "scenario", "pilot", "library", "default"]
 USUAL_PERCENT = 10  # of genes that are differential
 
 
@@ -39,6 +40,11 @@ class Belief:
         return self.origin("effect") == "pilot"
 
     @property
+    def studies(self) -> tuple[Profile, ...]:
+        """Those of the library that it rests on, from the noisiest."""
+        return self.typical.next_study.studies if self.typical.like else ()
+
+    @property
     def is_blind(self) -> bool:
         """Whether it rests on the effects of a pilot that shows none."""
         return self.effects_from_pilot and not (self.pilot and self.pilot.has_signal)
@@ -56,7 +62,10 @@ class Belief:
 
     def certain(self, model: Proposal | None = None) -> Self:
         """The belief in one model alone; by default the typical one."""
-        return replace(self, typical=model or self.typical, doubt=None)
+        model = model or self.typical
+        return replace(
+            self, typical=model.in_study(*model.next_study.at(0.5)) if model.like else model, doubt=None
+        )
 
     def with_fold_change(self, fold_change: float) -> Self:
         """Every differential gene changes this much, in the direction that the test looks."""

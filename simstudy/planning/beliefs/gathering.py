@@ -7,8 +7,11 @@ from typing import Any
 from simstudy.errors import InputError, input_error
 from simstudy.model.arrangement import Batches
 from simstudy.model.expression import ExpressionModel
+from simstudy.model.library.like import LIKE
+from simstudy.model.library.profiles import studies
 from simstudy.planning.beliefs.belief import USUAL_PERCENT, Belief
 from simstudy.planning.beliefs.layers import Layers, is_off
+from simstudy.planning.beliefs.library import LibraryDoubt
 from simstudy.planning.beliefs.model_options import ModelOptions
 from simstudy.planning.beliefs.pilot.effects.doubt import NEGLIGIBLE_SIZE
 from simstudy.planning.beliefs.pilot.fit import Pilot
@@ -20,6 +23,7 @@ from simstudy.scenario.tree import from_python
 from simstudy.studies.loading import Scenario, ScenarioText, build_scenario
 from simstudy.studies.multiple_testing import MultipleTestingCell
 
+USUAL_KIND = "human_tissue"
 _USUAL_LEVEL = 0.05
 _MODEL_KEYS = set(ExpressionModel.model_fields) - {"n_control", "n_treatment"}
 _SIZE_KEYS = ("n_per_group", "n_control", "n_treatment")
@@ -34,17 +38,23 @@ def gather(text: ScenarioText, question: Question, options: ModelOptions, pilot:
     """Options override the file, which overrides the pilot, which overrides the defaults."""
     layers = Layers()
     layers.add("pilot", fitted := from_python(pilot.noise.settings() if pilot else {}))
-    layers.add("scenario", {k: v for k, v in text.tree.items() if k not in ("plan", "extra_procedures")})
-    _add_options(layers, question, options)
-    _add_defaults(layers, _has_counts(question, layers, pilot))
+    unused = ("plan", "extra_procedures", *["like"] * bool(pilot))  # a pilot has borrowed from it already
+    layers.add("scenario", {key: value for key, value in text.tree.items() if key not in unused})
+    has_noise = (
+        layers.stated("counts", "like") or pilot or options.bcv or options.setting or options.noise_from
+    )
+    _add_options(layers, question, replace(options, like=None) if pilot else options)
+    has_counts = _has_counts(question, layers, pilot)
+    if has_counts and not (has_noise or layers.stated("like", "noise_from")):
+        layers.add("default", from_python({"like": USUAL_KIND}))
+    _add_defaults(layers, has_counts)
     scenario = build_scenario(replace(text, tree=layers.tree))
     belief = Belief(_only_design(scenario, question), layers.origins, scenario, text.folder, pilot=pilot)
     if pilot is None:
-        return belief
+        return _with_library(belief) if belief.typical.like else belief
     if layers.stated("effect") or question.detectable:
-        return replace(
-            belief, doubt=NoiseDoubt(None if layers.stated(*_VARIANCE_KEYS) else pilot.noise.level)
-        )
+        doubt = NoiseDoubt(None) if layers.stated(*_VARIANCE_KEYS) else pilot.noise.doubt
+        return replace(belief, doubt=doubt)
     unchanged = all(layers.tree[key] == fitted.get(key) for key in _MODEL_KEYS if layers.stated(key))
     belief = replace(belief, like_pilot=unchanged and "batches" not in fitted)
     return _with_pilots_effects(belief, pilot, layers, question)
@@ -73,7 +83,7 @@ def _add_defaults(layers: Layers, has_counts: bool) -> None:
         "procedures": _usual_procedure(has_counts),
         "levels": _USUAL_LEVEL,
     }
-    if not isinstance(tree.get("noise_from"), dict):  # whose matrix gives these
+    if all(is_off(tree.get(key, "none")) for key in ("noise_from", "like")):  # which give these
         defaults |= {"genes": 15_000, "counts": {}} if has_counts else {"genes": 2000}
     if not set(_SIZE_KEYS) & set(tree):  # only a placeholder
         defaults["n_per_group"] = 2 if is_off(tree.get("batches", "none")) else 100
@@ -94,6 +104,10 @@ def _has_counts(question: Question, layers: Layers, pilot: Pilot | None) -> bool
                 "noise_from takes the samples as they are, so it goes with neither a pilot nor a depth."
             )
         return Flag().argument(noise.get("counts", False), "counts")
+    if like := LIKE.argument(layers.tree.get("like"), "like"):
+        if not (counts := studies(like)[0].counts) and (question.depth or "counts" in layers.tree):
+            raise InputError(f"like {like} is of proteins, which have no counts and no depth.")
+        return counts
     asked = bool(question.depth or question.cost_per_million_reads)
     if asked and is_off(layers.tree.get("counts")):
         del layers.tree["counts"]
@@ -124,6 +138,7 @@ def _only_design(scenario: Scenario, question: Question) -> Proposal:
     design = Proposal.of(
         cell,
         allocation=question.allocation or (ratios.pop() if len(ratios) == 1 else 1.0),
+        smallest_cpm=question.min_cpm or 0.0,
         smallest_effect=math.log2(question.min_fold_change or 1),
     ).changed(
         label=None,
@@ -135,6 +150,16 @@ def _only_design(scenario: Scenario, question: Question) -> Proposal:
     if design.is_costly and question.assurance:  # a chance needs more replicates than a mean does
         design = design.changed(batch=max(10, design.chunk_size()))
     return design
+
+
+def _with_library(belief: Belief) -> Belief:
+    """Of one study there is nothing to doubt but whether it is the right one."""
+    next_study, origins = belief.typical.next_study, dict(belief.origins)
+    for key in ("genes", "variance", "counts.bcv", "counts.abundance", "errors", "hidden_factors", "missing"):
+        origins = {key: "library", **origins}
+    return replace(
+        belief, origins=origins, doubt=LibraryDoubt(next_study) if len(next_study.studies) > 1 else None
+    )
 
 
 def _with_pilots_effects(belief: Belief, pilot: Pilot, layers: Layers, question: Question) -> Belief:

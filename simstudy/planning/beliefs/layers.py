@@ -3,20 +3,22 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from simstudy.model.counts.settings import COUNTS
 from simstudy.planning.beliefs.belief import Origin
+from simstudy.scenario.fields import Maybe
 from simstudy.scenario.tree import from_python
 
 _BLOCKS = ("design", "batches", "counts")  # a layer that sets one of their keys leaves the others
 # A key that gives another account of the same thing ends those of the layers below.
 _SUPERSEDES = {
-    "counts.setting": ("counts.abundance", "counts.bcv", "counts.depth_cv"),
+    "counts.setting": ("counts.abundance", "counts.bcv", "counts.depth_cv", "like"),
+    "like": ("counts.setting", "counts.abundance", "counts.bcv", "counts.depth_cv", "variance"),
     "correlation": ("hidden_factors",),
 }
-_NOTHING = ("none", "null", "~", "no", "false", "off", "")
 
 
 def is_off(value: Any) -> bool:
-    return isinstance(value, str) and value.casefold() in _NOTHING
+    return isinstance(value, str) and not (value and Maybe.is_given(value))
 
 
 @dataclass
@@ -31,20 +33,20 @@ class Layers:
             paths += [f"{key}.{inner}" for inner in keys[key]] if isinstance(keys.get(key), dict) else []
         for path in paths:
             for ended in _SUPERSEDES.get(path, ()):
-                if "." in ended or self.origins.get(ended) == "pilot":
-                    self._remove(ended)
+                if ended != "hidden_factors" or self.origins.get(ended) == "pilot":  # a file may have both
+                    self.remove(ended)
         for key, value in keys.items():
             below = self.tree.get(key)
             if key in _BLOCKS and _same_kind(value, below):
                 value = below | value
             else:
-                self._remove(key)
+                self.remove(key)
             self.tree[key] = value
         for path in paths:
             self.origins.pop(path, None)
             self.origins[path] = origin
 
-    def _remove(self, path: str) -> None:
+    def remove(self, path: str) -> None:
         key, _, inner = path.partition(".")
         if not inner:
             self.tree.pop(key, None)
@@ -65,7 +67,7 @@ def _as_block(key: str, value: Any) -> Any:
     if not isinstance(value, str) or is_off(value):
         return value
     if key == "counts":
-        return {} if value.casefold() in ("true", "yes", "on") else from_python({"setting": value})
+        return COUNTS.as_block(value)
     return from_python({"kind": value}) if key == "design" else value
 
 

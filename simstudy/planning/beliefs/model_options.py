@@ -28,12 +28,13 @@ class ModelOptions:
     batches: Value = None
     batch_share: Value = None
     counts: bool = False
+    like: str | None = None
     setting: str | None = None
     bcv: Value = None
     noise_from: dict[str, Any] | None = None  # see `noise_block`
 
     def keys(self) -> dict[str, Any]:
-        plain = ("genes", "percent_differential", "alternative", "resamples")
+        plain = ("genes", "percent_differential", "alternative", "resamples", "like")
         keys = {key: getattr(self, key) for key in plain} | {
             "effect": self._effect(),
             "design": self._design(),

@@ -37,6 +37,7 @@ class Proposal(MultipleTestingCell):
     allocation: float = 1.0  # treatment samples for each control sample
     smallest_effect: float = 0.0  # the genes that the target is about have at least this, on the log2 scale
     smallest_size: float = 0.0  # and at least this, in sds
+    smallest_cpm: float = 0.0  # and at least so many reads in a million
     batch: int | None = None
 
     quick_errors = True
@@ -61,6 +62,11 @@ class Proposal(MultipleTestingCell):
         if self.noise_from and self.noise_from.counts:
             return float(f"{self.noise_from.pool.mean.sum():.3g}")
         return self.counts.depth if self.counts else None
+
+    @property
+    def fewest_reads(self) -> float:
+        """In a control sample, of a gene that counts."""
+        return self.smallest_cpm * (self.depth or 0) / 1e6
 
     def at_depth(self, depth: float) -> Self:
         assert self.counts is not None
@@ -90,6 +96,17 @@ class Proposal(MultipleTestingCell):
         if len(self.design.doses()) > 2:
             return f"{n:,} control samples and {treated:,} in each other group"
         return f"{n:,} control and {treated:,} treatment {self.design.unit.removesuffix(' per group')}"
+
+    def describe_counted(self) -> str:
+        """The genes that the target is about, if those are not all the differential ones."""
+        change = ""
+        if self.smallest_effect:
+            change = f"change at least {2**self.smallest_effect:g}-fold"
+        elif self.smallest_size:
+            change = f"change by at least {self.smallest_size:g} standard deviations"
+        if not self.smallest_cpm:
+            return change and f"genes that {change}"
+        return f"genes that have at least {self.smallest_cpm:g} reads in a million and {change or 'change'}"
 
     def smallest_n(self) -> int:
         """Rounding deals a few samples unevenly into batches, so the next sizes must be sound too."""
@@ -177,11 +194,12 @@ class Proposal(MultipleTestingCell):
         targeted = np.abs(genes.effect[:count]) >= self.smallest_effect * (1 - 1e-6)
         if self.smallest_size:
             targeted &= np.abs(genes.effect[:count]) >= self.smallest_size * genes.differential_sd[:count]
-        tracked = [] if targeted.all() else [targeted]
         by_level = []
         if (expected := source.expected_counts) is not None:
+            targeted &= expected[:count] >= self.fewest_reads
             level = np.digitize(expected[:count], EXPRESSION_LEVELS[1:])
             by_level = [targeted & (level == index) for index in range(len(EXPRESSION_LEVELS))]
+        tracked = [] if targeted.all() else [targeted]
         counts = self.count_rejections(source, count, self.procedures, tracked + by_level)[self.method.name]
         values = np.zeros(count, _COUNTS + _LUCK + _BY_LEVEL * bool(by_level))
         values["true"], values["false"] = counts["true"][:, 0], counts["false"][:, 0]

@@ -36,5 +36,7 @@ def _idle(asked: Forecast, belief: Belief) -> Iterator[tuple[tuple[str, ...], st
         )
     if not design.batches:
         yield ("batch_share",), "it takes two or more --batches."
+    if (design.like or belief.pilot) and design.draws_counts and design.smallest_cpm <= 1:
+        yield ("min_cpm",), "the plan is for the genes with at least one read in a million already."
     if not design.draws_counts:
-        yield ("cost_per_million_reads",), "these are log-scale values, which have no reads."
+        yield ("cost_per_million_reads", "min_cpm"), "these are log-scale values, which have no reads."

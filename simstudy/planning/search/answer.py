@@ -64,11 +64,24 @@ class Answer:
             sizes.insert(0, max(sizes[0] // 2, evaluation.smallest))
         low, high = np.maximum.accumulate([band(size) for size in sizes]).T
 
-        def crossing(outcomes: np.ndarray) -> int:
-            around = slice(max((first := int(np.argmax(outcomes >= goal))) - 1, 0), first + 1)
-            return math.ceil(np.exp(np.interp(goal, outcomes[around], np.log(sizes[around]))) - 1e-6)
+        return min(_crossing(sizes, high, goal) or n, n), (top := _crossing(sizes, low, goal)) and max(top, n)
 
-        return min(crossing(high), n), max(crossing(low), n) if low[-1] >= goal else None
+    @cached_property
+    def studies(self) -> pd.DataFrame | None:
+        """The power in each of the library's studies as it is, over a range of sizes."""
+        evaluation, belief = self.evaluation, self.evaluation.belief
+        if len(belief.studies) < 2:
+            return None
+        points = self.curve["n_per_group"].tolist()
+        sizes, rows = sorted({*points[:: -max(len(points) // 4, 1)], *filter(None, [self.n])}), []
+        for study in belief.studies:
+            experiments = evaluation.under(belief.certain(belief.typical.in_study(study))).experiments
+            for row in map(experiments.row, sizes, experiments.glance(sizes)):
+                named = {"study": study.name, "material": study.material, "variation": study.variation}
+                rows.append(
+                    named | {name: row[name] for name in ("n_per_group", "power", "power_se", "discoveries")}
+                )
+        return pd.DataFrame(rows)
 
     @cached_property
     def error_rates(self) -> pd.DataFrame:
@@ -107,10 +120,12 @@ class Answer:
 
     @cached_property
     def share_filtered(self) -> float:
-        """Of the unchanged genes."""
+        """Of the unchanged genes, in the typical experiment."""
         assert self.n is not None
         design = (checked := self.evaluation.checked).belief.typical
-        return float(checked.reported(self.n)["untested"].mean()) / max(design.genes - design.differential, 1)
+        return float(np.median(checked.reported(self.n)["untested"])) / max(
+            design.genes - design.differential, 1
+        )
 
     @cached_property
     def _others(self) -> Sensitivity:
@@ -136,6 +151,14 @@ class Answer:
         if not (self.size.best and (least := evaluation.asked.question.min_fold_change)):
             return None
         return evaluation.under(evaluation.belief.with_fold_change(least).certain()).needed(QUICK).best
+
+
+def _crossing(sizes: list[int], outcomes: np.ndarray, goal: float) -> int | None:
+    """The size at which rising outcomes reach the goal."""
+    if outcomes[-1] < goal:
+        return None
+    around = slice(max((first := int(np.argmax(outcomes >= goal))) - 1, 0), first + 1)
+    return math.ceil(np.exp(np.interp(goal, outcomes[around], np.log(sizes[around]))) - 1e-6)
 
 
 def answer(evaluation: Evaluation, progress: Progress) -> Answer:

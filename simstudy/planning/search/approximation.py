@@ -42,21 +42,21 @@ def _scaling(arrangement: Arrangement, batches: Batches | None) -> tuple[float, 
     return efficiency, slope, small.design.df - slope * small.design.samples
 
 
-def _gene_noise(design: Proposal) -> tuple[np.ndarray, np.ndarray]:
-    """For equally likely genes: the sd in which effects may be stated, and that of the residuals."""
+def _gene_noise(design: Proposal) -> tuple[np.ndarray, np.ndarray, np.ndarray | bool]:
+    """For equally likely genes: the sd that effects may be in, that of the residuals, and which count."""
     rho, left = design.design.pair_correlation or 0, _unexplained(design)
     if design.noise_from:
         sd = np.quantile(design.noise_from.pool.sd, _midpoints(_COUNT_POINTS))
-        return sd, sd
+        return sd, sd, True
     if design.counts:
         sd, count = _count_genes(design.counts, design.genes)
         noise = np.sqrt(sd * sd * (1 - rho) * left + 1 / count / math.log(2) ** 2)
-        return sd, np.where(count < _FILTERED_COUNT, np.inf, noise)
+        return sd, np.where(count < _FILTERED_COUNT, np.inf, noise), count >= design.fewest_reads
     variance = design.variance
     control = variance.quantile(_midpoints(12)) * variance.multiplier
     treatment = variance.ratio * (control if variance.redraw == "none" else control[:, None])
     mean = (control + treatment) / 2
-    return np.sqrt(mean).ravel(), np.sqrt((mean - rho * np.sqrt(control * treatment)) * left).ravel()
+    return np.sqrt(mean).ravel(), np.sqrt((mean - rho * np.sqrt(control * treatment)) * left).ravel(), True
 
 
 @lru_cache(maxsize=8)
@@ -71,13 +71,15 @@ def _count_genes(counts: Counts, genes: int) -> tuple[np.ndarray, np.ndarray]:
 
 def _standardised_effects(design: Proposal) -> tuple[np.ndarray, np.ndarray, float]:
     """Quantiles of the effects in residual sds, of all and of the targeted genes, and the latter's share."""
-    effect, (sd, noise) = design.effect, _gene_noise(design)
+    effect, (sd, noise, abundant) = design.effect, _gene_noise(design)
     sizes = effect.quantile(_midpoints(_POINTS)) * effect.multiplier
     if effect.direction == "both":
         sizes[::2] *= -1
     log2 = sizes[:, None] * (sd if effect.scale == "sd" else np.ones_like(sd))
     turned = {"two_sided": np.abs(log2), "greater": log2, "less": -log2}[design.alternative] / noise
-    targeted = np.abs(log2) >= np.maximum(design.smallest_effect * (1 - 1e-6), design.smallest_size * sd)
+    targeted = abundant & (
+        np.abs(log2) >= np.maximum(design.smallest_effect * (1 - 1e-6), design.smallest_size * sd)
+    )
 
     def quantiles(values: np.ndarray) -> np.ndarray:
         return np.sort(values, axis=None)[(_midpoints(_POINTS) * values.size).astype(int)]
@@ -90,8 +92,9 @@ def _standardised_effects(design: Proposal) -> tuple[np.ndarray, np.ndarray, flo
 
 
 def share_filtered(design: Proposal) -> float:
-    """Roughly, of the genes."""
-    return float(np.isinf(_gene_noise(design)[1]).mean())
+    """Roughly, of the genes that count."""
+    _, noise, abundant = _gene_noise(design)
+    return float(np.sum(np.isinf(noise) & abundant) / max(np.sum(np.isreal(noise) & abundant), 1))
 
 
 class Approximation:

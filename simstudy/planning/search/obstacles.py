@@ -63,8 +63,10 @@ def plain_obstacle(belief: Belief, target: Target, largest: int) -> Obstacle | N
     if design.differential == 0 or not _signs(design).any():
         return Obstacle("no gene is differential, so there is nothing to find")
     if targeted == 0:
-        return Obstacle(f"next to no differential gene changes as much as {2**design.smallest_effect:g}-fold")
-    if target.discoveries and target.discoveries > targeted * (1.05 if design.smallest_effect else 1):
+        return Obstacle(f"next to none of the differential genes are {design.describe_counted()}")
+    if target.discoveries and target.discoveries > targeted * (
+        1.05 if design.smallest_effect or design.smallest_cpm else 1
+    ):
         return Obstacle(f"the model has only {targeted:,.0f} such genes to find")
     wanted, (missed, one_sided) = target.power or target.goal / targeted, wrong_way(design)
     if missed and wanted > 1 - missed:

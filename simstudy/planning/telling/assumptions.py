@@ -3,7 +3,9 @@
 import math
 from collections.abc import Iterator
 
-from simstudy.model.distributions import FixedEffect, FixedVariance, FoldChangeEffect
+from simstudy.model.counts.fitted import FITTED
+from simstudy.model.distributions import FixedEffect, FixedVariance, FoldChangeEffect, Variance
+from simstudy.model.library.profiles import KINDS
 from simstudy.planning.beliefs.belief import Belief
 from simstudy.planning.beliefs.proposal import Proposal
 from simstudy.planning.search.answer import Answer
@@ -14,10 +16,10 @@ from simstudy.planning.telling.statement import Statement, listed
 def assumptions(answer: Answer) -> Iterator[Statement]:
     belief = answer.evaluation.belief
     design, origin = belief.written, belief.origin
-    many, whose = design.genes > 1, origin("genes", "noise_from")
+    many = design.genes > 1
     genes = f"{design.genes:,} {'expressed ' * design.draws_counts}genes" if many else "a single gene"
     yield Statement(
-        "assumption", "Genes", genes, origin=origin("genes") if "genes" in belief.origins else whose
+        "assumption", "Genes", genes, origin=origin("genes" if "genes" in belief.origins else "noise_from")
     )
     share = f"changes in {design.percent_differential:g}% of the genes"
     yield Statement(
@@ -38,8 +40,10 @@ def assumptions(answer: Answer) -> Iterator[Statement]:
         yield Statement("assumption", "Effects", "the distribution of the effects", typical, "pilot")
     else:
         yield Statement("assumption", "Effects", _effects(design), origin=origin("effect"))
-    yield from _noise(belief, design)
+    yield from _noise(belief)
     yield from _design(belief, design)
+    if belief.studies:
+        yield _library(belief)
     if belief.pilot:
         yield from pilot_facts.statements(answer, belief.pilot)
 
@@ -61,11 +65,21 @@ def _effects(design: Proposal) -> str:
 
 
 def _times(multiplier: float) -> str:
-    return "" if multiplier == 1 else f", times {multiplier:g}"
+    return "" if multiplier == 1 else f", times {multiplier:.3g}"
 
 
-def _noise(belief: Belief, design: Proposal) -> Iterator[Statement]:
-    origin = belief.origin
+def _noise(belief: Belief) -> Iterator[Statement]:
+    design, origin = belief.certain().typical, belief.origin
+
+    def assumed(
+        topic: str, keys: tuple[str, ...], words: str, fitted: str = "", minor: bool = False
+    ) -> Statement:
+        """What was fitted goes by a short name in the paragraph."""
+        if fitted and origin(*keys) in ("pilot", "library"):
+            minor = origin(*keys) == "library" and topic != "Variances"
+            return Statement("assumption", topic, fitted, f"Typically: {words}.", origin(*keys), minor)
+        return Statement("assumption", topic, words, "", origin(*keys), minor)
+
     if noise := design.noise_from:
         spiked = "binomial thinning of their reads" if noise.counts else "addition"
         detail = f"They were dealt into groups at random, and the effects spiked in by {spiked}."
@@ -74,61 +88,49 @@ def _noise(belief: Belief, design: Proposal) -> Iterator[Statement]:
         )
         return
     if counts := design.counts:
-        variation = counts.describe_bcv().partition(", ")
-        source = f" as in one study ({source})" if (source := counts.describe_source()) else ""
-        fitted = counts.bcv.distribution == counts.setting
-        detail = f"Counts are negative binomial{'; the BCV is ' + variation[2] if variation[2] else ''}."
-        yield Statement(
-            "assumption",
-            "Variation",
-            variation[0] + source * fitted,
-            detail,
-            origin("counts.bcv", "counts.setting"),
+        variation = counts.describe_bcv().partition(", ")[0].replace(" (BCV)", "")
+        if counts.bcv.distribution in FITTED:
+            variation += f" as in one study ({FITTED[counts.bcv.distribution].source})"
+        yield assumed("Variation", ("counts.bcv", "counts.setting"), variation)
+        yield assumed(
+            "Abundances", ("counts.abundance", "counts.setting"), counts.abundance.describe(), minor=True
         )
-        whose = origin("counts.abundance", "counts.setting")
-        yield Statement("assumption", "Abundances", counts.abundance.describe(), origin=whose, minor=True)
-        yield Statement(
-            "assumption", "Depth", counts.describe_depth(), origin=origin("counts.depth"), minor=True
-        )
+        yield assumed("Depth", ("counts.depth",), counts.describe_depth(), minor=True)
     else:
-        yield _variances(belief, design)
-        errors = design.errors.describe()
-        yield Statement(
-            "assumption",
-            "Errors",
-            "normal errors" if errors == "normal" else f"errors that are {errors}",
-            origin=origin("errors"),
-        )
+        yield assumed("Variances", ("variance",), _variances(design.variance), "the genes' variances")
+    errors = design.errors.describe()
+    if errors != "normal":
+        yield assumed("Errors", ("errors",), f"errors that are {errors}", "the unevenness of samples")
+    else:
+        yield assumed("Errors", ("errors",), "negative binomial counts" if counts else "normal errors")
+    if design.missing:
+        yield assumed("Missing", ("missing",), design.missing.describe().partition(", ")[0])
     if design.genes > 1:
-        whose = origin("correlation", "hidden_factors")
-        if whose == "pilot":
-            yield Statement(
-                "assumption",
-                "Dependence",
-                "the dependence between genes",
-                f"It stands as {_dependence(design)}.",
-                whose,
-            )
-        else:
-            yield Statement("assumption", "Dependence", _dependence(design), origin=whose)
+        keys = ("correlation", "hidden_factors")
+        yield assumed("Dependence", keys, _dependence(design), "the dependence between genes")
 
 
-def _variances(belief: Belief, design: Proposal) -> Statement:
-    variance, origin = design.variance, belief.origin("variance")
+def _variances(variance: Variance) -> str:
     words = f"variances that are {variance.describe()}{_times(variance.multiplier)}"
     if isinstance(variance, FixedVariance):
-        words = (
-            f"a standard deviation of {math.sqrt(variance.value * variance.multiplier):.3g} on the log2 scale"
-        )
-    if variance.ratio != 1:
-        words += f" with a variance ratio of {variance.ratio:.3g} under treatment"
-    if origin == "pilot":
-        return Statement(
-            "assumption", "Variances", "the genes' variances", f"In the typical model: {words}.", origin
-        )
-    redrawn = variance.redraw != "none" and not isinstance(variance, FixedVariance)
-    detail = f"Under treatment, {variance.redraw} genes draw another." * redrawn
-    return Statement("assumption", "Variances", words, detail, origin)
+        sd = math.sqrt(variance.value * variance.multiplier)
+        words = f"a standard deviation of {sd:.3g} on the log2 scale"
+    elif variance.redraw != "none":
+        words += f" and drawn again under treatment for {variance.redraw} genes"
+    return words + f" with a variance ratio of {variance.ratio:.3g} under treatment" * (variance.ratio != 1)
+
+
+def _library(belief: Belief) -> Statement:
+    first, *others = studies = belief.studies
+    words = f"one public study ({first.name}; {first.material})"
+    if others:
+        words = f"{len(studies)} public studies of {KINDS[first.kind].words}"
+    remarks = ["the default kind"] * (belief.origin("like") == "default") + [
+        KINDS[first.kind].narrowness
+    ] * bool(others)
+    words += f" ({'; '.join(remarks)})" * bool(remarks)
+    detail = f"The command simstudy studies {first.kind} lists them with their credits."
+    return Statement("assumption", "Library", words, detail, belief.origin("like"), minor=True)
 
 
 def _dependence(design: Proposal) -> str:

@@ -15,8 +15,7 @@ from simstudy.planning.telling.statement import Statement, listed, sentence
 
 _NOTICEABLE_POWER = 0.02
 _OFTEN = 0.1  # of the experiments
-_MUCH_DEEPER = 1.5
-_SHALLOW = 300  # reads for each gene that passes the filter; about 4 million for a mammal
+_MANY_UNSEEN = 0.25  # of the genes
 
 
 def cautions(answer: Answer) -> Iterator[Statement]:
@@ -55,16 +54,12 @@ def _of_pilot(answer: Answer) -> Iterator[Caution]:
             f"roughly {change} samples",
             "Check its label and its quality. If the experiment may have such samples too, keep it.",
         )
-    deepest = max(answer.evaluation.asked.question.depth or [0])
-    if (depth := pilot.noise.depth) and (
-        deepest > _MUCH_DEEPER * depth or depth < _SHALLOW * pilot.noise.genes
-    ):
+    if (borrowed := pilot.noise.borrowed) and borrowed.rare_genes >= _MANY_UNSEEN:
         yield (
             "Pilot",
-            f"the plan is only for the {pilot.noise.genes:,} genes that can be tested at the "
-            f"pilot's {reads(depth)}, "
-            "so it overstates the power among all expressed genes and understates what more depth gains",
-            "",
+            f"at the pilot's {reads(pilot.noise.depth or 0)}, {borrowed.rare_genes:.0%} of the expressed "
+            "genes have too few reads to show their variation, which is taken from other studies",
+            "Name your kind of samples with --like." * (not borrowed.like),
         )
 
 
@@ -125,7 +120,7 @@ def _of_model(answer: Answer) -> Iterator[Caution]:
                 "all genes were given the same variance, which real genes never have; "
                 "with variances that differ "
                 f"about the same median, as in real studies, {consequence(answer, UNEQUAL_VARIANCES)}",
-                "Plan from a pilot if you can.",
+                "Plan from a pilot, or with --like.",
             )
 
 

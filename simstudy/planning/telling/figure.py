@@ -2,6 +2,7 @@
 
 from matplotlib.figure import Figure
 
+from simstudy.model.library.profiles import KINDS, studies
 from simstudy.planning.question.kinds import Forecast
 from simstudy.planning.question.target import Target
 from simstudy.planning.telling.phrases import count_range, money, reads
@@ -42,6 +43,10 @@ def power_curve(plan: Plan, target: Target | None) -> Figure:
             color=PALETTE[0],
             label=f"{plan.centre}, with two standard errors",
         )
+        if plan.studies is not None:
+            each = plan.studies.pivot(index="n_per_group", columns="study", values=name)
+            lines = axes.plot(each, color=GUIDE_COLOUR, linewidth=0.7, zorder=1)
+            lines[0].set_label(f"each of {len(lines)} studies")
         if plan.n_per_group:
             axes.axvline(
                 plan.n_per_group, color=PALETTE[1], linewidth=1, label=f"{plan.n_per_group:,} {plan.n_unit}"
@@ -54,10 +59,30 @@ def power_curve(plan: Plan, target: Target | None) -> Figure:
         sample_size_axis(axes, n.tolist())
     if target and target.power:
         power.axhline(target.power, color=GUIDE_COLOUR, linestyle="--", linewidth=0.9, label="target")
-    figure.legend(*power.get_legend_handles_labels(), loc="lower center", ncols=4)
+    figure.legend(*power.get_legend_handles_labels(), loc="lower center", ncols=3)
     figure.suptitle(
         wrapped(f"Power among {plan.power_among}, by {plan.procedure} at level {plan.level:g}", 95)
     )
+    return figure
+
+
+def among_studies(plan: Plan) -> Figure:
+    """The pilot's variation beside that of the library's studies."""
+    assert plan.pilot is not None
+    kinds = [kind for kind, about in KINDS.items() if about.counts == bool(plan.depth)]
+    figure = Figure(figsize=(7.5, 1.3 + 0.3 * len(kinds)), layout="constrained")
+    axes = figure.add_subplot()
+    for kind in reversed(kinds):
+        variations = [study.variation for study in studies(kind)]
+        axes.plot(variations, [KINDS[kind].words] * len(variations), "o", color=PALETTE[0], alpha=0.6)
+    axes.axvline(plan.pilot["variation"], color=PALETTE[1], label="the pilot")
+    axes.margins(y=0.5 / len(kinds))
+    axes.set_xlim(left=0)
+    axes.set(
+        xlabel=f"The median gene's {'BCV' if plan.depth else 'sd on the log2 scale'}",
+        title="The pilot among the library's studies",
+    )
+    axes.legend()
     return figure
 
 

@@ -164,24 +164,24 @@ def _at_threshold(answer: Answer) -> Iterator[Statement]:
 
 def limits(answer: Answer) -> Iterator[Statement]:
     belief, design, unit = answer.evaluation.belief, answer.evaluation.design, answer.evaluation.design.unit
+    doubt = "what the pilot leaves uncertain" if belief.pilot else "how such studies differ"
     if interval := answer.n_interval:
         low, high = interval
         sizes = f"{low:,} to {high:,} {unit}" if high else f"{low:,} {unit} to more than any size tried"
-        text = f"Given what the pilot leaves uncertain, one experiment may need from {sizes} (80% interval)."
-        yield Statement("limit", "Uncertainty", text)
+        yield Statement(
+            "finding", "Range", f"Given {doubt}, one experiment may need from {sizes} (80% interval)."
+        )
     elif answer.rows and belief.doubt:
-        yield Statement("limit", "Uncertainty", "The intervals include what the pilot leaves uncertain.")
+        yield Statement("limit", "Uncertainty", f"The intervals allow for {doubt}.")
     elif answer.rows and design.genes > 1 and not answer.evaluation.asked.question.detectable:
         text = "Intervals reflect chance alone, not doubt about these assumptions."
         yield Statement("limit", "Uncertainty", text)
     if (found := answer.size).low and found.high and found.low < found.high:
         text = f"Within Monte Carlo error, {found.low:,} to {found.high:,} {unit} cannot be told apart."
         yield Statement("limit", "Precision", text, "The largest is the safe choice.", minor=bool(interval))
-    if answer.n and (filtered := answer.share_filtered) >= _NOTICEABLY_FILTERED:
-        text = (
-            f"About {filtered:.0%} of the genes have too few reads to be tested, "
-            "and count as missed if they change."
-        )
+    if answer.n and not design.smallest_cpm and (filtered := answer.share_filtered) >= _NOTICEABLY_FILTERED:
+        few = "reads" if design.draws_counts else "values"
+        text = f"About {filtered:.0%} of the genes have too few {few} to be tested, and count as missed."
         yield Statement("limit", "Filter", text)
     if answer.n and (change := consequence(answer, SMALLER_EFFECTS)):
         yield Statement("limit", "Sensitivity", f"With {SMALLER_EFFECTS}, {change}.")

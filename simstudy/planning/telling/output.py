@@ -42,7 +42,7 @@ def claim_plan(
     names = ["scenario.yaml", "methods.txt", "power_curve.csv", "plan.json"]
     stems = [
         "power_curve",
-        *["diagnostics"] * has_pilot,
+        *["diagnostics", "among_studies"] * has_pilot,
         *["by_expression"] * belief.typical.draws_counts,
     ]
     stems += ["depths"] * (len(asked.question.depth or ()) > 1)
@@ -83,7 +83,7 @@ def write_plan(
 def _draw(plan: Plan, answer: Answer, formats: Sequence[str]) -> dict[str, bytes]:
     from simstudy.analysis.diagnostics import diagnose  # matplotlib is slow to import
     from simstudy.analysis.figures import diagnostics_figure
-    from simstudy.planning.telling.figure import by_expression, depths, power_curve
+    from simstudy.planning.telling.figure import among_studies, by_expression, depths, power_curve
     from simstudy.presentation.style import figure_style, render_all
 
     asked, fitted = answer.evaluation.asked, answer.evaluation.belief.pilot
@@ -94,7 +94,7 @@ def _draw(plan: Plan, answer: Answer, formats: Sequence[str]) -> dict[str, bytes
         if plan.by_expression is not None and len(plan.by_expression):
             drawn["by_expression"] = by_expression(plan)
         if fitted:
-            pilot = fitted.experiment
+            drawn["among_studies"], pilot = among_studies(plan), fitted.experiment
             data = DataSet.of(
                 pilot.design,
                 pilot.values,

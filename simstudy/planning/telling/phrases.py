@@ -57,17 +57,12 @@ def rate_name(design: Proposal) -> str:
 def counted_genes(answer: Answer) -> str:
     """Those that every power of the plan is among."""
     belief, design = answer.evaluation.belief, answer.evaluation.design
-    if design.smallest_effect:
-        which = f"genes that change at least {2**design.smallest_effect:g}-fold"
-    elif design.smallest_size:
-        which = f"genes that change by at least {design.smallest_size:g} standard deviations"
-    elif belief.effects_from_pilot:
-        which = "genes that change at all, however little"
-    else:
-        return (
-            "the one differential gene"
-            if design.differential == 1
-            else f"the {design.differential:,} differential genes"
+    which = design.describe_counted()
+    if belief.effects_from_pilot and not (design.smallest_effect or design.smallest_size):
+        which = f"{which or 'genes that change'} at all, however little"
+    if not which:
+        return f"the {design.differential:,} differential gene{'s' * (design.differential != 1)}".replace(
+            " 1 ", " one "
         )
     if (number := answer.counted_genes) < 1:
         return f"any {which} (typically there are none)"

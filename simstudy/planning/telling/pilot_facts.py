@@ -5,13 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from simstudy.model.fitting.borrowing import Borrowed
+from simstudy.model.library.profiles import KINDS, studies
 from simstudy.planning.beliefs.pilot.effects.doubt import NEGLIGIBLE_SIZE
 from simstudy.planning.beliefs.pilot.fit import Pilot
+from simstudy.planning.beliefs.pilot.noise.fit import PilotNoise
 from simstudy.planning.search.answer import Answer
 from simstudy.planning.search.experiments import INTERVAL
 from simstudy.planning.search.simulator import AnchoredSimulator
 from simstudy.planning.telling.phrases import reads
-from simstudy.planning.telling.statement import Statement
+from simstudy.planning.telling.statement import Statement, listed
 
 
 def facts(pilot: Pilot) -> dict[str, Any]:
@@ -24,6 +27,7 @@ def facts(pilot: Pilot) -> dict[str, Any]:
         "depth": noise.depth,
         "variances": [{"log_mean": fit.log_mean, "log_sd": fit.log_sd} for fit in noise.variances],
         "rms_correlation": noise.level.mean_square_correlation**0.5,
+        "variation": noise.variation,
         "signal": pilot.has_signal,
     }
     if pilot.effects:
@@ -44,12 +48,31 @@ def effects(pilot: Pilot) -> str:
     )
 
 
+def _borrowed(noise: PilotNoise, borrowed: Borrowed) -> Statement:
+    kind = KINDS[borrowed.lenders[0].kind].words
+    lenders = (
+        f"{len(borrowed.lenders)} public studies {f'of {kind}' if borrowed.like else 'that vary as much'}"
+    )
+    peers = (
+        borrowed.lenders
+        if borrowed.like
+        else [each for each in studies() if each.counts == noise.profile.counts]
+    )
+    quieter = sum(study.variation < noise.variation for study in peers)
+    place = (
+        f"Its median {'BCV' if noise.depth else 'sd'}, {noise.variation:.2g}, "
+        f"is above that of {quieter} of {len(peers)} studies in the library."
+    )
+    if not borrowed.parts:
+        return Statement("limit", "Library", place, minor=True)
+    text = f"Where the pilot shows too little ({listed(borrowed.parts)}), it was supplemented from {lenders}."
+    return Statement("limit", "Library", text, place)
+
+
 def statements(answer: Answer, pilot: Pilot) -> Iterator[Statement]:
     noise, sizes, evaluation = pilot.noise, pilot.experiment.design.sizes, answer.evaluation
-    if noise.missing:
-        yield Statement(
-            "assumption", "Missing", f"{100 * noise.missing:.2g}% of values missing", origin="pilot"
-        )
+    if noise.borrowed:
+        yield _borrowed(noise, noise.borrowed)
     samples = (
         f"{sizes[0]} pairs"
         if pilot.experiment.design.pair is not None

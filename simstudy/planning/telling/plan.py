@@ -30,8 +30,8 @@ class Plan:
     n_range : (int, int)
         The sizes that the simulation could not tell from it.
     n_interval : (int, int or None)
-        With a pilot, the sizes at which 10% and 90% of the experiments that it allows reach the goal. None
-        at its top means beyond the sizes tried.
+        With a pilot or `like`, the sizes at which 10% and 90% of the possible experiments reach the goal.
+        None at its top means beyond the sizes tried.
     power, power_se, assurance, assurance_se : float
         At that n.
     unreachable : str
@@ -40,7 +40,7 @@ class Plan:
         Every metric at that n, with its standard error. With a pilot's effects the error rates are those
         of known changes in its noise.
     centre : str
-        Whether power and discoveries are the ``mean`` or, with a pilot's effects, the ``median``.
+        Whether power and discoveries are the ``mean`` or, with `like` or a pilot's effects, the ``median``.
     forecast, curve : DataFrame
         Power and discoveries, with 80% intervals: at the sizes asked for, and over a range of sizes.
         `forecast` also has each size's `cost`, the `error_rate` that the procedure promises to control,
@@ -53,6 +53,8 @@ class Plan:
         For counts, the reads in genes per sample that the answer is for.
     by_expression, depths : DataFrame
         For counts: power by a gene's mean count; and with several depths, a design for each.
+    studies : DataFrame
+        With `like`, the power in each of the library's studies over a range of sizes.
     pilot : dict
         What was estimated from the pilot.
     read : list of str
@@ -94,6 +96,7 @@ class Plan:
     depth: float | None = None
     by_expression: pd.DataFrame | None = None
     depths: pd.DataFrame | None = None
+    studies: pd.DataFrame | None = None
     pilot: dict[str, Any] | None = None
     read: list[str] = field(default_factory=list)
     statements: list[Statement] = field(default_factory=list)

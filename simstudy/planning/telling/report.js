@@ -1,5 +1,5 @@
 // A plan's slider. Each of its stops is a row of data.sizes, simulated or interpolated.
-const [MEAN, CHOSEN] = [PALETTE[0], PALETTE[1]];
+const [MEAN, CHOSEN, STUDY] = [PALETTE[0], PALETTE[1], "#bbbbbb"];
 const view = document.getElementById("view");
 add(view, "label", { class: "caption on-screen", for: "n" }, `Move the slider to change the number of ${data.unit}`);
 const slider = add(view, "input", { type: "range", id: "n", min: 0, max: data.sizes.length - 1, value: data.start });
@@ -13,6 +13,7 @@ const axis = sizeAxis(data.unit[0].toUpperCase() + data.unit.slice(1), simulated
 
 addKey(legend, { colour: MEAN, line: true }, `${data.centre}; dots are simulated sizes`);
 addKey(legend, { colour: MEAN, band: true }, "80% of experiments");
+if (data.studies.length) addKey(legend, { colour: STUDY, line: true }, `each of ${data.studies.length} studies`);
 
 const share = (value) => (value === null ? "undefined" : `${(100 * value).toFixed(value > 0.99 && value < 1 ? 1 : 0)}%`);
 const count = (value) => (value >= 10 ? whole(value) : significant(value, 2));
@@ -31,6 +32,7 @@ function curve(name, title, subtitle, format, y, chosen, target) {
   const tip = (size) => () => [`${whole(size.n_per_group)} ${data.unit}`, `${title} ${format(size[name])}, ${origin(size)}`, spread(size, name, format)];
   const dot = (size) => ({ x: size.n_per_group, y: size[name] });
   const series = [
+    ...data.studies.map((sizes) => ({ colour: STUDY, line: true, points: sizes.map(dot) })),
     { colour: MEAN, band: true, line: true, points: data.sizes.map((size) => ({ ...point(size), tip: tip(size) })) },
     { colour: MEAN, points: simulated.map(dot) },
     { colour: CHOSEN, marker: 3, points: [dot(chosen)] },

@@ -19,6 +19,7 @@ _FIGURES = {
     "power_curve": "Power and discoveries against the sample size.",
     "depths": "The design at each sequencing depth.",
     "by_expression": "Power by expression. Genes with few reads are harder to find.",
+    "among_studies": "How much the pilot's replicates vary, beside those of public studies.",
     "diagnostics": "The pilot's residuals, variances and distribution of z.",
 }
 
@@ -52,7 +53,9 @@ def _slider(plan: Plan, answer: Answer) -> dict[str, Any]:
     notes = [
         "Between the simulated sizes the values are interpolated: confirm a size by planning at it.",
         f"Each sample has {reads(plan.depth)}." if plan.depth else "",
-        "The intervals include the pilot's uncertainty." if plan.pilot else "",
+        *lines(
+            [each for each in plan.statements if each.topic in ("Range", "Uncertainty")], "finding", "limit"
+        ),
         f"The curves are for one fold change, the one tried with {start:,} {plan.n_unit}."
         if question.detectable
         else "",
@@ -71,6 +74,12 @@ def _slider(plan: Plan, answer: Answer) -> dict[str, Any]:
         "genes": plan.power_among,
         "target": target and target.power,
         "budget": question.budget,
+        "studies": []
+        if plan.studies is None
+        else [
+            curve[["n_per_group", "power", "discoveries"]].fillna(0).round(3).to_dict("records")
+            for _, curve in plan.studies.groupby("study")
+        ],
         "centre": plan.centre,
         "note": " ".join(filter(None, notes)),
     }
@@ -94,7 +103,9 @@ def plan_report(plan: Plan, answer: Answer, images: dict[str, bytes]) -> str:
             pictures=pictures("depths", "by_expression"),
         ),
         Section("Details", tables=all_tables(plan)),
-        Section("Assumptions", [*plan.assumptions, *plan.read], pictures=pictures("diagnostics")),
+        Section(
+            "Assumptions", [*plan.assumptions, *plan.read], pictures=pictures("among_studies", "diagnostics")
+        ),
         Section("For a proposal", [plan.methods, *plan.references]),
         Section("How to rerun", ["Save this as scenario.yaml, then plan or run it."], code=plan.scenario),
     ]

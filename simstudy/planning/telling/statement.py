@@ -12,12 +12,14 @@ _ORIGINS = {
     "typed": "as typed",
     "scenario": "from the scenario",
     "pilot": "from the pilot",
+    "library": "from the library",
     "default": "a default",
 }
 _ASSUMED = {
-    ("pilot",): "From a pilot of {pilot} we estimated {}.",
     ("typed", "scenario"): "We assumed {}.",
-    ("default",): "The software's defaults supplied {}.",
+    ("pilot",): "From a pilot of {Pilot} we estimated {}.",
+    ("library",): "From {Library} we took {}.",
+    ("default",): "As defaults we kept {}.",
 }
 
 
@@ -33,7 +35,7 @@ class Statement:
         As the paragraph has it: a sentence, or for an assumption a phrase.
     detail : str
         More that is not for a proposal, such as advice about options.
-    origin : {"typed", "scenario", "pilot", "default"} or None
+    origin : {"typed", "scenario", "pilot", "library", "default"} or None
         Where an assumption came from.
     minor : bool
         The paragraph and the first lines leave it out. No caution is minor.
@@ -80,9 +82,9 @@ def paragraph(statements: Sequence[Statement]) -> str:
             if each.kind == kind and each.origin in origins and not each.minor
         ]
 
-    pilot = next((each.text for each in statements if (each.kind, each.topic) == ("assumption", "Pilot")), "")
+    topics = {each.topic: each.text for each in statements if each.kind == "assumption"}
     assumed = [
-        frame.format(listed(phrases), pilot=pilot)
+        frame.format(listed(phrases), **topics)
         for origins, frame in _ASSUMED.items()
         if (phrases := texts("assumption", origins))
     ]

@@ -15,7 +15,10 @@ def main_tables(plan: Plan) -> list[Table]:
 
 
 def all_tables(plan: Plan) -> list[Table]:
-    return [*main_tables(plan), *filter(None, [_forecasts(plan), _by_expression(plan), _error_rates(plan)])]
+    return [
+        *main_tables(plan),
+        *filter(None, [_studies(plan), _forecasts(plan), _by_expression(plan), _error_rates(plan)]),
+    ]
 
 
 def _or_blank(value: Any, words: Any) -> str:
@@ -98,6 +101,21 @@ def _depths(plan: Plan) -> Table | None:
     filled = [name for name in rows[0] if any(row[name] for row in rows)]
     caption = f"Depth against replicates, with the power among {plan.power_among}"
     return Table(caption, filled, [[row[name] for name in filled] for row in rows])
+
+
+def _studies(plan: Plan) -> Table | None:
+    if plan.studies is None:
+        return None
+    rows = [
+        {
+            "study": name,
+            "material": curve["material"].iloc[0],
+            "variation": f"{curve['variation'].iloc[0]:.2f}",
+        }
+        | {f"{row.n_per_group:,}": _or_blank(row.power, "{:.2f}".format) for row in curve.itertuples()}
+        for name, curve in plan.studies.groupby("study", sort=False)
+    ]
+    return Table.of(f"Power among {plan.power_among} in each of the studies, by {plan.n_unit}", rows)
 
 
 def _by_expression(plan: Plan) -> Table | None:

@@ -23,7 +23,7 @@ _INTERNAL = r"^(none_counted|failed_fits|error_rate_excess|counted_genes_.*)$"
 
 def _statements(answer: Answer) -> list[Statement]:
     made = f"Simulations used simstudy {__version__} (seed {answer.evaluation.simulator.seed})."
-    said = [each for part in (findings, assumptions, analysis, limits, cautions) for each in part(answer)]
+    said = [each for part in (findings, limits, assumptions, analysis, cautions) for each in part(answer)]
     return [*said, Statement("provenance", "Software", made)]
 
 
@@ -63,6 +63,7 @@ def tell(answer: Answer, plugins: Sequence[str | Path]) -> Plan:
         depth=design.depth,
         by_expression=answer.by_expression,
         depths=answer.depths,
+        studies=answer.studies,
         pilot=pilot_facts.facts(belief.pilot) if belief.pilot else None,
         read=belief.pilot.experiment.describe() if belief.pilot else [],
         statements=statements,

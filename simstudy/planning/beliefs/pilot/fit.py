@@ -36,6 +36,7 @@ class Pilot:
         return driving_samples(needed_without(design, self.noise.residuals, t, z), self.experiment.samples)
 
 
-def fit_pilot(experiment: Experiment) -> Pilot:
-    noise = fit_noise(experiment)
+def fit_pilot(experiment: Experiment, like: str | None = None) -> Pilot:
+    """`like` names the studies from which to borrow what it cannot show."""
+    noise = fit_noise(experiment, like)
     return Pilot(noise, fit_effects(noise) if experiment.design.tested else None)
