@@ -74,7 +74,8 @@ def page(reader, app):
 
 
 def test_from_assumptions(page, cli):
-    page.fill(fold_change=MARKUP)
+    assert page.find("#like").get_attribute("value") == "human_tissue"
+    page.fill(fold_change=MARKUP, counts="", log_like="")
     eventually(lambda: MARKUP in page.text(".problem"))
     assert page.text(".problem").startswith("“Fold change” must be")
     assert page.find(".blamed input").get_attribute("id") == "fold_change"

@@ -161,10 +161,14 @@ def test_an_option_that_cannot_take_effect_is_refused(options, reason):
         plan(**options)
 
 
-def test_a_shallow_pilot_is_named():
-    answer = plan(fold_change=2, at=4, depth="2M", **count_pilot(3, depth=30_000))
-    assert "the pilot's" in answer.methods.rpartition("Counts will be filtered")[2]
-    assert answer.warnings
+def test_a_shallow_pilot_plans_for_the_same_genes_and_says_what_it_could_not_show():
+    deep = count_pilot(4, depth=600_000)
+    thinned = np.random.default_rng(1).binomial(deep["pilot"], 0.02)
+    shallow = deep | {"pilot": deep["pilot"] * 0 + thinned}
+    full, thin = (plan(fold_change=2, at=12, depth="30k", **given) for given in (deep, shallow))
+    assert thin.pilot["genes"] == pytest.approx(full.pilot["genes"], rel=0.05)
+    assert thin.forecast["power"][0] == pytest.approx(full.forecast["power"][0], abs=0.1)
+    assert ["too few reads to show their variation" in each.methods for each in (full, thin)] == [False, True]
 
 
 @pytest.mark.parametrize("options", [{"genes": 10}, {"percent_differential": 60, "alternative": "greater"}])

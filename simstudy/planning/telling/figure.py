@@ -75,14 +75,13 @@ def among_studies(plan: Plan) -> Figure:
     for kind in reversed(kinds):
         variations = [study.variation for study in studies(kind)]
         axes.plot(variations, [KINDS[kind].words] * len(variations), "o", color=PALETTE[0], alpha=0.6)
-    axes.axvline(plan.pilot["variation"], color=PALETTE[1], label="the pilot")
+    axes.axvline(plan.pilot["variation"], color=PALETTE[1])
     axes.margins(y=0.5 / len(kinds))
     axes.set_xlim(left=0)
     axes.set(
         xlabel=f"The median gene's {'BCV' if plan.depth else 'sd on the log2 scale'}",
-        title="The pilot among the library's studies",
+        title="The pilot (the line) among the library's studies (dots)",
     )
-    axes.legend()
     return figure
 
 
