@@ -8,7 +8,7 @@ from scipy import stats
 import simstudy
 from simstudy.execution.local import LocalExecutor
 from simstudy.model.distributions import TErrors
-from simstudy.planning.beliefs.proposal import raw_power
+from simstudy.planning.beliefs.outcomes import raw_power
 from simstudy.planning.search.measure import power_of
 from simstudy.planning.search.simulator import Simulator
 

@@ -11,7 +11,8 @@ from scipy import special
 
 from simstudy.planning.beliefs.belief import Belief
 from simstudy.planning.beliefs.futures import CHUNKS, Futures
-from simstudy.planning.beliefs.proposal import Proposal, raw_power
+from simstudy.planning.beliefs.outcomes import raw_power
+from simstudy.planning.beliefs.proposal import Proposal
 from simstudy.planning.question.kinds import Row
 from simstudy.planning.question.target import Target
 from simstudy.planning.search.measure import EVENLY_SPACED, Measure, power_of

@@ -6,7 +6,7 @@ from typing import Final
 
 import numpy as np
 
-from simstudy.planning.beliefs.proposal import raw_power
+from simstudy.planning.beliefs.outcomes import raw_power
 from simstudy.planning.question.target import Target
 from simstudy.studies.metrics import mean_and_se
 

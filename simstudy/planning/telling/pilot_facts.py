@@ -92,7 +92,9 @@ def statements(answer: Answer, pilot: Pilot) -> Iterator[Statement]:
             "What it adjusts for is planned as balanced batches that cost the same degrees of freedom."
         )
     if isinstance(simulator := evaluation.simulator, AnchoredSimulator):
-        anchored = [n for n in answer.curve["n_per_group"] if simulator.anchors(evaluation.design.sized(n))]
+        anchored = [
+            n for n in answer.curves.curve["n_per_group"] if simulator.anchors(evaluation.design.sized(n))
+        ]
         if anchored:
             size = evaluation.design.describe_size(max(anchored))
             details.append(f"Up to {size}, the forecasts also use what its own subsamples find.")

@@ -32,7 +32,7 @@ def _public(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def tell(answer: Answer, plugins: Sequence[str | Path]) -> Plan:
-    evaluation, curve = answer.evaluation, _public(answer.curve)
+    evaluation, curve = answer.evaluation, _public(answer.curves.curve)
     belief, design, statements = evaluation.belief, evaluation.design, _statements(answer)
     found: dict[str, Any] = {}
     if n := answer.size.best:
@@ -63,7 +63,7 @@ def tell(answer: Answer, plugins: Sequence[str | Path]) -> Plan:
         depth=design.depth,
         by_expression=answer.by_expression,
         depths=answer.depths,
-        studies=answer.studies,
+        studies=answer.curves.studies,
         pilot=pilot_facts.facts(belief.pilot) if belief.pilot else None,
         read=belief.pilot.experiment.describe() if belief.pilot else [],
         statements=statements,

@@ -1,0 +1,79 @@
+"""Power over a range of sizes: for the belief, and for each study behind it."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from simstudy.planning.search.evaluation import Evaluation
+from simstudy.planning.search.experiments import INTERVAL
+
+
+@dataclass(frozen=True)
+class Curves:
+    evaluation: Evaluation
+    sizes: tuple[int, ...]  # those that were forecast
+    n: int | None  # the one that the details are about
+
+    @cached_property
+    def curve(self) -> pd.DataFrame:
+        """At sizes that were forecast, it has the same replicates and so the same numbers."""
+        evaluation, limit = self.evaluation, self.evaluation.design.largest_n()
+        sizes = sorted({min(size, limit) for size in self.sizes or (10, 100)})
+        low = max(evaluation.smallest, sizes[0] // 4)
+        high = min(2 * sizes[-1], max(evaluation.largest, sizes[-1]))
+        around = np.geomspace(low, max(high, low + 4), 8).round().astype(int).tolist()
+        apart = [n for n in around if n <= limit and all(abs(n / size - 1) > 0.08 for size in sizes)]
+        points, experiments = sorted({*apart, *sizes}), evaluation.experiments
+        curve = pd.DataFrame(map(experiments.row, points, experiments.glance(points)))
+        if evaluation.belief.pilot:
+            curve = curve.assign(pilot_low=curve["power_low"], pilot_high=curve["power_high"])
+        return curve
+
+    def n_interval(self, n: int) -> tuple[int, int | None] | None:
+        """The sizes at which the most and the least favourable tenth of the experiments reach the goal."""
+        evaluation, experiments = self.evaluation, self.evaluation.experiments
+        if not evaluation.belief.doubt:
+            return None
+        sizes, goal = self.curve["n_per_group"].tolist(), evaluation.target.goal
+
+        def band(size: int) -> np.ndarray:
+            outcomes = experiments.measure.outcomes(experiments.glance([size])[0])
+            return np.nan_to_num(experiments.quantiles(outcomes, INTERVAL))
+
+        # Beyond the curve, for as long as that is cheap.
+        farthest = min(evaluation.largest, 4 * n) if evaluation.design.is_costly else evaluation.largest
+        while band(sizes[-1])[0] < goal and sizes[-1] < farthest:
+            sizes.append(min(2 * sizes[-1], farthest))
+        while band(sizes[0])[1] >= goal and sizes[0] > evaluation.smallest:
+            sizes.insert(0, max(sizes[0] // 2, evaluation.smallest))
+        low, high = np.maximum.accumulate([band(size) for size in sizes]).T
+
+        return min(_crossing(sizes, high, goal) or n, n), (top := _crossing(sizes, low, goal)) and max(top, n)
+
+    @cached_property
+    def studies(self) -> pd.DataFrame | None:
+        """The power in each of the library's studies as it is, over a range of sizes."""
+        evaluation, belief = self.evaluation, self.evaluation.belief
+        if len(belief.studies) < 2:
+            return None
+        points = self.curve["n_per_group"].tolist()
+        sizes, rows = sorted({*points[:: -max(len(points) // 4, 1)], *filter(None, [self.n])}), []
+        for study in belief.studies:
+            experiments = evaluation.under(belief.certain(belief.typical.in_study(study))).experiments
+            for row in map(experiments.row, sizes, experiments.glance(sizes)):
+                named = {"study": study.name, "material": study.material, "variation": study.variation}
+                rows.append(
+                    named | {name: row[name] for name in ("n_per_group", "power", "power_se", "discoveries")}
+                )
+        return pd.DataFrame(rows)
+
+
+def _crossing(sizes: list[int], outcomes: np.ndarray, goal: float) -> int | None:
+    """The size at which rising outcomes reach the goal."""
+    if outcomes[-1] < goal:
+        return None
+    around = slice(max((first := int(np.argmax(outcomes >= goal))) - 1, 0), first + 1)
+    return math.ceil(np.exp(np.interp(goal, outcomes[around], np.log(sizes[around]))) - 1e-6)
