@@ -10,6 +10,7 @@ from simstudy.model.arrangement import DESIGNS, TWO_GROUPS, Arrangement, Batches
 from simstudy.model.counts.settings import COUNTS, Counts
 from simstudy.model.distributions import Effect, Errors, FromLibrary, Missing, UnevenErrors, Variance
 from simstudy.model.gene_dependence import MAX_GENES, Correlation, HiddenFactors
+from simstudy.model.genes_of_interest import GenesOfInterest
 from simstudy.model.library.like import LIKE, noise_of, with_library_keys
 from simstudy.model.library.next_study import NextStudy
 from simstudy.model.library.profiles import Profile, studies
@@ -70,6 +71,7 @@ class ExpressionModel(GroupSizes):
     noise_from: Annotated[NoiseFrom | None, _NOISE_FROM] = None
     missing: Annotated[Missing | None, Maybe(Distribution(distributions.MISSING))] = None
     like: Annotated[str | None, LIKE] = None
+    genes_of_interest: Annotated[GenesOfInterest | None, Maybe(Block(GenesOfInterest))] = None
 
     quick_errors: ClassVar[bool] = False  # other numbers of the same distribution, so not for scenarios
 
@@ -99,6 +101,10 @@ class ExpressionModel(GroupSizes):
             self._refuse_keys(("missing",), "is for log-scale values. A gene with no reads has a count of 0.")
         if self.noise_from:
             self._check_real_noise(self.noise_from)
+        if named := self.genes_of_interest:
+            kind = {"counts": self.counts, "missing": self.missing, "borrowed": self.like or self.noise_from}
+            if reason := named.objection(self.differential, **{key: bool(has) for key, has in kind.items()}):
+                raise ScenarioError(reason, key="genes_of_interest")
         if (blocks := self.correlation) and blocks.fraction > 0 and not blocks.blocks(self.genes):
             raise ScenarioError(
                 f"a fraction {blocks.fraction:g} of {self.genes:,} genes does not fill one block of "

@@ -48,7 +48,12 @@ class Genes:
 
     @cached_property
     def differential_variance(self) -> np.ndarray:
-        return self._draw_variances("differential variances", self.model.differential)
+        variances = self._draw_variances("differential variances", self.model.differential)
+        if (named := self.model.genes_of_interest) and self.model.differential:
+            own = named.draw(self.streams.generator("genes of interest"), self.rows) ** 2
+            variances = variances.copy()
+            variances[:, : named.count] = own * self.model.variance.multiplier
+        return variances
 
     @cached_property
     def control_variance(self) -> np.ndarray:
@@ -97,7 +102,10 @@ class Genes:
     def missing_rate(self) -> np.ndarray:
         assert self.model.missing is not None
         shape = (self.rows, self.model.genes)
-        return self._for_all(self.model.missing.draw(self.streams.generator("missing rates"), shape))
+        rates = self.model.missing.draw(self.streams.generator("missing rates"), shape)
+        if (named := self.model.genes_of_interest) and named.missing:
+            rates[:, : named.count] = named.missing
+        return self._for_all(rates)
 
     @cached_property
     def block(self) -> np.ndarray:

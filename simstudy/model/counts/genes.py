@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
+from simstudy.model.counts.distributions import LARGEST_BCV
 from simstudy.model.distributions import UnevenErrors
 from simstudy.model.expression import ExpressionModel
 from simstudy.model.genes import Genes
@@ -21,7 +22,15 @@ class ReplicateGenes(Genes):
     @cached_property
     def abundance_and_bcv(self) -> tuple[np.ndarray, np.ndarray]:
         assert self.model.counts is not None
-        return self.model.counts.draw_genes(self.streams.generator("expression"), self.model.genes)
+        abundance, bcv = self.model.counts.draw_genes(self.streams.generator("expression"), self.model.genes)
+        if (named := self.model.genes_of_interest) and named.abundance:
+            own = named.draw(self.streams.generator("genes of interest"), 1)[0]
+            bcv[: named.count] = np.minimum(own * self.model.counts.bcv.multiplier, LARGEST_BCV)
+            shares = np.array(named.abundance) / self.model.genes
+            others = abundance[named.count :]
+            others *= max(1 - shares.sum(), 0) / (others.sum() or 1)
+            abundance[: named.count] = shares
+        return abundance, bcv
 
     @cached_property
     def differential_sd(self) -> np.ndarray:

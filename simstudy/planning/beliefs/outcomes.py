@@ -105,6 +105,8 @@ class Simulated(MultipleTestingCell):
         targeted = np.abs(genes.effect[:count]) >= self.smallest_effect * (1 - 1e-6)
         if self.smallest_size:
             targeted &= np.abs(genes.effect[:count]) >= self.smallest_size * genes.differential_sd[:count]
+        if self.genes_of_interest:
+            targeted[:, self.genes_of_interest.count :] = False
         by_level = []
         if (expected := source.expected_counts) is not None:
             targeted &= expected[:count] >= self.fewest_reads

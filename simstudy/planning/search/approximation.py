@@ -45,15 +45,21 @@ def _scaling(arrangement: Arrangement, batches: Batches | None) -> tuple[float, 
 def _gene_noise(design: Proposal) -> tuple[np.ndarray, np.ndarray, np.ndarray | bool]:
     """For equally likely genes: the sd that effects may be in, that of the residuals, and which count."""
     rho, left = design.design.pair_correlation or 0, _unexplained(design)
+    named = design.genes_of_interest
     if design.noise_from:
         sd = np.quantile(design.noise_from.pool.sd, _midpoints(_COUNT_POINTS))
         return sd, sd, True
     if design.counts:
         sd, count = _count_genes(design.counts, design.genes)
+        if named and named.abundance:
+            sd = np.multiply(named.variation, design.counts.bcv.multiplier / math.log(2))
+            count = np.maximum(np.multiply(named.abundance, design.counts.depth / design.genes), 1e-9)
         noise = np.sqrt(sd * sd * (1 - rho) * left + 1 / count / math.log(2) ** 2)
         return sd, np.where(count < _FILTERED_COUNT, np.inf, noise), count >= design.fewest_reads
     variance = design.variance
-    control = variance.quantile(_midpoints(12)) * variance.multiplier
+    control = (
+        np.square(named.variation) if named else variance.quantile(_midpoints(12))
+    ) * variance.multiplier
     treatment = variance.ratio * (control if variance.redraw == "none" else control[:, None])
     mean = (control + treatment) / 2
     return np.sqrt(mean).ravel(), np.sqrt((mean - rho * np.sqrt(control * treatment)) * left).ravel(), True
@@ -71,6 +77,14 @@ def _count_genes(counts: Counts, genes: int) -> tuple[np.ndarray, np.ndarray]:
 
 def _standardised_effects(design: Proposal) -> tuple[np.ndarray, np.ndarray, float]:
     """Quantiles of the effects in residual sds, of all and of the targeted genes, and the latter's share."""
+    if named := design.genes_of_interest:
+        every = _standardised_effects(design.changed(genes_of_interest=None))[0]
+        _, targeted, share = _of_genes(design)
+        return every, targeted, share * named.count / max(design.differential, named.count)
+    return _of_genes(design)
+
+
+def _of_genes(design: Proposal) -> tuple[np.ndarray, np.ndarray, float]:
     effect, (sd, noise, abundant) = design.effect, _gene_noise(design)
     sizes = effect.quantile(_midpoints(_POINTS)) * effect.multiplier
     if effect.direction == "both":
