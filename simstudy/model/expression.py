@@ -173,7 +173,7 @@ class ExpressionModel(GroupSizes):
     @property
     def next_study(self) -> NextStudy:
         assert self.like is not None
-        return NextStudy.among(studies(self.like))
+        return NextStudy.like(self.like)
 
     def in_study(self, study: Profile, factor: float = 1.0) -> Self:
         """Without `like`: with this study's noise wherever none is stated, its BCVs or sds times `factor`."""
@@ -283,7 +283,7 @@ class ExpressionModel(GroupSizes):
             key: value for key, value in self.identity().items() if key in ExpressionModel.model_fields
         }
         if self.like:  # by what the studies hold, so that chunks of another library are not reused
-            content["like"] = digest([study.keys for study in studies(self.like)])
+            content["like"] = digest([self.next_study.log_sd, *(study.keys for study in studies(self.like))])
         return content
 
     def gene_identity(self) -> dict[str, Any]:

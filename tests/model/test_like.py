@@ -39,14 +39,15 @@ def test_a_study_is_left_out_with_its_sisters():
 
 
 def test_the_next_study_follows_the_prediction_interval_of_students_t():
-    kind = studies("plant")  # which has no sisters
-    logs, following = np.log([study.variation for study in kind]), NextStudy.among(kind)
-    scale = logs.std(ddof=1) * (1 + 1 / len(logs)) ** 0.5
+    with leaving_out(study.name for study in studies() if study.kind not in ("plant", "microbe")):
+        kind, following = studies("microbe"), NextStudy.like("microbe")  # neither kind has sisters
+    own, others = (np.log([study.variation for study in each]) for each in (kind, studies("plant")))
+    scale = np.sqrt((6 * own.var(ddof=1) + 7 * others.var(ddof=1)) / 13 * (1 + 1 / 7))
     for rank in (0.02, 0.3, 0.9):
         study, factor = following.at(rank)
-        assert np.log(study.variation * factor) == pytest.approx(stats.t.isf(rank, 7, logs.mean(), scale))
-    assert [following.at(rank)[0] for rank in (np.arange(8) + 0.5) / 8] == list(kind[::-1])
-    assert NextStudy.among(studies("cortex")).at(0.01)[1] == pytest.approx(1)
+        assert np.log(study.variation * factor) == pytest.approx(stats.t.isf(rank, 13, own.mean(), scale))
+    assert [following.at(rank)[0] for rank in (np.arange(7) + 0.5) / 7] == list(kind[::-1])
+    assert NextStudy.like("cortex").at(0.01)[1] == pytest.approx(1)
 
 
 def test_each_replicate_draws_a_study_and_a_plans_truths_are_the_same_studies():

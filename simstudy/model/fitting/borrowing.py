@@ -57,10 +57,10 @@ def borrow(pilot: Profile, like: str | None, error: float) -> tuple[Profile, Bor
     rare = _extend_trend(keys["counts"], lenders) if pilot.counts else 0.0
 
     level = 0.0
-    if like and (kind := NextStudy.among(lenders)).scale:
-        level = error / (error + kind.scale**2)
+    if like and (kind := NextStudy.like(like)).log_sd:
+        level = error / (error + kind.log_sd**2)
         variation = profile_of(pilot.genes, keys, pilot.samples, pilot.df).variation
-        scale_variation(keys, math.exp(level * (kind.centre - math.log(variation))))
+        scale_variation(keys, (kind.variation(0.5) / variation) ** level)
     return profile_of(pilot.genes, keys, pilot.samples, pilot.df), Borrowed(like, lenders, shape, level, rare)
 
 

@@ -16,22 +16,27 @@ PROFILES = Path(__file__).with_name("profiles.json")
 
 class StudyKind(NamedTuple):
     words: str  # what the samples are
-    counts: bool  # else log2 values of proteins
     narrowness: str  # follows "its studies are"
+    counts: bool = True  # else log2 values of proteins
+    people: bool = False  # whether the replicates are different people
 
 
 KINDS = {
-    "human_tissue": StudyKind("human tissue", True, "mostly of skin, with one each of four other organs"),
-    "human_blood": StudyKind("human blood", True, "nearly all from tuberculosis cohorts"),
-    "tumour": StudyKind("human tumours", True, "all but one of solid tumours, and half from TCGA"),
-    "human_cell_lines": StudyKind("cells from different donors", True, "half of lymphoblastoid lines"),
-    "cultured": StudyKind("cultures of one cell line", True, "all of human cells, in groups of 3 to 6"),
-    "inbred_animal": StudyKind("tissue of inbred mice or rats", True, "mostly of mouse brain"),
-    "outbred_animal": StudyKind("outbred animals", True, "of fish, insects and a coral, some perhaps pooled"),
-    "plant": StudyKind("plants", True, "nearly all of Arabidopsis"),
-    "microbe": StudyKind("microbial cultures", True, "four of yeasts, two of bacteria and one of an alga"),
-    "protein_cells": StudyKind("proteins of cultures or laboratory animals", False, "mostly of rodents"),
-    "protein_patients": StudyKind("proteins of people", False, "mostly of body fluids"),
+    "human_tissue": StudyKind(
+        "human tissue", "three of skin, and one each of four other organs", people=True
+    ),
+    "human_blood": StudyKind("human blood", "all from tuberculosis cohorts", people=True),
+    "tumour": StudyKind("human tumours", "all but one of solid tumours, and half from TCGA", people=True),
+    "human_cell_lines": StudyKind("cells from different donors", "half of lymphoblastoid lines", people=True),
+    "cultured": StudyKind("cultures of one cell line", "all of human cells, in groups of 3 to 6"),
+    "inbred_animal": StudyKind("tissue of inbred mice or rats", "mostly of mouse brain"),
+    "outbred_animal": StudyKind("outbred animals", "of fish, insects and a coral, some perhaps pooled"),
+    "plant": StudyKind("plants", "nearly all of Arabidopsis"),
+    "microbe": StudyKind("microbial cultures", "four of yeasts, two of bacteria and one of an alga"),
+    "protein_cells": StudyKind(
+        "proteins of cultures or laboratory animals", "mostly of rodents", counts=False
+    ),
+    "protein_patients": StudyKind("proteins of people", "mostly of body fluids", counts=False, people=True),
 }
 
 

@@ -19,7 +19,7 @@ class LibraryDoubt(Doubt):
 
     @property
     def log_sd_of_n(self) -> float:
-        return 2 * self.next_study.scale
+        return 2 * self.next_study.log_sd
 
     def truths(self, design: Proposal, chances: Sequence[Chance]) -> list[Proposal]:
         one = design.changed(batch=1)
