@@ -143,9 +143,14 @@ def without_a_pilot(case: Case, options: argparse.Namespace) -> Rows:
 
 def whole_study(case: Case, options: argparse.Namespace) -> Rows:
     study, groups = case.study, case.groups
-    spiked = Design.of_groups(*map(len, groups)), np.concatenate(groups)
-    for variant, data in {"all groups": (study.design, study.values), "spiked groups": spiked}.items():
-        yield variant, case.judged(case.planned(fit_profile(*data, counts=study.counts).settings()))
+
+    def judged(design: Design, values: np.ndarray) -> dict[str, Any]:
+        return case.judged(case.planned(fit_profile(design, values, counts=study.counts).settings()))
+
+    yield "all groups", (row := judged(study.design, study.values))
+    if len(groups) < len(study.design.sizes):
+        row = judged(Design.of_groups(*map(len, groups)), np.concatenate(groups))
+    yield "spiked groups", row
 
 
 def controls(case: Case, size: int, number: int) -> np.ndarray:
@@ -226,7 +231,7 @@ def show(name: str, rows: pd.DataFrame, folder: Path | None) -> None:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("power").add_argument
     add("--studies", nargs="+", help="only these: names, kinds, counts, proteins, development or 'set aside'")
-    add("--controls-each", type=int, default=3, help="pilots of each size from each study")
+    add("--controls-each", type=int, default=2, help="pilots of each size from each study")
     add("--power-rows", type=Path, help="write every row to this folder")
 
 

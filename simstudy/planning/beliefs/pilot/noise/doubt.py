@@ -39,6 +39,12 @@ class Level:
         """The pilot's."""
         return (max(self.scatter, 2 * self.mean_square_correlation) + 2 / self.genes) / self.df
 
+    @property
+    def doubt(self) -> float:
+        """The same as Student's t has it, since so few samples misjudge their error too."""
+        df = max(self.df, FEWEST_DF)
+        return self.error * df / (df - 2)
+
     def luck(self, design: Proposal) -> float:
         """An experiment's, beyond what the simulated hidden factors and noisy samples give already."""
         if isinstance(design.errors, UnevenErrors):

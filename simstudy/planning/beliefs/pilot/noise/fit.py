@@ -99,7 +99,7 @@ def fit_noise(experiment: Experiment, like: str | None = None) -> PilotNoise:
     scale_variation(keys, unexplained**-0.5)
     profile, borrowed = profile_of(within.genes, keys, design.samples, design.df), None
     if like or profile.counts or profile.missing:
-        profile, borrowed = borrow(profile, like, level.error / 4)
+        profile, borrowed = borrow(profile, like, level.doubt / 4)
     if design.features:
         variances = [Lognormal(variances[0].log_mean - math.log(unexplained), variances[0].log_sd)]
     # An effect is fitted as it shows through counting and missing values, which the simulation adds again.
