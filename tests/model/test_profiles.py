@@ -86,6 +86,7 @@ def test_the_variances_and_the_missing_values_of_proteins_are_recovered():
     ]
     assert logs[0] == pytest.approx(logs[1], abs=0.12)
     assert profile.missing == pytest.approx(0.075, abs=0.01)
+    assert fitted(5, genes=2000, missing=0.3).keys["errors"]["value_log_sd"] < 0.2  # gaps are not tails
 
 
 def test_a_shallow_pilot_has_the_same_genes_and_borrows_the_rare_ones_variation():

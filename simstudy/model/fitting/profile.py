@@ -15,6 +15,7 @@ from simstudy.procedures.counts.libraries import LEAST_COUNT
 from simstudy.procedures.counts.tmm import tmm_factors
 from simstudy.procedures.design import Design
 from simstudy.procedures.least_squares import solve, solve_present
+from simstudy.scenario.fields import DEPTH
 from simstudy.scenario.tree import from_python
 
 FEWEST_GENES = BINS
@@ -90,6 +91,8 @@ def _fit_counts(design: Design, counts: np.ndarray) -> tuple[int, dict[str, Any]
     sizes = totals * tmm_factors(counted, totals)
     sizes /= sizes.mean()
     means = (counts / sizes[:, None]).mean(axis=0)
+    if means.sum() < DEPTH.low:
+        raise InputError(f"a pilot needs {DEPTH.low:,} reads a sample; this has {means.sum():.0f}.")
     logs = np.log(counts + OFFSET)
     # With the offset a mean log is nearly unbiased, but it cannot follow a gene below one read.
     medians = np.minimum(np.exp(logs.mean(axis=0) - np.log(sizes).mean()), means)
@@ -141,7 +144,7 @@ def _fit_logs(design: Design, values: np.ndarray) -> tuple[int, dict[str, Any]]:
     kept = np.flatnonzero(varies & (missing <= 1 - LEAST_PRESENT))
     _require(len(kept), "vary, with values in half of the samples")
     fullest = kept[missing[kept] <= np.median(missing[kept])]
-    samples = fit_samples(design, np.nan_to_num(solution.residuals[:, fullest]))
+    samples = fit_samples(design, solution.residuals[:, fullest])
 
     chosen = kept[spread_over(missing[kept], _MOST_GENES)]
     variances = squares[chosen] / df[chosen]

@@ -14,7 +14,7 @@ from scipy import special
 
 from simstudy.model.distributions import UnevenErrors
 from simstudy.procedures.design import Design
-from simstudy.procedures.least_squares import solve
+from simstudy.procedures.least_squares import solve, solve_present
 
 _FACTORS = 3  # hidden ones stand for all dependence; each more costs time
 _SHARES = np.linspace(0, 0.9, 91)
@@ -55,18 +55,17 @@ class SampleNoise:
 
 
 def fit_samples(design: Design, residuals: np.ndarray, biological: float = 1.0) -> SampleNoise:
-    """From complete residuals of shape (samples, genes), of whose variance that share is `biological`."""
+    """From residuals, (samples, genes), with few gaps. That share of their variance is `biological`."""
     if design.samples > _MOST_SAMPLES:
         return _fit_some(design, residuals, biological)
     projection = solve(design, np.eye(design.samples)).residuals
-    lengths = np.linalg.norm(residuals, axis=0)
-    unit = residuals[:, lengths > 0] / lengths[lengths > 0]
+    unit, missing = _unit(residuals), np.isnan(residuals)
     excess, unevenness, mean_square_correlation = _split_covariance(unit, projection, design.df)
 
     scales = np.sqrt(np.maximum(1 + excess * math.sqrt(unevenness / max(excess.var(), 1e-12)), 0.1))
     scales /= np.sqrt(np.square(scales) @ np.diag(projection) / design.df)
     concentration, means, variances = np.array(
-        [_simulated(projection, scales, sd) for sd in _VALUE_LOG_SDS]
+        [_simulated(design, scales, missing, sd) for sd in _VALUE_LOG_SDS]
     ).T
     place = _concentration(unit), np.maximum.accumulate(concentration)
     tails = math.sqrt(np.interp(*place, _VALUE_LOG_SDS**2))
@@ -86,7 +85,10 @@ def _fit_some(design: Design, residuals: np.ndarray, biological: float) -> Sampl
     available = design.samples if design.pair is None else design.sizes[0]
     some = Design.of_groups(min(available, _MOST_SAMPLES))
     rows = np.linspace(0, available - 1, some.samples).round().astype(int)
-    noise, share = fit_samples(some, solve(some, residuals[rows]).residuals, biological), some.df / design.df
+    noise, share = (
+        fit_samples(some, solve_present(some, residuals[rows]).residuals, biological),
+        some.df / design.df,
+    )
     return replace(
         noise, added_to_inverse_df=noise.added_to_inverse_df * share, log_shift=noise.log_shift * share
     )
@@ -106,20 +108,29 @@ def _split_covariance(unit: np.ndarray, projection: np.ndarray, df: int) -> tupl
     return excess, max(float(unevenness), 0), max(float(per_entry) / 2 - (1 + 2 / df) / genes, 0)
 
 
+def _unit(residuals: np.ndarray) -> np.ndarray:
+    """The genes that vary, each scaled to length 1, with 0 for a missing value."""
+    lengths = np.linalg.norm(residuals := np.nan_to_num(residuals), axis=0)
+    return residuals[:, lengths > 0] / lengths[lengths > 0]
+
+
 def _concentration(unit: np.ndarray) -> float:
     return -float(np.abs(unit).mean())
 
 
-def _simulated(projection: np.ndarray, scales: np.ndarray, value_log_sd: float) -> tuple[float, float, float]:
-    """The residuals' concentration, and the mean and variance of the log of their sum of squares."""
-    rng, errors = (
-        np.random.default_rng(0),
-        UnevenErrors.model_construct(distribution="uneven", value_log_sd=value_log_sd),
-    )
-    values = errors.rescale(errors.draw(rng, (len(scales), max(_SIMULATED_VALUES // len(scales), 1000))), rng)
-    residuals = (projection * scales) @ values
-    squares = np.square(residuals).sum(axis=0)
-    return _concentration(residuals / np.sqrt(squares)), np.log(squares).mean(), np.log(squares).var()
+def _simulated(
+    design: Design, scales: np.ndarray, missing: np.ndarray, value_log_sd: float
+) -> tuple[float, float, float]:
+    """The residuals' concentration with those gaps; and the mean and variance of their log sum of squares."""
+    rng, genes = np.random.default_rng(0), max(_SIMULATED_VALUES // design.samples, 1000)
+    errors = UnevenErrors.model_construct(distribution="uneven", value_log_sd=value_log_sd)
+    values = errors.rescale(errors.draw(rng, (design.samples, genes)), rng) * scales[:, None]
+    residuals = solve(design, values).residuals
+    logs = np.log(np.square(residuals).sum(axis=0))
+    if missing.any():
+        values[missing[:, rng.integers(missing.shape[1], size=genes)]] = np.nan
+        residuals = solve_present(design, values).residuals
+    return _concentration(_unit(residuals)), logs.mean(), logs.var()
 
 
 def hidden_factors(mean_square_correlation: float) -> dict[str, Any]:
