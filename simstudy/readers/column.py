@@ -11,6 +11,7 @@ from simstudy.readers import limits
 from simstudy.readers.names import listing, words
 from simstudy.readers.reading import Reading
 from simstudy.readers.tables.cell_text import is_missing, looks_numeric
+from simstudy.readers.tables.columns import Listed
 from simstudy.readers.tables.file_forms import read_content, to_grid
 from simstudy.readers.tables.numbers import read_numbers
 from simstudy.readers.tables.rows import Expected
@@ -62,7 +63,9 @@ def _bare_list(text: str, source: str, expected: Expected) -> Table | None:
     if not (body := numbered[skipped:]):
         raise input_error("the file holds no numbers.", source)
     heading = numbered[skipped - 1][1] if skipped else "values"
-    return Table(source, [heading], ["\n".join(cell for _, cell in body)], [number for number, _ in body])
+    return Table(
+        source, [heading], Listed(["\n".join(cell for _, cell in body)]), [number for number, _ in body]
+    )
 
 
 def _numbered(text: str) -> list[tuple[int, str]]:

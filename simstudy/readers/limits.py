@@ -3,7 +3,7 @@
 from simstudy.errors import input_error
 
 MAX_BYTES = 400 * 2**20
-MAX_CELLS = 30_000_000
+MAX_CELLS = 40_000_000  # 500 samples of every annotated human gene, with their names and annotation
 # A row or a column costs far more memory than a cell, so the shape is limited too.
 MAX_LINES = 5_000_000
 MAX_COLUMNS = 100_000

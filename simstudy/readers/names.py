@@ -15,6 +15,7 @@ _ANNOTATION = re.compile(
     r"(gene |transcript )?(chr|chrom|chromosome|start|end|stop|strand|length|width|position|description)"
     r"|block|column|gc content|gweight|gorder"
 )
+_TOTAL = re.compile(r"\s*(totals?|grand[ _.]total|sum|mean|average)\W*", re.IGNORECASE)
 
 
 def tidy(text: str) -> str:
@@ -44,6 +45,10 @@ def is_identifier(heading: str) -> bool:
 
 def is_annotation(heading: str) -> bool:
     return is_identifier(heading) or bool(_ANNOTATION.fullmatch(words(heading)))
+
+
+def is_total(label: str) -> bool:
+    return bool(_TOTAL.fullmatch(label))
 
 
 def listing(names: Iterable[object], most: int = 5) -> str:

@@ -31,6 +31,8 @@ def _whole_share(positive: np.ndarray) -> float:
 
 
 def refuse_non_counts(values: np.ndarray, table: Table, columns: Sequence[int]) -> None:
+    if values.min() >= 0:
+        return
     for wrong, what, remedy in (
         (values < 0, "negative value", "If these are logarithms, leave out --counts."),
         (np.isnan(values), "missing value", "Write 0 where a gene has no reads."),
@@ -48,24 +50,25 @@ def check_libraries(
     if empty := [name for name, total in zip(names, totals, strict=True) if not total]:
         cause = f"the library is empty for {listing(empty)}. Take such samples out of their group."
         raise input_error(cause, source)
-    positive = values[values > 0]
-    whole = _whole_share(positive)
+    # A sample at a time, which stays in the processor's cache.
+    fractions = sum(np.count_nonzero(sample != np.rint(sample)) for sample in values)
+    whole = 1 - fractions / np.count_nonzero(values) if fractions else 1
     fractional = "" if whole == 1 else " Fractional counts are kept as they are."
     reading.note(
         f"The values are read counts, {totals.min():,.0f} to {totals.max():,.0f} a sample.{fractional}"
     )
-    if likeness := _other_likeness(positive, totals, whole, kind):
+    if likeness := _other_likeness(values, totals, whole, kind):
         remedy = "--counts needs raw counts, whose size tells their precision."
         reading.doubt(source, f"the values were taken as counts, but look like {likeness}.", remedy)
 
 
-def _other_likeness(positive: np.ndarray, totals: np.ndarray, whole: float, kind: Kind | None) -> str | None:
+def _other_likeness(values: np.ndarray, totals: np.ndarray, whole: float, kind: Kind | None) -> str | None:
     if kind == "intensities":
         return "protein intensities, by the table's headings"
     if np.allclose(totals, 1e6, rtol=0.01):
         return "TPM or CPM: each sample sums to a million"
     if whole >= _WHOLE_SHARE_OF_COUNTS or kind == "counts":
         return None
-    if positive.max() < LARGEST_LOG:
-        return f"logarithms: few are whole, and none exceeds {positive.max():g}"
+    if values.max() < LARGEST_LOG:
+        return f"logarithms: few are whole, and none exceeds {values.max():g}"
     return "FPKM, TPM, CPM or normalised counts: few are whole numbers"

@@ -18,9 +18,11 @@ from simstudy.readers.contents.formats import featurecounts, htseq, salmon, star
 from simstudy.readers.contents.recognition import Matrix
 from simstudy.readers.names import counted, listing, natural_order
 from simstudy.readers.reading import Reading
+from simstudy.readers.tables.columns import Listed
 from simstudy.readers.tables.file_forms import GZIP, read_content, to_grid
 from simstudy.readers.tables.numbers import read_numbers
 from simstudy.readers.tables.quoting import split_line
+from simstudy.readers.tables.rows import JOINT
 from simstudy.readers.tables.rows_to_table import tabulate
 from simstudy.readers.tables.table import Table, one_per_line
 
@@ -50,7 +52,7 @@ def read_folder(folder: Path, reading: Reading) -> Matrix:
     strand = star.choose_strand(totals, str(folder), reading) if counter is star else 0
     files = [path.relative_to(folder).as_posix() for path in paths]
     columns = [one_per_line(genes), *(values[strand] for values in counts)]
-    table = Table(str(folder), ["gene", *files], columns, range(1, len(genes) + 1), unit="gene")
+    table = Table(str(folder), ["gene", *files], Listed(columns), range(1, len(genes) + 1), unit="gene")
     return Matrix(table, "counts", sample_names=dict(zip(files, short_names(files), strict=True)))
 
 
@@ -97,13 +99,14 @@ def _read_sample(path: Path, counter: ModuleType, reading: Reading) -> tuple[lis
     """The genes, and their counts in an array of shape (protocols, genes)."""
     content = read_content(path, reading)
     grid = to_grid(content, str(path), lambda _: False, reading, delimiter="\t")
-    first = next(grid.rows)
+    line, packed = next(grid.rows)
+    first = line, packed.split(JOINT)
     header = None
     if first[1][0] == "N_unmapped" and counter is star:
         header = star.HEADER
     elif counter is htseq and not htseq.has_header(first[1]):
         header = ["gene", *["description"] * (len(first[1]) - 2), "count"]
-    rows = chain([(0, header)] if header else [], [first], grid.rows)
+    rows = chain([(0, JOINT.join(header))] if header else [], [(line, packed)], grid.rows)
     table = tabulate(replace(grid, rows=rows), lambda _: False)
     for tool in (star, htseq):
         if found := tool.recognise(table):

@@ -11,6 +11,7 @@ from simstudy.readers import limits
 from simstudy.readers.contents.recognition import Matrix
 from simstudy.readers.names import listing, tidy, words
 from simstudy.readers.reading import Reading
+from simstudy.readers.tables.columns import Listed
 from simstudy.readers.tables.file_forms import HDF5
 from simstudy.readers.tables.table import Table, from_frame, one_per_line
 
@@ -53,7 +54,7 @@ def read_h5ad(path: Path, reading: Reading) -> tuple[Matrix, Table]:
     described = {str(name): var[name] for name in var if not pd.api.types.is_numeric_dtype(var[name])}
     texts = [one_per_line([str(cell) for cell in cells]) for cells in (var.index, *described.values())]
     header = ["var_names", *described, *(tidy(str(name)) for name in obs.index)]
-    table = Table(source, header, [*texts, *values], range(1, len(var) + 1), unit="gene")
+    table = Table(source, header, Listed([*texts, *values]), range(1, len(var) + 1), unit="gene")
     sheet = obs.reset_index(drop=True)
     sheet.insert(0, _SAMPLES, list(obs.index), allow_duplicates=True)
     matrix = Matrix(table, other_columns=frozenset(header[: len(texts)]), gene_column="var_names")

@@ -10,17 +10,21 @@ from simstudy.readers.reading import Reading
 
 _USE_COUNTS = "For RNA-seq, use --counts"
 _LARGEST_LOG_INTENSITY = 48
+_VALUES_TO_JUDGE = 2_000_000
 _UNEQUAL_SIZES = 1.5  # fold; above the scatter of normalised samples
 _FEWEST_GENES_TO_COMPARE = 20
 
 
 def on_log_scale(values: np.ndarray, source: str, kind: Kind | None, reading: Reading) -> np.ndarray:
-    present = values[~np.isnan(values)]
+    some = values[:, :: values.size // _VALUES_TO_JUDGE + 1]
+    some = values if np.isnan(some).all() else some
+    present = some[~np.isnan(some)]
     are_counts = kind != "intensities" and look_like_counts(present)
     if reading.log2:
+        present = values[~np.isnan(values)]
         return _logarithms(values, present, source, "counts" if are_counts else kind, reading)
     if unlogged := not _may_be_logs(present, are_counts):
-        reach = f"the values reach {present.max():g} and look like"
+        reach = f"the values reach {np.nanmax(values):g} and look like"
         if are_counts:
             remedy = f"{_USE_COUNTS}; for intensities, add --log2."
             reading.doubt(source, f"{reach} raw counts, but were taken as logarithms.", remedy)
@@ -28,7 +32,7 @@ def on_log_scale(values: np.ndarray, source: str, kind: Kind | None, reading: Re
             remedy = "The tests assume a log scale: add --log2 to take logarithms."
             reading.doubt(source, f"{reach} unlogged intensities, but were taken as logarithms.", remedy)
     reading.note("The values were taken as they are, as logarithms.")
-    if not (zeros := int((present == 0).sum())):
+    if not (zeros := int((values == 0).sum())):
         return values
     if reading.zeros == "missing":
         reading.note(f"{counted(zeros, 'zero')} taken as missing.")

@@ -10,9 +10,10 @@ from simstudy.readers.reading import Reading
 from simstudy.readers.tables import preambles
 from simstudy.readers.tables.cell_text import looks_numeric
 from simstudy.readers.tables.quoting import split_line, split_rows
-from simstudy.readers.tables.rows import Expected, Grid, Row, best_header, opening
+from simstudy.readers.tables.rows import JOINT, Expected, Grid, Row, best_header, cells_of, opening
 
 _DELIMITERS = "\t;,| "  # in order of preference
+_CONTENT = re.compile(rf"[^\s{JOINT}]")
 _SNIFFED_CHARACTERS = 200_000
 _PIECE_CHARACTERS = 2**20
 
@@ -20,6 +21,11 @@ _PIECE_CHARACTERS = 2**20
 def split_text(text: str, source: str, expected: Expected, reading: Reading, delimiter: str | None) -> Grid:
     if re.match(r"\s*<(!doctype|html|\?xml)", text, re.IGNORECASE):
         raise input_error("this is a web page or XML, not a table. Save it as CSV or xlsx.", source)
+    if text.startswith("%%MatrixMarket"):
+        raise input_error(
+            "this Matrix Market file names no genes or samples. Write the counts as .h5ad or as text.",
+            source,
+        )
     limits.check_lines(text.count("\n"), source)
     preamble, text = preambles.split_series_matrix(text, source)
     start = [
@@ -39,7 +45,7 @@ def split_text(text: str, source: str, expected: Expected, reading: Reading, del
 
 
 def _filled(rows: Iterator[Row], first_line: int) -> Iterator[Row]:
-    return ((first_line + position, row) for position, row in rows if any(map(str.strip, row)))
+    return ((first_line + position, row) for position, row in rows if _CONTENT.search(row))
 
 
 def _pieces(text: str, source: str) -> Iterator[str]:
@@ -89,7 +95,7 @@ def _plausibility(split: list[list[str]], expected: Expected) -> tuple[int, floa
     cells = [cell for row in rows[-50:] for cell in row[:200]]
     numbers = sum(map(looks_numeric, cells)) / len(cells) * len(rows) / len(split)
     equal = max(Counter(map(len, rows)).values()) / len(split)
-    position, hits = best_header([row for _, row in opening(enumerate(rows))], expected)
+    position, hits = best_header(cells_of(opening(enumerate(map(JOINT.join, rows)))), expected)
     # Split at its spaces, "LFQ intensity wt_1" holds an expected heading too, but fits no rows below it.
     below = rows[position + 1 :]
     fitting = sum(abs(len(row) - len(rows[position])) <= 1 for row in below)

@@ -2,7 +2,8 @@
 
 import contextlib
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from simstudy.errors import InputError, quoted
 from simstudy.readers.names import counted, listing
 from simstudy.readers.reading import Reading
 from simstudy.readers.tables.cell_text import MISSING, is_missing, looks_numeric
+from simstudy.readers.tables.columns import Packed
+from simstudy.readers.tables.plain_numbers import plain_numbers
 from simstudy.readers.tables.table import Table
 
 _USUAL_MISSING = MISSING | {spelling.upper() for spelling in MISSING}
@@ -17,6 +20,7 @@ _USUAL_MISSING = MISSING | {spelling.upper() for spelling in MISSING}
 _UNMEASURED = frozenset({"filtered", "missing", "not found", "not quantified", "n. def.", "<null>"})
 LARGEST = 1e100  # sums of squares of anything larger may overflow
 
+_WITH_THOUSANDS_POINTS = (";", "\t")  # the delimiters of those who write 1.234 for 1234
 _OTHER_MARK = {".": ",", ",": "."}
 # A mark that cannot separate thousands: not before exactly three digits, or not after one to three.
 _DECIMAL_USE = {
@@ -36,16 +40,10 @@ _GROUPED = {
 
 def read_numbers(table: Table, columns: Sequence[int], reading: Reading) -> np.ndarray:
     """The columns as an array of shape (columns, rows), in which NaN is a missing value."""
-    texts = {column: text for column in columns if isinstance(text := table.columns[column], str)}
-    mark = reading.decimal or _decimal_mark(table, texts)
     met: set[str] = set()
-    values = np.empty((len(columns), len(table)))
-    for position, column in enumerate(columns):
-        reading.report("numbers", table.source, position / len(columns))
-        is_text = column in texts
-        values[position] = (
-            _parse_column(table, column, mark, reading, met) if is_text else table.columns[column]
-        )
+    values = _at_once(table, columns, reading)
+    if values is None:
+        values = _cell_by_cell(table, columns, reading, met)
     reading.report("numbers", table.source, 1)
     for code in filter(looks_numeric, reading.missing):  # such as -999, which may be written -999.0
         with contextlib.suppress(ValueError):
@@ -54,6 +52,8 @@ def read_numbers(table: Table, columns: Sequence[int], reading: Reading) -> np.n
                 met.add(code)
     if met:
         reading.note(f"Taken as missing: {listing(sorted(met))}.")
+    if not max(np.fmax.reduce(values, axis=None), -np.fmin.reduce(values, axis=None)) > LARGEST:
+        return values
     infinite = np.isinf(values)
     if infinite.any():
         position, row = np.argwhere(infinite)[0]
@@ -72,24 +72,48 @@ def read_numbers(table: Table, columns: Sequence[int], reading: Reading) -> np.n
     return values
 
 
-def _decimal_mark(table: Table, texts: dict[int, str]) -> str:
-    """One mark for the whole table, since a single column may hold nothing that tells."""
+def _at_once(table: Table, columns: Sequence[int], reading: Reading) -> np.ndarray | None:
+    """None unless every cell is a plain number, with the mark that the first rows show."""
+    if not isinstance(table.columns, Packed):
+        return None
+    mark = reading.decimal or _shown_mark([table.columns.start(column) for column in columns])
+    if mark is None and table.delimiter not in _WITH_THOUSANDS_POINTS:
+        mark = "."
+    return plain_numbers(table.columns.rows, columns, mark, partial(reading.report, "numbers", table.source))
+
+
+def _cell_by_cell(table: Table, columns: Sequence[int], reading: Reading, met: set[str]) -> np.ndarray:
+    stored = table.columns.whole(columns)
+    texts = {column: text for column, text in zip(columns, stored, strict=True) if isinstance(text, str)}
+    mark = reading.decimal or _decimal_mark(table, texts)
+    values = np.empty((len(columns), len(table)))
+    for position, (column, cells) in enumerate(zip(columns, stored, strict=True)):
+        reading.report("numbers", table.source, position / len(columns))
+        values[position] = _parse_column(table, column, mark, reading, met) if column in texts else cells
+    return values
+
+
+def _shown_mark(texts: Collection[str]) -> str | None:
     votes = {
         mark: sum(
-            bool(_DECIMAL_USE[mark].search(text) or _THOUSANDS_USE[other].search(text))
-            for text in texts.values()
+            bool(_DECIMAL_USE[mark].search(text) or _THOUSANDS_USE[other].search(text)) for text in texts
         )
         for mark, other in _OTHER_MARK.items()
     }
-    if any(votes.values()):
-        return "." if votes["."] >= votes[","] else ","
+    return max(votes, key=votes.__getitem__) if any(votes.values()) else None
+
+
+def _decimal_mark(table: Table, texts: dict[int, str]) -> str:
+    """One mark for the whole table, since a single column may hold nothing that tells."""
+    if shown := _shown_mark(texts.values()):
+        return shown
     # Every mark stands before three digits. Beside short whole numbers, it may separate thousands.
     whole = any(re.search(r"\n *-?\d{2,3} *\n", f"\n{text}\n") for text in texts.values())
     if comma := _first_with(",", table, texts):
         if table.delimiter == ";" and not whole and not _first_with(".", table, texts):
             return ","
         raise _ambiguity(table, *comma)
-    if whole and table.delimiter in (";", "\t") and (point := _first_with(".", table, texts)):
+    if whole and table.delimiter in _WITH_THOUSANDS_POINTS and (point := _first_with(".", table, texts)):
         raise _ambiguity(table, *point)
     return "."
 
@@ -109,7 +133,7 @@ def _ambiguity(table: Table, row: int, cell: str) -> InputError:
 
 def _parse_column(table: Table, column: int, mark: str, reading: Reading, met: set[str]) -> np.ndarray:
     """Adds to `met` the unusual words that it takes as missing."""
-    text = str(table.columns[column])
+    text = str(table.columns.whole([column])[0])
     if _OTHER_MARK[mark] not in text and "_" not in text:  # float() would read 1_2 as 12
         plain = text.replace(mark, ".").split("\n")
         with contextlib.suppress(ValueError):

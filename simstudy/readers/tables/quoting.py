@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator
 from functools import cache
 
 from simstudy.readers.tables.cell_text import is_missing, looks_numeric
-from simstudy.readers.tables.rows import Row
+from simstudy.readers.tables.rows import JOINT, Row
 
 _MOST_LINES_IN_A_ROW = 200
 
@@ -18,16 +18,32 @@ _MOST_LINES_IN_A_ROW = 200
 def split_rows(lines: Iterable[str], delimiter: str, usual_width: int) -> Iterator[Row]:
     """Each row, with the position of its first line."""
     source, ahead = iter(lines), deque[str]()
-    position = width = 0
+    position, previous = 0, ""
     while (line := ahead.popleft() if ahead else next(source, None)) is not None:
+        if delimiter != " " and (row := _packed(line, delimiter)) is not None:
+            yield position, row
+            position, previous = position + 1, row
+            continue
         cells, is_open = split_line(line, delimiter)
-        length = 1
+        length, width = 1, previous.count(JOINT) + 1
         if is_open and (joined := _join(line, ahead, source, delimiter, max(width, usual_width))):
             cells, length = joined
             for _ in range(length - 1):
                 ahead.popleft()
-        yield position, cells
-        position, width = position + length, len(cells)
+        position, previous = position + length, JOINT.join(cells).replace("\n", " ")
+        yield position - length, previous
+
+
+def _packed(line: str, delimiter: str) -> str | None:
+    """The row, with no string made for each cell. None unless its quotation marks end early, as R's do."""
+    line = line.strip(" ")
+    if (last := line.rfind('"')) < 0:
+        return line.replace(delimiter, JOINT)
+    if line[last + 1 : last + 2] != delimiter:
+        return None
+    cells, is_open = split_line(line[: last + 1], delimiter)
+    rest = line[last + 1 :]
+    return None if is_open or " " in rest else JOINT.join(cells) + rest.replace(delimiter, JOINT)
 
 
 def split_line(line: str, delimiter: str) -> tuple[list[str], bool]:

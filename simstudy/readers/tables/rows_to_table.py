@@ -1,4 +1,4 @@
-"""From rows of cells to a table. Rows pass through in blocks, so that only their text is kept."""
+"""From rows of cells to a table: its header, and its rows without the comments and notes among them."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -6,17 +6,25 @@ from itertools import chain
 
 from simstudy.errors import InputError, input_error, quoted, warn
 from simstudy.readers import limits
-from simstudy.readers.names import counted, is_identifier, tidy, words
+from simstudy.readers.names import counted, is_identifier, is_total, tidy
 from simstudy.readers.tables import preambles
 from simstudy.readers.tables.cell_text import looks_numeric
-from simstudy.readers.tables.rows import Expected, Grid, Row, filled, header_position, opening
-from simstudy.readers.tables.table import Table, one_per_line
+from simstudy.readers.tables.columns import Columns, Listed, Packed
+from simstudy.readers.tables.rows import (
+    JOINT,
+    Expected,
+    Grid,
+    Row,
+    cells_of,
+    filled,
+    header_position,
+    opening,
+)
+from simstudy.readers.tables.table import Aside, Table
 
 _COMMENT = re.compile(r"!|#(?!\d|N/A)")  # a sample may be called #1, and a gene #N/A
 _FRACTION = re.compile(r"-?\d+[.,]\d+")
-_SUMMARY_LABELS = {"total", "totals", "grand total", "sum", "mean", "average"}
-_SUMMARY_STARTS = {label[:3] for label in _SUMMARY_LABELS}  # quick to check on every row
-_BLOCK_ROWS = 100  # going down whole columns would miss the processor's cache at every cell
+_MOST_CLOSING_NOTES = 100
 _MOST_REMARKS = 2000
 
 
@@ -24,57 +32,53 @@ def tabulate(grid: Grid, expected: Expected, *, allow_short_rows: bool = False) 
     first_rows = opening(grid.rows)
     if not first_rows:
         raise input_error("the file is empty.", grid.source)
-    cells = [row for _, row in first_rows]
+    cells = cells_of(first_rows)
     skipped = preambles.gct_preamble_length(cells)
     start = skipped + header_position(cells[skipped:], expected)
-    remarks = cells[:start]
-    body = _body(chain(first_rows[start + 1 :], grid.rows), cells[start], remarks, grid.source)
+    aside = Aside(remarks=cells[:start])
+    body = _body(chain(first_rows[start + 1 :], grid.rows), first_rows[start][1], aside, grid.source)
     if not (sample := opening(body)):
         raise input_error("there are no rows below the header.", grid.source, first_rows[start][0])
     header = [tidy(cell) for cell in cells[start]]
     header[0] = header[0].removeprefix("# ")
-    if was_short := _lacks_row_name_heading(header, [row for _, row in sample], expected):
+    if was_short := _lacks_row_name_heading(header, cells_of(sample), expected):
         header.insert(0, "")
-    columns, lines = _columns(chain(sample, body), header, grid, allow_short_rows)
-    used = [column for column, name in enumerate(header) if name or columns[column].strip()]
+    rows, lines = _even_rows(chain(sample, body), header, grid, allow_short_rows)
+    header, columns = _without_empty_columns(header, Packed(rows, len(header)))
     return Table(
-        grid.source,
-        [header[column] for column in used],
-        [columns[column] for column in used],
-        lines,
-        grid.delimiter,
-        grid.titles,
-        remarks,
-        header_was_short=was_short,
+        grid.source, header, columns, lines, grid.delimiter, grid.titles, aside, header_was_short=was_short
     )
 
 
-def _columns(
+def _even_rows(
     rows: Iterator[Row], header: list[str], grid: Grid, allow_short_rows: bool
 ) -> tuple[list[str], list[int]]:
     width = max((column + 1 for column, name in enumerate(header) if name), default=1)
-    pieces: list[list[str]] = [[] for _ in header]
-    block: list[list[str]] = []
-    lines: list[int] = []
-
-    def store_block() -> None:
-        limits.check_cells(len(lines) * len(header), grid.source)  # short rows count as filled up
-        for column, cells in zip(pieces, zip(*block, strict=False), strict=False):
-            column.append(one_per_line(cells))
-        block.clear()
-
+    even, lines, most_rows = [], [], limits.MAX_CELLS // len(header)
     for line, row in rows:
-        if len(row) != len(header):
-            if (len(row) < width and not allow_short_rows) or filled(row[len(header) :]):
-                raise _ragged(line, row, width, grid, is_last=next(rows, None) is None)
-            row += [""] * (len(header) - len(row))
-        block.append(row)
+        if spare := row.count(JOINT) + 1 - len(header):
+            kept, *beyond = row.rsplit(JOINT, max(spare, 0))
+            if (len(header) + spare < width and not allow_short_rows) or filled(beyond):
+                raise _ragged(line, row.split(JOINT), width, grid, is_last=next(rows, None) is None)
+            row = kept + JOINT * -spare
+        even.append(row)
         lines.append(line)
-        if len(block) == _BLOCK_ROWS:
-            store_block()
-    store_block()
-    pieces.reverse()
-    return ["\n".join(pieces.pop()) for _ in header], lines
+        if len(lines) > most_rows:  # short rows count as filled up
+            limits.check_cells(len(lines) * len(header), grid.source)
+    return even, lines
+
+
+def _without_empty_columns(header: list[str], columns: Packed) -> tuple[list[str], Columns]:
+    unnamed = [at for at, name in enumerate(header) if not name and not columns.start(at).strip()]
+    empty = {at for at, text in zip(unnamed, columns.whole(unnamed), strict=True) if not str(text).strip()}
+    used = [at for at in range(len(header)) if at not in empty]
+    if not empty:
+        return header, columns
+    if used[-1] == len(used) - 1:  # as from a delimiter at the end of each line
+        return header[: len(used)], Packed(
+            [row.rsplit(JOINT, len(empty))[0] for row in columns.rows], len(used)
+        )
+    return [header[at] for at in used], Listed(columns.whole(used))
 
 
 def _ragged(line: int, row: list[str], width: int, grid: Grid, *, is_last: bool) -> InputError:
@@ -87,38 +91,42 @@ def _ragged(line: int, row: list[str], width: int, grid: Grid, *, is_last: bool)
     return input_error(f"{counted(len(row), 'cell')}, but the header has {width}. {hint}", grid.source, line)
 
 
-def _body(rows: Iterable[Row], header: list[str], remarks: list[list[str]], source: str) -> Iterator[Row]:
-    """The rows without repeats of the header and closing notes. Comments are added to `remarks`."""
+def _body(rows: Iterable[Row], header: str, aside: Aside, source: str) -> Iterator[Row]:
+    """The rows without comments, repeats of the header and closing notes, which go to `aside`."""
     notes: list[Row] = []  # unless a proper row follows
     previous_line = 0
     for line, row in rows:
-        if _is_comment(row):
-            if len(remarks) < _MOST_REMARKS:
-                remarks.append(row)
-        elif row != header:
-            if previous_line and _is_closing_note(row, len(row) < len(header) or line > previous_line + 1):
+        if _COMMENT.match(row) and _is_comment(cells := row.split(JOINT)):
+            if len(aside.remarks) < _MOST_REMARKS:
+                aside.remarks.append(cells)
+        elif row == header:
+            aside.repeated_headers.append(line)
+        else:
+            if previous_line and _is_closing_note(row, header, after_gap=line > previous_line + 1):
                 notes.append((line, row))
             else:
                 yield from notes
                 notes.clear()
                 yield line, row
-            if len(notes) > _BLOCK_ROWS:
+            if len(notes) > _MOST_CLOSING_NOTES:
                 yield notes.pop(0)
             previous_line = line
     for line, row in notes:
-        warn(f"{source}, line {line}: left out {quoted(row[0])} as a note or total below the table.")
+        aside.closing_notes.append(label := row.partition(JOINT)[0])
+        warn(f"{source}, line {line}: left out {quoted(label)} as a note or total below the table.")
 
 
 def _is_comment(row: list[str]) -> bool:
-    if not _COMMENT.match(row[0]):
-        return False
     return preambles.is_perseus_annotation(row) or not any(map(looks_numeric, row[1:]))
 
 
-def _is_closing_note(row: list[str], set_apart: bool) -> bool:
-    if row[0].lstrip()[:3].casefold() in _SUMMARY_STARTS and words(row[0]) in _SUMMARY_LABELS:
+def _is_closing_note(row: str, header: str, *, after_gap: bool) -> bool:
+    label, _, rest = row.partition(JOINT)
+    if is_total(label):
         return True
-    return set_apart and filled(row) == 1 and " " in row[0].strip()
+    if " " not in label.strip() or rest.replace(JOINT, "").strip():
+        return False
+    return after_gap or row.count(JOINT) < header.count(JOINT)
 
 
 def _lacks_row_name_heading(header: list[str], rows: list[list[str]], expected: Expected) -> bool:

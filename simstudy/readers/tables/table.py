@@ -1,8 +1,9 @@
 """A table with a header, before anything is known about what it holds."""
 
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import compress, islice
 from pathlib import Path
 from typing import TypeAlias
@@ -13,20 +14,32 @@ import pandas as pd
 from simstudy.errors import InputError, input_error, quoted, suggestion
 from simstudy.readers.names import tidy, words
 from simstudy.readers.tables.cell_text import is_missing, looks_numeric
+from simstudy.readers.tables.columns import STARTING_ROWS, Column, Columns, Listed
 
 TableSource: TypeAlias = str | Path | pd.DataFrame
+
+_FEWEST_TO_JUDGE = 20
+_WORD = re.compile(r"[^-+.,\d\seE]")
+
+
+@dataclass(frozen=True)
+class Aside:
+    """The lines of a file that are not rows of its table."""
+
+    remarks: list[list[str]] = field(default_factory=list)  # those above the header, and comments
+    repeated_headers: list[int] = field(default_factory=list)
+    closing_notes: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
 class Table:
     source: str
     header: list[str]
-    # Text with one cell on each line, or a data frame's floats. One string is searched far faster than many.
-    columns: Sequence[str | np.ndarray]
+    columns: Columns
     lines: Sequence[int]  # where each row stands in the source
     delimiter: str | None = None
     titles: dict[str, str] = field(default_factory=dict)  # of a GEO file's samples, by accession
-    remarks: list[list[str]] = field(default_factory=list)  # the rows above the header, and comments
+    aside: Aside = field(default_factory=Aside)
     unit: str = "line"  # what `lines` counts; a data frame has rows
     header_was_short: bool = False  # by one cell, so the first column was taken for R's row names
 
@@ -39,23 +52,35 @@ class Table:
     def error(self, cause: str, row: int | None = None) -> InputError:
         return input_error(cause, self.source if row is None else f"{self.source}, {self.place(row)}")
 
-    def _cells(self, column: int) -> Iterable[str]:
-        cells = self.columns[column]
-        return cells.split("\n") if isinstance(cells, str) else map(_frame_text, cells)
-
     def texts(self, column: int) -> list[str]:
-        return [tidy(cell) for cell in self._cells(column)]
+        return [tidy(cell) for cell in _cells(self.columns.whole([column])[0])]
+
+    @cached_property
+    def text_columns(self) -> dict[int, str]:
+        """Those with words at their start or end. The others hold measurements, and are most of the text."""
+
+        def has_words(column: int) -> bool:
+            if not isinstance(start := self.columns.start(column), str):
+                return False
+            ends = f"{start}\n{self.columns.last_text(column)}"
+            if not start.strip():
+                return True
+            return bool(_WORD.search(ends)) and not all(
+                looks_numeric(cell) or is_missing(cell) for cell in set(ends.split("\n"))
+            )
+
+        columns = list(filter(has_words, range(len(self.header))))
+        return {column: str(text) for column, text in zip(columns, self.columns.whole(columns), strict=True)}
+
+    def matches(self, pattern: str) -> Iterator[dict[int, str]]:
+        """For each column in which cells start with a match: those cells, by row."""
+        anywhere, in_cell = re.compile(f"\n *(?:{pattern})", re.MULTILINE), re.compile(pattern)
+        for column, text in self.text_columns.items():
+            if anywhere.search(f"\n{text}"):
+                yield {row: cell for row, cell in enumerate(self.texts(column)) if in_cell.match(cell)}
 
     def rows_matching(self, pattern: str) -> list[int]:
-        """The rows in which some cell starts with a match."""
-        anywhere, in_cell = re.compile(f"\n *(?:{pattern})", re.MULTILINE), re.compile(pattern)
-        # Columns that start and end with a number hold measurements, and are most of the text.
-        named = (
-            column
-            for column, cells in enumerate(self.columns)
-            if isinstance(cells, str) and not _is_bounded_by_numbers(cells) and anywhere.search(f"\n{cells}")
-        )
-        return sorted({row for at in named for row, cell in enumerate(self.texts(at)) if in_cell.match(cell)})
+        return sorted({row for found in self.matches(pattern) for row in found})
 
     def without_rows(self, rows: Collection[int]) -> "Table":
         if not rows:
@@ -64,12 +89,11 @@ class Table:
         kept[list(rows)] = False
         if not kept.any():
             raise self.error("no row holds a gene.")
-        flags = kept.tolist()
-        columns = [
-            "\n".join(compress(cells.split("\n"), flags)) if isinstance(cells, str) else cells[kept]
-            for cells in self.columns
-        ]
-        return replace(self, columns=columns, lines=list(compress(self.lines, flags)))
+        return replace(self, columns=self.columns.only(kept), lines=list(compress(self.lines, kept.tolist())))
+
+    def with_columns(self, added: Mapping[str, Column]) -> "Table":
+        columns = Listed([*self.columns.whole(range(len(self.header))), *added.values()])
+        return replace(self, header=[*self.header, *added], columns=columns)
 
     def find(self, heading: str) -> int:
         """The position of a column that the user named."""
@@ -83,10 +107,14 @@ class Table:
 
     def preview(self, column: int) -> list[str]:
         """The first cells that are not missing: enough to tell what a column holds."""
-        cells = map(str.strip, self._cells(column))
-        return list(islice((cell for cell in cells if not is_missing(cell)), 500))
+        present = _present(self.columns.start(column))
+        if len(present) < _FEWEST_TO_JUDGE and len(self) > STARTING_ROWS:
+            return _present(self.columns.whole([column])[0])
+        return present
 
     def holds_numbers(self, column: int) -> bool:
+        if not isinstance(start := self.columns.start(column), str) and np.isfinite(start).all():
+            return True
         present = self.preview(column)
         return sum(map(looks_numeric, present)) > len(present) / 2
 
@@ -99,8 +127,14 @@ class Table:
         return self.header[column] in ("", "Unnamed: 0", "X") and self.holds_whole_numbers(column)
 
 
-def _is_bounded_by_numbers(cells: str) -> bool:
-    return all(map(looks_numeric, (cells[:40].partition("\n")[0], cells[-40:].rpartition("\n")[2])))
+def _cells(column: Column) -> Iterable[str]:
+    return column.split("\n") if isinstance(column, str) else map(_frame_text, column)
+
+
+def _present(column: Column) -> list[str]:
+    return list(
+        islice((cell for cell in map(str.strip, _cells(column)) if not is_missing(cell)), STARTING_ROWS)
+    )
 
 
 def one_per_line(cells: Sequence[str]) -> str:
@@ -125,7 +159,7 @@ def from_frame(frame: pd.DataFrame, label: str) -> Table:
         else one_per_line([_frame_text(value) for value in values])
         for values in series
     ]
-    return Table(label, header, columns, range(1, len(frame) + 1), unit="row")
+    return Table(label, header, Listed(columns), range(1, len(frame) + 1), unit="row")
 
 
 def _frame_text(value: object) -> str:

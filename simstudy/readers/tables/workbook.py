@@ -12,7 +12,7 @@ from simstudy.errors import InputError, input_error, quoted, suggestion
 from simstudy.readers import limits
 from simstudy.readers.names import listing
 from simstudy.readers.reading import Reading
-from simstudy.readers.tables.rows import Expected, Grid, Row, best_header, opening
+from simstudy.readers.tables.rows import JOINT, Expected, Grid, Row, best_header, cells_of, opening
 from simstudy.readers.tables.worksheet import Book, Worksheet, column_letters
 
 _PREVIEWED_ROWS = 200
@@ -81,7 +81,7 @@ def _chosen_sheet(sheets: list[Worksheet], source: str, expected: Expected, titl
         return sheets[0]
     tables, candidates = [], []
     for sheet in sheets:
-        rows = [row for _, row in opening(islice(sheet.rows(), _PREVIEWED_ROWS))] if sheet.is_visible else []
+        rows = cells_of(opening(islice(sheet.rows(), _PREVIEWED_ROWS))) if sheet.is_visible else []
         if len(rows) > 1 and max(map(len, rows)) > 1:
             tables.append(sheet)
             if best_header(rows, expected)[1]:
@@ -96,7 +96,7 @@ def _chosen_sheet(sheets: list[Worksheet], source: str, expected: Expected, titl
 
 
 def _even_rows(sheet: Worksheet, source: str, reading: Reading) -> Iterator[Row]:
-    """Rows of one width. Until it is known, each is kept as one string; XML cannot hold the joint."""
+    """Rows of one width."""
     cells, rows = sheet.size()
     limits.check_cells(cells, source)
     limits.check_lines(rows, source)
@@ -104,10 +104,10 @@ def _even_rows(sheet: Worksheet, source: str, reading: Reading) -> Iterator[Row]
     for line, row in sheet.rows(lambda share: reading.report("rows", source, share)):
         if sheet.uncalculated:
             break
-        if len(row) > width:
-            limits.check_columns(len(row), source)
-            width, hint = len(row), f" It reaches to the cell {column_letters(len(row))}{line}."
-        packed.append((line, "\0".join(row), len(row)))
+        if (length := row.count(JOINT) + 1) > width:
+            limits.check_columns(length, source)
+            width, hint = length, f" It reaches to the cell {column_letters(length)}{line}."
+        packed.append((line, row, length))
         limits.check_cells(width * len(packed), source, hint)
     if sheet.uncalculated:
         raise input_error(
@@ -115,4 +115,4 @@ def _even_rows(sheet: Worksheet, source: str, reading: Reading) -> Iterator[Row]
             "Open the workbook in a spreadsheet program, recalculate and save it.",
             source,
         )
-    return ((line, text.split("\0") + [""] * (width - length)) for line, text, length in packed)
+    return ((line, row + JOINT * (width - length)) for line, row, length in packed)

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from functools import cache
 from xml.parsers import expat
 
-from simstudy.readers.tables.rows import Row
+from simstudy.readers.tables.rows import JOINT, Row
 
 _PIECE_BYTES = 2**14  # each cell of a piece may open a row of 16,384
 
@@ -97,7 +97,7 @@ class _CellParser:
                 self.row += [""] * (self.column - len(self.row))
                 self.row[self.column - 1] = value
         elif tag == "row" and self.row:
-            self.finished.append((self.line, self.row))
+            self.finished.append((self.line, JOINT.join(self.row).replace("\n", " ")))
         elif tag == "rPh":
             self.is_phonetic = False
 

@@ -7,7 +7,7 @@ from simstudy.readers.tables.table import Table
 
 
 def recognise(table: Table) -> Format | None:
-    if not (sizes := gct_sizes(table.remarks)):
+    if not (sizes := gct_sizes(table.aside.remarks)):
         return None
     genes, samples, gene_columns, sample_rows = sizes
     found = len(table) - sample_rows, len(table.header) - 1 - gene_columns
@@ -17,7 +17,7 @@ def recognise(table: Table) -> Format | None:
             f"are {found[0]:,} and {found[1]:,}. The file may be edited or cut short."
         )
     return Format(
-        f"GCT {table.remarks[0][0].strip('# ')}",
+        f"GCT {table.aside.remarks[0][0].strip('# ')}",
         other_rows={"GCT's description of the samples": range(min(sample_rows, len(table)))},
         other_columns=table.header[: 1 + gene_columns],
         gene_column=table.header[0],

@@ -8,7 +8,7 @@ _TYPES = "#!{Type}"
 
 
 def recognise(table: Table) -> Format | None:
-    rows = list(filter(is_perseus_annotation, table.remarks))
+    rows = list(filter(is_perseus_annotation, table.aside.remarks))
     if not rows:
         return None
     types = next(([row[0].removeprefix(_TYPES), *row[1:]] for row in rows if row[0].startswith(_TYPES)), [])
