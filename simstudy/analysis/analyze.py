@@ -85,7 +85,7 @@ def analyze(
     **reading
         The design: ``pair, unit, adjust_for, all_groups, interaction``; see docs/designs.md. The files:
         ``groups, log2, group_column, sample_column, gene_column, worksheet, decimal, zeros, missing,
-        encoding, strand, layer``; see docs/input-files.md.
+        encoding, strand, layer, tx2gene``; see docs/input-files.md.
 
     Examples
     --------
@@ -110,7 +110,7 @@ def analyze(
     if output is not None:
         outputs = claim_analysis(
             Path(output),
-            [*input_files(matrix, samples), *plugins],
+            [*input_files(matrix, samples, reading.get("tx2gene")), *plugins],
             file_formats,
             top_genes=bool(top),
             counts=counts,

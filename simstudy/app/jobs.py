@@ -11,12 +11,9 @@ from simstudy.errors import InputError, SimstudyWarning
 from simstudy.execution.runner import Progress
 from simstudy.planning.planner import plan
 from simstudy.planning.telling.tables import all_tables
-from simstudy.readers.contents.formats.cls import read_classes
-from simstudy.readers.experiments.sheet import Sheet, SheetOptions
+from simstudy.readers.experiments.sheet import Sheet, SheetOptions, read_sheet
 from simstudy.readers.reading import Reading
 from simstudy.readers.tables.cell_text import is_missing, looks_numeric
-from simstudy.readers.tables.file_forms import read_content, to_grid
-from simstudy.readers.tables.rows_to_table import tabulate
 
 _MOST_CHOICES = 500
 _PLAIN_FIELDS = (
@@ -43,11 +40,9 @@ def sheet_columns(progress: Progress, samples: str, encoding: str | None = None)
     """What there is to choose from. A CLS file has `classes` and no columns."""
     reading, options = Reading(encoding=encoding), SheetOptions()
     with warnings.catch_warnings(action="ignore"):  # the plan reads the sheet too, and warns then
-        content = read_content(Path(samples), reading)
-        if isinstance(content, str) and (classes := read_classes(content, samples, reading)):
-            return {"classes": list(dict.fromkeys(classes))}
-        grid = to_grid(content, samples, options.is_heading, reading)
-        table = tabulate(grid, options.is_heading, allow_short_rows=True)
+        table = read_sheet(Path(samples), options, reading)
+    if isinstance(table, list):
+        return {"classes": list(dict.fromkeys(table))}
     try:
         sheet = Sheet(table, options, reading)
     except InputError:  # the user can settle which column holds the groups

@@ -105,6 +105,7 @@ def analyze(
     encoding: data.Encoding = None,
     strand: data.Strand = None,
     layer: data.Layer = None,
+    tx2gene: data.Tx2gene = None,
     sample_column: data.SampleColumn = None,
     group_column: data.GroupColumn = None,
     gene_column: data.GeneColumn = None,

@@ -11,7 +11,10 @@ DESIGN = "The design"
 Samples = Annotated[
     Path | None,
     typer.Option(
-        "--samples", metavar="SHEET", help="Table with the columns sample and group.", rich_help_panel=READING
+        "--samples",
+        metavar="SHEET",
+        help="A table with the columns sample and group, or a GEO series matrix.",
+        rich_help_panel=READING,
     ),
 ]
 Control = Annotated[
@@ -119,6 +122,15 @@ Layer = Annotated[
         "--layer",
         metavar="NAME",
         help="The layer of an .h5ad file to read, or X or raw.",
+        rich_help_panel=READING,
+    ),
+]
+Tx2gene = Annotated[
+    Path | None,
+    typer.Option(
+        "--tx2gene",
+        metavar="TABLE",
+        help="Each transcript's gene, by which the transcripts are summed.",
         rich_help_panel=READING,
     ),
 ]

@@ -1,6 +1,6 @@
 """Expression matrices, sample sheets and spot files, read as people save them."""
 
-from simstudy.readers.contents.folder import input_files
+from simstudy.readers.contents.folder_files import input_files
 from simstudy.readers.experiments.experiment import Experiment
 from simstudy.readers.experiments.loading import load_experiment
 from simstudy.readers.spots import Spots, read_spots

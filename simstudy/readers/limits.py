@@ -8,6 +8,9 @@ MAX_CELLS = 40_000_000  # 500 samples of every annotated human gene, with their 
 MAX_LINES = 5_000_000
 MAX_COLUMNS = 100_000
 MAX_LINE_LENGTH = 10_000_000
+# A sparse matrix of cells that --unit merges is never filled in.
+MAX_STORED_VALUES = 150_000_000
+MAX_MERGED_CELLS = 500_000
 MAX_PART_BYTES = 20 * 2**20  # a workbook's styles and lists, which are parsed whole
 
 
@@ -19,6 +22,15 @@ def check_bytes(count: int, source: str) -> None:
 def check_cells(count: int, source: str, hint: str = "") -> None:
     if count > MAX_CELLS:
         raise input_error(f"the table has more than the limit of {MAX_CELLS:,} cells.{hint}", source)
+
+
+def check_stored_values(count: int, cells: int, source: str) -> None:
+    if count > MAX_STORED_VALUES or cells > MAX_MERGED_CELLS:
+        raise input_error(
+            f"the matrix is past the limit of {MAX_MERGED_CELLS:,} cells or {MAX_STORED_VALUES:,} values "
+            "above zero. Save the cells of one type as a file of their own.",
+            source,
+        )
 
 
 def check_lines(count: int, source: str) -> None:

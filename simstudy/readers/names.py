@@ -15,6 +15,7 @@ _ANNOTATION = re.compile(
     r"(gene |transcript )?(chr|chrom|chromosome|start|end|stop|strand|length|width|position|description)"
     r"|block|column|gc content|gweight|gorder"
 )
+_SYMBOLS = re.compile(r"(.* )?((gene ?)?symbols?|gene ?names?|feature name)|(pg |t )?genes?|hugo")
 _TOTAL = re.compile(r"\s*(totals?|grand[ _.]total|sum|mean|average)\W*", re.IGNORECASE)
 
 
@@ -45,6 +46,10 @@ def is_identifier(heading: str) -> bool:
 
 def is_annotation(heading: str) -> bool:
     return is_identifier(heading) or bool(_ANNOTATION.fullmatch(words(heading)))
+
+
+def is_symbol_heading(heading: str) -> bool:
+    return bool(_SYMBOLS.fullmatch(words(heading)))
 
 
 def is_total(label: str) -> bool:

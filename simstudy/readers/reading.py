@@ -21,6 +21,8 @@ class Reading:
     encoding: str | None = None
     strand: str | None = None
     layer: str | None = None
+    tx2gene: Path | None = None
+    merges: bool = False  # --unit will merge samples, so there may be very many
     is_matrix: bool = False  # the commands that read other tables have no --missing
     progress: Callable[[str, float], None] | None = None
     notes: list[str] = field(default_factory=list)
@@ -38,6 +40,10 @@ class Reading:
             raise InputError("--counts takes raw counts and does its own scaling. Leave out --log2.")
         if self.counts and self.zeros == "missing":
             raise InputError("With --counts, a zero is a count. Leave out --zeros missing.")
+        if self.tx2gene and not (self.counts or self.log2):
+            raise InputError(
+                "--tx2gene sums transcripts, and logarithms cannot be summed. Add --counts or --log2."
+            )
         if self.encoding is not None:
             check_encoding(self.encoding)
 
@@ -65,4 +71,4 @@ class Reading:
 
 def _file_name(source: str) -> str:
     """A caution may be copied into a proposal, where this machine's folders mean nothing."""
-    return _UNNAMED.get(source) or Path(source).name or source
+    return _UNNAMED.get(source) or Path(source.removesuffix(", obs")).name or source

@@ -8,10 +8,10 @@ _IS_FILE = re.compile(rf".\.({_EXTENSION})(\.gz)?$|[/\\].*\.d$", re.IGNORECASE)
 # What aligners, counters and their pipelines append to a sample's name.
 _STEP = (
     r"sort(ed)?|sortedbycoord|out|markdup|dedup|rmdup|trimmed|fastq|fq|gz|csv|quant|genes?"
-    r"|featurecounts?|star|hisat2"
+    r"|featurecounts?|star|hisat2|results|isoforms|rsem|abundance"
 )
 _LAST_PART = re.compile(rf"(\.d|[._-]({_EXTENSION}|{_STEP})|[._-]?(aligned|readspergene))$", re.IGNORECASE)
-_PIPELINE_NAMES = {"", "quant", "accepted_hits", "counts"}
+_PIPELINE_NAMES = {"", "quant", "accepted_hits", "counts", "abundance", "rsem"}
 
 
 def is_file_name(heading: str) -> bool:

@@ -1,10 +1,19 @@
-"""Gene names, and what a user should be told about them. Every row is kept."""
+"""The genes of a matrix's rows: their names and symbols, and what a user should be told about them."""
 
 import re
 from collections import Counter
+from dataclasses import dataclass
+from itertools import chain
 
-from simstudy.errors import warn
-from simstudy.readers.names import counted, listing
+import numpy as np
+
+from simstudy.errors import quoted, warn
+from simstudy.procedures.units import merge_units
+from simstudy.readers.contents.recognition import Matrix
+from simstudy.readers.contents.transcripts import Gene, genes_in_file, genes_in_table
+from simstudy.readers.names import counted, is_symbol_heading, listing
+from simstudy.readers.reading import Reading
+from simstudy.readers.tables.cell_text import is_missing
 from simstudy.readers.tables.table import Table
 
 _MONTH = "(jan|feb|mar|mär|mrz|apr|may|mai|jun|jul|aug|sept?|oct|okt|nov|dec|dez)"
@@ -17,11 +26,90 @@ _MANGLED = re.compile(
 )
 
 
-def read_gene_names(table: Table, column: int | None) -> list[str]:
+# Found in nearly every table of mammals' genes, so they show a column of symbols under any heading.
+_COMMON_SYMBOLS = re.compile(
+    r"^(actb|gapdh|b2m|tp53|trp53|myc|eef1a1|rplp0|hprt1?|tbp)$", re.IGNORECASE | re.MULTILINE
+)
+
+
+@dataclass(frozen=True)
+class Genes:
+    names: list[str]
+    symbols: list[str] | None = None
+    of_row: np.ndarray | None = None  # if transcripts are summed: each row's gene, or -1
+
+    def summed(self, values: np.ndarray) -> np.ndarray:
+        """From (samples, rows) to (samples, genes). A gene is missing only if all its transcripts are."""
+        if self.of_row is None:
+            return values
+        return np.ascontiguousarray(merge_units(values.T, self.of_row, counts=True).T)
+
+
+def read_genes(matrix: Matrix, column: int | None, reading: Reading, *, as_named: bool) -> Genes:
+    """`as_named`: the user chose the column, and so wants its rows."""
+    table = matrix.table
+    names = [] if column is None else table.texts(column)
+    symbols = _symbols(table, column, reading)
+    if reading.tx2gene:
+        if not names:
+            raise table.error("--tx2gene was given, but no column names the transcripts.")
+        genes = genes_in_file(reading.tx2gene, names, table.source, reading)
+        return _of_transcripts(genes, symbols, f"by {reading.tx2gene.name}", reading)
+    if (
+        reading.counts
+        and not as_named
+        and (found := genes_in_table(table, names, of_transcripts=matrix.of_transcripts))
+    ):
+        summed = _of_transcripts(found[0], symbols, "as the table assigns them", reading)
+        reading.doubt(
+            table.source,
+            f"the counts of {len(table):,} transcripts were summed to {counted(len(summed.names), 'gene')}.",
+            f"--gene-column {quoted(found[1])} keeps them apart.",
+        )
+        return summed
+    if matrix.of_transcripts and not as_named:
+        remedy = "For genes, give --tx2gene a table of each transcript's gene."
+        reading.doubt(table.source, "the rows are transcripts, and each is tested alone.", remedy)
+    return Genes(_checked_names(table, column, names), symbols)
+
+
+def _of_transcripts(genes: list[Gene], symbols: list[str] | None, how: str, reading: Reading) -> Genes:
+    own = zip(genes, symbols or [""] * len(genes), strict=True)
+    symbol_of = {gene.name: gene.symbol or symbol for gene, symbol in own if gene.name}
+    position = {name: at for at, name in enumerate(symbol_of)}
+    reading.note(f"Transcripts were summed to genes, {how}.")
+    return Genes(
+        list(symbol_of),
+        list(symbol_of.values()) if any(symbol_of.values()) else None,
+        np.array([position.get(gene.name, -1) for gene in genes]),
+    )
+
+
+def symbol_column(table: Table, genes_at: int | None) -> int | None:
+    others = {at: text for at, text in table.text_columns.items() if at != genes_at and table.preview(at)}
+    by_content = (at for at, text in others.items() if len(set(_COMMON_SYMBOLS.findall(text))) >= 3)
+    by_heading = (
+        at for at in others if is_symbol_heading(table.header[at]) and not _are_accessions(table, at)
+    )
+    return next(chain(by_heading, by_content), None)
+
+
+def _are_accessions(table: Table, column: int) -> bool:
+    cells = table.preview(column)
+    return sum(bool(re.match(r"ENS[A-Z]*\d{6}|\d+$", cell)) for cell in cells) > 0.9 * len(cells)
+
+
+def _symbols(table: Table, genes_at: int | None, reading: Reading) -> list[str] | None:
+    if (column := symbol_column(table, genes_at)) is None:
+        return None
+    reading.note(f"The column {quoted(table.header[column])} gave the genes' symbols.")
+    return ["" if is_missing(cell) else cell for cell in table.texts(column)]
+
+
+def _checked_names(table: Table, column: int | None, names: list[str]) -> list[str]:
     if column is None:
         warn(f"{table.source}: no column holds gene names, so genes are numbered from 1.")
         return [str(row + 1) for row in range(len(table))]
-    names = table.texts(column)
     if repeated := [name for name, count in Counter(names).items() if count > 1 and name]:
         warn(
             f"{table.source}: {counted(len(repeated), 'gene name')} repeated: {listing(repeated)}. "

@@ -15,7 +15,14 @@ _UNEQUAL_SIZES = 1.5  # fold; above the scatter of normalised samples
 _FEWEST_GENES_TO_COMPARE = 20
 
 
-def on_log_scale(values: np.ndarray, source: str, kind: Kind | None, reading: Reading) -> np.ndarray:
+def on_log_scale(
+    values: np.ndarray, source: str, kind: Kind | None, base: float | None, reading: Reading
+) -> np.ndarray:
+    """`base` is that of values which are known to be logarithms."""
+    if base is not None and base != 2:
+        values = values * np.log2(base)
+        logs = "natural logarithms" if base == np.e else f"logarithms to the base {base:g}"
+        reading.note(f"The file's {logs} were converted to log2.")
     some = values[:, :: values.size // _VALUES_TO_JUDGE + 1]
     some = values if np.isnan(some).all() else some
     present = some[~np.isnan(some)]
@@ -31,7 +38,8 @@ def on_log_scale(values: np.ndarray, source: str, kind: Kind | None, reading: Re
         else:
             remedy = "The tests assume a log scale: add --log2 to take logarithms."
             reading.doubt(source, f"{reach} unlogged intensities, but were taken as logarithms.", remedy)
-    reading.note("The values were taken as they are, as logarithms.")
+    if base in (None, 2):
+        reading.note("The values were taken as they are, as log2.")
     if not (zeros := int((values == 0).sum())):
         return values
     if reading.zeros == "missing":

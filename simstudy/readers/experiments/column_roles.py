@@ -1,17 +1,22 @@
 """The part that each column of an expression matrix plays: gene names, a sample, or annotation."""
 
+from collections import Counter
 from collections.abc import Collection
 from dataclasses import replace
+from itertools import islice
+from pathlib import Path
 
 from simstudy.errors import quoted, warn
+from simstudy.readers.contents.gene_names import symbol_column
 from simstudy.readers.contents.recognition import Matrix
 from simstudy.readers.experiments.groups import Grouping
 from simstudy.readers.experiments.matching import refuse_mixed_measures, refuse_repeats
 from simstudy.readers.names import counted, is_identifier, listing, tidy
 from simstudy.readers.reading import Reading
-from simstudy.readers.tables.cell_text import looks_numeric
+from simstudy.readers.tables.cell_text import is_missing, looks_numeric
 from simstudy.readers.tables.table import Table
 
+_NEARLY_UNIQUE = 0.8
 _TRANSPOSED = "Transpose it, so that genes are rows and samples are columns."
 
 
@@ -23,14 +28,28 @@ def with_matching_header(matrix: Matrix, grouping: Grouping) -> Matrix:
     if sum(map(grouping.mentions, titles)) > in_header:
         return replace(matrix, table=replace(table, header=titles))
     if in_header < 2:
-        for column in range(min(3, len(table.header))):
-            if sum(map(grouping.mentions, set(table.preview(column)))) >= 2:
-                raise table.error(f"the matrix is transposed: samples name its rows. {_TRANSPOSED}")
+        _refuse_samples_in_rows(table, grouping)
     return matrix
 
 
+def _refuse_samples_in_rows(table: Table, grouping: Grouping) -> None:
+    for column in sorted({*range(min(3, len(table.header))), *list(table.text_columns)[:20]}):
+        if column and table.holds_numbers(column):
+            continue
+        cells = Counter(table.texts(column))
+        named = [cell for cell in islice(cells, 5000) if grouping.mentions(cell)]
+        if len(named) < 2:
+            continue
+        if min(cells[name] for name in named) > 1:
+            raise table.error(
+                f"this is a long table: the column {quoted(table.header[column])} names each row's "
+                "sample. Pivot it, so that each sample has a column and each gene a row."
+            )
+        raise table.error(f"the matrix is transposed: samples name its rows. {_TRANSPOSED}")
+
+
 def find_gene_column(matrix: Matrix, samples: Collection[int], grouping: Grouping | None) -> int | None:
-    """The first column that is no sample and can hold names. Bare row numbers come last."""
+    """The first column that identifies the rows, by what it holds; or else the one that comes nearest."""
     table = matrix.table
     if matrix.gene_column in table.header:
         return table.header.index(matrix.gene_column)
@@ -38,60 +57,99 @@ def find_gene_column(matrix: Matrix, samples: Collection[int], grouping: Groupin
     for column, heading in enumerate(table.header):
         if column in samples or heading in matrix.sample_names or (grouping and heading in grouping.samples):
             continue
-        leads = column == 0 and (not heading or _holds_distinct_whole_numbers(table, column))
-        if leads or is_identifier(heading) or _holds_text(table, column):
+        if _leads(table, column) or is_identifier(heading) or _holds_text(table, column):
             candidates.append(column)
     if not candidates:
         return None
     if candidates[0] > 0:  # annotation after the samples stands in no conventional order
-        candidates.sort(key=lambda column: table.header[column].casefold() != "gene")
-    if len(candidates) > 1 and table.holds_row_numbers(candidates[0]) and _counts_up(table, candidates[0]):
-        return candidates[1]
-    heading = table.header[candidates[0]]
-    if heading and not is_identifier(heading) and table.holds_numbers(candidates[0]):
+        candidates.sort(
+            key=lambda at: (table.header[at].casefold() != "gene", not is_identifier(table.header[at]))
+        )
+    fitness = {}
+    for column in candidates:
+        fitness[column] = _fitness_to_name(table, column)
+        if fitness[column] >= _NEARLY_UNIQUE:
+            break
+    best = max(fitness, key=fitness.__getitem__)
+    heading = table.header[best]
+    if heading and not is_identifier(heading) and table.holds_numbers(best):
         warn(f"{table.source}: the numbers in {quoted(heading)} are taken as gene names, not as a sample.")
-    return candidates[0]
+    return best
+
+
+def _fitness_to_name(table: Table, column: int) -> float:
+    """The share of the rows that it tells apart, discounted for numbering, measurements and prose."""
+    names = {cell for cell in table.texts(column) if cell == "NA" or not is_missing(cell)}
+    share, start = len(names) / len(table), table.preview(column)
+    if _numbers_rows(table, column, names):
+        return share * 0.4
+    if table.holds_numbers(column) and not table.holds_whole_numbers(column):
+        return share * 0.3
+    is_prose = 2 * sum(" " in cell or len(cell) > 60 for cell in start) > len(start)
+    return share * 0.6 if is_prose and column > 0 else share
+
+
+def _numbers_rows(table: Table, column: int, names: set[str]) -> bool:
+    """Unlike Entrez ids, a running number leaves few gaps, and an index starts low even if filtered."""
+    if not names or not all(map(str.isdecimal, names)):
+        return False
+    low, high = min(map(int, names)), max(map(int, names))
+    return high - low < 2 * len(names) or (table.holds_row_numbers(column) and low <= len(table))
 
 
 def _holds_text(table: Table, column: int) -> bool:
-    return not table.holds_numbers(column) and bool(table.preview(column))
+    return column in table.text_columns and not table.holds_numbers(column) and bool(table.preview(column))
 
 
-def _holds_distinct_whole_numbers(table: Table, column: int) -> bool:
-    return table.holds_whole_numbers(column) and len(set(table.texts(column))) > 0.9 * len(table)
-
-
-def _counts_up(table: Table, column: int) -> bool:
-    """Row numbers start low, even after filtering; Entrez ids in an unnamed index seldom do."""
-    return min(int(cell) for cell in table.texts(column) if cell.isdecimal()) <= len(table)
+def _leads(table: Table, column: int) -> bool:
+    """A first column with no heading, or with a different whole number in each row, is no sample."""
+    if column > 0:
+        return False
+    if not table.header[0]:
+        return True
+    return table.holds_whole_numbers(0) and len(set(table.texts(0))) > 0.9 * len(table)
 
 
 def _numeric_columns(table: Table, taken: Collection[int | None]) -> list[int]:
-    first = 1 if table.holds_row_numbers(0) else 0
-    return [at for at in range(first, len(table.header)) if at not in taken and table.holds_numbers(at)]
+    numeric = [at for at in range(len(table.header)) if at not in taken and table.holds_numbers(at)]
+    is_numbering = numeric[:1] == [0] and (
+        table.holds_row_numbers(0) or (_leads(table, 0) and _numbers_rows(table, 0, set(table.texts(0))))
+    )
+    return numeric[1:] if is_numbering else numeric
 
 
 def report_other_columns(
-    matrix: Matrix, grouping: Grouping, taken: Collection[int | None], reading: Reading
+    matrix: Matrix,
+    grouping: Grouping | None,
+    samples: Collection[int],
+    genes_at: int | None,
+    reading: Reading,
 ) -> None:
+    """Names every column that is not used, with the reason."""
     table = matrix.table
-    numeric = _numeric_columns(table, taken)
-    if annotation := [table.header[column] for column in numeric if matrix.is_annotation(column)]:
-        reading.note(f"Left out as annotation: {listing(annotation)}.")
-    unlisted = [
-        table.header[at]
-        for at in numeric
-        if not (
-            matrix.is_annotation(at)
-            or grouping.mentions(table.header[at])
-            or grouping.mentions(matrix.names[at])
-        )
-    ]
-    if unlisted:
+    if genes_at is not None and table.header[genes_at]:
+        reading.note(f"The column {quoted(table.header[genes_at])} names the rows.")
+    used = {*samples, genes_at, symbol_column(table, genes_at)}
+    others = [at for at in range(len(table.header)) if at not in used]
+    not_compared = {
+        at for at in others if grouping and any(map(grouping.mentions, (table.header[at], matrix.names[at])))
+    }
+    numeric = _numeric_columns(table, used | not_compared)
+    unlisted = {at for at in numeric if grouping and not matrix.is_annotation(at)}
+    rest = [at for at in others if at not in not_compared and at not in unlisted]
+    empty = {at for at in rest if not table.preview(at)}
+    for reason, columns in (
+        ("as samples outside the comparison", sorted(not_compared)),
+        ("as annotation", [at for at in rest if at not in empty]),
+        ("for being empty", sorted(empty)),
+    ):
+        if columns:
+            reading.note(f"Left out {reason}: {listing((table.header[at] for at in columns), 8)}.")
+    if grouping and unlisted:
+        named = listing(table.header[at] for at in sorted(unlisted))
         count = counted(len(unlisted), "column")
-        reading.leave_out(
-            table.source, f"{count} of numbers missing from {grouping.source}: {listing(unlisted)}"
-        )
+        sheet = "the groups" if grouping.wildcards else Path(grouping.source).name
+        reading.leave_out(table.source, f"{count} of numbers missing from {sheet}: {named}")
 
 
 def measurement_columns(matrix: Matrix, gene_column: int | None) -> tuple[list[int], list[int]]:
@@ -109,9 +167,7 @@ def ungrouped_columns(matrix: Matrix, gene_column: int | None, reading: Reading)
     annotation = [table.header[column] for column in others]
     if not matrix.other_columns.issuperset(annotation):
         reading.leave_out(table.source, f"as annotation: {listing(annotation)}")
-    elif annotation:
-        reading.note(f"Left out as annotation: {listing(annotation)}.")
-    if len(columns) > len(table) and matrix.kind is None:
+    if len(columns) > len(table) and matrix.kind is None and table.unit != "gene":
         shape = f"{counted(len(columns), 'column')} of numbers but {counted(len(table), 'row')}"
         raise table.error(
             f"with {shape}, the matrix looks transposed. {_TRANSPOSED} If they are, give a sample sheet."

@@ -38,6 +38,8 @@ class Experiment:
         paragraph, and after it any advice.
     inputs : tuple of Path
         Every file that was read. `input_files` gives them before the reading.
+    symbols : list of str or None
+        The genes' symbols, if the input has them beside their names.
     """
 
     genes: list[str]
@@ -50,6 +52,7 @@ class Experiment:
     notes: list[str] = field(default_factory=list)
     cautions: tuple[str, ...] = ()
     inputs: tuple[Path, ...] = ()
+    symbols: list[str] | None = None
 
     @property
     def design(self) -> Design:

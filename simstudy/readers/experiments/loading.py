@@ -7,16 +7,18 @@ import numpy as np
 import pandas as pd
 
 from simstudy.errors import InputError
-from simstudy.readers.contents.gene_names import read_gene_names
+from simstudy.readers.contents.gene_names import read_genes
 from simstudy.readers.experiments.experiment import Experiment
 from simstudy.readers.experiments.groups import Grouping, choose_group, choose_groups
 from simstudy.readers.experiments.matrix_and_sheet import read_inputs
 from simstudy.readers.experiments.replicates import find_replicates
-from simstudy.readers.experiments.selection import read_values, select_samples
-from simstudy.readers.experiments.sheet import Samples, SheetOptions
+from simstudy.readers.experiments.selection import select_samples
+from simstudy.readers.experiments.sheet import Samples, SheetOptions, ungrouped_sheet
 from simstudy.readers.experiments.sheet_rows import SheetRows
 from simstudy.readers.experiments.terms import DesignOptions, design_terms
+from simstudy.readers.experiments.values import read_values
 from simstudy.readers.reading import Reading
+from simstudy.readers.tables.file_forms import as_path
 
 
 def load_experiment(
@@ -43,6 +45,7 @@ def load_experiment(
     encoding: str | None = None,
     strand: str | None = None,
     layer: str | None = None,
+    tx2gene: str | Path | None = None,
     allow_one_group: bool = False,
     allow_lone_samples: bool = False,
     controls_only: bool = False,
@@ -58,7 +61,7 @@ def load_experiment(
         A data frame has the gene names in its index or in its first column of text.
     samples : path, DataFrame, Series or mapping, optional
         A sheet with the columns ``sample`` and ``group``, a mapping from sample to group,
-        a mapping from group to samples, or a CLS file.
+        a mapping from group to samples, a CLS file, or a GEO series matrix.
     control : str, optional
         The control group. It may be left out if that group is called "control".
     treatment : str, optional
@@ -80,7 +83,7 @@ def load_experiment(
         The values are read counts, and are returned as they are.
     group_column, gene_column : str, optional
         The sheet's column of groups, and the matrix's column of gene names. Without `samples`,
-        `group_column` names a column of an .h5ad file's ``obs``.
+        `group_column` names a column of an .h5ad file's ``obs``, or a series matrix's characteristic.
     worksheet : str, optional
         The worksheet that holds the matrix.
     decimal : {".", ","}, optional
@@ -97,6 +100,8 @@ def load_experiment(
         The column to take from STAR's files. By default it is judged from the counts, with a warning.
     layer : str, optional
         The layer of an .h5ad file, or "X" or "raw".
+    tx2gene : path, optional
+        A table of each transcript's gene, by which the rows are summed.
     allow_one_group : bool
         Accept controls alone. Without `samples` or `groups`, every sample is then a control.
     allow_lone_samples : bool
@@ -126,6 +131,7 @@ def load_experiment(
     reading = Reading(
         counts=counts, log2=log2, zeros=zeros, missing=tuple(str(word).strip() for word in words),
         decimal=decimal, encoding=encoding, strand=strand, layer=layer, is_matrix=True, progress=progress,
+        tx2gene=None if tx2gene is None else as_path(tx2gene, "tx2gene"), merges=bool(unit),
     )  # fmt: skip
     if (
         samples is None
@@ -134,8 +140,8 @@ def load_experiment(
         and (treatment is not None or not allow_one_group)
     ):
         raise InputError("Say which samples form the groups, with --samples SHEET or --group NAME=s1,s2.")
-    listed = [adjust_for] if isinstance(adjust_for, str) else adjust_for or ()
-    adjusted = tuple(name.strip() for item in listed for name in item.split(",") if name.strip())
+    given = [adjust_for] if isinstance(adjust_for, str) else adjust_for or ()
+    adjusted = tuple(name.strip() for item in given for name in item.split(",") if name.strip())
     design_options = DesignOptions(pair, adjusted, all_groups, interaction, unit)
     sheet_options = SheetOptions(group_column, sample_column, named_groups=(control, treatment))
     found, grouping = read_inputs(matrix, samples, groups, sheet_options, reading, worksheet, gene_column)
@@ -147,20 +153,21 @@ def load_experiment(
             grouping, control, treatment, reading, allow_one_group=allow_one_group, all_groups=all_groups
         )
     selection = select_samples(found, grouping, names, reading)
-    rows = SheetRows(
-        grouping or Grouping(found.table.source, {}),
-        [sample.listed_as for sample in selection.samples],
-        np.repeat(np.arange(len(names)), [len(group) for group in selection.groups]),
-        names,
-        reading,
-    )
+    sheet, listed = grouping or Grouping(found.table.source, {}), [one.listed_as for one in selection.samples]
+    if found.own_sheet is not None and samples is None and group_column is None:
+        sheet = ungrouped_sheet(found.own_sheet)
+        listed = [found.table.header[sample.column] for sample in selection.samples]
+    group = np.repeat(np.arange(len(names)), [len(members) for members in selection.groups])
+    rows = SheetRows(sheet, listed, group, names, reading)
     replicates = find_replicates(
         selection.samples, rows, design_options, found.table.source, allow_lone=allow_lone_samples
     )
     terms = design_terms(replicates.rows, design_options)
-    values = read_values(selection.matrix, replicates, reading)
+    genes = read_genes(selection.matrix, selection.gene_column, reading, as_named=gene_column is not None)
+    values = read_values(selection.matrix, genes, replicates, reading)
     return Experiment(
-        genes=read_gene_names(selection.matrix.table, selection.gene_column),
+        genes=genes.names,
+        symbols=genes.symbols,
         values=values,
         samples=replicates.names,
         group_names=names,

@@ -9,6 +9,7 @@ from functools import cached_property
 
 from simstudy.errors import quoted, suggestion
 from simstudy.readers.contents.file_names import is_file_name, short_name
+from simstudy.readers.contents.formats.maxquant import MULTIPLICITY
 from simstudy.readers.contents.recognition import Matrix
 from simstudy.readers.experiments.groups import Grouping
 from simstudy.readers.names import counted, listing, loose, words
@@ -151,7 +152,7 @@ def refuse_mixed_measures(matrix: Matrix, columns: Sequence[int], subject: str) 
     examples: dict[frozenset[str], str] = {}
     for column in columns:
         name = matrix.names[column]
-        examples.setdefault(frozenset(_MEASURE.findall(words(name))), name)
+        examples.setdefault(frozenset([*_MEASURE.findall(words(name)), *MULTIPLICITY.findall(name)]), name)
     if len(examples) > 1:
         first, second, *_ = map(quoted, examples.values())
         raise matrix.table.error(

@@ -2,24 +2,22 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
 
 import pandas as pd
 
 from simstudy.errors import InputError, input_error
 from simstudy.readers.contents.folder import read_folder
-from simstudy.readers.contents.formats.cls import read_classes
+from simstudy.readers.contents.formats import geo
 from simstudy.readers.contents.h5ad import is_h5ad, read_h5ad
 from simstudy.readers.contents.recognition import Matrix, is_tool_heading, recognise_contents
 from simstudy.readers.experiments.column_roles import find_gene_column, measurement_columns
 from simstudy.readers.experiments.groups import Grouping, parse_groups
-from simstudy.readers.experiments.sheet import Samples, Sheet, SheetOptions, from_python
+from simstudy.readers.experiments.sheet import Samples, Sheet, SheetOptions, from_python, read_sheet
 from simstudy.readers.names import listing
 from simstudy.readers.reading import Reading
-from simstudy.readers.tables.file_forms import as_path, read_content, read_table, to_grid
+from simstudy.readers.tables.file_forms import as_path, read_table
 from simstudy.readers.tables.rows import Expected
-from simstudy.readers.tables.rows_to_table import tabulate
-from simstudy.readers.tables.table import Table, TableSource
+from simstudy.readers.tables.table import TableSource
 
 
 def read_inputs(
@@ -33,17 +31,20 @@ def read_inputs(
 ) -> tuple[Matrix, Grouping | None]:
     if samples is not None and groups:
         raise InputError("Give the groups with --samples or with --group, not both.")
-    has_obs = isinstance(origin, str | Path) and is_h5ad(Path(origin)) and not groups
-    if samples is None and options.group_column is not None and not has_obs:
-        raise InputError("--group-column names a column of the sample sheet, so it needs --samples.")
+    no_sheet = InputError("--group-column names a column of the sample sheet, so it needs --samples.")
+    wants_own_sheet = samples is None and options.group_column is not None
+    if wants_own_sheet and (groups or isinstance(origin, pd.DataFrame)):
+        raise no_sheet
     if samples is None and options.sample_column is not None:
         raise InputError("--sample-column names a column of the sample sheet, so it needs --samples.")
     expected, grouping_for = _read_grouping(samples, groups, options, replace(reading, progress=None))
-    matrix, obs = _read_matrix(origin, expected, reading, worksheet)
+    matrix = _read_matrix(origin, expected, reading, worksheet)
     if gene_column is not None:
         matrix = replace(matrix, gene_column=matrix.table.header[matrix.table.find(gene_column)])
-    if obs is not None and samples is None and options.group_column is not None:
-        grouping_for = Sheet(obs, replace(options, sample_column=obs.header[0]), reading).grouping
+    if wants_own_sheet:
+        if (own_sheet := matrix.own_sheet) is None:
+            raise no_sheet
+        grouping_for = Sheet(own_sheet, replace(options, sample_column=own_sheet.header[0]), reading).grouping
     return matrix, grouping_for(matrix)
 
 
@@ -60,11 +61,9 @@ def _read_grouping(
         table = from_python(samples)
     else:
         path = as_path(samples, "samples")
-        content = read_content(path, reading)
-        if isinstance(content, str) and (classes := read_classes(content, str(path), reading)):
-            return lambda _: False, lambda matrix: _in_column_order(classes, str(path), matrix, reading)
-        grid = to_grid(content, str(path), options.is_heading, reading)
-        table = tabulate(grid, options.is_heading, allow_short_rows=True)
+        if isinstance(found := read_sheet(path, options, reading), list):
+            return lambda _: False, lambda matrix: _in_column_order(found, str(path), matrix, reading)
+        table = found
     sheet = Sheet(table, options, reading)
     return sheet.mentions, sheet.grouping
 
@@ -82,10 +81,7 @@ def _in_column_order(classes: list[str], source: str, matrix: Matrix, reading: R
     return Grouping(source, members)
 
 
-def _read_matrix(
-    origin: TableSource, expected: Expected, reading: Reading, worksheet: str | None
-) -> tuple[Matrix, Table | None]:
-    """The matrix, and the description of its samples if it carries one."""
+def _read_matrix(origin: TableSource, expected: Expected, reading: Reading, worksheet: str | None) -> Matrix:
     path = None if isinstance(origin, pd.DataFrame) else as_path(origin, "matrix")
     is_folder, is_anndata = bool(path and path.is_dir()), bool(path and is_h5ad(path))
     for option, given, applies, form in (
@@ -95,15 +91,18 @@ def _read_matrix(
     ):
         if given is not None and not applies:
             raise input_error(f"{option} was given, but this is not {form}.", path or "matrix")
+    known, own_sheet = None, None
     if path and is_anndata:
-        return read_h5ad(path, reading)
-    if path and is_folder:
-        return read_folder(path, reading), None
-    table = read_table(
-        origin,
-        lambda cell: expected(cell) or is_tool_heading(cell),
-        reading,
-        label="matrix",
-        worksheet=worksheet,
-    )
-    return recognise_contents(table, reading), None
+        table, known, own_sheet = read_h5ad(path, reading)
+    elif path and is_folder:
+        table, known = read_folder(path, expected, reading)
+    else:
+        table = read_table(
+            origin,
+            lambda cell: expected(cell) or is_tool_heading(cell),
+            reading,
+            label="matrix",
+            worksheet=worksheet,
+        )
+        own_sheet = geo.samples_table(table.aside.preamble, table.source)
+    return replace(recognise_contents(table, known, expected, reading), own_sheet=own_sheet)

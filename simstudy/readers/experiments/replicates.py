@@ -58,22 +58,23 @@ def _units(samples: list[Sample], rows: SheetRows, heading: str, options: Design
     crossed = [""] * len(samples)
     if options.interaction:
         crossed = rows.filled(rows.heading(rows.split(options.interaction)[0], "--interaction", [heading]))
-    found: dict[tuple[int, str, str], list[Sample]] = {}
-    for sample, group, code, level in zip(samples, rows.group.tolist(), codes, crossed, strict=True):
-        found.setdefault((group, levels[code], level), []).append(sample)
+    found: dict[tuple[int, str, str], list[int]] = {}
+    for at, (group, code, level) in enumerate(zip(rows.group.tolist(), codes, crossed, strict=True)):
+        found.setdefault((group, levels[code], level), []).append(at)
     keys = sorted(found, key=lambda key: (key[0], natural_order(key[1]), key[2]))
     names = [unit for _, unit, _ in keys]
     if len(set(names)) < len(names):
         names = [" ".join([unit, rows.group_names[group], level]).strip() for group, unit, level in keys]
-    members = [found[key] for key in keys]
+    members = [[samples[at] for at in found[key]] for key in keys]
+    listed = [[rows.samples[at] for at in found[key]] for key in keys]
     # Each unit takes the sheet's row of its first sample, less whatever its samples disagree on.
-    firsts = [unit[0].listed_as for unit in members]
+    firsts = [unit[0] for unit in listed]
     in_model = _model_columns(rows, options)
     columns: dict[str, dict[str, str]] = {}
     for other, texts in rows.grouping.columns.items():
         columns[other] = {}
-        for name, first, unit in zip(names, firsts, members, strict=True):
-            values = sorted({texts.get(sample.listed_as, "") for sample in unit} - {""})
+        for name, first, unit in zip(names, firsts, listed, strict=True):
+            values = sorted({texts.get(sample, "") for sample in unit} - {""})
             if len(values) > 1 and other in in_model:
                 raise rows.grouping.error(
                     f"--unit merges the samples of {quoted(name)}, but they differ in the column "
@@ -104,17 +105,17 @@ def _paired(replicates: Replicates, heading: str, allow_lone: bool) -> Replicate
     codes, complete = match_subjects(rows, heading)
     if complete.all():
         return replicates
-    lone = (
-        f"the samples of {counted(int((~complete).sum()), 'subject')} that the column {quoted(heading)} does "
-        f"not have in every group ({listing(compress(replicates.names, ~complete[codes]))})"
-    )
+    samples = listing(compress(replicates.names, ~complete[codes]))
     if not allow_lone:
-        rows.reading.leave_out(rows.grouping.source, lone)
+        rows.reading.leave_out(
+            rows.grouping.source, f"{samples}, for lacking a partner of the same {heading}"
+        )
         return replicates.only(complete[codes])
     rows.reading.doubt(
         rows.grouping.source,
-        f"{lone} stay in the model, though a lone sample tells nothing of the difference.",
-        f"If it has a partner, correct its {heading}.",
+        f"the column {quoted(heading)} gives no partner in every group to {samples}; all samples stay in the "
+        "model, though a lone sample tells nothing of the difference.",
+        "If a partner was measured, correct the sheet.",
     )
     return replicates
 

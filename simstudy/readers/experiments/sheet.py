@@ -9,12 +9,15 @@ from typing import TypeAlias
 import pandas as pd
 
 from simstudy.errors import quoted
+from simstudy.readers.contents.formats import cls, geo
 from simstudy.readers.contents.recognition import Matrix
 from simstudy.readers.experiments.groups import Grouping
 from simstudy.readers.experiments.matching import Headings
 from simstudy.readers.names import counted, listing, words
 from simstudy.readers.reading import Reading
 from simstudy.readers.tables.cell_text import is_missing, looks_numeric
+from simstudy.readers.tables.file_forms import read_content, to_grid
+from simstudy.readers.tables.rows_to_table import tabulate
 from simstudy.readers.tables.table import Table, from_frame
 
 Samples: TypeAlias = str | Path | pd.DataFrame | pd.Series | Mapping
@@ -37,6 +40,29 @@ class SheetOptions:
     def is_heading(self, cell: str) -> bool:
         named = (words(name) for name in (self.group_column, self.sample_column) if name)
         return words(cell) in (*_SAMPLE_HEADINGS, *_GROUP_HEADINGS, *named)
+
+
+def read_sheet(path: Path, options: SheetOptions, reading: Reading) -> Table | list[str]:
+    """A table of samples or, from a CLS file, the class of each column of the matrix."""
+    content, source = read_content(path, reading), str(path)
+    if isinstance(content, str):
+        if classes := cls.read_classes(content, source, reading):
+            return classes
+        if table := geo.samples_table(content, source):
+            reading.note("The GEO series matrix described the samples, by their characteristics.")
+            return table
+    grid = to_grid(content, source, options.is_heading, reading)
+    return tabulate(grid, options.is_heading, allow_short_rows=True)
+
+
+def ungrouped_sheet(table: Table) -> Grouping:
+    """The columns of a matrix's own sheet, where the groups come from elsewhere."""
+    samples = table.texts(0)
+    columns = {
+        table.header[at]: _by_sample(samples, ["" if text in _NO_VALUE else text for text in table.texts(at)])
+        for at in range(1, len(table.header))
+    }
+    return Grouping(table.source, {}, columns=columns)
 
 
 def from_python(samples: pd.DataFrame | pd.Series | Mapping) -> Table:

@@ -40,7 +40,11 @@ def split_text(text: str, source: str, expected: Expected, reading: Reading, del
     usual_width = max(widths, key=widths.__getitem__, default=1)
     rows = split_rows(_lines(text, source, reading), delimiter, usual_width)
     return Grid(
-        source, _filled(rows, preamble.count("\n") + 1), delimiter, preambles.geo_titles(preamble, delimiter)
+        source,
+        _filled(rows, preamble.count("\n") + 1),
+        delimiter,
+        preambles.geo_titles(preamble, delimiter),
+        preamble,
     )
 
 

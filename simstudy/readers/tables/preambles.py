@@ -20,7 +20,9 @@ def split_series_matrix(text: str, source: str) -> tuple[str, str]:
     table = text[begin.end() : end.start()]
     if "\n" not in table.strip():
         raise input_error(
-            "this GEO series matrix holds no values. Look among the series' supplementary files.", source
+            "this GEO series matrix holds no values. Find them among the series' supplementary files, "
+            "and give this one to --samples.",
+            source,
         )
     return text[: begin.end()], table
 

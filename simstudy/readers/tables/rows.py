@@ -20,6 +20,7 @@ class Grid:
     rows: Iterator[Row]  # none is empty
     delimiter: str | None = None
     titles: dict[str, str] = field(default_factory=dict)  # of a GEO file's samples, by accession
+    preamble: str = ""  # the lines of a GEO file above its table
 
 
 def cells_of(rows: Iterable[Row]) -> list[list[str]]:

@@ -35,7 +35,7 @@ def tabulate(grid: Grid, expected: Expected, *, allow_short_rows: bool = False) 
     cells = cells_of(first_rows)
     skipped = preambles.gct_preamble_length(cells)
     start = skipped + header_position(cells[skipped:], expected)
-    aside = Aside(remarks=cells[:start])
+    aside = Aside(remarks=cells[:start], preamble=grid.preamble)
     body = _body(chain(first_rows[start + 1 :], grid.rows), first_rows[start][1], aside, grid.source)
     if not (sample := opening(body)):
         raise input_error("there are no rows below the header.", grid.source, first_rows[start][0])

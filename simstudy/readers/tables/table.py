@@ -15,6 +15,7 @@ from simstudy.errors import InputError, input_error, quoted, suggestion
 from simstudy.readers.names import tidy, words
 from simstudy.readers.tables.cell_text import is_missing, looks_numeric
 from simstudy.readers.tables.columns import STARTING_ROWS, Column, Columns, Listed
+from simstudy.readers.tables.preambles import is_perseus_annotation
 
 TableSource: TypeAlias = str | Path | pd.DataFrame
 
@@ -29,6 +30,7 @@ class Aside:
     remarks: list[list[str]] = field(default_factory=list)  # those above the header, and comments
     repeated_headers: list[int] = field(default_factory=list)
     closing_notes: list[str] = field(default_factory=list)
+    preamble: str = ""  # of a GEO file
 
 
 @dataclass(frozen=True)
@@ -92,6 +94,8 @@ class Table:
         return replace(self, columns=self.columns.only(kept), lines=list(compress(self.lines, kept.tolist())))
 
     def with_columns(self, added: Mapping[str, Column]) -> "Table":
+        if not added:
+            return self
         columns = Listed([*self.columns.whole(range(len(self.header))), *added.values()])
         return replace(self, header=[*self.header, *added], columns=columns)
 
@@ -159,7 +163,15 @@ def from_frame(frame: pd.DataFrame, label: str) -> Table:
         else one_per_line([_frame_text(value) for value in values])
         for values in series
     ]
-    return Table(label, header, Listed(columns), range(1, len(frame) + 1), unit="row")
+    table = Table(label, header, Listed(columns), range(1, len(frame) + 1), unit="row")
+    return _without_remarks(table) if isinstance(columns[0], str) and "#!{" in columns[0] else table
+
+
+def _without_remarks(table: Table) -> Table:
+    """pandas reads the rows of annotation in Perseus's files as data."""
+    rows = [row for row, cell in enumerate(table.texts(0)) if is_perseus_annotation([cell])]
+    columns = [table.texts(at) for at in range(len(table.header))]
+    return replace(table.without_rows(rows), aside=Aside([[cells[row] for cells in columns] for row in rows]))
 
 
 def _frame_text(value: object) -> str:

@@ -1,14 +1,13 @@
 """featureCounts: the command in a comment, six columns on the gene, then one for each BAM file."""
 
-from simstudy.readers.contents.formats.format import Format
+from simstudy.readers.contents.formats.format import Format, SampleFiles
 from simstudy.readers.names import words
 from simstudy.readers.tables.table import Table
 
 _GENE_HEADINGS = ["geneid", "chr", "start", "end", "strand", "length"]
 
 
-def is_sample_file(first_rows: list[list[str]]) -> bool:
-    return any(row[:2] == ["Geneid", "Chr"] for row in first_rows[:2])
+GENES = SampleFiles("featureCounts", lambda _, rows: any(row[:2] == ["Geneid", "Chr"] for row in rows[:2]))
 
 
 def recognise(table: Table) -> Format | None:

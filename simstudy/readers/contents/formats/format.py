@@ -1,8 +1,11 @@
 """What a tool's module can say about a table."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, NoReturn
+
+from simstudy.readers.tables.columns import Column
+from simstudy.readers.tables.table import Table
 
 Kind = Literal["counts", "intensities"]
 
@@ -15,6 +18,26 @@ class Format:
     other_columns: Collection[str] = ()  # the headings that are not samples, unless the user names them
     sample_names: Mapping[str, str] = field(default_factory=dict)  # by heading
     gene_column: str | None = None
+    added_columns: Mapping[str, Column] = field(default_factory=dict)
+    summed_columns: Mapping[str, Sequence[str]] = field(default_factory=dict)  # a new heading, and its parts
+    log_base: float | None = None  # if the values are known to be logarithms
+    of_transcripts: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class SampleFiles:
+    """The files of a tool that writes one for each sample."""
+
+    tool: str
+    matches: Callable[[str, list[list[str]]], bool]  # by a file's name and its first rows
+    names: str | None = None  # the heading above the genes, if they may not come first
+    counts: Sequence[str] = ()  # those above the counts, if they are not simply the last column
+    missing_header: Callable[[list[str]], list[str] | None] = lambda _: None  # for a file's first row
+    of_transcripts: bool = False
+
+
+def refuse_sample_file(table: Table, tool: str) -> NoReturn:
+    raise table.error(f"this is {tool}'s file for one sample. Give the folder that holds all of them.")
 
 
 def one_quantity(

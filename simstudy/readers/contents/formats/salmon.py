@@ -2,24 +2,20 @@
 
 from pathlib import Path
 
-from simstudy.readers.contents.formats.format import Format
+from simstudy.readers.contents.formats.format import Format, SampleFiles, refuse_sample_file
 from simstudy.readers.tables.table import Table
 
-HEADER = ["Name", "Length", "EffectiveLength", "TPM", "NumReads"]
+_HEADER = ["Name", "Length", "EffectiveLength", "TPM", "NumReads"]
 _MERGED_HEADINGS = (["gene_id", "gene_name"], ["tx", "gene_id"])
 
 
-def is_sample_file(first_rows: list[list[str]]) -> bool:
-    return first_rows[0] == HEADER
-
-
-def is_by_gene(path: Path) -> bool:
-    return ".genes." in path.name
+GENES = SampleFiles("Salmon", lambda name, rows: rows[0] == _HEADER and ".genes." in name)
+TRANSCRIPTS = SampleFiles("Salmon", lambda _, rows: rows[0] == _HEADER, of_transcripts=True)
 
 
 def recognise(table: Table) -> Format | None:
-    if table.header == HEADER:
-        raise table.error("this is Salmon's file for one sample. Give the folder that holds all of them.")
+    if table.header == _HEADER:
+        refuse_sample_file(table, "Salmon")
     # Many tables have these headings, so the file's name must agree.
     name = Path(table.source).name.casefold()
     if table.header[:2] in _MERGED_HEADINGS and "salmon" in name and "counts" in name:

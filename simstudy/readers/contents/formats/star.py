@@ -2,26 +2,34 @@
 
 import numpy as np
 
-from simstudy.readers.contents.formats.format import Format
+from simstudy.readers.contents.formats.format import Format, SampleFiles, refuse_sample_file
 from simstudy.readers.reading import STRANDS, Reading
 from simstudy.readers.tables.table import Table
 
 # STAR writes no header. These are the headings in the copies of the Genomic Data Commons.
-HEADER = ["gene_id", "unstranded", "stranded_first", "stranded_second"]
+_HEADER = ["gene_id", "unstranded", "stranded_first", "stranded_second"]
 _SUMMARY = "N_(unmapped|multimapping|noFeature|ambiguous)$"
 # Unstranded libraries put half of their reads on each strand, and stranded ones over 90% on one.
 _STRANDED_SHARE = 0.8
 
 
-def is_sample_file(first_rows: list[list[str]]) -> bool:
+def _is_sample_file(_: str, first_rows: list[list[str]]) -> bool:
     if first_rows[0][0] == "N_unmapped":
-        return len(first_rows[0]) == len(HEADER)
-    return any(set(HEADER) <= set(row) for row in first_rows[:2])
+        return len(first_rows[0]) == len(_HEADER)
+    return any(set(_HEADER) <= set(row) for row in first_rows[:2])
+
+
+GENES = SampleFiles(
+    "STAR",
+    _is_sample_file,
+    counts=_HEADER[1:],
+    missing_header=lambda first_row: _HEADER if first_row[0] == "N_unmapped" else None,
+)
 
 
 def recognise(table: Table) -> Format | None:
     if table.header[0] == "N_unmapped":
-        raise table.error("this is STAR's file for one sample. Give the folder that holds all of them.")
+        refuse_sample_file(table, "STAR")
     rows = table.rows_matching(_SUMMARY)
     return Format("STAR counts", "counts", {"STAR's summary": rows}) if rows else None
 
