@@ -1,6 +1,7 @@
 """A guess at the code page of text that is not Unicode. No file says which it uses."""
 
 import re
+import unicodedata
 
 _SAMPLED_WORDS = 2000
 # Signs and letters that the western and the central European pages encode alike.
@@ -36,6 +37,25 @@ def guess_code_page(content: bytes) -> tuple[str, bool]:
 
     best = from_bytes(sample, cp_isolation=_LATIN if is_latin else _OTHER).best()
     return best.encoding if best else "cp1252", False
+
+
+def utf8_by_chance(content: bytes) -> str | None:
+    """A word that shows valid UTF-8 to be of a double-byte page, as a few short names may be."""
+    if content.isascii():
+        return None
+    words = _unusual_words(content).decode("utf-8", "ignore").split()
+    # Three or more bytes to a character seldom come by chance.
+    return None if any(max(word) >= "\u0800" for word in words) else next(filter(_is_gibberish, words), None)
+
+
+def _is_gibberish(word: str) -> bool:
+    """Scripts side by side, characters that are unassigned, or accented letters with no plain one."""
+    for run in re.findall(r"[^\x00-\xbf×÷]+", word):
+        scripts = {unicodedata.name(letter, "?").split()[0] for letter in run} - {"COMBINING", "MODIFIER"}
+        is_all_accents = run == word and len(run) > 1 and scripts == {"LATIN"}
+        if len(scripts) > 1 or "?" in scripts or is_all_accents:
+            return True
+    return False
 
 
 def _unusual_words(content: bytes) -> bytes:

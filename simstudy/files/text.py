@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from simstudy.errors import InputError, input_error, quoted, warn
-from simstudy.files.code_pages import guess_code_page
+from simstudy.files.code_pages import guess_code_page, utf8_by_chance
 
 # UTF-32 first: its little-endian mark begins with UTF-16's.
 _BYTE_ORDER_MARKS = (
@@ -18,6 +18,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _SAMPLED_BYTES = 2**20
+_HALF_VALID = re.compile(r"\ufffd[^\x00-\x7f\ufffd]|[^\x00-\x7f\ufffd]\ufffd(?!\Z)")
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,8 @@ def read_bytes(path: Path, *, limit: int) -> bytes:
     except IsADirectoryError:
         raise input_error("this is a folder, not a file.", path) from None
     except OSError as error:
-        raise input_error(f"cannot be read ({error.strerror}).", path) from None
+        remedy = " If another program has it open, close it there." * isinstance(error, PermissionError)
+        raise input_error(f"cannot be read ({error.strerror}).{remedy}", path) from None
     if len(content) > limit:
         raise input_error(f"the file is larger than the limit of {limit / 2**20:,.0f} MB.", path)
     return content
@@ -60,11 +62,16 @@ def decode(content: bytes, source: str | Path) -> str:
 
 
 def decode_as(content: bytes, source: str | Path, encoding: str | None) -> Decoded:
-    """Unicode shows itself, so `encoding` serves only other files: a matrix and its sheet may differ."""
+    """Unicode nearly always shows itself, so `encoding` serves the other files: two inputs may differ."""
     unicode = _unicode_form(content)
     decoded: Decoded | None
     try:
         decoded = Decoded(_text(content, unicode))
+        if unicode == "utf-8" and (word := utf8_by_chance(content)):
+            doubt = f"read as UTF-8, the text has {quoted(word)}; it may be gbk or another code page."
+            decoded = (
+                _in_named_page(content, source, encoding) if encoding else Decoded(decoded.text, doubt=doubt)
+            )
     except UnicodeDecodeError:
         if encoding is not None:
             decoded = _in_named_page(content, source, encoding)
@@ -103,8 +110,9 @@ def _in_named_page(content: bytes, source: str | Path, encoding: str) -> Decoded
 
 def _in_guessed_page(content: bytes) -> Decoded:
     start = content[:_SAMPLED_BYTES].decode("utf-8", "replace")
-    # Double-byte pages form valid UTF-8 by chance, but seldom more often than not.
-    if 2 * start.count("\ufffd") <= len(re.findall(r"[^\x00-\x7f]", start)) and not start.isascii():
+    # Double-byte pages form valid UTF-8 by chance, but seldom more often than not, or in whole words.
+    is_mostly_utf8 = 2 * start.count("\ufffd") <= len(re.findall(r"[^\x00-\x7f]", start))
+    if is_mostly_utf8 and not start.isascii() and not _HALF_VALID.search(start):
         text = _text(content, "utf-8", "simstudy.cp1252")
         if "\ufffd" not in text:
             return Decoded(text, "UTF-8 with some cp1252")
