@@ -1,51 +1,24 @@
 """Holding a folder for one run at a time."""
 
 import errno
-import os
-import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from simstudy.errors import RunError, input_error, warn
+from simstudy.files.file_lock import locked
 from simstudy.files.writing import remove_partial_files
 
 _UNSUPPORTED = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP)
 
-if sys.platform == "win32":
-    from filelock import FileLock, Timeout
-
-    @contextmanager
-    def _locked(path: Path) -> Iterator[None]:
-        try:
-            held = FileLock(path, timeout=0).acquire()
-        except Timeout:
-            raise BlockingIOError from None
-        with held:
-            yield
-
-else:
-    import fcntl
-
-    # Not filelock: here it empties the file, and without flock it mistakes any such file for a live run.
-    @contextmanager
-    def _locked(path: Path) -> Iterator[None]:
-        descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            yield
-        finally:
-            os.close(descriptor)
-
 
 @contextmanager
 def exclusive(folder: Path) -> Iterator[None]:
-    """The operating system frees the lock however the process ends."""
     lock = folder / ".lock"
     with ExitStack() as held:
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            held.enter_context(_locked(lock))
+            held.enter_context(locked(lock))
         except BlockingIOError:
             raise RunError(
                 f"{folder}: another run is using this folder. Wait for it, or choose another --out. "
@@ -62,5 +35,6 @@ def exclusive(folder: Path) -> Iterator[None]:
                 "do not start a second run into the same folder."
             )
         else:
-            remove_partial_files(folder)
+            for inner in {path.parent for path in folder.rglob(".*.partial")}:
+                remove_partial_files(inner)
         yield

@@ -19,7 +19,7 @@ from typing import NamedTuple
 from simstudy.errors import InputError, input_error, warn
 from simstudy.files.ledger import Ledger, file_sha256, sha256
 from simstudy.files.names import portable_name
-from simstudy.files.writing import set_aside, write_files
+from simstudy.files.writing import CLOSE_IT, remove_partial_files, set_aside, write_files, writing_in
 
 _MOST_NAMED = 6
 
@@ -114,6 +114,8 @@ class Outputs:
                 path,
             )
         self._claimed.update(map(_located, paths))
+        for folder in self._ledgers:
+            remove_partial_files(folder)
 
     def write(self, contents: Mapping[Path, bytes | str], edition: str | None) -> None:
         """Write claimed files, all or none. With no edition there is no ledger: the files are the user's."""
@@ -133,7 +135,7 @@ class Outputs:
             self._ledger(path).add(path.name, digest, edition_sha256)
         ledgers = [self._ledger(path) for path in contents if edition is not None]
         # Ledgers go first, so that a process killed in between leaves no file unaccounted for.
-        write_files({ledger.path: ledger.content() for ledger in dict.fromkeys(ledgers)} | files)
+        _write({ledger.path: ledger.content() for ledger in dict.fromkeys(ledgers)} | files)
         for ledger in ledgers:
             ledger.found = True
 
@@ -157,13 +159,17 @@ class Outputs:
                 left.append(path)
                 continue
             if (state := self.state(path)) is State.OURS:
-                place.unlink()
+                try:
+                    place.unlink()
+                except PermissionError:  # it is open in another program
+                    left.append(path)
+                    continue
             elif state is not State.FREE:
                 self._keep(path, state, "is of an earlier run and ")
             del self._ledger(path).files[path.name]
             changed.add(self._ledger(path))
         changed.update(map(self._ledger, left))  # what was adopted must still be known next time
-        write_files(
+        _write(
             {ledger.path: ledger.content() for ledger in changed if self.state(ledger.path) in _REPLACEABLE}
         )
         if left:
@@ -191,6 +197,8 @@ class Outputs:
             raise input_error(
                 "this is a pipe or a device, which not even --force replaces. Name an ordinary file.", path
             )
+        if _is_held_open(place):
+            raise input_error(f"this file cannot be replaced now. {CLOSE_IT}", path)
         folder = next(parent for parent in place.parents if parent.exists())
         if not folder.is_dir():
             raise InputError(f"{path}: cannot be written, because {folder} is not a folder.")
@@ -212,6 +220,21 @@ class Outputs:
             ("earlier", "may have been edited") if state is State.UNSURE else ("edited", "had been edited")
         )
         warn(f"{path} {also}{cause}; that version is kept as {set_aside(_located(path), label).name}.")
+
+
+def _write(files: Mapping[Path, bytes]) -> None:
+    with writing_in(path.parent for path in files):
+        write_files(files)
+
+
+def _is_held_open(path: Path) -> bool:
+    """Windows lets no one write a file that Excel has open."""
+    try:
+        if path.is_file() and not _protected(path):
+            path.open("r+b").close()
+    except OSError as error:
+        return isinstance(error, PermissionError)
+    return False
 
 
 def _real(path: Path) -> Path:

@@ -1,44 +1,103 @@
 """Writing files so that they are never half there. `outputs` decides whether they may be written."""
 
+import errno
 import itertools
 import os
 import re
+import shutil
 import stat
 import uuid
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from simstudy.errors import RunError
+from simstudy.files.file_lock import is_abandoned, sign_of_life
 
+CLOSE_IT = "If it is open in another program, such as Excel, close it there and run this again."
 _PARTIAL_NAME = re.compile(r"\.[0-9a-f]{12}4[0-9a-f]{19}\.partial")  # a random UUID
 
 
 def write_files(contents: Mapping[Path, bytes | str]) -> None:
-    """Write every file in full before any replaces its predecessor, so a full disk spoils none."""
+    """All or none. Each is written in full before any replaces its predecessor, and those can be put back."""
     staged: dict[Path, Path] = {}
+    earlier: dict[Path, Path] = {}
+    replaced: list[Path] = []
     try:
         for path, content in contents.items():
             path.parent.mkdir(parents=True, exist_ok=True)
-            staged[path] = path.with_name(f".{uuid.uuid4().hex}.partial")
+            staged[path] = _partial_in(path.parent)
             staged[path].write_bytes(content.encode() if isinstance(content, str) else content)
             with suppress(OSError):  # a private file stays private
                 staged[path].chmod(stat.S_IMODE(path.stat().st_mode) | stat.S_IWUSR)
+        for path in list(filter(os.path.lexists, contents)) if len(contents) > 1 else ():
+            earlier[path] = _partial_in(path.parent)
+            _duplicate(path, earlier[path])
         for path, partial in staged.items():
             partial.replace(path)
-    except OSError as error:
-        raise RunError(f"{path}: cannot be written ({error.strerror}).") from error
+            replaced.append(path)
+    except BaseException as error:  # Ctrl-C too
+        for done in reversed(replaced) if len(contents) > 1 else ():
+            with suppress(OSError):
+                if done in earlier:
+                    earlier[done].replace(done)
+                else:
+                    done.unlink()
+        if isinstance(error, OSError):
+            raise RunError(f"{path}: cannot be written ({error.strerror}).{_remedy(error, path)}") from error
+        raise
     finally:
-        for partial in staged.values():
-            if os.path.lexists(partial):
-                partial.unlink()
+        for partial in (*staged.values(), *earlier.values()):
+            _remove(partial)
+
+
+def _partial_in(folder: Path) -> Path:
+    return folder / f".{uuid.uuid4().hex}.partial"
+
+
+def _duplicate(path: Path, copy: Path) -> None:
+    try:
+        os.link(path, copy, follow_symlinks=False)
+    except (OSError, NotImplementedError):  # Windows, and disks without links
+        shutil.copy2(path, copy, follow_symlinks=False)
+
+
+def _remedy(error: OSError, path: Path) -> str:
+    is_held = isinstance(error, PermissionError) or error.errno in (errno.EBUSY, errno.ETXTBSY)
+    return f" {CLOSE_IT} No file was changed." if is_held and os.path.lexists(path) else ""
+
+
+@contextmanager
+def writing_in(folders: Iterable[Path]) -> Iterator[None]:
+    """Keeps another process's `remove_partial_files` from what this one is writing."""
+    with ExitStack() as held:
+        for folder in set(folders):
+            with suppress(OSError):  # the writing will tell of it
+                folder.mkdir(parents=True, exist_ok=True)
+            held.callback(_remove, sign := _partial_in(folder))
+            held.enter_context(sign_of_life(sign))
+        yield
 
 
 def remove_partial_files(folder: Path) -> None:
-    """Clear away what a process left that was killed while writing. Hold the folder's lock."""
-    for path in folder.rglob(".*.partial"):
-        if _PARTIAL_NAME.fullmatch(path.name):
-            path.unlink()
+    """Clear away what a process left that was killed while writing, unless one is writing there now."""
+    partials = [path for path in folder.glob(".*.partial") if _PARTIAL_NAME.fullmatch(path.name)]
+    # A sign of life is an empty file. Others are not opened, as they may be links to an earlier output.
+    if all(is_abandoned(path) for path in partials if _is_empty(path)):
+        for path in partials:
+            _remove(path)
+
+
+def _is_empty(path: Path) -> bool:
+    try:
+        return not path.lstat().st_size
+    except OSError:
+        return False
+
+
+def _remove(path: Path) -> None:
+    with suppress(OSError):
+        path.unlink()
 
 
 def set_aside(path: Path, label: str) -> Path:
@@ -49,4 +108,4 @@ def set_aside(path: Path, label: str) -> Path:
     try:
         return path.rename(kept)
     except OSError as error:
-        raise RunError(f"{path}: cannot be kept as {kept.name} ({error.strerror}).") from error
+        raise RunError(f"{path}: cannot be kept as {kept.name} ({error.strerror}). {CLOSE_IT}") from error

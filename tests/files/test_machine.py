@@ -1,14 +1,17 @@
-"""Disks that cannot lock, and names that Windows keeps."""
+"""Disks that cannot lock, files that another program holds, killed runs, and names that Windows keeps."""
 
 import errno
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
-from users_files import RUN, STUDY, put
+from users_files import ANALYZE, RUN, STUDY, put, snapshot, write_inputs
 
 from simstudy.files.locking import exclusive
 from simstudy.files.names import file_stem, portable_name
+from simstudy.files.writing import writing_in
 
 
 @pytest.mark.parametrize("number", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP])
@@ -43,3 +46,48 @@ def test_a_figure_and_a_folder_called_con(command, blank_figures):
     command(RUN)
     assert len(file_stem(long).encode()) <= 200
     assert {path.stem for path in Path("figures/_Aux").glob("*.png")} == {"overview", "_con", file_stem(long)}
+
+
+@pytest.mark.parametrize("has_links", [True, False])
+def test_an_output_that_is_open_in_excel_changes_nothing(command, monkeypatch, has_links):
+    command(f"{ANALYZE} --no-figures")
+    write_inputs(seed=2)
+    before, rename = snapshot(), Path.replace
+
+    def held(partial, target):
+        if Path(target).name == "discoveries.csv":
+            raise PermissionError(errno.EACCES, "Access is denied")
+        return rename(partial, target)
+
+    def no_links(*_, **__):
+        raise NotImplementedError
+
+    monkeypatch.setattr(Path, "replace", held)
+    monkeypatch.setattr(os, "link", os.link if has_links else no_links)
+    assert "close it" in command(f"{ANALYZE} --no-figures --top 1 --interval naive", status=1).err
+    assert snapshot() == before
+
+
+def test_an_output_that_windows_holds_is_refused_before_the_work(command, monkeypatch):
+    command(f"{ANALYZE} --no-figures")
+    opened = Path.open
+
+    def held(path, mode="r", *arguments, **options):
+        if (path.name, mode) == ("analysis.csv", "r+b"):
+            raise PermissionError(errno.EACCES, "Permission denied")
+        return opened(path, mode, *arguments, **options)
+
+    monkeypatch.setattr(Path, "open", held)
+    assert "close it" in command(f"{ANALYZE} --no-figures --force", status=2).err
+
+
+def test_the_next_analysis_clears_what_a_killed_one_left(command):
+    die = "import os, simstudy.commands.main as cli; os.replace = lambda *_: os._exit(9); cli.main()"
+    subprocess.run([sys.executable, "-c", die, *ANALYZE.split(), "--no-figures"], check=False)
+    mine = put(".notes.partial", "mine")
+    assert len(list(Path().rglob("*.partial"))) > 3
+    with writing_in([Path()]):  # another process at work in the folder
+        command(f"{ANALYZE} --no-figures")
+        assert len(list(Path().glob("*.partial"))) > 3 > len(list(Path().glob("*/*.partial")))
+    command(f"{ANALYZE} --no-figures")
+    assert list(Path().rglob("*.partial")) == [mine]
