@@ -4,7 +4,6 @@ import asyncio
 import errno
 import signal
 import socket
-import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
@@ -18,6 +17,7 @@ from starlette.routing import Mount, Route
 from simstudy.app.fields import FIXED
 from simstudy.app.guard import Guard
 from simstudy.app.page import page
+from simstudy.app.scratch import scratch_folder
 from simstudy.app.tab import Tab
 from simstudy.app.uploads import Uploads
 from simstudy.app.worker_link import WorkerLink
@@ -83,7 +83,7 @@ async def _serve(listener: socket.socket, scratch: Path, announce: Callable[[str
             timeout_graceful_shutdown=2,
         )
     )
-    for name in ("SIGINT", "SIGTERM", "SIGHUP"):  # the last comes when the terminal's window is closed
+    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):  # the last two tell that the window was closed
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), lambda *_: setattr(server, "should_exit", True))
     try:
@@ -96,8 +96,5 @@ async def _serve(listener: socket.socket, scratch: Path, announce: Callable[[str
 
 def serve(port: int | None, announce: Callable[[str], None]) -> None:
     """Until a signal ends it. `announce` is given the address."""
-    with (
-        listen(port) as listener,
-        tempfile.TemporaryDirectory(prefix="simstudy-app-", ignore_cleanup_errors=True) as scratch,
-    ):
-        asyncio.run(_serve(listener, Path(scratch).absolute(), announce))
+    with listen(port) as listener, scratch_folder() as scratch:
+        asyncio.run(_serve(listener, scratch, announce))

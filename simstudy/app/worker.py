@@ -10,10 +10,10 @@ import json
 import os
 import queue
 import signal
-import sys
 import threading
 import time
 import traceback
+from pathlib import Path
 from types import FrameType
 from typing import Any, TextIO
 
@@ -88,13 +88,24 @@ class Worker:
         self.replies.flush()
 
 
+def _own_input() -> TextIO:
+    """The requests, with nothing left as standard input for children to inherit.
+
+    On Windows a child hangs as it starts if it shares a pipe on which a thread is waiting.
+    """
+    requests = os.fdopen(os.dup(0))
+    with Path(os.devnull).open() as nothing:
+        os.dup2(nothing.fileno(), 0)
+    return requests
+
+
 def main() -> None:
     # Whatever else prints, here or in a child, must stay out of the replies.
     with contextlib.suppress(BrokenPipeError), os.fdopen(os.dup(1), "w") as replies:
         os.dup2(2, 1)
         worker = Worker(replies)
         signal.signal(signal.SIGINT, worker.interrupt)
-        threading.Thread(target=worker.listen, args=(sys.stdin,), daemon=True).start()
+        threading.Thread(target=worker.listen, args=(_own_input(),), daemon=True).start()
         worker.work()
 
 

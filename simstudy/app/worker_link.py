@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import json
 import os
+import subprocess
 import sys
 from collections.abc import Awaitable, Callable, Mapping
 from pathlib import Path
@@ -29,7 +30,7 @@ class WorkerLink:
                 # The same modules as here, and none from the folder of uploads that it works in.
                 "PYTHONPATH": os.pathsep.join(str(Path(place).absolute()) for place in sys.path),
                 "PYTHONSAFEPATH": "1",
-                "TMPDIR": str(self._scratch),
+                **dict.fromkeys(("TMPDIR", "TEMP", "TMP"), str(self._scratch)),
             }
             self._process = await asyncio.create_subprocess_exec(
                 *(sys.executable, "-m", "simstudy.app.worker"),
@@ -37,7 +38,9 @@ class WorkerLink:
                 stdout=asyncio.subprocess.PIPE,
                 env=environment,
                 limit=_LONGEST_REPLY,
-                start_new_session=True,  # Ctrl-C is for the server to handle
+                # Ctrl-C is for the server to handle. Each system ignores the other's way to say so.
+                start_new_session=True,
+                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
             )
         return self._process
 
