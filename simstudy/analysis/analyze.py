@@ -75,7 +75,7 @@ def analyze(
     resamples : int
         If there are no more relabellings than this, all of them are enumerated.
     top, interval, confidence
-        How many top genes get corrected intervals, by which method, and at what confidence.
+        How many top genes get corrected intervals, and by which method; the confidence of all intervals.
     plugins : sequence of path or str
         Python files or packages that register procedures.
     output : path, optional
@@ -145,7 +145,7 @@ def analyze(
         raise input_error(
             "the filter keeps no gene: none has about 10 reads in enough samples.", experiment.source
         )
-    table, notes = gene_table(experiment, data, chosen, bool(reading.get("all_groups")), progress)
+    table, notes = gene_table(experiment, data, chosen, coverage, bool(reading.get("all_groups")), progress)
     for procedure in chosen:
         tested = max(table[procedure.name].count(), 1)
         notes += filter(None, [unreachable_levels(procedure, design, tested, options, [at_level])])

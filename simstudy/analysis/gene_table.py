@@ -4,20 +4,26 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from simstudy.analysis.data_set import DataSet, rounding_error
 from simstudy.errors import input_error
 from simstudy.execution.runner import Progress
-from simstudy.procedures.evidence import LEVEL_GUARD
-from simstudy.procedures.least_squares import solve_present
-from simstudy.procedures.registry import TESTS, Procedure
+from simstudy.procedures.evidence import LEVEL_GUARD, Test
+from simstudy.procedures.least_squares import moments, solve_present
+from simstudy.procedures.registry import NO_ADJUSTMENT, TESTS, Procedure
 from simstudy.readers import Experiment
 
 _MOST_NAMED = 20
 
 
 def gene_table(
-    experiment: Experiment, data: DataSet, procedures: list[Procedure], as_f: bool, progress: Progress | None
+    experiment: Experiment,
+    data: DataSet,
+    procedures: list[Procedure],
+    confidence: float,
+    as_f: bool,
+    progress: Progress | None,
 ) -> tuple[pd.DataFrame, list[str]]:
     """And what the user should know of it."""
     tested, pooled = data.evidence(TESTS["tt"])
@@ -38,7 +44,32 @@ def gene_table(
         among, evidence = data.evidence(procedure.test)
         if procedure.test.statistic and among.any() and (own := evidence.statistic.difference) is not None:
             own_differences[f"{procedure.test.name}.difference"] = data.on_all_genes(own[0], among)
-    return pd.DataFrame(columns | own_differences), notes
+    columns |= own_differences
+    if experiment.symbols is not None:
+        columns["symbol"] = experiment.symbols
+    columns["mean"] = data.on_all_genes(moments(data.data.values(0))[1])
+    for test in {procedure.test.name: procedure.test for procedure in procedures}.values():
+        columns[f"{test.name}.p"] = data.apply(Procedure(test, NO_ADJUSTMENT))[0]
+        if test.statistic and experiment.design.tested == 1:
+            estimate = columns.get(f"{test.name}.difference", columns["difference"])
+            columns |= _interval(data, test, np.asarray(estimate), confidence)
+    return pd.DataFrame(columns), notes
+
+
+def _interval(data: DataSet, test: Test, estimate: np.ndarray, confidence: float) -> dict[str, np.ndarray]:
+    """Two-sided and for each gene alone, on the test's own degrees of freedom."""
+    among, evidence = data.evidence(test)
+    error = quantile = np.full(len(estimate), np.nan)
+    if among.any() and (statistic := evidence.statistic).standard_error:
+        error = data.on_all_genes(statistic.standard_error()[0], among)
+        df = np.broadcast_to(statistic.df, statistic.t.shape)[0]
+        distinct, position = np.unique(df, return_inverse=True)
+        quantile = data.on_all_genes(special.stdtrit(distinct, (1 + confidence) / 2)[position], among)
+    return {
+        f"{test.name}.se": error,
+        f"{test.name}.low": estimate - quantile * error,
+        f"{test.name}.high": estimate + quantile * error,
+    }
 
 
 def _report(progress: Progress | None, done: int, total: int, share: float) -> None:

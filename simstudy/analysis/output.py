@@ -46,7 +46,7 @@ def write_analysis(
     }
     if analysis.top_genes is not None:
         files[folder / "top_genes.csv"] = csv_text(analysis.top_genes)
-    volcano = Volcano.of(analysis, workings.data, workings.procedures[0], workings.experiment.contrast)
+    volcano = Volcano.of(analysis, workings.procedures[0], workings.experiment.contrast)
     images = _draw(volcano, workings, formats) if formats else {}
     files |= {
         folder / name: content for name, content in images.items() if name.rpartition(".")[2] in formats

@@ -2,7 +2,8 @@
 const MOST_ROWS = 50;
 const MOST_NAMED = 12;
 const MOST_MARKED = 200;
-const genes = data.genes.map(([kind, ...cells], rank) => ({ kind, cells, rank, name: cells[0] }));
+const isText = (cell) => typeof cell === "string";
+const genes = data.genes.map(([kind, ...cells], rank) => ({ kind, cells, rank, name: cells[0], words: cells.filter(isText).join(" ").toLowerCase() }));
 const listed = genes.slice(0, data.listed);
 const COLOURS = { other: "#aab3bb", up: PALETTE[1], down: PALETTE[0] };
 const [DIFFERENCE, P, ADJUSTED] = [1, 2, 3];
@@ -27,7 +28,7 @@ function point(gene, named) {
 
 function update() {
   const wanted = search.value.toLowerCase().split(",").map((word) => word.trim()).filter(Boolean);
-  shown = wanted.length ? listed.filter((gene) => wanted.some((word) => gene.name.toLowerCase().includes(word))) : listed;
+  shown = wanted.length ? listed.filter((gene) => wanted.some((word) => gene.words.includes(word))) : listed;
   const named = (gene) => !wanted.length && gene.rank < MOST_NAMED && gene.kind !== "other";
   const series = Object.entries(COLOURS).map(([kind, colour]) => (
     { colour, cloud: true, points: genes.filter((gene) => gene.kind === kind).map((gene) => point(gene, named(gene))) }));
@@ -42,7 +43,7 @@ function update() {
   const found = wanted.length ? `${whole(shown.length)} found among ${among}` : `The search and the download cover ${among}`;
   summary.textContent = `${found}${cut}. Every gene is in ${data.file}.`;
   table.replaceChildren();
-  drawTable(table, data.header, shown.slice(0, MOST_ROWS).map(({ cells: [name, ...numbers] }) => [name, ...numbers.map((number) => significant(number))]), 1);
+  drawTable(table, data.header, shown.slice(0, MOST_ROWS).map(({ cells }) => cells.map((cell) => (isText(cell) ? cell : significant(cell)))), 1);
 }
 
 addDownload(controls, "genes.csv", () => [data.header, ...shown.map((gene) => gene.cells)]);

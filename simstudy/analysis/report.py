@@ -99,7 +99,8 @@ def analysis_report(
     )
     methods = [
         f"Alternative: {options.alternative.replace('_', '-')}. Resamples, where used: up to "
-        f"{options.resamples:,}. A procedure's column in the table of genes holds its adjusted p-values."
+        f"{options.resamples:,}. A procedure's column in the table of genes holds its adjusted p-values, and "
+        "the test's columns .p, .se, .low and .high the unadjusted p-value, standard error and interval."
     ]
     meanings = [[step.name, step.describe(experiment.design)] for step in workings.procedures]
     design = f"{experiment.design.describe()}; differences are {experiment.contrast}."

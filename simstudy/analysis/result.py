@@ -16,6 +16,8 @@ class Analysis:
         ``gene, difference, t`` and a column per procedure, in the input's row order. The difference
         (treatment minus control) and t are those of least squares under the design. With `all_groups`,
         ``F`` replaces ``t``. Voom and NB add ``Voom.difference`` and ``NB.difference``.
+        Then come the input's ``symbol``, the ``mean`` log2 expression, and for each test its unadjusted
+        p-value, standard error and interval, as ``MT.p, MT.se, MT.low, MT.high``.
     summary : DataFrame
         For each procedure: the genes ``tested``, and the ``discoveries``, ``up`` and ``down`` at `level`.
     top_genes : DataFrame or None

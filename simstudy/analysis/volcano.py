@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simstudy.analysis.data_set import DataSet
 from simstudy.analysis.gene_table import difference_for
 from simstudy.analysis.result import Analysis
 from simstudy.presentation.page import rounded
 from simstudy.procedures.evidence import LEVEL_GUARD
-from simstudy.procedures.registry import NO_ADJUSTMENT, Procedure
+from simstudy.procedures.registry import Procedure
 
 LISTED_GENES = 5_000
 _GRID = 250  # squares along each axis; one is about the size of a dot
@@ -21,7 +20,7 @@ _GRID = 250  # squares along each axis; one is about the size of a dot
 class Volcano:
     """Each gene under the first procedure, in the input's order."""
 
-    genes: list[str]
+    genes: list[str]  # by symbol, where there is one
     difference: np.ndarray
     p: np.ndarray  # unadjusted
     found: np.ndarray
@@ -31,12 +30,15 @@ class Volcano:
     contrast: str
 
     @classmethod
-    def of(cls, analysis: Analysis, data: DataSet, procedure: Procedure, contrast: str) -> "Volcano":
+    def of(cls, analysis: Analysis, procedure: Procedure, contrast: str) -> "Volcano":
         table = analysis.table
         return cls(
-            table["gene"].tolist(),
+            [
+                symbol or gene
+                for gene, symbol in zip(table["gene"], table.get("symbol", table["gene"]), strict=True)
+            ],
             difference_for(table, procedure).to_numpy(),
-            data.apply(Procedure(procedure.test, NO_ADJUSTMENT))[0],
+            table[f"{procedure.test.name}.p"].to_numpy(),
             table[procedure.name].to_numpy() <= analysis.level * LEVEL_GUARD,
             "up" in analysis.summary,
             procedure.test.name,
@@ -78,7 +80,8 @@ def gene_rows(analysis: Analysis, volcano: Volcano) -> pd.DataFrame:
     """The columns that a reader wants first, first."""
     table = analysis.table
     columns = {"gene": volcano.genes, "difference": volcano.difference, "p-value": volcano.p}
-    return pd.DataFrame(columns | {name: table[name] for name in analysis.summary["procedure"]})
+    columns |= {name: table[name] for name in analysis.summary["procedure"]}
+    return pd.DataFrame(columns | ({"id": table["gene"]} if "symbol" in table else {}))
 
 
 def volcano_data(analysis: Analysis, volcano: Volcano, table_name: str) -> dict[str, Any]:
@@ -91,7 +94,8 @@ def volcano_data(analysis: Analysis, volcano: Volcano, table_name: str) -> dict[
     return {
         "header": list(rows.columns),
         "genes": [
-            [kinds[gene], name, *map(rounded, numbers)] for gene, name, *numbers in rows.itertuples(name=None)
+            [kinds[gene], *(cell if isinstance(cell, str) else rounded(cell) for cell in cells)]
+            for gene, *cells in rows.itertuples(name=None)
         ],
         "listed": len(listed),
         "total": len(order),

@@ -90,7 +90,8 @@ def analyze(
         ),
     ] = "nested_percentile",
     confidence: Annotated[
-        str, Option(metavar="C", help="Of the top genes' intervals.", rich_help_panel=_TOP)
+        str,
+        Option(metavar="C", help="Of every gene's interval, and the top genes'.", rich_help_panel=TESTING),
     ] = "0.95",
     plugins: Plugins = None,
     pair: data.Pair = None,

@@ -44,7 +44,7 @@ def test_missing_values_reduce_that_genes_n(matrix):
     }
     assert table.loc[0, list(expected)].to_dict() == pytest.approx(expected)
     assert table.loc[1, ["TT", "WT"]].isna().tolist() == [False, True]
-    assert table.iloc[2, 1:].isna().all()
+    assert table.drop(columns="mean").iloc[2, 1:].isna().all()
     np.testing.assert_allclose(table["TT-BH"].dropna(), stats.false_discovery_control(table["TT"].dropna()))
 
 
@@ -55,7 +55,7 @@ def test_a_constant_gene_is_untestable_despite_rounding():
     control[:, 1], treatment[:, 1] = 1e-9 * control[:, 2], 1e-9 * treatment[:, 2]
     with pytest.warns(simstudy.SimstudyWarning, match="1 of 3 genes cannot be tested"):
         table = analyze(frame(control, treatment), "TT,WT,MT,PT,RT,TT-Bonf,maxT-P").table
-    assert table.iloc[0, 2:].isna().all()
+    assert table.drop(columns="mean").iloc[0, 2:].isna().all()
     assert table["TT"][1] == pytest.approx(table["TT"][2])
     assert table["TT-Bonf"][2] == pytest.approx(min(1, 2 * table["TT"][2]))
 
@@ -133,9 +133,23 @@ def test_the_command_writes_the_table_and_keeps_names_as_text(cli, matrix):
     status, out, _ = cli(*command, "--output", "out/genes.csv", "--format", "png", "--format", "svg")
     assert status == 0
     table = pd.read_csv("out/genes.csv", keep_default_na=False)
-    assert list(table.columns) == ["gene", "difference", "t", "TT-BH", "MT-BH"]
+    assert list(table.columns[:7]) == ["gene", "difference", "t", "TT-BH", "MT-BH", "mean", "TT.p"]
     assert table["gene"][:5].tolist() == ["NA", "'=1+1", "$\\frac{$", "dup", "dup"]
     assert f" {(table['TT-BH'] <= 0.05).sum()} " in out
     assert len(list(Path("out/genes_report").glob("*.svg"))) == 4
     assert cli(*command, "--output", "matrix.csv").status == 2
     assert "makes no sense" in cli(*command[:-1], "PT-Efron").err
+
+
+def test_intervals_and_raw_p_values_are_scipys():
+    rng = np.random.default_rng(5)
+    control, treatment = rng.normal(8, 1, (4, 6)), rng.normal(9, 2, (5, 6))
+    control[:, 0], treatment[:, 0] = [1, 2, 3, 6], [1, 2, 3, 4, 5]  # no difference, yet a standard error
+    control[0, 1] = np.nan
+    table = analyze(frame(control, treatment), "TT-BH,WT-BH,RT-BH", confidence=0.9).table
+    np.testing.assert_allclose(table["mean"], np.nanmean(np.vstack([control, treatment]), axis=0))
+    for test, pooled in (("TT", True), ("WT", False)):
+        right = stats.ttest_ind(treatment, control, equal_var=pooled, nan_policy="omit")
+        np.testing.assert_allclose(table[f"{test}.p"], right.pvalue)
+        np.testing.assert_allclose(table[[f"{test}.low", f"{test}.high"]].T, right.confidence_interval(0.9))
+    assert [name for name in table if name.startswith("RT.")] == ["RT.p"]

@@ -3,6 +3,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import simstudy
 
@@ -24,7 +25,7 @@ def analyze(matrix, **options):
 def test_the_table_has_every_gene_and_counts_only_those_that_the_filter_keeps(counts):
     analysis = analyze(counts, procedures="Voom,Voom-Bonf,NB-BH,Trend,RT")
     table, kept = analysis.table, analysis.table["Voom"].notna()
-    assert list(table.columns[:3]) + list(table.columns[-2:]) == [
+    assert list(table.columns[:3]) + list(table.columns[8:10]) == [
         "gene",
         "difference",
         "t",
@@ -74,3 +75,10 @@ def test_the_report_shows_libraries_trend_and_ma_plot(cli, counts):
     assert {"libraries", "mean_variance", "ma"} <= {
         path.stem for path in Path("analysis_report").glob("*.png")
     }
+
+
+def test_walds_interval_agrees_with_its_p_value(counts):
+    table = analyze(counts, procedures="NB-BH").table.dropna()
+    z = table["NB.difference"] / table["NB.se"]
+    np.testing.assert_allclose(table["NB.p"], 2 * stats.norm.sf(abs(z)), rtol=1e-3, atol=1e-12)
+    assert ((table["NB.low"] * table["NB.high"] > 0) == (table["NB.p"] < 0.05)).all()

@@ -37,6 +37,7 @@ def negative_binomial(data: DataSets) -> TStatistic:
         (ENDLESS_DF, ENDLESS_DF),
         tested=data.design.tested,
         difference=difference[None] / np.log(2),
+        standard_error=lambda: np.sqrt(fit.unscaled)[None] / np.log(2),
     )
 
 

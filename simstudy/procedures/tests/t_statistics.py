@@ -26,6 +26,12 @@ class TStatistic:
     formula: Callable[[int], Formula] | None = None  # for resamples of one replicate, on the data's scale
     tested: Size = 1
     difference: np.ndarray | None = None  # the test's own estimate, if it is not that of least squares
+    standard_error: Callable[[], np.ndarray] | None = None  # of one tested coefficient; simulations need none
+
+
+def standard_error(formula: Formula, fit: Fit) -> Callable[[], np.ndarray]:
+    """From the t of an estimate of 1, since the estimate itself may be 0."""
+    return lambda: 1 / formula(replace(fit, estimate=np.ones_like(fit.estimate)))[0]
 
 
 def pooled_formula(fit: Fit) -> tuple[np.ndarray, Df]:
@@ -73,17 +79,17 @@ def _welch_one_way(fit: Fit) -> tuple[np.ndarray, Df]:
 
 def pooled_t(data: DataSets) -> TStatistic:
     t, df = pooled_formula(data.fit)
-    return TStatistic(
-        t, df, (float(np.min(df)), float(np.max(df))), lambda _: pooled_formula, data.fit.tested
-    )
+    df_range, error = (float(np.min(df)), float(np.max(df))), standard_error(pooled_formula, data.fit)
+    return TStatistic(t, df, df_range, lambda _: pooled_formula, data.fit.tested, standard_error=error)
 
 
 def welch_t(data: DataSets) -> TStatistic:
     fit, groups = data.fit_by_group, len(data.design.sizes)
     lowest = max(1, min(np.min(size) for size in fit.sizes) - 1) * (groups + 1) / 3
     highest = np.max(fit.df) * (groups + 1) / (3 * (groups - 1))
+    df_range, error = (float(lowest), float(highest)), standard_error(welch_formula, fit)
     return TStatistic(
-        *welch_formula(fit), (float(lowest), float(highest)), lambda _: welch_formula, fit.tested
+        *welch_formula(fit), df_range, lambda _: welch_formula, fit.tested, standard_error=error
     )
 
 
@@ -126,7 +132,8 @@ def moderated(fit: Fit, informing: Fit, prior_df: np.ndarray, prior_variance: np
 
         return shrunken
 
-    return TStatistic(*formula(slice(None))(fit), (float(np.min(fit.df)), most_df), formula, fit.tested)
+    of_all, df_range = formula(slice(None)), (float(np.min(fit.df)), most_df)
+    return TStatistic(*of_all(fit), df_range, formula, fit.tested, standard_error=standard_error(of_all, fit))
 
 
 def t_p_values(t: np.ndarray, df: Df, alternative: Alternative, tested: Size = 1) -> np.ndarray:
