@@ -113,7 +113,7 @@ PAST = {
     "length of a line": text([b"gene,a1,b1\n", b"g" * (limits.MAX_LINE_LENGTH + 1)]),
 }
 WITHIN = {
-    "within: cells": table(limits.MAX_CELLS, "\t", value="7.123456789"),
+    "within: cells": table(limits.MAX_CELLS, "\t", value="7.1234567"),
     "within: lines": table(5 * limits.MAX_LINES, ",", 5),
     "within: columns": table(3 * limits.MAX_COLUMNS, ",", limits.MAX_COLUMNS),
     "within: xlsx with empty cells in XFD": workbook(far_cells("")),

@@ -134,6 +134,7 @@ def test_the_column_that_tells_rows_apart_names_them():
     annotation = {
         "Nr": range(11, 21), "Flag": ["ok", "low"] * 5, "Sparse": [*ids[:3], *[""] * 7],
         "Story": [f"protein number {n}" for n in range(10)], "Key": ids, "Alias": symbols,
+        "Rank": range(10),
     }  # fmt: skip
     for grouping in ({"groups": GROUPS}, {"allow_one_group": True}):
         experiment = load_experiment(pd.DataFrame(annotation).join(table), **grouping)

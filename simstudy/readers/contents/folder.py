@@ -11,7 +11,7 @@ from simstudy.errors import input_error
 from simstudy.readers import limits
 from simstudy.readers.contents.counts import refuse_non_counts
 from simstudy.readers.contents.file_names import short_name, short_names
-from simstudy.readers.contents.folder_files import SampleFile, sample_files
+from simstudy.readers.contents.folder_files import SampleFile, is_row, sample_files
 from simstudy.readers.contents.formats import featurecounts, star
 from simstudy.readers.contents.formats.format import Format
 from simstudy.readers.contents.recognition import summary_rows
@@ -74,8 +74,8 @@ def read_folder(folder: Path, is_named: Expected, reading: Reading) -> tuple[Tab
 def _read_sample(file: SampleFile, reading: Reading) -> _Counts:
     content, kind = read_content(file.path, reading), file.kind
     grid = to_grid(content, str(file.path), lambda _: False, reading, delimiter=file.delimiter)
-    first = next(row for row in grid.rows if not row[1].startswith("sep="))
-    header = kind.missing_header([cell.strip() for cell in first[1].split(JOINT)])
+    first = next(row for row in grid.rows if is_row(row[1]))
+    header = kind.missing_header([cell.strip() for cell in first[1].rstrip(JOINT).split(JOINT)])
     rows = chain([(0, JOINT.join(header))] if header else [], [first], grid.rows)
     whole = tabulate(replace(grid, rows=rows), lambda _: False)
     summaries = summary_rows(whole)
@@ -90,6 +90,7 @@ def _read_sample(file: SampleFile, reading: Reading) -> _Counts:
     texts = [table.find(kind.names) if kind.names else 0, *table.text_columns]
     described = {table.header[at] or "gene": "\n".join(table.texts(at)) for at in dict.fromkeys(texts)}
     is_open = not str(content[-1:]).isspace() and table.lines[-1] == whole.lines[-1]
+    is_open = is_open and len(table.header) - 1 in columns
     genes = next(iter(described.values()))
     return _Counts(file.path, genes, described, values, bool(summaries), is_open)
 

@@ -68,6 +68,10 @@ def _entries(folder: Path) -> list[Path]:
     return sorted([*top, *below], key=lambda path: natural_order(str(path)))
 
 
+def is_row(line: str) -> bool:
+    return not line.lstrip('"').startswith(("sep=", "#"))
+
+
 def _sniff(path: Path) -> SampleFile | None:
     try:
         if not path.is_file():
@@ -80,7 +84,7 @@ def _sniff(path: Path) -> SampleFile | None:
         return None
     lines = (lines[:-1] if len(start) == _SNIFFED_BYTES else lines)[:_SNIFFED_LINES]
     for delimiter in "\t;,| ":
-        split = (split_line(line, delimiter)[0] for line in lines if not line.startswith("sep="))
+        split = (split_line(line.rstrip(f"{delimiter} "), delimiter)[0] for line in lines if is_row(line))
         rows = [[cell.strip() for cell in row] for row in split if any(map(str.strip, row))]
         for kind in _KINDS if rows else ():
             if kind.matches(path.name, rows):
@@ -138,19 +142,20 @@ class _Neighbours:
     def __init__(self, folder: Path, files: list[SampleFile], is_named: Expected, reading: Reading) -> None:
         self.folder, self.is_named, self.reading = folder, is_named, reading
         self.example, self.paths = files[0], {file.path for file in files}
+        self.homes = {path.parent for path in self.paths}
+        self.has_subfolder_each = len(self.homes - {folder}) == len(self.paths)
         self.labels = {_label(path, folder) for path in self.paths}
+        self.labels |= {home.name for home in self.homes if self.has_subfolder_each}
         self.label_shapes = set(map(_shape, self.labels))
         self.shapes = {_shape(self._name(path)) for path in self.paths}
         self.extensions = set(map(_extension, self.paths))
-        self.homes = {path.parent for path in self.paths}
-        self.has_subfolder_each = len(self.homes - {folder}) == len(self.paths)
 
     def account_for(self, entries: list[Path]) -> None:
         others = [path for path in entries if path not in self.paths and path not in self.homes]
         if self.has_subfolder_each:
             doubtful = self._doubtful_subfolders(others, entries)
         else:
-            doubtful = [path for path in others if path.parent in self.homes and self._is_doubtful(path)]
+            doubtful = [path for path in others if self._is_doubtful(path)]
         tool = self.example.kind.tool
         if doubtful:
             named = listing(map(self._name, doubtful), 10)
@@ -195,7 +200,7 @@ class _Neighbours:
         label = _label(path, self.folder)
         if label in self.labels or any(start in self.labels for start in starts):
             return False  # a sample's log or alignments
-        if _extension(path) not in self.extensions:
+        if _extension(path) not in self.extensions or path.parent not in self.homes:
             return self._is_like_a_sample(label)
         if self._is_like_a_sample(label) or not path.exists() or not path.stat().st_size:
             raise self._unreadable(path)
@@ -208,5 +213,5 @@ class _Neighbours:
         elif not content.strip():
             cause = "the file is empty"
         else:
-            cause = f"its lines are not those of {self.example.kind.tool}'s counts, or not all of them"
+            cause = f"not all its lines are laid out as {self.example.kind.tool}'s counts"
         return input_error(f"{cause}, unlike {self.example.path}. {_IF_NO_SAMPLE}", path)

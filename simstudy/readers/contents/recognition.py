@@ -29,6 +29,7 @@ from simstudy.readers.contents.formats import (
 from simstudy.readers.contents.formats.format import Format, Kind
 from simstudy.readers.names import counted, is_annotation, is_identifier, is_total, listing
 from simstudy.readers.reading import Reading
+from simstudy.readers.tables.cell_text import looks_numeric
 from simstudy.readers.tables.columns import Packed
 from simstudy.readers.tables.numbers import read_numbers
 from simstudy.readers.tables.rows import JOINT, Expected
@@ -78,6 +79,8 @@ def recognise_contents(table: Table, known: Format | None, is_named: Expected, r
     for found in formats:
         if found.name:
             reading.note(f"Recognised {found.name}.")
+        if found.doubt:
+            reading.doubt(table.source, found.doubt)
     files = list(filter(is_file_name, table.header))
     names = dict(zip(files, short_names(files), strict=True)) if len(files) > 1 else {}
     for found in formats:
@@ -118,24 +121,18 @@ def _note_other_lines(table: Table, reading: Reading) -> None:
 
 def _lacks_header(table: Table, is_named: Expected) -> bool:
     """Whether the first row holds a gene's counts. Samples may be called by numbers too, but not so."""
-    first = table.header[0]
-    if (
-        not isinstance(table.columns, Packed)
-        or not first
-        or is_identifier(first)
-        or not table.header[-1].isdecimal()
-    ):
-        return False
-    if star.recognise(table):  # which has a header, unless it is the file of one sample
+    first, last = table.header[0], table.header[-1]
+    if not isinstance(table.columns, Packed) or not first or is_identifier(first) or not looks_numeric(last):
         return False
     counts = [heading for at, heading in enumerate(table.header) if at and table.holds_numbers(at)]
-    if not counts or not all(map(str.isdecimal, counts)):
+    repeat = len(set(counts)) < len(counts)
+    if not counts or not all(map(looks_numeric, counts)) or (not repeat and all(map(is_named, counts))):
         return False
-    if len(set(counts)) == len(counts) and all(map(is_named, counts)):
-        return False
+    if star.recognise(table) or not all(map(str.isdecimal, counts)):  # STAR's file of one sample is refused
+        return bool(htseq.recognise(table))
     shapes = {re.sub(r"\d+", "0", name) for name in table.preview(0)}
     is_like_a_gene = re.search(r"\d", first) and re.sub(r"\d+", "0", first) in shapes
-    return bool(is_like_a_gene or len(set(counts)) < len(counts) or htseq.recognise(table))
+    return bool(is_like_a_gene or repeat or htseq.recognise(table))
 
 
 def _with_numbered_samples(table: Table, reading: Reading) -> Table:
@@ -154,17 +151,26 @@ def _with_numbered_samples(table: Table, reading: Reading) -> Table:
 
 def _genes_only(table: Table, formats: list[Format], reading: Reading) -> Table:
     others = {what: rows for found in formats for what, rows in found.other_rows.items() if rows}
-    column = next((at for at in table.text_columns if not table.holds_numbers(at)), 0)
-    if is_total(table.columns.last_text(column)):  # a text file has lost those of its first column already
-        labels = table.texts(column)
-        others["totals"] = sorted(takewhile(lambda row: is_total(labels[row]), range(len(table) - 1, 0, -1)))
+    if totals := _closing_totals(table):
+        others["totals"] = totals
     if not others:
         return table
-    labels = table.texts(column)
+    texts = [table.texts(column) for column in list(table.text_columns)[:3]]
+    labels = [next(filter(None, cells), "") for cells in zip(*texts, strict=True)] or table.texts(0)
     for what, rows in others.items():
         named = listing((labels[row] for row in rows), most=3)
         reading.leave_out(table.source, f"{counted(len(rows), 'row')} of {what}: {named}")
     return table.without_rows({row for rows in others.values() for row in rows})
+
+
+def _closing_totals(table: Table) -> list[int]:
+    """A text file has lost those of its first column already. Further up, such a word is an annotation."""
+    column = next((at for at in table.text_columns if table.preview(at)), None)
+    if column is None or not is_total(table.columns.last_text(column)):
+        return []
+    labels = table.texts(column)
+    totals = sorted(takewhile(lambda row: is_total(labels[row]), range(len(table) - 1, 0, -1)))
+    return [] if any(map(is_total, labels[: len(table) - len(totals)])) else totals
 
 
 def _with_sums(table: Table, found: Format, reading: Reading) -> Table:

@@ -46,7 +46,7 @@ def genes_in_table(
 
 
 def _column(table: Table, heading: re.Pattern[str]) -> int | None:
-    return next((at for at, name in enumerate(table.header) if heading.fullmatch(words(name))), None)
+    return next((at for at, name in enumerate(table.header_words) if heading.fullmatch(name)), None)
 
 
 def genes_in_file(path: Path, transcripts: Sequence[str], source: str, reading: Reading) -> list[Gene]:

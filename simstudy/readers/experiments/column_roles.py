@@ -3,10 +3,10 @@
 from collections import Counter
 from collections.abc import Collection
 from dataclasses import replace
-from itertools import islice
+from itertools import islice, pairwise
 from pathlib import Path
 
-from simstudy.errors import quoted, warn
+from simstudy.errors import quoted
 from simstudy.readers.contents.gene_names import symbol_column
 from simstudy.readers.contents.recognition import Matrix
 from simstudy.readers.experiments.groups import Grouping
@@ -16,6 +16,7 @@ from simstudy.readers.reading import Reading
 from simstudy.readers.tables.cell_text import is_missing, looks_numeric
 from simstudy.readers.tables.table import Table
 
+_FEWEST_TO_COUNT_UP = 10
 _NEARLY_UNIQUE = 0.8
 _TRANSPOSED = "Transpose it, so that genes are rows and samples are columns."
 
@@ -24,7 +25,7 @@ def with_matching_header(matrix: Matrix, grouping: Grouping) -> Matrix:
     """The matrix, headed by GEO's sample titles if the grouping uses those. Refuses a transposed one."""
     table = matrix.table
     in_header = max(sum(map(grouping.mentions, names)) for names in (table.header, matrix.names))
-    titles = [tidy(table.titles.get(heading, heading)) for heading in table.header]
+    titles = [tidy(table.titles.get(heading, heading)) for heading in table.header if table.titles]
     if sum(map(grouping.mentions, titles)) > in_header:
         return replace(matrix, table=replace(table, header=titles))
     if in_header < 2:
@@ -48,7 +49,9 @@ def _refuse_samples_in_rows(table: Table, grouping: Grouping) -> None:
         raise table.error(f"the matrix is transposed: samples name its rows. {_TRANSPOSED}")
 
 
-def find_gene_column(matrix: Matrix, samples: Collection[int], grouping: Grouping | None) -> int | None:
+def find_gene_column(
+    matrix: Matrix, samples: Collection[int], grouping: Grouping | None, reading: Reading
+) -> int | None:
     """The first column that identifies the rows, by what it holds; or else the one that comes nearest."""
     table = matrix.table
     if matrix.gene_column in table.header:
@@ -73,7 +76,8 @@ def find_gene_column(matrix: Matrix, samples: Collection[int], grouping: Groupin
     best = max(fitness, key=fitness.__getitem__)
     heading = table.header[best]
     if heading and not is_identifier(heading) and table.holds_numbers(best):
-        warn(f"{table.source}: the numbers in {quoted(heading)} are taken as gene names, not as a sample.")
+        assumed = f"the numbers in {quoted(heading)} are taken as gene names, not as a sample."
+        reading.doubt(table.source, assumed)
     return best
 
 
@@ -155,7 +159,18 @@ def report_other_columns(
 def measurement_columns(matrix: Matrix, gene_column: int | None) -> tuple[list[int], list[int]]:
     """The columns of numbers: those of samples, and those of annotation."""
     numeric = _numeric_columns(matrix.table, [gene_column])
-    return [at for at in numeric if not matrix.is_annotation(at)], list(filter(matrix.is_annotation, numeric))
+    others = {at for at in numeric if matrix.is_annotation(at) or _counts_up(matrix.table, at)}
+    return [at for at in numeric if at not in others], sorted(others)
+
+
+def _counts_up(table: Table, column: int) -> bool:
+    """Under any heading, 1, 2, 3 and so on is no sample's counts."""
+    if len(table) < _FEWEST_TO_COUNT_UP:
+        return False
+    start = table.columns.start(column)
+    cells = start.split("\n", _FEWEST_TO_COUNT_UP) if isinstance(start, str) else map("{:g}".format, start)
+    first = list(islice(cells, _FEWEST_TO_COUNT_UP))
+    return all(map(str.isdecimal, first)) and all(int(b) - int(a) == 1 for a, b in pairwise(first))
 
 
 def ungrouped_columns(matrix: Matrix, gene_column: int | None, reading: Reading) -> list[int]:

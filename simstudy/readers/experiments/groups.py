@@ -43,7 +43,7 @@ class Grouping:
         return [sample for sample in self.samples if self.wildcards and re.search(r"[*?\[]", sample)]
 
     def mentions(self, name: str) -> bool:
-        if loose(name) in self._loose_samples:
+        if name in self.samples or loose(name) in self._loose_samples:
             return True
         is_measurement = looks_numeric(name) and not name.isdecimal()
         if not is_measurement and any(fnmatchcase(tidy(name), pattern) for pattern in self._patterns):

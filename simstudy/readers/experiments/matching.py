@@ -35,13 +35,18 @@ class Headings:
 
     def __init__(self, matrix: Matrix) -> None:
         self.matrix = matrix
-        self._exact, self._short, self._loose = (defaultdict[str, list[int]](list) for _ in range(3))
+        self._exact, self._short = (defaultdict[str, list[int]](list) for _ in range(2))
         for column, (heading, name) in enumerate(zip(matrix.table.header, matrix.names, strict=True)):
             self._exact[heading].append(column)
             self._short[name].append(column)
-            title = matrix.table.titles.get(heading, heading)
-            for key in {loose(heading), loose(name), loose(title)}:
-                self._loose[key].append(column)
+
+    @cached_property
+    def _loose(self) -> dict[str, list[int]]:
+        table, found = self.matrix.table, defaultdict(list)
+        for column, (heading, name) in enumerate(zip(table.header, self.matrix.names, strict=True)):
+            for key in set(map(loose, {heading, name, table.titles.get(heading, heading)})):
+                found[key].append(column)
+        return found
 
     def exactly(self, sample: str) -> list[int]:
         short = short_name(sample) if is_file_name(sample) else sample

@@ -69,7 +69,7 @@ def _read_grouping(
 
 
 def _in_column_order(classes: list[str], source: str, matrix: Matrix, reading: Reading) -> Grouping:
-    columns, _ = measurement_columns(matrix, find_gene_column(matrix, [], None))
+    columns, _ = measurement_columns(matrix, find_gene_column(matrix, [], None, reading))
     headings = [matrix.table.header[column] for column in columns]
     if len(headings) != len(classes):
         found = f"{matrix.table.source} has {len(headings)}: {listing(headings)}"

@@ -31,9 +31,9 @@ def select_samples(
         matrix = column_roles.with_matching_header(matrix, grouping)
         members = match_samples(matrix, grouping, groups, reading)
         taken = {sample.column for group in members for sample in group}
-        genes_at = column_roles.find_gene_column(matrix, taken, grouping)
+        genes_at = column_roles.find_gene_column(matrix, taken, grouping, reading)
     else:
-        genes_at = column_roles.find_gene_column(matrix, [], None)
+        genes_at = column_roles.find_gene_column(matrix, [], None, reading)
         columns = column_roles.ungrouped_columns(matrix, genes_at, reading)
         members = [[Sample(at, matrix.names[at], matrix.names[at]) for at in columns]]
     used = [sample.column for group in members for sample in group]

@@ -54,6 +54,10 @@ class Table:
     def error(self, cause: str, row: int | None = None) -> InputError:
         return input_error(cause, self.source if row is None else f"{self.source}, {self.place(row)}")
 
+    @cached_property
+    def header_words(self) -> list[str]:
+        return [words(heading) for heading in self.header]
+
     def texts(self, column: int) -> list[str]:
         return [tidy(cell) for cell in _cells(self.columns.whole([column])[0])]
 
@@ -102,7 +106,7 @@ class Table:
     def find(self, heading: str) -> int:
         """The position of a column that the user named."""
         found = [column for column, name in enumerate(self.header) if name == heading]
-        found = found or [column for column, name in enumerate(self.header) if words(name) == words(heading)]
+        found = found or [column for column, name in enumerate(self.header_words) if name == words(heading)]
         if len(found) > 1:
             raise self.error(f"{len(found)} columns are called {quoted(heading)}.")
         if not found:

@@ -18,8 +18,9 @@ def recognise(table: Table) -> Format | None:
     if {"Run", "Precursor.Quantity"} <= set(table.header):
         raise table.error("this is DIA-NN's long report, with a row for each run. Give its pg_matrix.tsv.")
     # Before version 1.9, the matrices of genes have no other description.
-    of_genes = table.header[0] == "Genes" and (
-        "N.Sequences" in table.header or all(map(_RUN_FILE.search, table.header[1:]))
+    of_genes = "Genes" in table.header and (
+        "N.Sequences" in table.header
+        or all(_RUN_FILE.search(name) for name in table.header if name != "Genes")
     )
     if "Protein.Group" not in table.header and not of_genes:
         return None

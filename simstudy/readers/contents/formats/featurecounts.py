@@ -1,7 +1,6 @@
 """featureCounts: the command in a comment, six columns on the gene, then one for each BAM file."""
 
 from simstudy.readers.contents.formats.format import Format, SampleFiles
-from simstudy.readers.names import words
 from simstudy.readers.tables.table import Table
 
 _GENE_HEADINGS = ["geneid", "chr", "start", "end", "strand", "length"]
@@ -13,7 +12,7 @@ GENES = SampleFiles("featureCounts", lambda _, rows: any(row[:2] == ["Geneid", "
 def recognise(table: Table) -> Format | None:
     if table.header[0] == "Status" and table.rows_matching("Unassigned_"):
         raise table.error("this is featureCounts' summary. The counts are in the file without .summary.")
-    own = {words(heading): heading for heading in table.header if words(heading) in _GENE_HEADINGS}
+    own = {name: table.header[at] for at, name in enumerate(table.header_words) if name in _GENE_HEADINGS}
     if len(own) < len(_GENE_HEADINGS):
         return None
     return Format("featureCounts output", "counts", other_columns=own.values(), gene_column=own["geneid"])

@@ -20,6 +20,7 @@ class Format:
     gene_column: str | None = None
     added_columns: Mapping[str, Column] = field(default_factory=dict)
     summed_columns: Mapping[str, Sequence[str]] = field(default_factory=dict)  # a new heading, and its parts
+    doubt: str | None = None  # a clause for `Reading.doubt`
     log_base: float | None = None  # if the values are known to be logarithms
     of_transcripts: bool = False
 

@@ -11,9 +11,9 @@ from simstudy.readers.tables.columns import Listed
 from simstudy.readers.tables.quoting import split_line
 from simstudy.readers.tables.table import Table, one_per_line
 
-_ACCESSIONS = re.compile(r'^"?!Sample_geo_accession"?([\t,;])', re.MULTILINE)
+_ACCESSIONS = re.compile(r'^[" ]*!Sample_geo_accession[" ]*([\t,;])', re.MULTILINE)
 _FIELDS = re.compile(
-    r'^"?!Sample_(geo_accession|title|source_name|characteristics|description)(_ch\d)?\b.*', re.MULTILINE
+    r'^[" ]*!Sample_(geo_accession|title|source_name|characteristics|description)(_ch\d)?\b.*', re.MULTILINE
 )
 
 

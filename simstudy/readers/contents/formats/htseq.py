@@ -14,11 +14,11 @@ _SUMMARY = (
 def _is_sample_file(_: str, first_rows: list[list[str]]) -> bool:
     """Columns of text, from --additional-attr, may stand between the gene and the count."""
     rows = first_rows[1:] if _has_header(first_rows[0]) else first_rows
-    return (
-        bool(rows)
-        and all(len(row) == len(rows[0]) > 1 and looks_numeric(row[-1]) for row in rows)
-        and not any(_holds_counts([row[column] for row in rows]) for column in range(1, len(rows[0]) - 1))
-    )
+    sound = [row for row in rows if len(row) == len(rows[0]) > 1 and looks_numeric(row[-1])]
+    # One fault among many lines is left to the reading, which says where it is.
+    if not sound or sound[0] is not rows[0] or len(sound) < 0.9 * len(rows):
+        return False
+    return not any(_holds_counts([row[column] for row in sound]) for column in range(1, len(rows[0]) - 1))
 
 
 def _holds_counts(cells: list[str]) -> bool:

@@ -8,7 +8,7 @@ _HEADER = ["target_id", "length", "eff_length", "est_counts", "tpm"]
 TRANSCRIPTS = SampleFiles(
     "kallisto",
     # With --plaintext, each bootstrap has a file of the same layout.
-    lambda name, rows: rows[0] == _HEADER and not name.startswith("bs_abundance"),
+    lambda name, rows: set(_HEADER) <= set(rows[0]) and not name.startswith("bs_abundance"),
     names="target_id",
     counts=["est_counts"],
     of_transcripts=True,

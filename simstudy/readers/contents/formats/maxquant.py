@@ -4,7 +4,6 @@ import re
 from dataclasses import replace
 
 from simstudy.readers.contents.formats.format import Format, one_quantity
-from simstudy.readers.names import words
 from simstudy.readers.tables.columns import Column
 from simstudy.readers.tables.table import Table, one_per_line
 
@@ -28,7 +27,7 @@ def is_sample_heading(cell: str) -> bool:
 
 
 def recognise(table: Table) -> Format | None:
-    at = {words(heading): column for column, heading in enumerate(table.header)}
+    at = {name: column for column, name in enumerate(table.header_words)}
     is_own = bool(_OWN_HEADINGS & at.keys()) or "positions within proteins" in at
     if is_own and {"raw file", "intensity"} <= at.keys():
         raise table.error(
@@ -57,7 +56,7 @@ def _site_names(table: Table, at: dict[str, int]) -> dict[str, Column]:
     proteins, positions = table.texts(at["proteins"]), table.texts(at["positions within proteins"])
     residues = table.texts(at["amino acid"]) if "amino acid" in at else [""] * len(table)
     names = [
-        f"{protein.partition(';')[0]}_{residue}{position.partition(';')[0]}"
+        f"{protein.partition(';')[0]}_{residue}{re.split('[;.,]', position)[0]}"
         for protein, residue, position in zip(proteins, residues, positions, strict=True)
     ]
     return {_SITE: one_per_line(names)}

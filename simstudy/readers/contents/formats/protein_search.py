@@ -1,7 +1,6 @@
 """The decoys and contaminants that a search of protein databases leaves in its tables."""
 
 from simstudy.readers.contents.formats.format import Format
-from simstudy.readers.names import words
 from simstudy.readers.tables.table import Table
 
 # The starts of their identifiers, and the columns in which MaxQuant marks them with a plus.
@@ -15,8 +14,8 @@ def recognise(table: Table) -> Format | None:
     found: dict[str, list[int]] = {}
     for what, (prefixes, headings) in _MARKS.items():
         rows = set(table.rows_matching(prefixes))
-        for column, heading in enumerate(table.header):
-            if words(heading).removeprefix("c ") in headings:  # Perseus puts the type in front
+        for column, name in enumerate(table.header_words):
+            if name.removeprefix("c ") in headings:  # Perseus puts the type in front
                 rows.update(row for row, cell in enumerate(table.texts(column)) if cell == "+")
         if rows := rows.difference(*found.values()):
             found[what] = sorted(rows)

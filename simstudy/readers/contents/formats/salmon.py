@@ -1,5 +1,6 @@
 """Salmon: quant.sf for each sample, and the tables that tximport and nf-core merge from those."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from simstudy.readers.contents.formats.format import Format, SampleFiles, refuse_sample_file
@@ -9,8 +10,14 @@ _HEADER = ["Name", "Length", "EffectiveLength", "TPM", "NumReads"]
 _MERGED_HEADINGS = (["gene_id", "gene_name"], ["tx", "gene_id"])
 
 
-GENES = SampleFiles("Salmon", lambda name, rows: rows[0] == _HEADER and ".genes." in name)
-TRANSCRIPTS = SampleFiles("Salmon", lambda _, rows: rows[0] == _HEADER, of_transcripts=True)
+TRANSCRIPTS = SampleFiles(
+    "Salmon", lambda _, rows: set(_HEADER) <= set(rows[0]), "Name", ["NumReads"], of_transcripts=True
+)
+GENES = replace(
+    TRANSCRIPTS,
+    matches=lambda name, rows: ".genes." in name and TRANSCRIPTS.matches(name, rows),
+    of_transcripts=False,
+)
 
 
 def recognise(table: Table) -> Format | None:
