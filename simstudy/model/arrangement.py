@@ -1,10 +1,11 @@
-"""A scenario's ``design`` and ``batches``, and the samples that they lay out."""
+"""A scenario's ``design``, ``batches`` and ``units``, and the samples that they lay out."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from typing import Annotated, ClassVar, TypeVar
+from typing import Annotated, TypeVar
 
 import numpy as np
+from scipy import special
 
 from simstudy.procedures.design import Design
 from simstudy.scenario.fields import BELOW_ONE, SHARE, Choice, Flag, Maybe, Number, Settings
@@ -17,7 +18,10 @@ class Arrangement(Settings):
 
     kind: str
 
-    unit: ClassVar[str] = "samples per group"  # what n counts
+    @property
+    def unit(self) -> str:
+        """What n counts."""
+        return "samples per group"
 
     def doses(self) -> np.ndarray:
         """The share of a gene's effect in each cell, as (groups, levels of a crossed factor)."""
@@ -25,7 +29,18 @@ class Arrangement(Settings):
 
     @property
     def pair_correlation(self) -> float | None:
+        """Between a subject's samples, if subjects are measured more than once."""
         return None
+
+    @property
+    def subjects_in_arms(self) -> bool:
+        """Whether each subject is measured twice within one group, and not once in each."""
+        return False
+
+    @property
+    def has_one_size(self) -> bool:
+        """Whether n is one number, so that the groups cannot differ in size."""
+        return self.pair_correlation is not None and not self.subjects_in_arms
 
     def total(self, n_control: Sizes, n_treatment: Sizes) -> Sizes:
         groups, levels = self.doses().shape
@@ -38,7 +53,9 @@ class Arrangement(Settings):
 class Paired(Arrangement):
     correlation: Annotated[float, BELOW_ONE] = 0.5
 
-    unit = "pairs"
+    @property
+    def unit(self) -> str:
+        return "pairs"
 
     @property
     def pair_correlation(self) -> float:
@@ -53,6 +70,16 @@ class Paired(Arrangement):
 class SeveralGroups(Arrangement):
     count: Annotated[int, Number(2, 20, whole=True)] = 3
     pattern: Annotated[str, Choice("one", "spread")] = "one"
+    correlation: Annotated[float | None, Maybe(BELOW_ONE)] = None  # each subject is then in every group
+    contrast: Annotated[bool, Flag()] = False  # the test is of the last group against the control
+
+    @property
+    def unit(self) -> str:
+        return super().unit if self.correlation is None else "subjects"
+
+    @property
+    def pair_correlation(self) -> float | None:
+        return self.correlation
 
     def doses(self) -> np.ndarray:
         spread = np.linspace(0, 1, self.count)[:, None]
@@ -62,17 +89,63 @@ class SeveralGroups(Arrangement):
         means = (
             "one of which has the effect" if self.pattern == "one" else "spread evenly from 0 to the effect"
         )
-        return f"{self.count} groups, {means}"
+        parts = [f"{self.count} {'groups' if self.correlation is None else 'conditions'}, {means}"]
+        if self.correlation is not None:
+            parts.append(f"each subject under them all with correlation {self.correlation:g} within it")
+        if self.contrast:
+            parts.append("where the last is tested against the control in the model of them all")
+        return ", ".join(parts)
 
 
 class Interaction(Arrangement):
-    unit = "samples per cell"
+    correlation: Annotated[float | None, Maybe(BELOW_ONE)] = None  # the levels are then a subject's two times
+
+    @property
+    def unit(self) -> str:
+        return "subjects per arm" if self.subjects_in_arms else "samples per cell"
+
+    @property
+    def pair_correlation(self) -> float | None:
+        return self.correlation
+
+    @property
+    def subjects_in_arms(self) -> bool:
+        return self.correlation is not None
 
     def doses(self) -> np.ndarray:
         return np.array([[0.0, 0.0], [0.0, 1.0]])
 
     def describe(self) -> str:
+        if self.subjects_in_arms:
+            return (
+                f"two arms of subjects measured before and after, with correlation {self.correlation:g} "
+                "within a subject, where the effect is the difference between the arms' changes"
+            )
         return "two groups crossed with a factor of two levels, where the effect is their interaction"
+
+
+class Slope(Arrangement):
+    """One group, in which a sample's dose is its value of the predictor."""
+
+    @property
+    def unit(self) -> str:
+        return "samples in all"
+
+    @property
+    def has_one_size(self) -> bool:
+        return True
+
+    def doses(self) -> np.ndarray:
+        return np.ones((1, 1))
+
+    @staticmethod
+    def predictor(samples: int) -> np.ndarray:
+        """Evenly spaced normal scores, in order, whose mean square is 1."""
+        scores = special.ndtri((np.arange(samples) + 0.5) / samples)
+        return scores / scores.std()
+
+    def describe(self) -> str:
+        return "a slope on a normally distributed predictor, where the effect is the change for one sd of it"
 
 
 DESIGNS: dict[str, type[Settings]] = {
@@ -80,6 +153,7 @@ DESIGNS: dict[str, type[Settings]] = {
     "paired": Paired,
     "groups": SeveralGroups,
     "interaction": Interaction,
+    "slope": Slope,
 }
 TWO_GROUPS = Arrangement.model_construct(kind="two_groups")
 
@@ -104,6 +178,13 @@ class Batches(Settings):
         shares = (1 - self.imbalance) / self.count + self.imbalance * own / own.sum()
         return np.searchsorted(np.cumsum(shares) * samples + 1e-9, np.arange(samples) + 0.5)
 
+    def deal_in_order(self, samples: int) -> np.ndarray:
+        """Along a predictor, to and fro. The share `imbalance` goes to the batch of its own range."""
+        own = np.diff(np.floor(np.arange(samples + 1) * self.imbalance + 0.5)) > 0
+        turn = (np.cumsum(~own) - 1) % (2 * self.count)
+        dealt = np.minimum(turn, 2 * self.count - 1 - turn)
+        return np.where(own, np.arange(samples) * self.count // samples, dealt)
+
     def describe(self) -> str:
         balance = f"imbalance {self.imbalance:g}" if self.imbalance else "the groups spread evenly over them"
         use = "adjusted for" if self.adjust else "ignored"
@@ -113,6 +194,23 @@ class Batches(Settings):
         )
 
 
+class Units(Settings):
+    """Each replicate is a cage, a litter or a donor, with several samples in one group and batch."""
+
+    samples: Annotated[int, Number(1, 1000, whole=True)] = 3
+    correlation: Annotated[float, SHARE] = 0.5  # their share of what batches and subjects leave
+    merge: Annotated[bool, Flag()] = True  # otherwise the tests take each sample for a replicate
+
+    @property
+    def variance_of_mean(self) -> float:
+        return self.correlation + (1 - self.correlation) / self.samples
+
+    def describe(self) -> str:
+        use = "merged into one replicate" if self.merge else "analysed as if independent"
+        samples = "one sample" if self.samples == 1 else f"{self.samples:,} samples"
+        return f"units of {samples} with correlation {self.correlation:g}, {use}"
+
+
 @dataclass(frozen=True, eq=False)
 class Layout:
     """The samples, in order of group, crossed level and batch. The tests are told `design`."""
@@ -120,11 +218,17 @@ class Layout:
     design: Design
     dose: np.ndarray  # the share of a gene's effect that each sample has
     batch: np.ndarray  # all 0 if there are no batches
+    unit: np.ndarray | None = None  # if each unit's samples have rows of their own
 
     @cached_property
     def group_doses(self) -> list[float]:
         """A group with any dose has the treatment's variance, and that share of any confounding."""
         return [part.max().item() for part in self.design.split(self.dose[:, None])]
+
+    @property
+    def exposure(self) -> np.ndarray:
+        """Each sample's share of any confounding."""
+        return np.repeat(self.group_doses, self.design.sizes) if self.design.predictor is None else self.dose
 
     @cached_property
     def cell_starts(self) -> np.ndarray:
@@ -144,23 +248,51 @@ class Layout:
             "group": self.design.group,
             "pair": self.design.pair,
             "factor": self.design.crossed,
+            "predictor": self.design.predictor,
             "batch": self.batch if self.batch.any() else None,
+            "unit": self.unit,
         }
         return {name: column.copy() for name, column in columns.items() if column is not None}
 
 
 @lru_cache(maxsize=64)
 def lay_out(arrangement: Arrangement, batches: Batches | None, n_control: int, n_treatment: int) -> Layout:
+    """With a row for each replicate: a sample, or a unit."""
+    if isinstance(arrangement, Slope):
+        design, dose, batch = _along_predictor(arrangement.predictor(n_control), batches)
+    else:
+        design, dose, batch = _in_cells(arrangement, batches, n_control, n_treatment)
+    batch = np.unique(batch, return_inverse=True)[1]
+    if batches and batches.adjust and batch.any() and design.pair is None:  # a subject accounts for its batch
+        design = replace(design, factors=(batch,))
+    return Layout(design, dose, batch)
+
+
+def _along_predictor(predictor: np.ndarray, batches: Batches | None) -> tuple[Design, np.ndarray, np.ndarray]:
+    batch = batches.deal_in_order(len(predictor)) if batches else np.zeros(len(predictor), int)
+    order = np.argsort(batch, kind="stable")
+    return Design(np.zeros_like(batch), predictor=predictor[order]), predictor[order], batch[order]
+
+
+def _in_cells(
+    arrangement: Arrangement, batches: Batches | None, n_control: int, n_treatment: int
+) -> tuple[Design, np.ndarray, np.ndarray]:
     doses = arrangement.doses()
     cells = [(group, level, n_treatment if group else n_control) for group, level in np.ndindex(doses.shape)]
     group, level, _ = np.repeat(cells, [size for _, _, size in cells], axis=0).T.copy()
-    design = Design(group, crossed=level if doses.shape[1] > 1 else None)
-    batch = np.zeros_like(group)
+    pair, batch = None, np.zeros_like(group)
+    if arrangement.pair_correlation is not None:
+        pair = np.concatenate([np.arange(size) for _, _, size in cells])
+        pair += group * n_control * arrangement.subjects_in_arms
     if batches:
-        dealt = np.concatenate([batches.deal(index, len(doses), size) for index, _, size in cells])
-        batch = np.unique(dealt, return_inverse=True)[1]
-    if arrangement.pair_correlation is not None:  # a pair shares its batch, and so accounts for it
-        design = replace(design, pair=np.tile(np.arange(n_control), 2))
-    elif batches and batches.adjust and batch.any():
-        design = replace(design, factors=(batch,))
-    return Layout(design, doses[group, level], batch)
+        batch = np.concatenate([batches.deal(index, len(doses), size) for index, _, size in cells])
+    contrast = isinstance(arrangement, SeveralGroups) and arrangement.contrast and len(doses) > 2
+    design = Design(group, pair, crossed=level if doses.shape[1] > 1 else None, contrast=contrast)
+    return design, doses[group, level], batch
+
+
+@lru_cache(maxsize=64)
+def lay_out_samples(of_units: Layout, samples: int) -> Layout:
+    """With a row for each of a unit's samples."""
+    unit = np.repeat(np.arange(of_units.design.samples), samples)
+    return Layout(of_units.design.of_samples(unit), of_units.dose[unit], of_units.batch[unit], unit)

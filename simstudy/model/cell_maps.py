@@ -6,7 +6,6 @@ from functools import lru_cache
 import numpy as np
 
 from simstudy.model.arrangement import Layout
-from simstudy.procedures.design import Design
 from simstudy.procedures.least_squares import solve
 
 
@@ -24,10 +23,7 @@ class CellMaps:
 @lru_cache(maxsize=64)
 def cell_maps(layout: Layout) -> CellMaps:
     design, first = layout.design, layout.cell_starts
-    crossed = None if design.crossed is None else design.crossed[first]
-    cells = Design(
-        design.group[first], factors=tuple(factor[first] for factor in design.factors), crossed=crossed
-    )
+    cells = design.of_samples(first)
     unit_contrasts, sizes = np.eye(len(first))[:, 1:], layout.cell_sizes[:, None].astype(float)
     solution = solve(cells, unit_contrasts, np.broadcast_to(sizes, unit_contrasts.shape))
     misfit = np.sqrt(sizes) * solution.residuals

@@ -3,10 +3,21 @@
 import math
 from typing import Annotated, Any, ClassVar, Self
 
+import numpy as np
 from pydantic import ValidationInfo, model_validator
 
 from simstudy.model import distributions
-from simstudy.model.arrangement import DESIGNS, TWO_GROUPS, Arrangement, Batches, Layout, lay_out
+from simstudy.model.arrangement import (
+    DESIGNS,
+    TWO_GROUPS,
+    Arrangement,
+    Batches,
+    Layout,
+    Slope,
+    Units,
+    lay_out,
+    lay_out_samples,
+)
 from simstudy.model.counts.settings import COUNTS, Counts
 from simstudy.model.distributions import Effect, Errors, FromLibrary, Missing, UnevenErrors, Variance
 from simstudy.model.gene_dependence import MAX_GENES, Correlation, HiddenFactors
@@ -24,6 +35,7 @@ MAX_GROUP = 100_000
 GENES = Number(1, MAX_GENES, whole=True)
 GROUP_SIZE = Number(2, MAX_GROUP, whole=True)
 PERCENT = Number(0, 100, percent="keep")
+_FEWEST_FOR_A_SLOPE = 3
 _NOISE_FROM = Maybe(Block(NoiseFrom))
 # A result's record lists every key, the unused ones as defaults. No scenario can state all of these.
 _IN_EVERY_RECORD = {"variance", "errors", "correlation", "hidden_factors", "counts", "batches", "noise_from"}
@@ -71,6 +83,7 @@ class ExpressionModel(GroupSizes):
     noise_from: Annotated[NoiseFrom | None, _NOISE_FROM] = None
     missing: Annotated[Missing | None, Maybe(Distribution(distributions.MISSING))] = None
     like: Annotated[str | None, LIKE] = None
+    units: Annotated[Units | None, Maybe(Block(Units))] = None
     genes_of_interest: Annotated[GenesOfInterest | None, Maybe(Block(GenesOfInterest))] = None
 
     quick_errors: ClassVar[bool] = False  # other numbers of the same distribution, so not for scenarios
@@ -111,19 +124,44 @@ class ExpressionModel(GroupSizes):
                 f"block_size {blocks.block_size:,}.",
                 key="correlation",
             )
-        if self.design.pair_correlation is not None:
-            if self.n_control != self.n_treatment:
-                raise ScenarioError(
-                    "a paired design has as many treatment samples as controls. Give the pairs as "
-                    "n_per_group.",
-                    key="design",
-                )
-            if self.batches and self.batches.imbalance:
-                raise ScenarioError(
-                    "both samples of a pair are in one batch, so imbalance must be 0.", key="batches"
-                )
+        if isinstance(self.design, Slope):
+            self._check_slope()
+        elif self.design.has_one_size:
+            self._check_subjects_in_every_group()
+        if self.units and not self.units.merge and self.design.pair_correlation is not None:
+            raise ScenarioError(
+                "a subject has one replicate in each condition, so units must be merged. Remove merge.",
+                key="units",
+            )
         if fault := self.layout_fault():
-            raise ScenarioError(fault, key="noise_from" if self.noise_from else "batches")
+            blamed = "batches" if self.batches else "design"
+            raise ScenarioError(fault, key="noise_from" if self.noise_from else blamed)
+
+    def _check_slope(self) -> None:
+        if self.n_control != self.n_treatment:
+            raise ScenarioError(
+                "a slope has no control and treatment groups. Give the samples in all as n_per_group.",
+                key="design",
+            )
+        if self.variance.ratio != 1 or self.variance.redraw == "all":
+            raise ScenarioError(
+                "a slope has no treatment group to give another variance. Remove ratio and redraw.",
+                key="variance",
+            )
+
+    def _check_subjects_in_every_group(self) -> None:
+        if self.design.kind == "paired":
+            sizes = (
+                "a paired design has as many treatment samples as controls. Give the pairs as n_per_group."
+            )
+            together = "both samples of a pair"
+        else:
+            sizes = "each subject is under every condition. Give the subjects as n_per_group."
+            together = "all of a subject's samples"
+        if self.n_control != self.n_treatment:
+            raise ScenarioError(sizes, key="design")
+        if self.batches and self.batches.imbalance:
+            raise ScenarioError(f"{together} are in one batch, so imbalance must be 0.", key="batches")
 
     def _refuse_keys(self, keys: tuple[str, ...], reason: str) -> None:
         for key in keys:
@@ -191,12 +229,13 @@ class ExpressionModel(GroupSizes):
 
     def _check_real_noise(self, noise: NoiseFrom) -> None:
         self._refuse_keys(
-            ("variance", "errors", "correlation", "hidden_factors", "counts", "batches", "missing"),
+            ("variance", "errors", "correlation", "hidden_factors", "counts", "batches", "missing", "units"),
             "describes noise, which noise_from takes from the matrix as it is. Remove it.",
         )
         if self.design.pair_correlation is not None:
             raise ScenarioError(
-                "noise_from deals one group's samples out at random, so it has no pairs.", key="design"
+                "noise_from deals one group's samples out at random, so it has no pairs.",
+                key="design",
             )
         if noise.is_read and self.genes > (available := noise.pool.values.shape[1]):
             raise ScenarioError(
@@ -211,7 +250,7 @@ class ExpressionModel(GroupSizes):
 
     def layout_fault(self) -> str | None:
         """Why these group sizes cannot be analysed, if they cannot."""
-        design = self.sample_design
+        design = self._layout_of_replicates.design
         if self.noise_from and design.samples > self.available_samples:
             return (
                 f"this design needs {design.samples:,} samples, each drawn once, from "
@@ -219,22 +258,41 @@ class ExpressionModel(GroupSizes):
                 f"The largest n that they supply is {self.available_samples // self.design.total(1, 1):,} "
                 f"{self.design.unit}."
             )
-        if design.factors and design.confounded:
+        if design.predictor is not None and self.n_control < _FEWEST_FOR_A_SLOPE:
+            return f"a slope needs at least {_FEWEST_FOR_A_SLOPE} {self.n_unit}, which its n counts."
+        if design.factors and design.confounded and design.predictor is None:
             return (
-                f"with {self.n_control} {self.design.unit} at this imbalance the batches coincide with "
+                f"with {self.n_control} {self.n_unit} at this imbalance the batches coincide with "
                 "the groups, "
                 "so adjusting for them leaves nothing to test. Lower the imbalance, or set adjust: false."
             )
-        if design.factors and design.df < 1:
+        if design.factors and (design.confounded or design.df < 1):
+            rows = "units" if self.units else "samples"
             return (
-                f"adjusting for the batches leaves {design.samples} samples no residual degrees of freedom. "
-                "Use more samples or fewer batches."
+                f"adjusting for the batches leaves {design.samples} {rows} no residual degrees of freedom. "
+                f"Use more {rows} or fewer batches."
             )
         return None
 
     @property
-    def layout(self) -> Layout:
+    def n_unit(self) -> str:
+        """What n counts."""
+        return self.design.unit.replace("samples", "units") if self.units else self.design.unit
+
+    @property
+    def _layout_of_replicates(self) -> Layout:
         return lay_out(self.design, self.batches, self.n_control, self.n_treatment)
+
+    @property
+    def layout(self) -> Layout:
+        """Of the rows that the tests are given."""
+        return self.layout_of_samples if self.units and not self.units.merge else self._layout_of_replicates
+
+    @property
+    def layout_of_samples(self) -> Layout:
+        """Before any are merged."""
+        layout = self._layout_of_replicates
+        return lay_out_samples(layout, self.units.samples) if self.units else layout
 
     @property
     def sample_design(self) -> Design:
@@ -242,7 +300,22 @@ class ExpressionModel(GroupSizes):
 
     @property
     def samples(self) -> int:
-        return self.design.total(self.n_control, self.n_treatment)
+        """Before any are merged."""
+        return self.design.total(self.n_control, self.n_treatment) * (self.units.samples if self.units else 1)
+
+    @property
+    def variance_of_a_unit(self) -> float:
+        """That of its mean, as a share of a sample's within its batch."""
+        rho = self.design.pair_correlation or 0.0
+        return rho + (1 - rho) * self.units.variance_of_mean if self.units else 1.0
+
+    @property
+    def shared_by_samples(self) -> list[tuple[float, np.ndarray]]:
+        """For units and then subjects: their correlation, and each sample's."""
+        layout = self.layout_of_samples
+        of_units = self.units.correlation if self.units else None
+        both = (of_units, layout.unit), (self.design.pair_correlation, layout.design.pair)
+        return [(rho, levels) for rho, levels in both if rho and levels is not None]
 
     @property
     def batch_share(self) -> float:
@@ -289,6 +362,7 @@ class ExpressionModel(GroupSizes):
     def gene_identity(self) -> dict[str, Any]:
         """The model without the numbers of samples and of reads."""
         content = {key: value for key, value in self.model_identity().items() if key[:2] != "n_"}
+        content.pop("units", None)
         if self.counts:
             content["counts"] = {key: content["counts"][key] for key in ("abundance", "bcv")}
         return content

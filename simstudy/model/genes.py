@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from simstudy.model import variates
+from simstudy.model.arrangement import Slope
 from simstudy.model.expression import ExpressionModel
 from simstudy.model.streams import Streams, digest
 
@@ -36,7 +37,17 @@ class Genes:
             self.replicates,
         )
         part.streams = self.streams
+        if differential:
+            part.effect = self.effect
         return part
+
+    def seen_in(self, model: ExpressionModel, effect: float, ratio: float) -> "Genes":
+        """The same genes in another design, with their effects and their ratios of variances times these."""
+        other = Genes(model, self.streams, self.replicates)
+        other.streams, other.differential_variance = self.streams, self.differential_variance
+        other.effect = self.effect * effect
+        other.variance_ratios = [(part, own * ratio) for part, own in self.variance_ratios]
+        return other
 
     def _for_all(self, values: np.ndarray) -> np.ndarray:
         return np.broadcast_to(values, (self.replicates, *values.shape[1:]))
@@ -67,7 +78,7 @@ class Genes:
         differential, null = slice(model.differential), slice(model.differential, None)
         first: np.ndarray | float = variance.ratio
         second: np.ndarray | float = variance.ratio
-        if variance.redraw != "none":
+        if variance.redraw != "none" and not isinstance(model.design, Slope):
             first *= (
                 self._draw_variances("differential redraw", model.differential) / self.differential_variance
             )

@@ -56,6 +56,12 @@ class PairedSamples(FromSummaries):
         shift = self.model.hidden_factors.confounding * self.genes.loadings[0][replicates].sum(axis=-2)
         return self._treatment_sd[replicates] * shift
 
+    def shift(self, replicates: int | slice) -> np.ndarray:
+        """The mean of a difference."""
+        shift = np.zeros_like(self.fit.estimate[replicates])
+        shift[..., : self.model.differential] = self.standardised_effect()[replicates]
+        return shift + self._confounding(replicates) if self.model.hidden_factors else shift
+
     def _weights(self, replicates: int | slice) -> tuple[Weights, np.ndarray]:
         """And the sd of a difference."""
         sd = self._treatment_sd[replicates]

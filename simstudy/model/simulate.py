@@ -1,5 +1,6 @@
 """Choosing how a chunk of experiments is drawn."""
 
+from simstudy.model.arrangement import Slope
 from simstudy.model.counts.genes import CountGenes
 from simstudy.model.counts.samples import CountSamples
 from simstudy.model.expression import ExpressionModel
@@ -9,7 +10,9 @@ from simstudy.model.library.samples import StudyGenes, StudySamples
 from simstudy.model.paired_samples import PairedSamples
 from simstudy.model.pooled_null_genes import PooledNullGenes, can_pool
 from simstudy.model.real_noise.spiking import RealGenes, SpikedSamples
-from simstudy.model.source import Source
+from simstudy.model.reduced_samples import BeforeAndAfter, SeveralConditions, UnitMeans, UnmergedUnits
+from simstudy.model.slope_samples import SlopeSamples
+from simstudy.model.source import FromSummaries, Source
 from simstudy.model.streams import Streams
 from simstudy.model.whole_samples import GappySamples, WholeSamples
 
@@ -23,13 +26,20 @@ def draw_chunk(model: ExpressionModel, streams: Streams, size: int) -> Source:
         return SpikedSamples(RealGenes(model, streams, size), streams)
     if model.counts:
         return CountSamples(CountGenes(model, streams, size), streams)
-    kind: type[Source] = IndependentSamples
+    genes = Genes(model, streams, size)
     if model.missing:
-        kind = GappySamples
-    elif model.needs_arrays:
-        kind = WholeSamples
-    elif model.design.pair_correlation is not None:
-        kind = PairedSamples
-    elif can_pool(model):
-        kind = PooledNullGenes
-    return kind(Genes(model, streams, size), streams)
+        return GappySamples(genes, streams)
+    return WholeSamples(genes, streams) if model.needs_arrays else _draw_summaries(genes, streams)
+
+
+def _draw_summaries(genes: Genes, streams: Streams) -> FromSummaries:
+    model, design = genes.model, genes.model.design
+    if model.units:
+        return (UnitMeans if model.units.merge else UnmergedUnits)(genes, streams, _draw_summaries)
+    if isinstance(design, Slope):
+        return SlopeSamples(genes, streams)
+    if design.subjects_in_arms:
+        return BeforeAndAfter(genes, streams)
+    if design.pair_correlation is not None:
+        return (SeveralConditions if len(design.doses()) > 2 else PairedSamples)(genes, streams)
+    return (PooledNullGenes if can_pool(model) else IndependentSamples)(genes, streams)

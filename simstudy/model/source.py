@@ -11,6 +11,7 @@ from simstudy.model.genes import Genes
 from simstudy.model.streams import Streams
 from simstudy.procedures.data_sets import DataSets, RandomSource
 from simstudy.procedures.least_squares import Fit
+from simstudy.procedures.units import merge_units
 
 _MOST_CACHED_VALUES = 4_000_000
 
@@ -37,6 +38,12 @@ class Source:
 
     def data_sets(self, count: int) -> Iterator[Drawn]:
         raise NotImplementedError
+
+    def merged(self, samples: np.ndarray) -> np.ndarray:
+        """From a row for each sample to the rows that the tests take."""
+        if (unit := self.model.layout_of_samples.unit) is None or self.layout.unit is not None:
+            return samples
+        return merge_units(samples, unit, counts=self.model.draws_counts).astype(samples.dtype)
 
     def random_source(self, replicate: int) -> RandomSource:
         """For a batch that starts at this replicate."""

@@ -24,17 +24,19 @@ class WholeSamples(Source):
         )
 
     def values(self, replicate: int) -> np.ndarray:
-        genes, model, layout = self.genes, self.model, self.layout
+        return self.merged(self.samples(replicate))
+
+    def samples(self, replicate: int) -> np.ndarray:
+        genes, model, layout = self.genes, self.model, self.model.layout_of_samples
         design, rng = layout.design, self.streams.generator("arrays", replicate)
         values = self._errors(replicate, design.samples, rng)
-        if rho := model.design.pair_correlation:
-            values = (1 - rho) ** 0.5 * values + rho**0.5 * self._errors(replicate, model.n_control, rng)[
-                design.pair
-            ]
-        factors = model.hidden_factors
+        for rho, levels in model.shared_by_samples:
+            shared = self._errors(replicate, levels.max() + 1, rng)
+            values = (1 - rho) ** 0.5 * values + rho**0.5 * shared[levels]
+        if (factors := model.hidden_factors) and factors.confounding:
+            loadings = genes.loadings[0][replicate].sum(axis=0, dtype=float)
+            values += np.outer(factors.confounding * layout.exposure, loadings)
         for group, dose in zip(design.split(values), layout.group_doses, strict=True):
-            if factors and dose:
-                group += factors.confounding * dose * genes.loadings[0][replicate].sum(axis=0, dtype=float)
             variance = genes.treatment_variance if dose else genes.control_variance
             group *= np.sqrt(variance[replicate] * model.within_batch)
         if model.batches:
@@ -64,8 +66,8 @@ class WholeSamples(Source):
 class GappySamples(WholeSamples):
     """Values go missing at each gene's own rate, so each replicate can test other genes."""
 
-    def values(self, replicate: int) -> np.ndarray:
-        values = super().values(replicate)
+    def samples(self, replicate: int) -> np.ndarray:
+        values = super().samples(replicate)
         chance = self.streams.generator("missing values", replicate).random(values.shape, np.float32)
         values[chance < self.genes.missing_rate[replicate]] = np.nan
         return values

@@ -1,15 +1,17 @@
 """How an experiment's samples are arranged, as one linear model for every gene."""
 
 import itertools
-import math
-from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Literal, NamedTuple, Self
 
 import numpy as np
 
-Feature = Literal["pairs", "batches or covariates", "several groups", "an interaction"]
+from simstudy.procedures.labels import Labels
+
+Feature = Literal[
+    "a slope", "pairs", "batches or covariates", "several groups", "a contrast among groups", "an interaction"
+]
 _ALIASED = 1e-7  # a column with less than this share of its length left is implied by those before it
 _MOST_BLOCKS_FOR_A_PRODUCT = 32
 
@@ -28,14 +30,18 @@ class Design:
     """Each array has one entry for each sample. Samples are in order of group, and levels count from 0.
 
     The model is ``~ pair + factors + covariates + group``, and the test is of all of group's coefficients.
-    With a `crossed` factor it is ``... + group * crossed``, and the test is of the interaction.
+    With a `crossed` factor it is ``... + group * crossed``, and the test is of the interaction. A `contrast`
+    tests only the last group against the first. With a `predictor` there is one group, and the test is of the
+    slope, per unit of the predictor.
     """
 
     group: np.ndarray
-    pair: np.ndarray | None = None
+    pair: np.ndarray | None = None  # each sample's subject
     factors: tuple[np.ndarray, ...] = ()
     covariates: tuple[np.ndarray, ...] = ()
     crossed: np.ndarray | None = None
+    predictor: np.ndarray | None = None
+    contrast: bool = False
 
     @classmethod
     @lru_cache(maxsize=32)
@@ -51,8 +57,13 @@ class Design:
         return tuple(np.bincount(self.group).tolist())
 
     @cached_property
-    def smallest_cell(self) -> int:
-        """The size of the smallest group, or of the smallest of an interaction's four cells."""
+    def smallest_cell(self) -> float:
+        """The size of the smallest group, or of the smallest of an interaction's four cells.
+
+        That is one over the largest leverage, which also gives a slope its size.
+        """
+        if self.predictor is not None:
+            return self.samples / (1 + np.square(_standardised(self.predictor)).max().item())
         cells = self.group if self.crossed is None else 2 * self.group + self.crossed
         return int(np.unique(cells, return_counts=True)[1].min())
 
@@ -60,9 +71,11 @@ class Design:
     def features(self) -> tuple[Feature, ...]:
         """What sets it apart from two independent groups."""
         present: dict[Feature, object] = {
+            "a slope": self.predictor is not None,
             "pairs": self.pair is not None,
             "batches or covariates": self.factors or self.covariates,
-            "several groups": len(self.sizes) > 2,
+            "several groups": self.tested > 1,
+            "a contrast among groups": self.contrast and len(self.sizes) > 2,
             "an interaction": self.crossed is not None,
         }
         return tuple(feature for feature, applies in present.items() if applies)
@@ -74,18 +87,45 @@ class Design:
     @property
     def tested(self) -> int:
         """The number of coefficients that the test is about."""
-        return len(self.sizes) - 1
+        return 1 if self.contrast or self.predictor is not None else len(self.sizes) - 1
 
     def split(self, values: np.ndarray) -> list[np.ndarray]:
         """Each group's part of data whose last axes are (samples, genes)."""
         ends = np.cumsum([0, *self.sizes]).tolist()
         return [values[..., start:end, :] for start, end in itertools.pairwise(ends)]
 
+    def of_samples(self, chosen: np.ndarray) -> "Design":
+        """The same model for the samples at these positions, which must be in order of group."""
+
+        def levels(factor: np.ndarray) -> np.ndarray:
+            return np.unique(factor[chosen], return_inverse=True)[1]
+
+        return Design(
+            self.group[chosen],
+            None if self.pair is None else levels(self.pair),
+            tuple(map(levels, self.factors)),
+            tuple(values[chosen] for values in self.covariates),
+            None if self.crossed is None else self.crossed[chosen],
+            None if self.predictor is None else self.predictor[chosen],
+            self.contrast,
+        )
+
     @cached_property
     def by_pair(self) -> np.ndarray:
-        """The samples' positions, as (groups, pairs)."""
+        """The samples' positions, as (a subject's samples in order of group and crossed level, subjects)."""
         assert self.pair is not None
-        return np.lexsort((self.pair, self.group)).reshape(len(self.sizes), -1)
+        within = (self.group,) if self.crossed is None else (self.crossed, self.group)
+        return np.lexsort((*within, self.pair)).reshape(self.pair.max() + 1, -1).T
+
+    @cached_property
+    def arms_and_times(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """An interaction's two factors, if each subject keeps its level of one and has both of the other."""
+        if self.pair is None or self.crossed is None:
+            return None
+        for arm, time in itertools.permutations((self.group, self.crossed.astype(int))):
+            if not np.ptp(arm[self.by_pair], axis=0).any() and np.ptp(time[self.by_pair], axis=0).all():
+                return arm, time
+        return None
 
     @cached_property
     def blocks(self) -> "Blocks":
@@ -105,10 +145,14 @@ class Design:
             if factor is not self.blocks.levels
             for level in range(1, factor.max() + 1)
         ]
-        others += [(values - values.mean()) / (values.std() or 1) for values in self.covariates]
+        others += map(_standardised, self.covariates)
         tested = [(self.group == level).astype(float) for level in range(1, len(self.sizes))]
         if self.crossed is not None:
             others, tested = [*others, self.crossed.astype(float), *tested], [tested[0] * self.crossed]
+        elif self.predictor is not None:
+            tested = [self.predictor - self.predictor.mean()]
+        elif self.contrast:
+            others, tested = others + tested[:-1], tested[-1:]
         kept = self._independent([*others, *tested])
         return (
             [column for column, keep in zip(others, kept, strict=False) if keep],
@@ -152,13 +196,14 @@ class Design:
     def untested(self) -> "Design":
         """The model of the null hypothesis that the groups do not differ."""
         assert self.crossed is None
-        return Design(np.zeros_like(self.group), None, self._all_factors, self.covariates)
+        others = (self.group % (len(self.sizes) - 1),) if self.contrast else ()  # the last joins the control
+        return Design(np.zeros_like(self.group), None, (*self._all_factors, *others), self.covariates)
 
     @cached_property
     def cell_means(self) -> "Design | None":
         """The same model as one factor, if it has a coefficient for every distinct kind of sample."""
-        crossed = () if self.crossed is None else (self.crossed,)
-        kinds = np.column_stack([self.group, *self._all_factors, *self.covariates, *crossed])
+        further = [column for column in (self.crossed, self.predictor) if column is not None]
+        kinds = np.column_stack([self.group, *self._all_factors, *self.covariates, *further])
         cells = np.unique(kinds, axis=0, return_inverse=True)[1].ravel()
         return (
             Design(np.zeros_like(cells), factors=(cells,))
@@ -175,36 +220,50 @@ class Design:
     @cached_property
     def strata(self) -> np.ndarray:
         """Samples that share every factor's level, among which a permutation may move the labels."""
-        if self.pair is not None or not self.factors:
-            return self.blocks.levels if self.pair is None else self.pair
-        return np.unique(np.column_stack(self.factors), axis=0, return_inverse=True)[1].ravel()
+        shared = list(self.factors) if self.pair is None else [self.pair]
+        if self.contrast:  # the groups that are not compared keep their labels
+            shared.append(self.group % (len(self.sizes) - 1))
+        return _combinations(shared, self.samples)
 
     @cached_property
-    def _sizes_by_stratum(self) -> np.ndarray:
-        sizes = np.zeros((self.strata.max() + 1, len(self.sizes)), int)
-        np.add.at(sizes, (self.strata, self.group), 1)
-        return sizes
+    def labels(self) -> Labels:
+        """What a permutation moves: samples' groups, their values of a predictor, or whole subjects' arms."""
+        if self.predictor is not None:
+            values, levels = np.unique(_standardised(self.predictor), return_inverse=True)
+            return Labels(levels, self.strata, values)
+        if self.arms_and_times:
+            shared = [levels for factor in self.factors for levels in factor[self.by_pair]]
+            arms = self.arms_and_times[0][self.by_pair[0]]
+            return Labels(arms, _combinations(shared, len(arms)))
+        return Labels(self.group, self.strata)
 
-    @cached_property
-    def relabellings(self) -> float:
-        """How many permutations of the labels there are. Exact while there are few enough to list."""
-        log = sum(
-            times * (math.lgamma(sum(sizes) + 1) - sum(math.lgamma(size + 1) for size in sizes))
-            for sizes, times in Counter(map(tuple, self._sizes_by_stratum.tolist())).items()
-        )
-        return round(math.exp(log)) if log < 700 else math.inf
-
-    @property
-    def mirror_images(self) -> int:
-        """How many of those only exchange whole groups, and so tie in a two-sided test."""
-        alike = Counter(map(tuple, self._sizes_by_stratum.T.tolist()))
-        return math.prod(map(math.factorial, alike.values()))
+    def columns_under(self, levels: np.ndarray) -> tuple[np.ndarray, ...]:
+        """From rows of relabellings to (relabellings, samples) for each group, or for the one tested term."""
+        if self.labels.values is not None:
+            return (self.labels.values[levels],)
+        if self.arms_and_times:
+            return ((levels[:, self.pair] * self.arms_and_times[1]).astype(np.float32),)
+        return tuple((levels == group).astype(np.float32) for group in range(len(self.sizes)))
 
     def describe(self) -> str:
+        if self.arms_and_times:
+            return " against ".join(f"{size:,}" for size in np.bincount(self.labels.levels)) + " subjects"
         if self.pair is not None:
-            return f"{self.sizes[0]:,} {'pairs' if len(self.sizes) == 2 else 'subjects'}"
+            return f"{self.pair.max() + 1:,} {'pairs' if len(self.sizes) == 2 else 'subjects'}"
         within = ", adjusted for other terms" if self.factors or self.covariates else ""
-        return " against ".join(f"{size:,}" for size in self.sizes) + f" samples{within}"
+        sizes = (self.sizes[0], self.sizes[-1]) if self.contrast else self.sizes
+        return " against ".join(f"{size:,}" for size in sizes) + f" samples{within}"
+
+
+def _standardised(values: np.ndarray) -> np.ndarray:
+    return (values - values.mean()) / (values.std() or 1)
+
+
+def _combinations(factors: list[np.ndarray], length: int) -> np.ndarray:
+    """One factor, with a level for each combination of theirs."""
+    if not factors:
+        return np.zeros(length, int)
+    return np.unique(np.column_stack(factors), axis=0, return_inverse=True)[1].ravel()
 
 
 @dataclass(frozen=True, eq=False)

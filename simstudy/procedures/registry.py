@@ -57,6 +57,11 @@ def _welch_objection(design: Design) -> str | None:
         return "Welch's test needs a variance in each group, and one has a single sample. Use TT or MT."
     if design.independent_groups:
         return None
+    if design.contrast:
+        return (
+            "Welch's test gives each group its own variance, so it gains nothing from the groups that a "
+            "contrast does not compare. Compare the two groups alone, or use TT or MT."
+        )
     found = next(feature for feature in design.features if feature != "several groups")
     return f"Welch's test compares independent groups, and this design has {found}. Use TT or MT."
 

@@ -15,7 +15,7 @@ def smallest_p(procedure: Procedure, design: Design, options: Options) -> float:
     scheme = procedure.test.scheme or procedure.adjustment.scheme
     floor = 0.0
     if scheme == "P" and options.count_ties:
-        floor = (design.mirror_images if options.alternative == "two_sided" else 1) / design.relabellings
+        floor = design.labels.smallest_p(options.alternative)
     elif procedure.test.p_values is rank_test:
         floor = smallest_rank_p(design, options.alternative)
     if scheme and options.add_one and not is_exhaustive(scheme, design, options):

@@ -11,6 +11,7 @@ from simstudy.scenario.tree import ScenarioError
 MAX_CELLS = 5_000
 _TAGS = ("distribution", "kind")  # the keys that say which kind of block it is
 _FILLED_BY_LIKE = ("counts", "counts.depth_cv", "variance")
+_UNSAID = (("contrast", False),)  # scripts match the phrases of designs without it
 _SLOWEST_AXES = ("genes", "percent_differential")
 _FASTEST_AXES = ("n_per_group", "n_control", "n_treatment")
 
@@ -99,7 +100,7 @@ def phrase(value: Any) -> Any:
         parts = (
             f"{key}={shown(phrase(item))}"
             for key, item in value.items()
-            if key not in _TAGS and item is not None
+            if key not in _TAGS and item is not None and (key, item) not in _UNSAID
         )
         listed = ", ".join(parts)
         name = _kind(value)

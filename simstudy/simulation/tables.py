@@ -24,11 +24,15 @@ _COLUMN_LABELS = {
     "batches.count": "batches",
     "batches.adjust": "adjusted for batches",
     "counts.depth": "depth",
+    "units.samples": "samples per unit",
+    "units.correlation": "unit correlation",
+    "units.merge": "units merged",
 }
 # Blocks too long to spell out, and the keys that are named even where they do not vary.
 _LONG_BLOCKS = {
     "design": ("correlation", "count"),
     "batches": ("count",),
+    "units": ("samples",),
     "counts": ("depth",),
     "noise_from": ("path",),
 }
@@ -70,7 +74,7 @@ def _block_words(name: str, blocks: list[dict[str, Any] | None]) -> list[str]:
         details = [
             f"{column_label(key)} {_value_words(key, value)}"
             for key, value in block.items()
-            if len(seen[key]) > 1 or key in _LONG_BLOCKS[name]
+            if value is not None and (len(seen[key]) > 1 or key in _LONG_BLOCKS[name])
         ]
         return ", ".join([column_label(kind), *details] if kind else details)
 
@@ -92,7 +96,7 @@ def column_words(results: Results) -> list[dict[str, str]]:
 def cell_units(results: Results) -> dict[tuple, str]:
     """For each cell's column values, what its n counts."""
     return {
-        tuple(columns.values()): getattr(cell, "design", TWO_GROUPS).unit
+        tuple(columns.values()): getattr(cell, "n_unit", TWO_GROUPS.unit)
         for cell, columns in zip(results._scenario.cells, results._scenario.columns, strict=True)
     }
 

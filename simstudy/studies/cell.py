@@ -28,7 +28,8 @@ class Replicate:
     """One replicate's data, of shape (samples, genes), and the truth that it was drawn from.
 
     `treatment` holds all the samples that are not controls. `samples` has the columns of a sample sheet for
-    the rows of `values`, as levels from 0: ``group``, and ``pair``, ``factor`` or ``batch`` where they apply.
+    the rows of `values`, as levels from 0: ``group``, and ``pair``, ``factor``, ``batch`` or ``unit`` where
+    they apply. A slope has only `control`, and the numbers ``predictor``. Merged units have one row each.
     """
 
     control: np.ndarray

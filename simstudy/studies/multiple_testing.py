@@ -44,9 +44,8 @@ class MultipleTestingCell(TestingCell, ExpressionModel):
         if self.filters_genes:
             return chunk_size_for(self.genes * self.samples, 5_000_000, 50)
         factors = self.hidden_factors.count if self.hidden_factors else 0
-        return chunk_size_for(
-            self.genes * (1 + factors // 4) * (len(self.layout.cell_sizes) // 2), 1_000_000, 250
-        )
+        pairs_of_cells = max(len(self.layout.cell_sizes) // 2, 1)
+        return chunk_size_for(self.genes * (1 + factors // 4) * pairs_of_cells, 1_000_000, 250)
 
     def count_rejections(
         self, source: Source, count: int, procedures: Sequence[str], tracked: list[np.ndarray]

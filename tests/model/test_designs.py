@@ -15,6 +15,9 @@ from simstudy.procedures.registry import TESTS
 from simstudy.studies.loading import load_scenario
 
 PAIRED = {"design": {"kind": "paired", "correlation": 0.6}}
+BEFORE_AND_AFTER = {"design": {"kind": "interaction", "correlation": 0.6}}
+CONDITIONS = {"kind": "groups", "count": 3, "correlation": 0.6}
+UNITS = {"samples": 3, "correlation": 0.4}
 BLOCKS = {"correlation": {"fraction": 0.5, "block_size": 10, "rho": 0.707}}
 FACTORS = {"hidden_factors": {"count": 2, "variance_share": 0.4, "confounding": 0.3}}
 UNEQUAL = {"variance": {"redraw": "all", "ratio": 2}}
@@ -31,12 +34,32 @@ DESIGNS = {
     "interaction in batches": {"design": "interaction", "batches": {"count": 2}},
     "batches": {"batches": {"count": 3, "variance_share": 0.5, "imbalance": 0.5}},
     "batches ignored": {"batches": {"count": 2, "variance_share": 0.5, "imbalance": 0.5, "adjust": False}},
+    "before and after": BEFORE_AND_AFTER | {"batches": {"count": 2, "imbalance": 0.5}},
+    "three conditions": {"design": CONDITIONS, "batches": {"count": 2}},
+    "four conditions, spread": {"design": CONDITIONS | {"count": 4, "pattern": "spread"}},
+    "contrast": {"design": {"kind": "groups", "count": 4, "contrast": True}},
+    "contrast of conditions": {"design": CONDITIONS | {"count": 4, "contrast": True}},
+    "contrast of spread conditions": {
+        "design": CONDITIONS | {"count": 4, "pattern": "spread", "contrast": True}
+    },
+    "slope in batches": {"design": "slope", "batches": {"count": 2, "imbalance": 0.5}},
+    "slope, batches ignored": {"design": "slope", "batches": {"count": 3, "imbalance": 0.5, "adjust": False}},
+    "units, batches ignored": {"units": UNITS, "batches": {"count": 2, "imbalance": 0.5, "adjust": False}},
+    "units in pairs": PAIRED | {"units": UNITS},
+    "units not merged": {"units": UNITS | {"merge": False}},
+    "three groups of units not merged": {"design": "groups", "units": UNITS | {"merge": False}},
 }
 DEPENDENCE = {"independent": {}, "blocks": BLOCKS | UNEQUAL, "factors": FACTORS}
 
 
 def settings(**changes):
     return {"genes": 100, "percent_differential": 20, "n_per_group": 6, "procedures": "TT"} | changes
+
+
+def with_noise(design, noise):
+    """A slope has no groups whose variances could differ."""
+    given = DESIGNS[design] | noise
+    return {key: value for key, value in given.items() if key != "variance" or "slope" not in design}
 
 
 def chunk(size, **changes):
@@ -51,6 +74,8 @@ def literal_replicate(rng, given, sheet):
     first, second = np.exp(rng.normal(-1.365223, 1.057166, (2, genes)))
     second = 2 * second if "variance" in given else np.where(truth, second, first)
     dose = group / group.max() if "pattern" in design else (group == group.max()).astype(float)
+    if "predictor" in sheet:
+        dose, second = sheet["predictor"], first
     loadings = rng.normal(0, np.sqrt(0.4 / 2), (2, genes)) * ("hidden_factors" in given)
     own = 0.6 if "hidden_factors" in given else 1
     total = np.sqrt(own + (loadings**2).sum(axis=0))
@@ -65,8 +90,12 @@ def literal_replicate(rng, given, sheet):
         return (np.sqrt(own) * values + rng.standard_normal((rows, 2)) @ loadings) / total
 
     noise = errors(len(group))
+    if "unit" in sheet:
+        noise = np.sqrt(0.6) * noise + np.sqrt(0.4) * errors(len(group))[sheet["unit"]]
+    elif "units" in given:
+        noise = np.mean([np.sqrt(0.6) * errors(len(group)) + np.sqrt(0.4) * noise for _ in range(3)], axis=0)
     if "pair" in sheet:
-        noise = np.sqrt(0.4) * noise + np.sqrt(0.6) * errors(6)[sheet["pair"]]
+        noise = np.sqrt(0.4) * noise + np.sqrt(0.6) * errors(12)[sheet["pair"]]
     noise += 0.3 * dose[:, None] * loadings.sum(axis=0) / total
     share = given["batches"].get("variance_share", 0.3) if "batches" in given else 0
     values = noise * np.sqrt((1 - share) * np.where(dose[:, None] > 0, second, first))
@@ -82,17 +111,24 @@ def literal_p(values, given, sheet):
         return plain.f_test(
             values, [*terms, sheet["group"], sheet["factor"]], sheet["group"] * sheet["factor"]
         )
-    return plain.f_test(values, terms, sheet["group"])
+    if "contrast" in given.get("design", {}):
+        return plain.f_test(
+            values, [*terms, 1 * (sheet["group"] == 1), 1 * (sheet["group"] == 2)], sheet["group"]
+        )
+    return plain.f_test(values, terms, sheet.get("predictor", sheet["group"]))
 
 
 @pytest.mark.parametrize(
     ("design", "noise"),
     [(design, noise) for design in DESIGNS for noise in DEPENDENCE.values()]
-    + [(design, {"errors": "t"} | FACTORS) for design in ("paired in batches", "spread, batches ignored")],
+    + [
+        (design, {"errors": "t"} | FACTORS)
+        for design in ("paired in batches", "spread, batches ignored", "units in pairs", "slope in batches")
+    ],
     ids=lambda value: value if isinstance(value, str) else "+".join(value) or "independent",
 )
 def test_metrics_agree_with_a_literal_simulation(design, noise):
-    given, rng, rows = DESIGNS[design] | noise, np.random.default_rng(1), []
+    given, rng, rows = with_noise(design, noise), np.random.default_rng(1), []
     study = settings(procedures=["TT", "TT-BH"], levels=0.1, **given)
     sheet = simstudy.replay(study, 0).samples
     drawn = [literal_replicate(rng, given, sheet) for _ in range(400)]
@@ -115,9 +151,9 @@ def test_metrics_agree_with_a_literal_simulation(design, noise):
 
 @pytest.mark.parametrize("noise", DEPENDENCE)
 @pytest.mark.parametrize("design", DESIGNS)
-@pytest.mark.parametrize("n", [3, 7])
+@pytest.mark.parametrize("n", [4, 7])
 def test_values_have_exactly_the_drawn_summaries(design, noise, n):
-    source = chunk(3, n_per_group=n, **DESIGNS[design], **DEPENDENCE[noise])
+    source = chunk(3, n_per_group=n, **with_noise(design, DEPENDENCE[noise]))
     data = next(source.data_sets(3)).data
     drawn, fitted = data.fit.scaled(data.unit_variance())[2], fit_genes(data.design, data.values(2))
     np.testing.assert_allclose(fitted.estimate, drawn.estimate, rtol=1e-4, atol=1e-5)
@@ -138,6 +174,14 @@ def test_values_have_exactly_the_drawn_summaries(design, noise, n):
         for design in ("paired in batches", "three groups in batches")
         for noise in DEPENDENCE
     ]
+    + [
+        (design, "factors", 3)
+        for design in ("before and after", "three conditions", "four conditions, spread", "units not merged")
+    ]
+    + [
+        (design, "blocks", 1)
+        for design in ("slope, batches ignored", "slope in batches", "contrast of conditions")
+    ]
     + [(design, "independent", 1) for design in ("batches", "batches ignored", "spread, batches ignored")],
 )
 def test_values_drawn_given_summaries_have_the_models_covariance(design, noise, ratio):
@@ -150,9 +194,11 @@ def test_values_drawn_given_summaries_have_the_models_covariance(design, noise, 
         between_genes = np.maximum(between_genes, 0.707 * np.outer(genes.block[0] > 0, genes.block[0] > 0))
     if noise == "factors":
         between_genes = np.diag(genes.loadings[1][0] ** 2) + genes.loadings[0][0].T @ genes.loadings[0][0]
-    between_samples, sd = np.eye(len(layout.dose)), np.where(layout.dose > 0, ratio**0.5, 1)
+    between_samples, sd = np.eye(len(layout.dose)), np.where(layout.exposure > 0, ratio**0.5, 1)
     if (pair := layout.design.pair) is not None:
         between_samples = np.maximum(between_samples, 0.6 * (pair[:, None] == pair))
+    if layout.unit is not None:
+        between_samples = np.maximum(between_samples, 0.4 * (layout.unit[:, None] == layout.unit))
     expected = (1 - share) * np.kron(between_samples * np.outer(sd, sd), between_genes)
     expected += share * np.kron(layout.batch[:, None] == layout.batch, np.eye(20))
     variances = np.diag(expected)
@@ -180,8 +226,16 @@ def test_imbalance_moves_the_groups_into_batches_of_their_own():
         {"design": {"kind": "paired", "correlation": 0.9}, "n_per_group": 8},
         {"batches": {"count": 3, "variance_share": 0.9, "imbalance": 0.5}, "n_per_group": 9},
         {"design": "groups", "batches": {"variance_share": 0.9, "imbalance": 0.5}, "n_per_group": 6},
+        {"design": "slope", "batches": {"variance_share": 0.9, "imbalance": 0.7}, "n_per_group": 10},
+        BEFORE_AND_AFTER | {"n_per_group": 5},
     ],
-    ids=["pairs", "strong batches", "three groups in strong batches"],
+    ids=[
+        "pairs",
+        "strong batches",
+        "three groups in strong batches",
+        "a slope in batches",
+        "before and after",
+    ],
 )
 def test_permutation_holds_its_level(given):
     study = settings(genes=20, percent_differential=0, procedures=["PT", "maxT-P"], levels=0.1, **given)
@@ -204,6 +258,16 @@ def test_permutation_holds_its_level(given):
         ({"batches": {}, "procedures": "RT"}, "no rank test here for batches"),
         ({"design": "groups", "alternative": "greater"}, "no direction"),
         ({"design": "groups", "procedures": "TT-locfdr"}, "needs the sign"),
+        ({"design": "slope", "n_per_group": 2}, "at least 3 samples in all"),
+        ({"design": "slope", "variance": {"ratio": 2}}, "no treatment group to give another variance"),
+        ({"design": "slope", "n_per_group": 3, "batches": {"count": 3}}, "no residual degrees"),
+        ({"design": "slope", "procedures": "RT"}, "no rank test here for a slope. Use TT or MT, or PT"),
+        (DESIGNS["contrast"] | {"procedures": "WT"}, "Compare the two groups alone"),
+        (
+            {"design": CONDITIONS, "batches": {"imbalance": 0.5}},
+            "all of a subject's samples are in one batch",
+        ),
+        (PAIRED | DESIGNS["units not merged"], "units must be merged"),
     ],
 )
 def test_bad_designs_are_refused_with_the_reason(given, message):

@@ -170,7 +170,7 @@ def test_enumerated_sign_flips_equal_scipys():
 def test_every_relabelling_is_listed_once_and_bounds_the_p_value(design, count, floor):
     options = Options(exact=True)
     labels = np.argmax(draw_resamples("P", design, options, RNG).weights, axis=0)
-    assert len(labels) == len(np.unique(labels, axis=0)) == design.relabellings == count
+    assert len(labels) == len(np.unique(labels, axis=0)) == design.labels.permutations == count
     apart = values_for(design) + 1000 * design.group[:, None] ** 2
     assert (
         apply("PT", design, apart, exact=True).min()

@@ -47,19 +47,20 @@ class CountSamples(Source):
         return self.counts(replicate).astype(np.int64)
 
     def counts(self, replicate: int) -> np.ndarray:
-        """(samples, genes), in float32."""
-        model, genes, samples = self.model, self.genes.of(replicate), self.layout.design.samples
+        """(samples or units, genes), in float32."""
+        model, genes, samples = self.model, self.genes.of(replicate), self.model.samples
         rng, spare = (self.streams.generator(purpose, replicate) for purpose in ("counts", "spare counts"))
         abundance, bcv = genes.abundance_and_bcv
         depths, dispersion = self._depths(rng), bcv * bcv
         shared, uneven = None, isinstance(model.errors, UnevenErrors)
         dependent = model.correlation or model.hidden_factors
-        if uneven or dependent or model.batches or model.design.pair_correlation:
+        if uneven or dependent or model.batches or model.shared_by_samples:
             shared = SharedVariation(genes, dispersion if uneven else np.log1p(dispersion), rng)
             abundance = abundance * shared.correction
         gamma = None if uneven else UnitGamma(shared.own_dispersion if shared else dispersion)
-        effect = genes.effect[0].clip(-_LARGEST_EFFECT, _LARGEST_EFFECT)
-        doses = self.layout.dose.astype(np.float32)[:, None]
+        doses = model.layout_of_samples.dose.astype(np.float32)[:, None]
+        largest = _LARGEST_EFFECT / doses.max()
+        effect = genes.effect[0].clip(-largest, largest)
 
         counts, step = np.empty((samples, model.genes), np.float32), max(1, _BLOCK // model.genes)
         for start in range(0, samples, step):
@@ -76,28 +77,32 @@ class CountSamples(Source):
                 means *= shared.factors(rows)
             means.clip(0, _LARGEST_MEAN, out=means)
             poisson_quantile(means, variates.normal(rng, means.shape), counts[rows])
-        return counts
+        return self.merged(counts)
 
     def _depths(self, rng: np.random.Generator) -> np.ndarray:
         counts = self.model.counts
         assert counts is not None
         variance = math.log1p(counts.depth_cv**2)
-        relative = rng.lognormal(-variance / 2, variance**0.5, (self.layout.design.samples, 1))
+        relative = rng.lognormal(-variance / 2, variance**0.5, (self.model.samples, 1))
         return (counts.depth * relative).astype(np.float32)
 
 
 class SharedVariation:
     """The lognormal part of one replicate. The shares nest as they do for log-scale values.
 
-    Batches take theirs first and pairs theirs of the rest. Hidden factors, and then blocks, take theirs
-    within both the pair's part and the sample's.
+    Batches take theirs first, subjects theirs of the rest, and then units. Hidden factors, and then blocks,
+    take theirs within the subject's part, the unit's and the sample's.
     """
 
     def __init__(self, genes: ReplicateGenes, log_variance: np.ndarray, rng: np.random.Generator) -> None:
-        self.genes, self.model, self.layout, self.rng = genes, genes.model, genes.model.layout, rng
-        model, rho = self.model, self.model.design.pair_correlation or 0.0
-        within_batch = log_variance * model.within_batch
-        self.sd = np.sqrt(within_batch * (1 - rho))
+        model = genes.model
+        self.genes, self.model, self.layout, self.rng = genes, model, model.layout_of_samples, rng
+        left = within_batch = log_variance * model.within_batch
+        nested = []
+        for rho, levels in reversed(model.shared_by_samples):
+            nested.append((left * rho, levels))
+            left = left * (1 - rho)
+        self.sd = np.sqrt(left)
 
         own = genes.loadings[1][0] if model.hidden_factors else np.ones(model.genes, np.float32)
         if model.correlation:
@@ -117,20 +122,19 @@ class SharedVariation:
             batches = variates.normal(rng, (self.layout.batch.max() + 1, model.genes))
             batches *= np.sqrt(log_variance * model.between_batches)
             self.shifts.append((batches, self.layout.batch))
-        if rho and self.layout.design.pair is not None:
-            pairs = variates.normal(rng, (model.n_control, model.genes))
-            pairs *= own
-            for part in self._between_genes(model.n_control):
-                pairs += part
-            pairs *= np.sqrt(within_batch * rho)
-            self.shifts.append((pairs, self.layout.design.pair))
+        for variance, levels in nested:
+            shifts = variates.normal(rng, (levels.max() + 1, model.genes))
+            shifts *= own
+            for part in self._between_genes(len(shifts)):
+                shifts += part
+            shifts *= np.sqrt(variance)
+            self.shifts.append((shifts, levels))
         if model.hidden_factors and model.hidden_factors.confounding:
             shift = (
                 model.hidden_factors.confounding * genes.loadings[0][0].sum(axis=0) * np.sqrt(within_batch)
             )
-            self.shifts.append(
-                (np.array(self.layout.group_doses, np.float32)[:, None] * shift, self.layout.design.group)
-            )
+            exposures, levels = np.unique(self.layout.exposure.astype(np.float32), return_inverse=True)
+            self.shifts.append((exposures[:, None] * shift, levels))
 
     def _between_genes(self, rows: int) -> Iterator[np.ndarray]:
         """What genes share in some independent rows, in units of a gene's sd."""

@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from simstudy.model.arrangement import Arrangement, Batches, lay_out
+from simstudy.model.arrangement import Arrangement, Batches, Slope, lay_out
 from simstudy.model.counts.settings import Counts
 from simstudy.planning.beliefs.proposal import Proposal
 from simstudy.planning.question.target import Target
@@ -27,42 +27,43 @@ def _midpoints(count: int) -> np.ndarray:
 
 
 def _unexplained(design: Proposal) -> float:
-    """The multiple of the stated variance that the batches leave in the residuals."""
-    removed = design.batches and (design.batches.adjust or design.design.pair_correlation is not None)
-    return design.within_batch + (0 if removed else design.between_batches)
+    """The multiple of the stated variance that batches and subjects leave in the residuals."""
+    rho = design.design.pair_correlation
+    removed = design.batches and (design.batches.adjust or rho is not None)
+    within = design.within_batch * (design.variance_of_a_unit - (rho or 0))
+    return within + (0 if removed else design.between_batches)
 
 
 @lru_cache(maxsize=32)
-def _scaling(arrangement: Arrangement, batches: Batches | None) -> tuple[float, float, float]:
-    """The mean of t beside that of two groups, and the slope and intercept of df on the samples."""
+def _scaling(arrangement: Arrangement, batches: Batches | None) -> tuple[float, float, float, int]:
+    """The mean of t beside that of two groups, the slope and intercept of df on the samples, and F's df."""
     small, large = (lay_out(arrangement, batches, n, n) for n in (_REFERENCE_N, 2 * _REFERENCE_N))
     fit = fit_genes(small.design, small.dose[:, None])
     slope = (large.design.df - small.design.df) / small.design.samples
     efficiency = (fit.estimate / np.sqrt(fit.unscaled * _REFERENCE_N / 2)).item()
-    return efficiency, slope, small.design.df - slope * small.design.samples
+    return efficiency, slope, small.design.df - slope * small.design.samples, small.design.tested
 
 
 def _gene_noise(design: Proposal) -> tuple[np.ndarray, np.ndarray, np.ndarray | bool]:
     """For equally likely genes: the sd that effects may be in, that of the residuals, and which count."""
-    rho, left = design.design.pair_correlation or 0, _unexplained(design)
-    named = design.genes_of_interest
+    left = _unexplained(design)
     if design.noise_from:
         sd = np.quantile(design.noise_from.pool.sd, _midpoints(_COUNT_POINTS))
         return sd, sd, True
     if design.counts:
         sd, count = _count_genes(design.counts, design.genes)
-        if named and named.abundance:
-            sd = np.multiply(named.variation, design.counts.bcv.multiplier / math.log(2))
-            count = np.maximum(np.multiply(named.abundance, design.counts.depth / design.genes), 1e-9)
-        noise = np.sqrt(sd * sd * (1 - rho) * left + 1 / count / math.log(2) ** 2)
-        return sd, np.where(count < _FILTERED_COUNT, np.inf, noise), count >= design.fewest_reads
-    variance = design.variance
-    control = (
-        np.square(named.variation) if named else variance.quantile(_midpoints(12))
-    ) * variance.multiplier
-    treatment = variance.ratio * (control if variance.redraw == "none" else control[:, None])
+        merged = count * (design.units.samples if design.units else 1)
+        noise = np.sqrt(sd * sd * left + 1 / merged / math.log(2) ** 2)
+        return sd, np.where(merged < _FILTERED_COUNT, np.inf, noise), count >= design.fewest_reads
+    variance, arrangement = design.variance, design.design
+    control = variance.quantile(_midpoints(12)) * variance.multiplier
+    alike = variance.redraw == "none" or isinstance(arrangement, Slope)
+    treatment = variance.ratio * (control if alike else control[:, None])
     mean = (control + treatment) / 2
-    return np.sqrt(mean).ravel(), np.sqrt((mean - rho * np.sqrt(control * treatment)) * left).ravel(), True
+    # A subject's part does not cancel between groups whose sds differ.
+    rho = 0 if arrangement.subjects_in_arms else arrangement.pair_correlation or 0
+    uncancelled = rho * design.within_batch * (mean - np.sqrt(control * treatment))
+    return np.sqrt(mean).ravel(), np.sqrt(mean * left + uncancelled).ravel(), True
 
 
 @lru_cache(maxsize=8)
@@ -127,9 +128,9 @@ class Approximation:
         design, adjustment = self.design, self.design.method.adjustment
         n1 = np.broadcast_to(n, len(self.effects))[:, None]
         n2 = np.maximum(2, np.ceil(n1 * design.allocation - 1e-9))
-        efficiency, slope, intercept = _scaling(design.design, design.batches)
+        efficiency, slope, intercept, tested = _scaling(design.design, design.batches)
         df = np.maximum(slope * design.design.total(n1, n2) + intercept, 1)
-        root_n, tested = efficiency * np.sqrt(n1 * n2 / (n1 + n2)), len(design.design.doses()) - 1
+        root_n = efficiency * np.sqrt(n1 * n2 / (n1 + n2))
         sides = 2 if design.alternative == "two_sided" else 1
 
         def at(alpha: np.ndarray, effects: np.ndarray) -> np.ndarray:

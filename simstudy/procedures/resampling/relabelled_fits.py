@@ -48,7 +48,7 @@ class _OtherTerms:
         """Products of the groups' labels once these terms are removed: (groups, groups, genes, resamples)."""
         gram = np.zeros((len(labels), len(labels), self.present.shape[1], labels[0].shape[1]))
         for group, members in enumerate(labels):
-            gram[group, group] = self.present.T @ members
+            gram[group, group] = self.present.T @ np.square(members)
         for block, share in enumerate(self.shares):
             inside = np.flatnonzero(self.blocks.levels == block)
             along = np.array(
@@ -65,7 +65,7 @@ def _correlations(products: list[np.ndarray], gram: np.ndarray) -> tuple[np.ndar
     """With the labels, or with several the multiple correlation; and how many of them could be fitted."""
     gram, parts, fitted = gram.copy(), [], np.zeros(gram.shape[2:], int)
     for group, _ in enumerate(products):
-        usable = gram[group, group] > ALIASED[_EXACT] * 100  # the labels' own sums of squares are counts
+        usable = gram[group, group] > ALIASED[_EXACT] * 100  # the labels' own sums of squares are about n
         scale = 1 / np.sqrt(np.where(usable, gram[group, group], np.inf))
         parts.append(products[group] * scale.astype(products[group].dtype))
         fitted += usable
@@ -107,13 +107,14 @@ def relabelled_scores(
 
     precision = dtype if statistic is None else _EXACT
     data = np.ascontiguousarray(unit, precision)
-    drawn = [np.ascontiguousarray(weights.T, precision) for weights in resamples.weights[1:]]
+    drawn = [np.ascontiguousarray(weights.T, precision) for weights in resamples.weights[-design.tested :]]
     shared_gram = others.gram(drawn) if complete else None
 
     def resampled(genes: Genes) -> np.ndarray:
         gram = _OtherTerms(design, present[:, genes]).gram(drawn) if shared_gram is None else shared_gram
         return score(genes, data, drawn, gram)
 
-    actual = [(design.group == group).astype(float)[:, None] for group in range(1, len(design.sizes))]
+    own = design.columns_under(design.labels.levels[None])
+    actual = [column.T.astype(float) for column in own[-design.tested :]]
     observed = score(slice(None), unit, actual, others.gram(actual))[:, 0]
     return Scores(tie_threshold(observed, precision, options), resampled, len(resamples), design.samples)

@@ -4,7 +4,6 @@ import itertools
 import math
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Self
 
 import numpy as np
 
@@ -21,15 +20,11 @@ SCHEME_NAMES: dict[Scheme, str] = {
 
 @dataclass(frozen=True)
 class Resamples:
-    """For each group, weights of shape (resamples, samples)."""
+    """For each group, weights of shape (resamples, samples); or the one column that a design tests."""
 
     scheme: Scheme
     weights: tuple[np.ndarray, ...]
     exhaustive: bool = False
-
-    @classmethod
-    def of_labels(cls, labels: np.ndarray, groups: int, *, exhaustive: bool = False) -> Self:
-        return cls("P", tuple((labels == group).astype(np.float32) for group in range(groups)), exhaustive)
 
     def __len__(self) -> int:
         return len(self.weights[0])
@@ -42,7 +37,7 @@ def distinct_resamples(scheme: Scheme, n1: int, n2: int) -> int:
 
 
 def scheme_objection(scheme: Scheme, design: Design) -> str | None:
-    if design.crossed is not None:
+    if design.crossed is not None and not design.arms_and_times:
         return (
             "under no interaction the groups may still differ, so their labels cannot be exchanged, and "
             "no resampling here is valid. Use TT or MT with an adjustment of p-values, such as Holm."
@@ -58,7 +53,7 @@ def scheme_objection(scheme: Scheme, design: Design) -> str | None:
 
 
 def is_exhaustive(scheme: Scheme, design: Design, options: Options) -> bool:
-    return scheme == "P" and options.exact and design.relabellings <= options.resamples
+    return scheme == "P" and options.exact and design.labels.permutations <= options.resamples
 
 
 def draw_resamples(scheme: Scheme, design: Design, options: Options, rng: np.random.Generator) -> Resamples:
@@ -66,7 +61,8 @@ def draw_resamples(scheme: Scheme, design: Design, options: Options, rng: np.ran
     if is_exhaustive(scheme, design, options):
         return all_relabellings(design)
     if scheme == "P":
-        return Resamples.of_labels(_labels_by_rank(design, rng.random((count, total))), len(design.sizes))
+        keys = rng.random((count, len(design.labels.levels)))
+        return Resamples(scheme, design.columns_under(_labels_by_rank(design, keys)))
     n1 = design.sizes[0]
     pools = ((0, n1), (n1, total)) if scheme == "W" else ((0, total), (0, total))
     draws = (rng.integers(*pool, size=(count, n)) for pool, n in zip(pools, design.sizes, strict=True))
@@ -77,9 +73,9 @@ def _labels_by_rank(design: Design, keys: np.ndarray) -> np.ndarray:
     """Within each stratum, its own labels in the order of the keys."""
     if not design.features:  # the same, without the cost of an argsort
         return keys >= np.sort(keys, axis=1)[:, design.sizes[0], None]
-    labels = np.empty(keys.shape, np.int16)
-    in_order = design.group[np.argsort(design.strata, kind="stable")]
-    np.put_along_axis(labels, np.argsort(keys + design.strata, axis=1), in_order[None], axis=1)
+    labels, strata = np.empty(keys.shape, np.int32), design.labels.strata
+    in_order = design.labels.levels[np.argsort(strata, kind="stable")]
+    np.put_along_axis(labels, np.argsort(keys + strata, axis=1), in_order[None], axis=1)
     return labels
 
 
@@ -92,17 +88,17 @@ def tally_draws(draws: np.ndarray, arrays: int) -> np.ndarray:
 
 @lru_cache(maxsize=4)
 def all_relabellings(design: Design) -> Resamples:
-    labels = np.zeros((1, design.samples), np.int16)
-    for stratum in range(design.strata.max() + 1):
-        members = design.strata == stratum
-        for group in range(1, len(design.sizes)):  # each group in turn takes its samples from those left
-            if not (size := int(np.sum(members & (design.group == group)))):
+    labels = np.zeros((1, len(design.labels.levels)), np.int32)
+    for stratum, sizes in enumerate(design.labels.sizes.tolist()):
+        members = design.labels.strata == stratum
+        for group, size in enumerate(sizes[1:], 1):  # each group in turn takes its samples from those left
+            if not size:
                 continue
             free = np.nonzero(members & (labels == 0))[1].reshape(len(labels), -1)
             choices = np.array(list(itertools.combinations(range(free.shape[1]), size)))
             labels = np.repeat(labels, len(choices), axis=0)
             np.put_along_axis(labels, free[:, choices].reshape(len(labels), size), group, axis=1)
-    return Resamples.of_labels(labels, len(design.sizes), exhaustive=True)
+    return Resamples("P", design.columns_under(labels), exhaustive=True)
 
 
 def resampled_p(exceeding: np.ndarray, resamples: int, exhaustive: bool, options: Options) -> np.ndarray:

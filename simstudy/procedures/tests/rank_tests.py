@@ -10,6 +10,7 @@ from simstudy.procedures.design import Design, Feature
 from simstudy.procedures.evidence import Evidence
 from simstudy.procedures.least_squares import moments
 from simstudy.procedures.options import Alternative
+from simstudy.procedures.resampling.resamples import scheme_objection
 from simstudy.procedures.tests.resampled_t import complete_subsets
 from simstudy.procedures.tests.t_statistics import extremeness
 
@@ -33,9 +34,10 @@ def rank_test_name(design: Design) -> str | None:
 def rank_test_objection(design: Design) -> str | None:
     if design.features in _TESTS:
         return None
-    return f"there is no rank test here for {' together with '.join(design.features)}. Use TT or MT" + (
-        ", or PT, which assumes no distribution either." if design.crossed is None else "."
-    )
+    reason = f"there is no rank test here for {' together with '.join(design.features)}. Use TT or MT"
+    if scheme_objection("P", design):
+        return f"{reason}."
+    return f"{reason}, or PT, which assumes no distribution either."
 
 
 def midranks(values: np.ndarray) -> np.ndarray:
@@ -111,7 +113,7 @@ def smallest_rank_p(design: Design, alternative: Alternative) -> float:
     """That of groups that do not overlap at all."""
     if design.tested > 1:
         return _kruskal_wallis(design, np.arange(float(design.samples))[:, None], alternative).item()
-    return (design.mirror_images if alternative == "two_sided" else 1) / design.relabellings
+    return design.labels.smallest_p(alternative)
 
 
 def _untied_rank_sums(values: np.ndarray, controls: int) -> tuple[np.ndarray, np.ndarray]:

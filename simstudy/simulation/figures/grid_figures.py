@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from simstudy.model.arrangement import TWO_GROUPS, Arrangement
+from simstudy.model.arrangement import TWO_GROUPS
+from simstudy.model.expression import ExpressionModel
 from simstudy.presentation.style import GUIDE_COLOUR, procedure_styles, sample_size_axis, wrapped
 from simstudy.results.findings import headline_level, with_cell_numbers
 from simstudy.results.results import Results
@@ -33,7 +34,7 @@ def _describe(results: Results, index: int, columns: dict[str, str], *, with_n: 
     cell: Any = results._scenario.cells[index]
     parts = [f"{cell.genes:,} genes", f"{cell.percent_differential:g}% differential"]
     if with_n:
-        parts.append(group_sizes(cell) + f" {cell.design.unit}" * (cell.design.unit != TWO_GROUPS.unit))
+        parts.append(group_sizes(cell) + f" {cell.n_unit}" * (cell.n_unit != TWO_GROUPS.unit))
     others = {key: value for key, value in columns.items() if key not in (*cell.leading_columns, "label")}
     if cell.correlation or "correlation" in others:
         parts.append("correlated" if cell.correlation else "independent")
@@ -77,15 +78,15 @@ def _power_curves(results: Results) -> Iterator[Drawing]:
             results, cells[0], words[cells[0]], with_n=False
         )
         rows = pd.concat([power[index] for index in cells])
-        yield drawing(_power_curve, title, rows, list(results._procedures), first.design)
+        yield drawing(_power_curve, title, rows, list(results._procedures), first)
 
 
-def _power_curve(title: str, power: pd.DataFrame, procedures: list[str], design: Arrangement) -> Figure:
+def _power_curve(title: str, power: pd.DataFrame, procedures: list[str], model: ExpressionModel) -> Figure:
     levels, styles = list(power["level"].unique()), procedure_styles(procedures)
     columns, rows = min(len(levels), 3), -(-len(levels) // 3)
     figure = Figure(figsize=(5.5 if len(levels) == 1 else 7.5, 0.8 + 3 * rows), layout="constrained")
     balanced = (power["n_control"] == power["n_treatment"]).all()
-    sizes = power["n_control"] if balanced else design.total(power["n_control"], power["n_treatment"])
+    sizes = power["n_control"] if balanced else model.design.total(power["n_control"], power["n_treatment"])
     power = power.assign(n=sizes).sort_values("n", kind="stable")
     lines: dict[str, Any] = {}
     for position, level in enumerate(levels, 1):
@@ -98,7 +99,7 @@ def _power_curve(title: str, power: pd.DataFrame, procedures: list[str], design:
         axes.set(
             ylim=(0, 1.02),
             ylabel="Power",
-            xlabel=design.unit.capitalize() if balanced else "Samples in total",
+            xlabel=model.n_unit.capitalize() if balanced else f"{model.n_unit.split()[0].title()} in total",
         )
         axes.set_title(f"Level {level:g}; bars are two standard errors", loc="left", size=8.5)
         sample_size_axis(axes, power["n"].unique())
