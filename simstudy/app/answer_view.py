@@ -10,6 +10,7 @@ from simstudy.app.fields import Field
 from simstudy.app.form import Form
 
 Answer = dict[str, Any]  # see `jobs.answer`
+ANSWERED = "answer: "  # opens a label of progress that is the plan's first sentence
 
 
 def working() -> Tag:
@@ -18,7 +19,7 @@ def working() -> Tag:
         tags.progress(id="done", value=0),
         tags.span(id="elapsed", aria_hidden="true"),
     )
-    return tags.div(*parts, class_="note working")
+    return tags.div(tags.p(id="first", class_="headline"), *parts, class_="note working")
 
 
 def problem(message: str, field: Field | None) -> Tag:
@@ -33,7 +34,11 @@ def prompt(field: Field) -> Tag:
 
 def _size(plan: Answer) -> re.Match[str] | None:
     """Where the first sentence gives the size that was sought."""
-    return re.search(r"(?<= needs )[^(]+(?= \()", plan["conclusions"][0]) if plan["n_per_group"] else None
+    return (
+        re.search(r"(?<= needs ).+?(?= \(| of \d| at \d| to reach)", plan["conclusions"][0])
+        if plan["n_per_group"]
+        else None
+    )
 
 
 def finished(plan: Answer) -> Tag:
@@ -103,7 +108,9 @@ def answer(plan: Answer, command: str, form: Form) -> TagChild:
         section("What was read", _list(map(form.in_its_words, plan["read"])) if plan["read"] else None),
         section("If the assumptions are too hopeful", _list(plan["limits"]), take("sensitivity")),
         section(
-            "More reads, or more samples?", figure("depths", "The depths compared"), take("depth against")
+            "Where should the money go?",
+            *(figure(stem, "The designs compared") for stem in ("depths", "units")),
+            take("designs compared"),
         ),
         section(
             "Weakly expressed genes are harder to find",

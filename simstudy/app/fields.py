@@ -34,6 +34,8 @@ _ASSUMED: Condition = {"source": ("assumptions",)}
 _PILOT: Condition = {"source": ("pilot",)}
 _STATED: Condition = {"effects": ("stated",)}
 _GIVEN_EFFECT: Condition = {"goal": ("power", "discoveries", "forecast")}
+_GROUPS: Condition = _ASSUMED | {"design": ("groups",)}
+_UNITS: Condition = {"grouped": (True,)}
 _BLANK = {"": "As the file suggests"}
 
 
@@ -87,11 +89,21 @@ READING = (
 DESIGN = (
     Field("design", "What is compared?", kind="select", when=(_ASSUMED,),
           choices={"": "Two independent groups", "paired": "Pairs, such as before and after",
-                   "groups": "Several groups, of which one differs",
-                   "interaction": "Two factors: their interaction"}),
-    Field("paired", "Correlation within a pair", "0.5", needed=True,
-          when=(_ASSUMED | {"design": ("paired",)},), hint="From 0, if pairing does not help, to below 1."),
-    Field("group_count", "Number of groups", "3", when=(_ASSUMED | {"design": ("groups",)},), needed=True),
+                   "groups": "Several groups or conditions",
+                   "interaction": "Two arms at two times, or two factors",
+                   "slope": "A trend with a dose or an age"}),
+    Field("group_count", "Number of groups", "3", when=(_GROUPS,), needed=True),
+    Field("contrast", "Test one group against the control", kind="tick", when=(_GROUPS,)),
+    Field("repeated", "The same subjects are measured at each time or condition", kind="tick", steers=True,
+          when=(_ASSUMED | {"design": ("groups", "interaction")},)),
+    Field("paired", "Correlation within a pair or subject", "0.5", needed=True,
+          when=(_ASSUMED | {"design": ("paired",)},
+                _ASSUMED | {"design": ("groups", "interaction"), "repeated": (True,)}),
+          hint="From 0, if pairing does not help, to below 1."),
+    Field("grouped", "Samples share cages, litters or donors", kind="tick", steers=True),
+    Field("per_unit", "Samples from each such unit", "3", kind="list", when=(_UNITS,),
+          hint="Compare several: 2 3 5. Blank, with costs, finds the best."),
+    Field("unit_correlation", "Correlation within a unit", "0.4", when=(_UNITS | _ASSUMED,), needed=True),
     Field("batches", "Batches", when=(_ASSUMED,), hint="Blank for one. Each batch holds every group."),
 )
 EFFECTS = (
@@ -102,6 +114,8 @@ EFFECTS = (
           hint="Optional, such as 1.5. Power then counts only those genes."),
     Field("fold_change", "Fold change", "2", when=(_ASSUMED | _GIVEN_EFFECT, _STATED | _GIVEN_EFFECT),
           needed=True, hint="Of each gene that changes. 2 is a doubling."),
+    Field("genes_of_interest", "Genes of interest", kind="file", when=(_PILOT | _STATED,),
+          hint="Optional: a name a line. Power then counts only those genes."),
     Field("percent_differential", "Percent of genes that change", "10", when=(_ASSUMED, _STATED),
           needed=True),
 )
@@ -126,10 +140,12 @@ MORE = (
                    "Trend-BH": "Moderated t test with a trend", "NB-BH": "Negative binomial test"}),
     Field("assurance", "Chance of reaching the target", when=({"goal": ("power", "discoveries")},),
           hint="Such as 90%. Blank plans for the average experiment."),
+    Field("dropout", "Expected dropout", hint="Such as 10%. Gives the number to enrol."),
     Field("allocation", "Treated samples for each control", hint="Blank for equal groups."),
     Field("min_cpm", "Fewest reads in a million", when=(_COUNTS,), hint="Power then counts only such genes."),
     Field("cost_per_sample", "Cost of a sample", hint="In any currency."),
     Field("cost_per_million_reads", "Cost of a million reads", when=(_COUNTS,)),
+    Field("cost_per_unit", "Cost of a unit", when=(_UNITS,), hint="Beside its samples."),
     Field("budget", "Budget", hint="Shows what this buys."),
 )
 # fmt: on
@@ -163,7 +179,7 @@ def comparison_fields(groups: list[str], others: Columns, numeric: list[str]) ->
             hint,
             "select",
             choices,
-            (_PILOT if name in ("pair", "unit") else two,),
+            (_PILOT if name in ("pair", "unit", "predictor") else two,),
             needed,
         )
 
@@ -177,6 +193,15 @@ def comparison_fields(groups: list[str], others: Columns, numeric: list[str]) ->
         fields.append(select("control", "Control group", groups, control))
     if len(groups) > 2:
         fields.append(select("treatment", "Treatment group", groups))
+        fields.append(
+            Field(
+                "pilot_contrast",
+                "Estimate variances from all groups",
+                kind="tick",
+                when=(two,),
+                fills="contrast",
+            )
+        )
     if not others:
         return fields
     fields.append(select("pair", "Paired by", list(others), hint="The column of patients or animals."))
@@ -185,6 +210,10 @@ def comparison_fields(groups: list[str], others: Columns, numeric: list[str]) ->
     if two_levels := [name for name, values in others.items() if len(values) == 2]:
         hint = "Asks whether the groups' difference depends on this."
         fields.append(select("interaction", "Interaction with", two_levels, hint=hint))
+    if measured := [name for name in others if name in numeric and len(others[name]) > 2]:
+        fields.append(
+            select("predictor", "Test the trend with", measured, hint="In place of the groups' difference.")
+        )
     terms = {}
     for name, values in others.items():
         if name not in numeric or len(values) <= 2:

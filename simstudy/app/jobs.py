@@ -7,6 +7,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from simstudy.app.answer_view import ANSWERED
 from simstudy.errors import InputError, SimstudyWarning
 from simstudy.execution.runner import Progress
 from simstudy.planning.planner import plan
@@ -25,7 +26,9 @@ _PLAIN_FIELDS = (
 def answer(progress: Progress, **options: Any) -> dict[str, Any]:
     with tempfile.TemporaryDirectory() as out, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", SimstudyWarning)
-        found = plan(out=out, progress=progress, **options)
+        found = plan(
+            out=out, progress=progress, on_answer=lambda line: progress(ANSWERED + line, 0), **options
+        )
         files = {path.name: path.read_bytes() for path in found.files}
     return {name: getattr(found, name) for name in _PLAIN_FIELDS} | {
         "warnings": list(

@@ -9,13 +9,19 @@ from htmltools import TagChild
 from shiny import Session, reactive, render, req
 
 from simstudy.app import answer_view, page
+from simstudy.app.answer_view import ANSWERED
 from simstudy.app.fields import FIXED, Field, comparison_fields, group_column_field
 from simstudy.app.form import Form, Options, command
 from simstudy.app.uploads import Uploads, stored_name
 from simstudy.app.worker_link import WorkerLink
 
 _ENCODING = next(field for field in FIXED if field.name == "encoding")
-_STAGES = {"plan": "Simulating experiments", "depths": "Comparing depths"}
+_FILES = [field.name for field in FIXED if field.kind == "file"]
+_STAGES = {
+    "plan": "Simulating experiments",
+    "depths": "Comparing depths",
+    "units": "Comparing samples per unit",
+}
 _WITH_A_PILOT = "Fitting the pilot and simulating"
 
 
@@ -24,12 +30,16 @@ class _Job:
 
     def __init__(self, name: str, session: Session, folder: Path, worker: WorkerLink) -> None:
         async def progress(label: str, done: float) -> None:
+            if label.startswith(ANSWERED):
+                await session.send_custom_message("answered", {"text": label.removeprefix(ANSWERED)})
+                return
             text, done = (_STAGES[label], done) if label in _STAGES else (_WITH_A_PILOT, 0)
             await session.send_custom_message("progress", {"text": text, "done": done})
 
         async def run(options: Options, version: object) -> tuple[object, dict[str, Any]]:
             await session.send_custom_message("progress", {"text": "Starting", "done": 0})
-            stored = {key: stored_name(str(options[key])) for key in ("pilot", "samples") if key in options}
+            await session.send_custom_message("answered", {"text": ""})
+            stored = {key: stored_name(str(options[key])) for key in _FILES if key in options}
             return (options, version), await worker.ask(name, folder, options | stored, progress)
 
         self._task = reactive.ExtendedTask(run)
@@ -71,8 +81,8 @@ class Tab:
         return self.session.input[name]() if name in self.session.input else None
 
     def form_of(self, *from_sheet: Field) -> Form:
-        for name in ("pilot_uploads", "samples_uploads"):  # the page counts them, to say when to look again
-            self.sent(name)
+        for name in _FILES:  # the page counts them, to say when to look again
+            self.sent(f"{name}_uploads")
         return Form([*FIXED, *from_sheet], self.sent, dict(self.uploads.names))
 
     def sheet(self) -> dict[str, Any]:
@@ -105,7 +115,7 @@ class Tab:
     def ask_for_plan(self) -> None:
         form, sheet = self.form(), self.sheet_reply()
         ready = sheet is not None and "problem" not in sheet and not form.unanswered()
-        version = self.sent("pilot_uploads"), self.sent("samples_uploads")
+        version = [self.sent(f"{name}_uploads") for name in _FILES]
         self.plan_job.ask(form.options() if ready else None, version)
 
     def _controls(self, fields: list[Field]) -> TagChild:

@@ -4,6 +4,8 @@ from typing import Any, ClassVar
 
 from typer.core import TyperCommand
 
+COMMON = "For most plans"  # the topic that comes first
+
 
 class CommandByTopic(TyperCommand):
     """An option's topic is its `rich_help_panel`. Typer shows those only through rich, which is slower."""
@@ -20,6 +22,6 @@ class CommandByTopic(TyperCommand):
                 usual = "Arguments" if parameter.param_type_name == "argument" else "Other options"
                 topic = getattr(parameter, "rich_help_panel", None)
                 topics.setdefault(topic if isinstance(topic, str) else usual, []).append(record)
-        for topic in sorted(topics, key=lambda topic: topic == "Other options"):
+        for topic in sorted(topics, key=lambda topic: (topic != COMMON, topic == "Other options")):
             with formatter.section(topic):
                 formatter.write_dl(topics[topic])

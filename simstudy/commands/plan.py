@@ -1,6 +1,7 @@
 """``simstudy plan``."""
 
 import re
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated, Any, ClassVar
 
@@ -9,26 +10,22 @@ from typer import Argument, Option
 import simstudy
 from simstudy.commands import data_options as data
 from simstudy.commands.analyze import Alternative, Plugins, Resamples
-from simstudy.commands.help import CommandByTopic
+from simstudy.commands.help import COMMON, CommandByTopic
 from simstudy.commands.studies import Force, Formats, Jobs, NoFigures, Out, Seed
 from simstudy.commands.terminal import Verbatim, progress_display, show, tell
 from simstudy.errors import InputError
 
 Text = str | None
 Texts = list[str] | None
-_LISTS = ("--at", "--depth")
+_LISTS = ("--at", "--depth", "--per-unit")
 _NUMBER = re.compile(r"[-+]?[\d.][-+\d.,eEkKmMgG]*")
 
 
 class PlanCommand(CommandByTopic):
     examples: ClassVar = {
-        "Samples needed to find 80% of twofold changes": "simstudy plan --genes 20000 --fold-change 2",
-        "What 6 or 12 pairs would find": "simstudy plan --paired 0.5 --at 6 12",
-        "RNA-seq: more reads or more samples, for a budget?": (
-            "simstudy plan --counts --depth 10M 30M --budget 8000 \\\n"
-            "      --cost-per-sample 150 --cost-per-million-reads 5"
-        ),
-        "From a pilot": "simstudy plan --pilot matrix.csv --samples sheet.csv --control healthy",
+        "RNA-seq of tumours, twofold changes": "simstudy plan --like tumour --fold-change 2",
+        "What 6 or 12 pairs would find": "simstudy plan --counts --fold-change 2 --paired 0.5 --at 6 12",
+        "From a pilot": "simstudy plan --pilot counts.txt --counts --samples sheet.csv --fold-change 2",
     }
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
@@ -59,6 +56,7 @@ def _values(words: Texts) -> Texts:
 
 
 _question, _money, _model = _options("The question"), _options("Costs"), _options("The genes")
+_common = _options(COMMON)
 _design, _reads = _options(data.DESIGN), _options("RNA-seq")
 
 
@@ -66,7 +64,7 @@ def plan(
     arguments: Annotated[
         Texts, Argument(metavar="[FILE]", help="A scenario with the model to assume.")
     ] = None,
-    power: Annotated[Text, _question("P", "Target share of differential genes found. Default: 0.8.")] = None,
+    power: Annotated[Text, _common("P", "The share of changed genes to find. Default: 0.8.")] = None,
     level: Annotated[Text, _question("ALPHA", "Default: the scenario's, or 0.05.")] = None,
     procedure: Annotated[
         Text, _question("NAME", "Default: the scenario's, or TT-BH; for counts Voom-BH.")
@@ -80,7 +78,11 @@ def plan(
     min_fold_change: Annotated[
         Text, _question("F", "Count only genes that change at least this much.")
     ] = None,
-    at: Annotated[Texts, _question("N ...", "Forecast power and discoveries at these sizes.")] = None,
+    at: Annotated[Texts, _common("N ...", "Forecast these sizes, in place of finding n.")] = None,
+    genes_of_interest: Annotated[
+        Path | None, _question("FILE", "Count only these genes of the pilot; a name a line.")
+    ] = None,
+    dropout: Annotated[Text, _question("P", "The share expected to fail. Gives the n to enrol.")] = None,
     detectable: Annotated[
         bool,
         Option(
@@ -90,32 +92,40 @@ def plan(
     max_n: Annotated[
         Text, _question("N", "The largest n to try. Default: 10,000; less if every value is drawn.")
     ] = None,
-    like: Annotated[
-        Text, _model("KIND", "What the samples are; see `simstudy studies`. For counts: human_tissue.")
-    ] = None,
+    like: Annotated[Text, _common("KIND", "What the samples are; see `simstudy studies`.")] = None,
     genes: Annotated[Text, _model("M", "Default: 2,000, or that of --like.")] = None,
     percent_differential: Annotated[Text, _model("P", "Default: 10.")] = None,
-    fold_change: Annotated[
-        Text, _model("F", "Every differential gene changes this much; in counts, up or down.")
-    ] = None,
+    fold_change: Annotated[Text, _common("F", "How much each differential gene changes.")] = None,
     effect: Annotated[Text, _model("D", "The same as a log2 difference.")] = None,
     effect_size: Annotated[Text, _model("D", "The same in sds of the gene.")] = None,
     sd: Annotated[Text, _model("S", "Every gene has this sd on the log2 scale.")] = None,
     counts: Annotated[
-        bool, Option("--counts", help="Plan for read counts; a pilot holds them.", rich_help_panel="RNA-seq")
+        bool, Option("--counts", help="Plan for read counts; a pilot holds them.", rich_help_panel=COMMON)
     ] = False,
     depth: Annotated[
         Texts,
-        _reads("READS ...", "In genes, per sample. Several are compared. Default: 20M, or the pilot's."),
+        _common("READS ...", "Reads in genes. Default: 20M, or the pilot's."),
     ] = None,
     min_cpm: Annotated[Text, _reads("X", "Count only genes with at least X reads in a million.")] = None,
     setting: Annotated[
         Text, _reads("NAME", "In place of --like, one study: inbred, human_cell_lines or human_tissue.")
     ] = None,
     bcv: Annotated[Text, _reads("B", "Every gene has this biological coefficient of variation.")] = None,
-    design: Annotated[Text, _design("KIND", "two_groups, paired, groups or interaction.")] = None,
-    paired: Annotated[Text, _design("RHO", "Pairs, with this correlation within a pair.")] = None,
+    design: Annotated[Text, _design("KIND", "two_groups, paired, groups, interaction or slope.")] = None,
+    paired: Annotated[
+        Text, _design("RHO", "Subjects are measured more than once, with this correlation.")
+    ] = None,
     group_count: Annotated[Text, _design("K", "This many groups, of which one differs.")] = None,
+    contrast: Annotated[
+        bool,
+        Option(
+            "--contrast", help="Test one of several groups against the control.", rich_help_panel=data.DESIGN
+        ),
+    ] = False,
+    per_unit: Annotated[
+        Texts, _design("K ...", "Samples from each cage, litter or donor. Several are compared.")
+    ] = None,
+    unit_correlation: Annotated[Text, _design("RHO", "Between the samples of a unit.")] = None,
     batches: Annotated[Text, _design("K", "This many balanced batches, which are adjusted for.")] = None,
     batch_share: Annotated[
         Text, _design("S", "They add variance, to this share of the total. Default: 0.3.")
@@ -123,15 +133,15 @@ def plan(
     allocation: Annotated[Text, _design("R", "Treatment samples for each control sample.")] = None,
     pair: data.Pair = None,
     unit: data.Unit = None,
+    predictor: Annotated[Text, _design("COLUMN", "Test the slope of this numeric column.")] = None,
     adjust_for: data.AdjustFor = None,
     all_groups: data.AllGroups = False,
     interaction: data.Interaction = None,
     cost_per_sample: Annotated[Text, _money("C", "In any currency; for counts, without the reads.")] = None,
     cost_per_million_reads: Annotated[Text, _money("C", "In the same currency.")] = None,
+    cost_per_unit: Annotated[Text, _money("C", "Of each unit or subject, beside its samples.")] = None,
     budget: Annotated[Text, _money("B", "Forecast the largest design that this buys.")] = None,
-    pilot: Annotated[
-        Path | None, _options(data.READING)("MATRIX", "Fit the model to this pilot experiment.")
-    ] = None,
+    pilot: Annotated[Path | None, _common("MATRIX", "Fit the model to this pilot; with --samples.")] = None,
     noise_from: Annotated[
         Path | None,
         _options(data.READING)("MATRIX", "Spike the effects into this matrix's --control samples."),
@@ -146,6 +156,7 @@ def plan(
     encoding: data.Encoding = None,
     strand: data.Strand = None,
     layer: data.Layer = None,
+    tx2gene: data.Tx2gene = None,
     sample_column: data.SampleColumn = None,
     group_column: data.GroupColumn = None,
     gene_column: data.GeneColumn = None,
@@ -173,11 +184,25 @@ def plan(
         raise InputError(f"a plan takes one scenario file; got {' and '.join(files)}.")
     options |= {
         "at": _values([*(at or ()), *sizes]),
+        "per_unit": _values(per_unit),
         "depth": [value for word in depth or () for value in _depths(word)] or None,
     }
     options |= {"plugins": plugins or (), "formats": ",".join(formats or ()), "figures": not no_figures}
-    with progress_display() as progress:
-        answer = simstudy.plan(files[0] if files else None, progress=progress, **options)
+    with ExitStack() as display:
+        bars, shown = [display.enter_context(progress_display())], []
+
+        def show_first(line: str) -> None:
+            display.close()  # a bar would draw over the line
+            show([line], end="")
+            shown.append(line)
+            bars.append(display.enter_context(progress_display()))
+
+        answer = simstudy.plan(
+            files[0] if files else None,
+            progress=lambda label, done: bars[-1](label, done),
+            on_answer=None if as_json else show_first,
+            **options,
+        )
     if as_json:
         for line in answer.read:
             tell(line)
@@ -187,7 +212,7 @@ def plan(
 
     show(
         [
-            "\n".join(answer.conclusions),
+            "\n".join(answer.conclusions[len(shown) :]),
             *main_tables(answer),
             *(["\n".join(["The pilot", *answer.read])] if answer.read else []),
             "\n".join(["Assumptions", *answer.assumptions]),

@@ -28,7 +28,7 @@ def tell(text: str) -> None:
     print(_printable(text), file=sys.stderr, flush=True)
 
 
-def show(parts: Iterable["Table | str"], *, wrap: bool = False) -> None:
+def show(parts: Iterable["Table | str"], *, wrap: bool = False, end: str = "\n") -> None:
     """Tables fit `_WIDTH`. Text is wrapped on a terminal, or on request; a log's sentences stay whole."""
     from rich import box
     from rich.console import Console
@@ -65,7 +65,7 @@ def show(parts: Iterable["Table | str"], *, wrap: bool = False) -> None:
                     style="bold" if row[-1] == "differs" else None,
                 )
             console.print(table)
-        console.print()
+        console.print(end=end)
 
 
 def duration(seconds: float) -> str:

@@ -1,7 +1,7 @@
 """`plan`: from a question to its answer."""
 
 import inspect
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,7 @@ from simstudy.files.outputs import Outputs
 from simstudy.planning.beliefs.belief import Belief
 from simstudy.planning.request import OPTIONS, Request
 from simstudy.planning.search.answer import answer
+from simstudy.planning.telling.findings import headline
 from simstudy.planning.telling.output import claim_plan, write_plan
 from simstudy.planning.telling.plan import Plan
 from simstudy.planning.telling.telling import tell
@@ -36,6 +37,7 @@ def plan(
     formats: str | Sequence[str] = "png",
     force: bool = False,
     progress: Progress | None = None,
+    on_answer: Callable[[str], None] | None = None,
     **options: Any,
 ) -> Plan:
     """Find the smallest n that reaches a target, or forecast what a given n yields.
@@ -63,6 +65,12 @@ def plan(
         Find the smallest fold change that reaches the target at each size, instead of the size.
     allocation, cost_per_sample, budget, max_n
         Treatment samples for each control; money; and the largest n to try.
+    dropout : float
+        The share of the samples, subjects or units expected to fail. Costs are for all that are enrolled.
+    per_unit, unit_correlation, cost_per_unit
+        Samples from each cage, litter or donor, and their correlation. Several numbers are compared.
+    genes_of_interest : path or sequence of str
+        Count only these genes of the pilot, each with its own abundance and variance.
     genes, percent_differential, alternative, resamples
         Replace the scenario's.
     fold_change, effect, effect_size, sd : float
@@ -77,17 +85,21 @@ def plan(
     bcv, setting
         One biological coefficient of variation for all genes; or that of one study: "inbred",
         "human_cell_lines" or "human_tissue".
-    design : {"two_groups", "paired", "groups", "interaction"}
-        By default the scenario's or the pilot's. n counts pairs, or samples in each group or cell.
+    design : {"two_groups", "paired", "groups", "interaction", "slope"}
+        By default the scenario's or the pilot's. `Plan.n_unit` says what n counts.
+    contrast : bool
+        Of several groups, test one against the control.
     paired, group_count, batches, batch_share
-        The correlation within pairs; the number of groups; of batches, which add to the variance; and
-        their share of the total.
+        The correlation within pairs or subjects; the number of groups; of batches, which add to the
+        variance; and their share of the total.
     pilot, samples, **reading
         A pilot's matrix and groups, with the options that `analyze` takes to read them and their design.
     noise_from : path
         In place of a model or a pilot, spike the effects into this matrix's `control` samples.
     out : str, Path or None
         The root below which the report, the scenario and the figures are written. None writes nothing.
+    on_answer : callable
+        Is given the first of the conclusions as soon as it is known, before the curve and the sensitivity.
     force : bool
         Replace files that simstudy did not write, or that were edited.
 
@@ -104,7 +116,11 @@ def plan(
     report("plan", 0.0)
 
     def claim(belief: Belief) -> Outputs:
-        inputs = [scenario, *input_files(pilot, samples), *plugins]
+        inputs = [
+            scenario,
+            *input_files(pilot, samples, *map(options.get, ("tx2gene", "genes_of_interest"))),
+            *plugins,
+        ]
         return claim_plan(
             request.asked, belief, pilot is not None, Path(out or ""), inputs, file_formats, force
         )
@@ -120,6 +136,8 @@ def plan(
     outputs = None if out is None else claim(evaluation.belief)
 
     found = answer(evaluation, report)
+    if on_answer:
+        on_answer(str(headline(found)))
     told = tell(found, plugins)
     for statement in told.statements:
         if statement.kind == "caution" and statement.topic != "Reading":  # the reader has warned of its own
@@ -135,7 +153,9 @@ def _with_options(signature: inspect.Signature) -> inspect.Signature:
     *named, reading = signature.parameters.values()
     options = [
         inspect.Parameter(
-            name, inspect.Parameter.KEYWORD_ONLY, default=False if name in ("counts", "detectable") else None
+            name,
+            inspect.Parameter.KEYWORD_ONLY,
+            default=False if name in ("counts", "detectable", "contrast") else None,
         )
         for name in OPTIONS
     ]

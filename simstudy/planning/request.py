@@ -14,6 +14,7 @@ from simstudy.planning.beliefs.gathering import gather
 from simstudy.planning.beliefs.model_options import ModelOptions, noise_block
 from simstudy.planning.beliefs.pilot.effects.subsamples import Subsamples
 from simstudy.planning.beliefs.pilot.fit import Pilot, fit_pilot
+from simstudy.planning.beliefs.pilot.named_genes import fit_named_genes
 from simstudy.planning.beliefs.refusals import refuse_idle_options
 from simstudy.planning.question.kinds import Forecast, ask
 from simstudy.planning.search.evaluation import Evaluation
@@ -24,7 +25,7 @@ from simstudy.scenario.tree import from_python, line_of
 from simstudy.studies.loading import SEED, ScenarioSource, ScenarioText, read_scenario
 
 _MODEL_OPTIONS = [item.name for item in fields(ModelOptions) if item.name != "noise_from"]
-OPTIONS = (*Question.model_fields, *_MODEL_OPTIONS)
+OPTIONS = (*Question.model_fields, *_MODEL_OPTIONS, "genes_of_interest")
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class Request:
     text: ScenarioText
     asked: Forecast
     model: ModelOptions
-    typed: frozenset[str]
+    typed: Mapping[str, Any]
     pilot: Any
     reading: dict[str, Any]  # the options of `load_experiment`
 
@@ -48,6 +49,10 @@ class Request:
         given = {name: value for name, value in options.items() if value is not None and value is not False}
         reading = {name: value for name, value in given.items() if name not in OPTIONS}
         model = ModelOptions(**{name: given[name] for name in _MODEL_OPTIONS if name in given})
+        if pilot is not None and model.contrast and not model.group_count:  # it is of the pilot's groups
+            model, reading["contrast"] = replace(model, contrast=False), True
+        if pilot is None and "genes_of_interest" in given:
+            raise InputError("--genes-of-interest needs a --pilot, which shows how those genes vary.")
         sources = {"pilot": pilot, "setting": model.setting, "noise_from": noise_from}
         if len(chosen := [name for name, value in sources.items() if value is not None]) > 1:
             raise InputError(f"{' and '.join(chosen)} each give the noise. Choose one.")
@@ -60,7 +65,7 @@ class Request:
             raise InputError(f"{unused[0]} is not an option of a plan without a pilot. {hint}".strip())
         text = _read(scenario)
         asked = ask(text, {name: given[name] for name in Question.model_fields if name in given})
-        return cls(text, asked, model, frozenset(given), pilot, reading | {"samples": samples})
+        return cls(text, asked, model, given, pilot, reading | {"samples": samples})
 
     def believe(self, pilot: Pilot | None) -> Belief:
         belief = gather(self.text, self.asked.question, self.model, pilot)
@@ -73,6 +78,8 @@ class Request:
             reading: dict[str, Any] = self.reading | {"counts": self.model.counts, "progress": progress}
             like = LIKE.argument(self.model.like or self.text.tree.get("like"), "like")
             pilot = fit_pilot(load_experiment(self.pilot, allow_one_group=True, **reading), like)
+            if (named := self.typed.get("genes_of_interest")) is not None:
+                pilot = replace(pilot, named=fit_named_genes(pilot.noise, named))
         belief, executor = self.believe(pilot), choose_executor(jobs, None)
         seed = belief.scenario.header.seed if seed is None else seed
         simulator = Simulator(seed, executor)

@@ -1,5 +1,6 @@
 """What a plan is asked: the keys of a scenario's ``plan`` block, which are also the options of `plan`."""
 
+import math
 from typing import Annotated
 
 from simstudy.scenario.fields import DEPTH, PROBABILITY, Flag, ListOf, Maybe, Number, Settings, Words
@@ -23,6 +24,9 @@ class Question(Settings):
     cost_per_sample: Annotated[float | None, Maybe(_MONEY)] = None
     cost_per_million_reads: Annotated[float | None, Maybe(_MONEY)] = None
     depth: Annotated[tuple[float, ...] | None, Maybe(ListOf(DEPTH, longest=20))] = None
+    per_unit: Annotated[tuple[int, ...] | None, Maybe(ListOf(Number(1, 100, whole=True), longest=20))] = None
+    cost_per_unit: Annotated[float | None, Maybe(_MONEY)] = None
+    dropout: Annotated[float | None, Maybe(Number(0, 0.9, percent="share"))] = None
     budget: Annotated[float | None, Maybe(_MONEY)] = None
     max_n: Annotated[int | None, Maybe(_GROUP_SIZE)] = None
 
@@ -31,6 +35,8 @@ class Question(Settings):
             raise ScenarioError("give one target, power or discoveries, not both.", key="discoveries")
         if self.budget and not self.is_priced:
             raise ScenarioError("a budget needs a cost per sample.", key="budget")
+        if len(self.depth or ()) > 1 and len(self.per_unit or ()) > 1:
+            raise ScenarioError("compare several depths or several numbers per unit, not both.", key="depth")
         if self.detectable and not (self.at or self.budget):
             raise ScenarioError(
                 "the detectable fold change needs a sample size: give `at` or a budget.", key="detectable"
@@ -44,7 +50,11 @@ class Question(Settings):
 
     @property
     def is_priced(self) -> bool:
-        return bool(self.cost_per_sample or self.cost_per_million_reads)
+        return bool(self.cost_per_sample or self.cost_per_unit or self.cost_per_million_reads)
+
+    def enrolled(self, n: int) -> int:
+        """So that n are expected to be left for the analysis."""
+        return math.ceil(n / (1 - (self.dropout or 0)) - 1e-9)
 
     def sample_cost(self, depth: float | None) -> float | None:
         """Of one sample with its reads, if any cost is known."""

@@ -31,7 +31,7 @@ def combinations(**choices):
 def test_the_command_makes_the_same_call_whatever_is_filled_in(cli, monkeypatch):
     calls, filled_options = [], set()
 
-    def record(scenario, progress, out, figures, **options):
+    def record(scenario, progress, on_answer, out, figures, **options):
         calls.append(
             {key: str(value) if isinstance(value, Path) else value for key, value in options.items()}
         )
@@ -51,7 +51,9 @@ def test_the_command_makes_the_same_call_whatever_is_filled_in(cli, monkeypatch)
         *combinations(counts=[""], effects=["fitted"], all_groups=[False], goal=CHOICES["goal"]),
         {"counts": "yes"},
     ]:
-        options = form({"pilot": f"{ODD}.csv", "samples": "a b.csv"}, **everything | sent).options()
+        options = form(
+            {"pilot": f"{ODD}.csv", "samples": "a b.csv", "genes_of_interest": "g.txt"}, **everything | sent
+        ).options()
         cli(*shlex.split(command(options))[1:])
         called = {key: value for key, value in calls.pop().items() if value}
         assert called == options | ({"missing": [ODD]} if "pilot" in options else {})

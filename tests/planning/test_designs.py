@@ -22,6 +22,11 @@ ONE_GENE = {"genes": 1, "procedure": "TT", "out": None, "jobs": 1}
         ({"paired": 0.5, "effect_size": 0.5}, 34, "pairs", 2),
         ({"group_count": 4, "effect_size": 1}, 16, "samples per group", 4),
         ({"design": "interaction", "effect_size": 1}, 32, "samples per cell", 4),
+        ({"design": "interaction", "paired": 0.5, "effect_size": 1}, 17, "subjects per arm", 4),
+        ({"group_count": 3, "paired": 0.5, "effect_size": 1}, 9, "subjects", 3),
+        ({"per_unit": 3, "unit_correlation": 0.4, "effect_size": 1}, 11, "units per group", 6),
+        ({"design": "slope", "effect_size": 0.4}, 52, "samples in all", 1),
+        ({"group_count": 4, "contrast": True, "effect_size": 2}, 5, "samples per group", 4),
     ],
 )
 def test_the_classic_sample_sizes(options, n, unit, total):
@@ -105,7 +110,13 @@ def test_a_pilot_of_many_samples_needs_no_matrix_of_samples_by_samples():
     ("options", "message"),
     [
         ({"paired": 0.5, "allocation": 2}, "takes no --allocation"),
-        ({"paired": 0.5, "group_count": 3}, "two designs"),
+        ({"design": "interaction", "group_count": 3}, "two designs"),
+        ({"design": "slope", "paired": 0.5}, "two designs"),
+        ({"design": "slope", "allocation": 2}, "a slope has no groups"),
+        ({"contrast": True}, "needs --group-count"),
+        ({"cost_per_unit": 5}, "each sample is a unit of its own"),
+        ({"counts": True, "depth": ["1M", "2M"], "per_unit": [2, 3]}, "not both"),
+        ({"genes_of_interest": ["a"]}, "needs a --pilot"),
         ({"paired": 1}, "paired must be a number of at least 0 and below 1"),
         ({"paired": 0.5, "procedure": "WT-BH"}, "Welch's test compares independent groups"),
         ({"at": 50_000, "procedure": "PT-BH"}, "the limit for n is"),

@@ -34,6 +34,8 @@ VALUES = {
     "percent_differential": 25, "alternative": "greater", "resamples": 49, "fold_change": 3, "effect": 1.2,
     "effect_size": 2, "sd": 0.3, "design": "interaction", "paired": 0.7, "group_count": 3, "batches": 3,
     "batch_share": 0.5, "counts": True, "setting": "inbred", "bcv": 0.2, "like": "plant", "min_cpm": 3000,
+    "per_unit": [2, 4], "unit_correlation": 0.8, "cost_per_unit": 90, "dropout": 0.2, "contrast": True,
+    "genes_of_interest": ["g3", "g150"],
 }  # fmt: skip
 
 

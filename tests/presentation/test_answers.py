@@ -154,7 +154,7 @@ def test_help_lists_every_option_under_a_topic_with_examples_that_parse(cli, nam
     assert "--pair COLUMN" in out.partition("\nThe design:\n")[2].partition("\n\n")[0]
     assert all(option in out for parameter in command.params for option in parameter.opts if "--" in option)
     examples = re.findall(rf"^  simstudy {name} (.*)", out.replace("\\\n", ""), re.M)
-    assert len(examples) >= 4
+    assert len(examples) >= 3
     for example in examples:
         command.make_context(name, shlex.split(example))
 

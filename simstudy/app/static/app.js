@@ -37,15 +37,23 @@ let progress = null;
 Shiny.addCustomMessageHandler("progress", (message) => {
   progress = message;
 });
-setInterval(() => {
-  const [stage, bar, clock] = ["stage", "done", "elapsed"].map((id) => document.getElementById(id));
+let answered = "";
+Shiny.addCustomMessageHandler("answered", (message) => {
+  answered = message.text;
+  showProgress();
+});
+setInterval(showProgress, 250);
+
+function showProgress() {
+  const [first, stage, bar, clock] = ["first", "stage", "done", "elapsed"].map((id) => document.getElementById(id));
   if (!bar) return;
   clock.since ??= Date.now();
   clock.textContent = `${Math.floor((Date.now() - clock.since) / 1000)} s`;
-  const text = progress?.text ?? "Starting";
+  const text = answered ? "Working out the details" : (progress?.text ?? "Starting");
   if (stage.textContent !== text) stage.textContent = text; // a screen reader repeats what is set
   bar.value = 0.05 + 0.9 * (progress?.done ?? 0); // the figures are still to be drawn at 1
-}, 250);
+  if (first.textContent !== answered) first.textContent = answered;
+}
 
 // Mark the field that the status speaks of, and unfold it.
 function markField() {

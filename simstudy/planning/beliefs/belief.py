@@ -57,8 +57,12 @@ class Belief:
     def changed(self, **settings: Any) -> Self:
         return replace(self, typical=self.typical.changed(**settings))
 
-    def at_depth(self, depth: float) -> Self:
-        return replace(self, typical=self.typical.at_depth(depth))
+    def choosing(self, key: str, value: float) -> Self:
+        """With that value of an option of which several are compared."""
+        if key == "depth":
+            return replace(self, typical=self.typical.at_depth(value))
+        assert self.typical.units is not None
+        return self.changed(units=self.typical.units.model_copy(update={"samples": int(value)}))
 
     def certain(self, model: Proposal | None = None) -> Self:
         """The belief in one model alone; by default the typical one."""

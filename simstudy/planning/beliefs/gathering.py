@@ -6,7 +6,7 @@ from typing import Any
 
 from simstudy.errors import InputError, input_error
 from simstudy.model.arrangement import Batches
-from simstudy.model.expression import ExpressionModel
+from simstudy.model.expression import GENES, ExpressionModel
 from simstudy.model.library.like import LIKE
 from simstudy.model.library.profiles import studies
 from simstudy.planning.beliefs.belief import USUAL_PERCENT, Belief
@@ -15,6 +15,7 @@ from simstudy.planning.beliefs.library import LibraryDoubt
 from simstudy.planning.beliefs.model_options import ModelOptions
 from simstudy.planning.beliefs.pilot.effects.doubt import NEGLIGIBLE_SIZE
 from simstudy.planning.beliefs.pilot.fit import Pilot
+from simstudy.planning.beliefs.pilot.named_genes import NamedGenes
 from simstudy.planning.beliefs.pilot.noise.doubt import NoiseDoubt
 from simstudy.planning.beliefs.proposal import Proposal
 from simstudy.scenario.fields import Flag
@@ -46,8 +47,10 @@ def gather(text: ScenarioText, question: Question, options: ModelOptions, pilot:
     _add_options(layers, question, replace(options, like=None) if pilot else options)
     has_counts = _has_counts(question, layers, pilot)
     if has_counts and not (has_noise or layers.stated("like", "noise_from")):
-        layers.add("default", from_python({"like": USUAL_KIND}))
+        layers.tree |= from_python({"like": USUAL_KIND})
     _add_defaults(layers, has_counts)
+    if pilot and pilot.named:
+        _add_named_genes(layers, question, pilot.named)
     scenario = build_scenario(replace(text, tree=layers.tree))
     belief = Belief(_only_design(scenario, question), layers.origins, scenario, text.folder, pilot=pilot)
     if pilot is None:
@@ -70,6 +73,8 @@ def _add_options(layers: Layers, question: Question, options: ModelOptions) -> N
             included = below.get("included_share", "none")
             included = below.get("variance_share", usual) if is_off(included) else included
         batches |= from_python({"included_share": included})
+    if question.per_unit:
+        keys["units"] = keys.get("units", {}) | from_python({"samples": question.per_unit[0]})
     analysis = {"procedures": question.procedure, "levels": question.level}
     layers.add("typed", keys | from_python({key: value for key, value in analysis.items() if value}))
     if question.depth:
@@ -86,11 +91,29 @@ def _add_defaults(layers: Layers, has_counts: bool) -> None:
     if all(is_off(tree.get(key, "none")) for key in ("noise_from", "like")):  # which give these
         defaults |= {"genes": 15_000, "counts": {}} if has_counts else {"genes": 2000}
     if not set(_SIZE_KEYS) & set(tree):  # only a placeholder
-        defaults["n_per_group"] = 2 if is_off(tree.get("batches", "none")) else 100
+        defaults["n_per_group"] = (
+            100 if not is_off(tree.get("batches", "none")) else 2 + ("slope" in str(tree.get("design")))
+        )
     two_sided = "two" in str(tree.get("alternative", "two")).casefold()
     if has_counts and two_sided and layers.origins.get("effect") != "scenario":
         tree["effect"] = tree.get("effect", {}) | from_python({"direction": "both"})
     tree |= from_python({key: value for key, value in defaults.items() if key not in tree})
+
+
+def _add_named_genes(layers: Layers, question: Question, named: NamedGenes) -> None:
+    if not (layers.stated("effect") or question.detectable):
+        raise InputError(
+            f"a pilot cannot show the effects of single genes, so for genes of interest {STATE_EFFECTS}"
+        )
+    if layers.stated(*_VARIANCE_KEYS):
+        raise InputError("genes of interest have their own variances, so they take no --sd or --bcv.")
+    layers.add("pilot", from_python({"genes_of_interest": named.settings}))
+    genes = GENES.argument(layers.tree["genes"], "genes")
+    if (
+        not layers.stated("percent_differential")
+        and (least := 100 * len(named.names) / genes) > USUAL_PERCENT
+    ):
+        layers.tree |= from_python({"percent_differential": min(least, 100)})
 
 
 def _usual_procedure(has_counts: bool) -> str:

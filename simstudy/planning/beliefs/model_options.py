@@ -25,6 +25,8 @@ class ModelOptions:
     design: str | None = None
     paired: Value = None
     group_count: Value = None
+    contrast: bool = False
+    unit_correlation: Value = None
     batches: Value = None
     batch_share: Value = None
     counts: bool = False
@@ -46,6 +48,8 @@ class ModelOptions:
             }
         if batches := _given({"count": self.batches, "variance_share": self.batch_share}):
             keys["batches"] = "none" if str(self.batches) in ("0", "1") else batches
+        if self.unit_correlation is not None:
+            keys["units"] = {"correlation": BELOW_ONE.argument(self.unit_correlation, "unit_correlation")}
         keys["noise_from"] = self.noise_from and self.noise_from | {"counts": self.counts}
         if (counts := _given({"setting": self.setting, "bcv": self.bcv})) or (
             self.counts and not self.noise_from
@@ -72,16 +76,20 @@ class ModelOptions:
         return None
 
     def _design(self) -> dict[str, Any] | None:
-        blocks: dict[str, dict[str, Any]] = {}
-        if self.design is not None:
-            blocks[Choice(*DESIGNS, unpaired="two_groups").argument(self.design, "design")] = {}
+        kind = self.design and Choice(*DESIGNS, unpaired="two_groups").argument(self.design, "design")
+        block: dict[str, Any] = {}
+        if self.group_count is not None or self.contrast:
+            if kind not in (None, "groups"):
+                raise InputError(f"the options ask for two designs, {kind} and groups. Choose one.")
+            if not (kind or self.group_count):
+                raise InputError("--contrast tests one of several groups, so it needs --group-count.")
+            count = self.group_count and Number(2, 20, whole=True).argument(self.group_count, "group_count")
+            kind, block = "groups", _given({"count": count, "contrast": self.contrast or None})
         if self.paired is not None:
-            blocks["paired"] = {"correlation": BELOW_ONE.argument(self.paired, "paired")}
-        if self.group_count is not None:
-            blocks["groups"] = {"count": Number(2, 20, whole=True).argument(self.group_count, "group_count")}
-        if len(blocks) > 1:
-            raise InputError(f"the options ask for two designs, {' and '.join(blocks)}. Choose one.")
-        return next(({"kind": kind} | block for kind, block in blocks.items()), None)
+            if kind in ("two_groups", "slope"):
+                raise InputError(f"the options ask for two designs, {kind} and paired. Choose one.")
+            kind, block["correlation"] = kind or "paired", BELOW_ONE.argument(self.paired, "paired")
+        return {"kind": kind} | block if kind else None
 
 
 def _given(values: dict[str, Any]) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 import bisect
 import itertools
 import math
+import re
 from typing import Any, Self, TypeVar
 
 from simstudy.errors import InputError
@@ -13,6 +14,7 @@ from simstudy.planning.beliefs.outcomes import Simulated
 from simstudy.studies.multiple_testing import MultipleTestingCell
 
 _MOST_BYTES, _BYTES_PER_VALUE = 2.5e9, 40  # for one replicate, so that a plan runs in 4 GB
+_EACH = re.compile(" per (group|arm)")
 Scalable = TypeVar("Scalable", Effect, Variance, Bcv)
 
 
@@ -47,20 +49,28 @@ class Proposal(Simulated):
 
     def total(self, n_control: int) -> int:
         """All the samples of the design of that size."""
-        return self.design.total(n_control, self.treatment_size(n_control))
+        return self.design.total(n_control, self.treatment_size(n_control)) * (
+            self.units.samples if self.units else 1
+        )
+
+    def replicates(self, n_control: int) -> int:
+        """Its units, or its subjects, or else its samples."""
+        total = self.design.total(n_control, self.treatment_size(n_control))
+        groups, levels = self.design.doses().shape
+        return total if self.design.pair_correlation is None else total // (levels if levels > 1 else groups)
 
     @property
     def unit(self) -> str:
         """What n counts."""
-        unit = self.design.unit
-        return unit if self.allocation == 1 else "control " + unit.removesuffix(" per group")
+        return self.n_unit if self.allocation == 1 else f"control {_EACH.sub('', self.n_unit)}"
 
     def describe_size(self, n: int) -> str:
         if (treated := self.treatment_size(n)) == n:
-            return f"{n:,} {self.design.unit}"
+            return f"{n:,} {self.n_unit}"
+        things = _EACH.sub("", self.n_unit)
         if len(self.design.doses()) > 2:
-            return f"{n:,} control samples and {treated:,} in each other group"
-        return f"{n:,} control and {treated:,} treatment {self.design.unit.removesuffix(' per group')}"
+            return f"{n:,} control {things} and {treated:,} in each other group"
+        return f"{n:,} control and {treated:,} treatment {things}"
 
     def describe_counted(self) -> str:
         """The genes that the target is about, if those are not all the differential ones."""
@@ -69,16 +79,19 @@ class Proposal(Simulated):
             change = f"change at least {2**self.smallest_effect:g}-fold"
         elif self.smallest_size:
             change = f"change by at least {self.smallest_size:g} standard deviations"
+        if self.genes_of_interest and not (change or self.smallest_cpm):
+            return "genes of interest"
+        genes = "genes of interest" if self.genes_of_interest else "genes"
         if not self.smallest_cpm:
-            return change and f"genes that {change}"
-        return f"genes that have at least {self.smallest_cpm:g} reads in a million and {change or 'change'}"
+            return change and f"{genes} that {change}"
+        return f"{genes} that have at least {self.smallest_cpm:g} reads in a million and {change or 'change'}"
 
     def smallest_n(self) -> int:
         """Rounding deals a few samples unevenly into batches, so the next sizes must be sound too."""
         sound = (
             n for n in itertools.count(2) if not any(self.sized(n + more).layout_fault() for more in range(4))
         )
-        return next(sound) if self.batches else 2
+        return next(sound) if self.batches or self.design.kind == "slope" else 2
 
     def largest_n(self) -> int:
         """If every value must be drawn, they must fit in memory, and a real matrix must supply them."""

@@ -13,8 +13,13 @@ def refuse_idle_options(given: Collection[str], asked: Forecast, belief: Belief)
         if typed := [option for option in options if option in given]:
             raise InputError(f"--{typed[0].replace('_', '-')} would change nothing here: {reason}")
     design = belief.typical
-    if design.allocation != 1 and design.design.pair_correlation is not None:
-        raise InputError("a pair has one sample of each group, so a paired plan takes no --allocation.")
+    if design.allocation != 1 and design.design.has_one_size:
+        reason = (
+            "a slope has no groups"
+            if design.design.kind == "slope"
+            else "each pair or subject is in every group"
+        )
+        raise InputError(f"{reason}, so this plan takes no --allocation.")
     if design.draws_counts and design.genes == 1:
         raise InputError(
             "normalisation scales each library by its own genes, so it would take away all the change in a "
@@ -33,6 +38,11 @@ def _idle(asked: Forecast, belief: Belief) -> Iterator[tuple[tuple[str, ...], st
         yield (
             ("resamples",),
             f"{design.method.name} does not resample. PT and maxT-P are among those that do.",
+        )
+    if not design.units and design.design.pair_correlation is None:
+        yield (
+            ("cost_per_unit",),
+            "each sample is a unit of its own. Add --per-unit, or use --cost-per-sample.",
         )
     if not design.batches:
         yield ("batch_share",), "it takes two or more --batches."

@@ -11,8 +11,8 @@ from simstudy.execution.runner import Progress
 from simstudy.model.arrangement import TWO_GROUPS
 from simstudy.planning.beliefs.outcomes import EXPRESSION_LEVELS
 from simstudy.planning.question.kinds import Row
+from simstudy.planning.search.choices import Choice, compare, open_choice
 from simstudy.planning.search.curves import Curves
-from simstudy.planning.search.depths import compare_depths
 from simstudy.planning.search.evaluation import Evaluation
 from simstudy.planning.search.obstacles import Obstacle
 from simstudy.planning.search.search import QUICK, Found
@@ -22,8 +22,9 @@ from simstudy.studies.metrics import mean_and_se, ratio
 
 @dataclass(frozen=True)
 class Answer:
-    evaluation: Evaluation  # at the chosen depth, and at the change that is detectable with `n`
-    depths: pd.DataFrame | None
+    evaluation: Evaluation  # for what was chosen, and at the change that is detectable with `n`
+    choice: Choice | None
+    compared: pd.DataFrame | None  # a design for each of its values
     size: Found
     obstacle: Obstacle | None
     rows: dict[int, Row]  # the forecasts, by size
@@ -94,7 +95,7 @@ class Answer:
     def n_unpaired(self) -> int | None:
         """The samples per group that the same question would need without the pairs."""
         design = self.evaluation.design
-        if not self.size.best or design.design.pair_correlation is None:
+        if not self.size.best or design.design.kind != "paired":
             return None
         return self._others.needed(design.changed(design=TWO_GROUPS), closely=not design.is_costly)
 
@@ -108,12 +109,11 @@ class Answer:
 
 
 def answer(evaluation: Evaluation, progress: Progress) -> Answer:
-    asked, depths = evaluation.asked, None
-    if len(asked.question.depth or ()) > 1:
-        depths = compare_depths(evaluation, lambda done: progress("depths", done))
-        evaluation = evaluation.under(
-            evaluation.belief.at_depth(depths.loc[depths["chosen"], "depth"].item())
-        )
+    asked, compared = evaluation.asked, None
+    if choice := open_choice(asked.question, evaluation.design):
+        compared = compare(evaluation, choice, lambda done: progress(choice.name, done))
+        value = choice.fixed or compared.loc[compared["chosen"], choice.key].item()
+        evaluation = evaluation.under(evaluation.belief.choosing(choice.key, value))
     evaluation.require_affordable()
     sizes = {*(asked.question.at or ()), *filter(None, [evaluation.affordable()])}
     for size in sizes:
@@ -126,4 +126,4 @@ def answer(evaluation: Evaluation, progress: Progress) -> Answer:
     if n and asked.question.detectable:
         evaluation = evaluation.at_fold_change(rows[n]["detectable_fold_change"])
     progress("plan", 0.6)
-    return Answer(evaluation, depths, found, obstacle, rows, n)
+    return Answer(evaluation, choice, compared, found, obstacle, rows, n)

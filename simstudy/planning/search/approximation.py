@@ -46,17 +46,22 @@ def _scaling(arrangement: Arrangement, batches: Batches | None) -> tuple[float, 
 
 def _gene_noise(design: Proposal) -> tuple[np.ndarray, np.ndarray, np.ndarray | bool]:
     """For equally likely genes: the sd that effects may be in, that of the residuals, and which count."""
-    left = _unexplained(design)
+    left, named = _unexplained(design), design.genes_of_interest
     if design.noise_from:
         sd = np.quantile(design.noise_from.pool.sd, _midpoints(_COUNT_POINTS))
         return sd, sd, True
     if design.counts:
         sd, count = _count_genes(design.counts, design.genes)
+        if named and named.abundance:
+            sd = np.multiply(named.variation, design.counts.bcv.multiplier / math.log(2))
+            count = np.maximum(np.multiply(named.abundance, design.counts.depth / design.genes), 1e-9)
         merged = count * (design.units.samples if design.units else 1)
         noise = np.sqrt(sd * sd * left + 1 / merged / math.log(2) ** 2)
         return sd, np.where(merged < _FILTERED_COUNT, np.inf, noise), count >= design.fewest_reads
     variance, arrangement = design.variance, design.design
-    control = variance.quantile(_midpoints(12)) * variance.multiplier
+    control = variance.multiplier * (
+        np.square(named.variation) if named else variance.quantile(_midpoints(12))
+    )
     alike = variance.redraw == "none" or isinstance(arrangement, Slope)
     treatment = variance.ratio * (control if alike else control[:, None])
     mean = (control + treatment) / 2

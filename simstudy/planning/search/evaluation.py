@@ -65,8 +65,10 @@ class Evaluation:
         return max(min(self.asked.question.max_n or usual, self.design.largest_n()), self.smallest)
 
     def cost(self, n: int) -> float | None:
-        each = self.asked.question.sample_cost(self.design.depth)
-        return each and self.design.total(n) * each
+        """Of all that are enrolled."""
+        question, design = self.asked.question, self.design
+        n, each = question.enrolled(n), question.sample_cost(design.depth) or 0
+        return design.total(n) * each + design.replicates(n) * (question.cost_per_unit or 0) or None
 
     def affordable(self) -> int | None:
         """The largest n within the budget. It may be too small for any design."""
@@ -89,6 +91,8 @@ class Evaluation:
         row = self.experiments.row(n, self.experiments.reported(n))
         row |= self.checked.promised_rate(values := self.checked.reported(n))
         row |= {"failed_fits": float(values["failed"].mean()), "cost": self.cost(n) or math.nan}
+        if self.asked.question.dropout:
+            row["n_to_enrol"] = self.asked.question.enrolled(n)
         if least := self.asked.question.min_fold_change:
             at_least = Experiments(self.belief.with_fold_change(least).certain(), None, self.simulator)
             row["threshold_power"] = at_least.row(n, at_least.glance([n], 4)[0])["power"]

@@ -71,6 +71,9 @@ def analysis(answer: Answer) -> Iterator[Statement]:
         "less": "one-sided for decreases",
     }
     how = [sides[design.alternative]] * (design.sample_design.tested == 1)
+    if units := design.units:
+        merged = f"on each unit's {'sum' if design.draws_counts else 'mean'}"
+        how.append(merged if units.merge else "taking a unit's samples as independent")
     how += ["adjusted for batch"] * bool(design.sample_design.factors)
     how += [f"with {design.resamples:,} resamples"] * method.resamples
     steps = ", ".join([test, *how, f"with {_cited(adjustment, method.adjustment.name, design)}"])

@@ -61,7 +61,8 @@ def _effects(design: Proposal) -> str:
     else:
         effects = f"effects in {sds}" if effect.scale == "sd" else "log2 effects"
         words = f"{effects} that are {effect.describe()}{_times(effect.multiplier)}"
-    return words + " up or down" * (effect.direction == "both")
+    words += " up or down" * (effect.direction == "both")
+    return words + " per standard deviation of the predictor" * (design.design.kind == "slope")
 
 
 def _times(multiplier: float) -> str:
@@ -153,7 +154,10 @@ def _dependence(design: Proposal) -> str:
 def _design(belief: Belief, design: Proposal) -> Iterator[Statement]:
     origin, arrangement = belief.origin, design.design
     if (rho := arrangement.pair_correlation) is not None:
-        words = f"a correlation of {round(rho, 2):g} within pairs"
+        words = (
+            f"a correlation of {round(rho, 2):g} within "
+            f"{'pairs' if arrangement.kind == 'paired' else 'subjects'}"
+        )
         yield Statement("assumption", "Design", words, origin=origin("design.correlation"))
     else:
         yield Statement(
@@ -162,6 +166,14 @@ def _design(belief: Belief, design: Proposal) -> Iterator[Statement]:
             arrangement.describe(),
             origin=origin("design"),
             minor=arrangement.kind != "groups",
+        )
+    if units := design.units:
+        words = f"a correlation of {round(units.correlation, 2):g} between a unit's samples"
+        yield Statement("assumption", "Units", words, "", origin("units.correlation"))
+    if named := design.genes_of_interest:
+        own = f"the variance{' and abundance' * bool(named.abundance)} of each gene of interest"
+        yield Statement(
+            "assumption", "Genes of interest", own, "All are taken to change.", origin("genes_of_interest")
         )
     if batches := design.batches:
         words = f"batches that make up {batches.variance_share:.0%} of the variance"

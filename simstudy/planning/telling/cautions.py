@@ -38,6 +38,12 @@ def _of_pilot(answer: Answer) -> Iterator[Caution]:
     for caution in pilot.experiment.cautions:
         text, *advice = re.split(r"(?<=\.) (?=[A-Z])", caution, maxsplit=1)
         yield "Reading", text, "".join(advice)
+    if pilot.named and (absent := pilot.named.not_found):
+        yield (
+            "Genes",
+            f"the pilot lacks {len(absent):,} of the genes of interest, so the plan is for the others",
+            f"Not found: {', '.join(absent)}.",
+        )
     if belief.is_blind:
         yield (
             "Pilot",
@@ -126,7 +132,14 @@ def _of_model(answer: Answer) -> Iterator[Caution]:
 
 def _of_costs(answer: Answer) -> Iterator[Caution]:
     question = answer.evaluation.asked.question
+    if (
+        len(question.per_unit or ()) > 1
+        and question.is_priced
+        and not (question.cost_per_unit and question.cost_per_sample)
+    ):
+        free = "samples" if question.cost_per_unit else "units"
+        yield "Cost", f"the designs were compared as if {free} cost nothing", f"Give --cost-per-{free[:-1]}."
     if question.cost_per_million_reads and not question.cost_per_sample:
         yield "Cost", "costs are of the reads alone, with nothing for the samples", "Give --cost-per-sample."
-    if question.cost_per_sample and answer.depths is not None and not question.cost_per_million_reads:
+    if question.cost_per_sample and len(question.depth or ()) > 1 and not question.cost_per_million_reads:
         yield "Cost", "the depths were compared as if reads cost nothing", "Give --cost-per-million-reads."

@@ -1,5 +1,6 @@
 """A plan's figures."""
 
+import pandas as pd
 from matplotlib.figure import Figure
 
 from simstudy.model.library.profiles import KINDS, studies
@@ -9,6 +10,7 @@ from simstudy.planning.telling.phrases import count_range, money, reads
 from simstudy.planning.telling.plan import Plan
 from simstudy.presentation.style import GUIDE_COLOUR, PALETTE, sample_size_axis, wrapped
 
+_CHOICES = {"depth": ("Million reads per sample", 1e6), "per_unit": ("Samples per unit", 1)}
 _MEASURES = {
     "power": "Power, with two standard errors",
     "assurance": "Chance of reaching the target",
@@ -110,40 +112,38 @@ def by_expression(plan: Plan) -> Figure:
     return figure
 
 
-def depths(plan: Plan, asked: Forecast) -> Figure:
-    """By the measure on which the depth was chosen."""
-    assert plan.depths is not None
-    figure, table = Figure(figsize=(7.5, 3.6), layout="constrained"), plan.depths.dropna(subset="n_per_group")
-    axes, millions = figure.add_subplot(), table["depth"] / 1e6
+def trade_off(plan: Plan, asked: Forecast, compared: pd.DataFrame) -> Figure:
+    """By the measure on which the design was chosen."""
+    figure, table = Figure(figsize=(7.5, 3.6), layout="constrained"), compared.dropna(subset="n_per_group")
+    name, scale = _CHOICES[key := compared.columns[0]]
+    axes, places = figure.add_subplot(), table[key] / scale
     measure, budget = asked.measure[0], asked.question.budget
-    y, errors = table[measure].astype(float), 2 * table.get(f"{measure}_se", table["depth"] * 0).fillna(0)
+    y, errors = table[measure].astype(float), 2 * table.get(f"{measure}_se", places * 0).fillna(0)
     label = _MEASURES[measure]
     title = f"What {plan.target} needs" if plan.target else f"Power among {plan.power_among}"
     if budget:
         title = (
             f"What a budget of {money(budget)} buys, for {plan.target or f'power among {plan.power_among}'}"
         )
-    axes.errorbar(millions, y, errors, marker="o", color=PALETTE[0], capsize=3)
+    axes.errorbar(places, y, errors, marker="o", color=PALETTE[0], capsize=3)
     axes.plot(
-        millions[table["chosen"]],
+        places[table["chosen"]],
         y[table["chosen"]],
         "o",
         markersize=12,
         markerfacecolor="none",
         color=PALETTE[1],
-        label="chosen",
+        label="best",
     )
-    for x, height, n in zip(millions, y, table["n_per_group"], strict=True):
+    for x, height, n in zip(places, y, table["n_per_group"], strict=True):
         axes.annotate(f"n = {n:,}", (x, height), (0, 10), textcoords="offset points", ha="center")
     axes.set_xscale("log")
     if y.max() > 10 * y.min() > 0 and asked.measure[1] < 0:
         axes.set_yscale("log")
         axes.yaxis.set_major_formatter("{x:,g}")
     axes.minorticks_off()
-    axes.set_xticks(plan.depths["depth"] / 1e6, [f"{depth / 1e6:,.3g}" for depth in plan.depths["depth"]])
+    axes.set_xticks(compared[key] / scale, [f"{value / scale:,.4g}" for value in compared[key]])
     axes.margins(x=0.1, y=0.25)
-    axes.set(
-        xlabel=f"Million reads per sample (n counts {plan.n_unit})", ylabel=label, title=wrapped(title, 95)
-    )
+    axes.set(xlabel=f"{name} (n counts {plan.n_unit})", ylabel=label, title=wrapped(title, 95))
     axes.legend()
     return figure

@@ -17,8 +17,8 @@ from simstudy.planning.telling.phrases import (
     fold,
     full_size,
     money,
+    option,
     rate_name,
-    reads,
 )
 from simstudy.planning.telling.statement import Statement, listed, sentence
 
@@ -50,9 +50,14 @@ def findings(answer: Answer) -> Iterator[Statement]:
     if n := answer.size.best:
         text = f"It then {_yield(answer, answer.rows[n], 'them')}{_cost(answer, n)}."
         yield Statement("finding", "Forecast", text)
-    yield from _choice_of_depth(answer)
+    yield from _choice(answer)
     for n in _sizes(answer)[0 if answer.obstacle else 1 :]:
         yield Statement("finding", "Forecast", _at_size(answer, n))
+    question, design = answer.evaluation.asked.question, answer.evaluation.design
+    if question.dropout and answer.rows:
+        sizes = listed((design.describe_size(question.enrolled(n)) for n in _sizes(answer)), "or")
+        text = f"To allow for {100 * question.dropout:.3g}% dropout, {sizes} will be enrolled"
+        yield Statement("finding", "Dropout", text + "; costs are for all of them" * question.is_priced + ".")
     yield from _at_threshold(answer)
     if n := answer.n_unpaired:
         text = f"Without pairing, the target would need {n:,} samples per group ({2 * n:,} in all)."
@@ -102,9 +107,10 @@ def _cost(answer: Answer, n: int) -> str:
     return f", at a cost of {money(cost)}, {side} the budget of {money(budget)}"
 
 
-def _choice_of_depth(answer: Answer) -> Iterator[Statement]:
-    if answer.depths is None or (table := answer.depths.dropna(subset="n_per_group")).empty:
+def _choice(answer: Answer) -> Iterator[Statement]:
+    if not answer.choice or answer.compared is None or answer.compared["n_per_group"].isna().all():
         return
+    key, table = answer.choice.key, answer.compared.dropna(subset="n_per_group")
     asked, best = answer.evaluation.asked, table[table["chosen"]].iloc[0]
     measure, sign = asked.measure
     merit = {
@@ -115,11 +121,15 @@ def _choice_of_depth(answer: Answer) -> Iterator[Statement]:
         "n_total": "reaches the target with the fewest samples",
         "detectable_fold_change": "detects the smallest change",
     }[measure]
-    text = f"Of the {len(answer.depths)} depths compared, {reads(best['depth'])} {merit}"
+    things = "depths" if key == "depth" else "designs"
+    text = f"Of the {len(answer.compared)} {things} compared, {option(key, best[key])} {merit}"
     text += " within the budget" * bool(asked.question.budget)
+    if answer.choice.fixed not in (None, best[key]):
+        size = answer.evaluation.design.describe_size(int(best["n_per_group"]))
+        text += f" ({size}, for {money(best['cost'])})"
     others = table[~table["chosen"]]
     if asked.question.detectable and len(others):
-        text += f", against {listed(_detected(row) for row in others.to_dict('records'))}"
+        text += f", against {listed(_detected(key, row) for row in others.to_dict('records'))}"
     elif sign > 0:
         close = others[
             best[measure] - others[measure]
@@ -127,20 +137,18 @@ def _choice_of_depth(answer: Answer) -> Iterator[Statement]:
         ]
         if len(close):
             text += (
-                f", though Monte Carlo error cannot tell it from {listed(map(reads, close['depth']), 'or')}"
+                ", though Monte Carlo error cannot tell it from "
+                f"{listed((option(key, value) for value in close[key]), 'or')}"
             )
-    advice = (
-        "To weigh depth against samples, give --cost-per-sample, "
-        "--cost-per-million-reads and a target or a --budget."
-    )
+    advice = "To weigh them, give their costs and a target or a --budget."
     weighed = asked.question.budget or measure == "cost"
-    yield Statement("finding", "Depth", f"{text}.", "" if weighed else advice)
+    yield Statement("finding", "Choice", f"{text}.", "" if weighed else advice)
 
 
-def _detected(row: Row) -> str:
+def _detected(key: str, row: Row) -> str:
     change = "none" if pd.isna(row["detectable_fold_change"]) else fold(row["detectable_fold_change"])
     cost = "" if pd.isna(row["cost"]) else f" (cost {money(row['cost'])})"
-    return f"{change} at {reads(row['depth'])}{cost}"
+    return f"{change} at {option(key, row[key])}{cost}"
 
 
 def _at_threshold(answer: Answer) -> Iterator[Statement]:
@@ -179,7 +187,11 @@ def limits(answer: Answer) -> Iterator[Statement]:
     if (found := answer.size).low and found.high and found.low < found.high:
         text = f"Within Monte Carlo error, {found.low:,} to {found.high:,} {unit} cannot be told apart."
         yield Statement("limit", "Precision", text, "The largest is the safe choice.", minor=bool(interval))
-    if answer.n and not design.smallest_cpm and (filtered := answer.share_filtered) >= _NOTICEABLY_FILTERED:
+    if (
+        answer.n
+        and not (design.smallest_cpm or design.genes_of_interest)
+        and (filtered := answer.share_filtered) >= _NOTICEABLY_FILTERED
+    ):
         few = "reads" if design.draws_counts else "values"
         text = f"About {filtered:.0%} of the genes have too few {few} to be tested, and count as missed."
         yield Statement("limit", "Filter", text)

@@ -12,6 +12,7 @@ from simstudy.files.outputs import Outputs
 from simstudy.planning.beliefs.belief import Belief
 from simstudy.planning.question.kinds import Forecast
 from simstudy.planning.search.answer import Answer
+from simstudy.planning.search.choices import open_choice
 from simstudy.planning.telling.plan import Plan
 from simstudy.planning.telling.report import plan_report
 from simstudy.presentation.spreadsheet import csv_text
@@ -45,7 +46,7 @@ def claim_plan(
         *["diagnostics", "among_studies"] * has_pilot,
         *["by_expression"] * belief.typical.draws_counts,
     ]
-    stems += ["depths"] * (len(asked.question.depth or ()) > 1)
+    stems += [choice.name] if (choice := open_choice(asked.question, belief.typical)) else []
     outputs.claim(
         [
             report_path(outputs, folder, "plan", "run.json"),
@@ -83,14 +84,14 @@ def write_plan(
 def _draw(plan: Plan, answer: Answer, formats: Sequence[str]) -> dict[str, bytes]:
     from simstudy.analysis.diagnostics import diagnose  # matplotlib is slow to import
     from simstudy.analysis.figures import diagnostics_figure
-    from simstudy.planning.telling.figure import among_studies, by_expression, depths, power_curve
+    from simstudy.planning.telling.figure import among_studies, by_expression, power_curve, trade_off
     from simstudy.presentation.style import figure_style, render_all
 
     asked, fitted = answer.evaluation.asked, answer.evaluation.belief.pilot
     with figure_style():
         drawn = {"power_curve": power_curve(plan, asked.target)}
-        if plan.depths is not None:
-            drawn["depths"] = depths(plan, asked)
+        if answer.choice and answer.compared is not None:
+            drawn[answer.choice.name] = trade_off(plan, asked, answer.compared)
         if plan.by_expression is not None and len(plan.by_expression):
             drawn["by_expression"] = by_expression(plan)
         if fitted:

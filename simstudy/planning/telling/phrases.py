@@ -34,19 +34,38 @@ def rate(share: float) -> str:
     return f"{share:.2f}" if share >= 0.0995 else f"{share:.2g}"
 
 
+def option(key: str, value: float) -> str:
+    """One of the values that were compared."""
+    return reads(value) if key == "depth" else f"{value:g} sample{'' if value == 1 else 's'} per unit"
+
+
 def full_size(design: Proposal, n: int, *, depth: bool = True) -> str:
-    size = design.describe_size(n)
-    total = f"{design.total(n):,} {'in all' if 'samples' in size else 'samples'}"
-    return f"{size} ({total})" + (f" at {reads(design.depth)} each" if depth and design.depth else "")
+    size, total = design.describe_size(n), design.total(n)
+    if design.units:
+        size += (
+            f" of {design.units.samples} sample{'s' * (design.units.samples != 1)} each ({total:,} in all)"
+        )
+    elif total != n:
+        size += f" ({total:,} {'in all' if 'samples' in size else 'samples'})"
+    each = "each" if size.endswith(("in all)", "in all", "samples)")) and not design.units else "per sample"
+    return size + (f" at {reads(design.depth)} {each}" if depth and design.depth else "")
 
 
 def comparison(design: Proposal) -> str:
+    arrangement = design.design
+    count, repeated = len(arrangement.doses()), arrangement.pair_correlation is not None
+    several = f"{count} conditions within subjects" if repeated else f"{count} groups"
+    if getattr(arrangement, "contrast", False):
+        several = f"one treatment with the control, in a model of {several},"
     name = {
         "two_groups": "a comparison of two groups",
         "paired": "a paired comparison",
-        "groups": f"a comparison of {len(design.design.doses())} groups",
-        "interaction": "a test of the interaction of two factors",
-    }[design.design.kind]
+        "groups": f"a comparison of {several}",
+        "interaction": "a comparison of the change in two arms"
+        if repeated
+        else "a test of the interaction of two factors",
+        "slope": "a test of the slope on a numeric predictor",
+    }[arrangement.kind]
     return f"{name} in {design.batches.count} batches" if design.batches else name
 
 
@@ -64,6 +83,8 @@ def counted_genes(answer: Answer) -> str:
         return f"the {design.differential:,} differential gene{'s' * (design.differential != 1)}".replace(
             " 1 ", " one "
         )
+    if which == "genes of interest" and design.genes_of_interest:
+        return f"the {design.genes_of_interest.count:,} {which}".replace(" 1 genes", " one gene")
     if (number := answer.counted_genes) < 1:
         return f"any {which} (typically there are none)"
     return f"the roughly {count(round(number, 1 - math.floor(math.log10(number))))} {which}"

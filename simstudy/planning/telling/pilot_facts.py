@@ -30,6 +30,11 @@ def facts(pilot: Pilot) -> dict[str, Any]:
         "variation": noise.variation,
         "signal": pilot.has_signal,
     }
+    if pilot.named:
+        found["genes_of_interest"] = {
+            "names": pilot.named.names,
+            "not_found": pilot.named.not_found,
+        } | pilot.named.settings
     if pilot.effects:
         found["bayes_factor"] = pilot.effects.bayes_factor
         for name, draws in pilot.effects.draws().items():

@@ -21,10 +21,11 @@ class Plan:
         The smallest design that reaches the target. With unequal groups `n_per_group` is the control's.
         `n_total` counts all the samples.
     n_unit : str
-        What n counts: ``pairs``, ``samples per group``, ``samples per cell``, or with unequal groups
-        ``control samples``.
+        What n counts: such as ``pairs``, ``samples per group``, or with unequal groups ``control samples``.
     power_among : str
         The genes that every power of the plan is about, and how many they are.
+    n_to_enrol : int
+        With `dropout`, the n to start from.
     n_unpaired : int
         For pairs, the samples per group that independent groups would need.
     n_range : (int, int)
@@ -53,6 +54,8 @@ class Plan:
         For counts, the reads in genes per sample that the answer is for.
     by_expression, depths : DataFrame
         For counts: power by a gene's mean count; and with several depths, a design for each.
+    units : DataFrame
+        A design for each number of samples a unit that was compared.
     studies : DataFrame
         With `like`, the power in each of the library's studies over a range of sizes.
     pilot : dict
@@ -78,6 +81,7 @@ class Plan:
     n_treatment: int | None = None
     n_total: int | None = None
     n_unit: str = "samples per group"
+    n_to_enrol: int | None = None
     n_unpaired: int | None = None
     n_range: tuple[int, int] | None = None
     n_interval: tuple[int, int | None] | None = None
@@ -96,6 +100,7 @@ class Plan:
     depth: float | None = None
     by_expression: pd.DataFrame | None = None
     depths: pd.DataFrame | None = None
+    units: pd.DataFrame | None = None
     studies: pd.DataFrame | None = None
     pilot: dict[str, Any] | None = None
     read: list[str] = field(default_factory=list)

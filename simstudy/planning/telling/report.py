@@ -18,6 +18,7 @@ _MOST_STOPS = 200
 _FIGURES = {
     "power_curve": "Power and discoveries against the sample size.",
     "depths": "The design at each sequencing depth.",
+    "units": "The design with each number of samples per unit.",
     "by_expression": "Power by expression. Genes with few reads are harder to find.",
     "among_studies": "How much the pilot's replicates vary, beside those of public studies.",
     "diagnostics": "The pilot's residuals, variances and distribution of z.",
@@ -100,7 +101,7 @@ def plan_report(plan: Plan, answer: Answer, images: dict[str, bytes]) -> str:
         Section(
             "The answer in full",
             lines(plan.statements, "finding", "limit"),
-            pictures=pictures("depths", "by_expression"),
+            pictures=pictures("depths", "units", "by_expression"),
         ),
         Section("Details", tables=all_tables(plan)),
         Section(

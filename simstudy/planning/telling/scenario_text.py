@@ -19,7 +19,7 @@ def _with_whole_paths(value: Any, folder: Path) -> Any:
         return value
     return {
         key: str((folder / Path(item).expanduser()).resolve())
-        if key in ("path", "samples") and item
+        if key in ("path", "samples") and isinstance(item, str)
         else _with_whole_paths(item, folder)
         for key, item in value.items()
     }
@@ -46,7 +46,9 @@ def scenario_text(answer: Answer, plugins: Sequence[str | Path]) -> str:
     question = {
         key: value
         for key, value in plain(answer.evaluation.asked.question).items()
-        if value and key not in ("procedure", "level") and (key != "depth" or len(value) > 1)
+        if value
+        and key not in ("procedure", "level")
+        and (key not in ("depth", "per_unit") or len(value) > 1)
     }
     if question:
         content["plan"] = question

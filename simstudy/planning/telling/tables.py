@@ -4,14 +4,14 @@ from typing import Any
 
 import pandas as pd
 
-from simstudy.planning.telling.phrases import count, count_range, money, reads
+from simstudy.planning.telling.phrases import count, count_range, money, option
 from simstudy.planning.telling.plan import Plan
 from simstudy.presentation.tables import Table, with_se
 from simstudy.studies.metrics import METRIC_LABELS
 
 
 def main_tables(plan: Plan) -> list[Table]:
-    return list(filter(None, [_depths(plan), _curve(plan), _sensitivity(plan)]))
+    return list(filter(None, [_compared(plan), _curve(plan), _sensitivity(plan)]))
 
 
 def all_tables(plan: Plan) -> list[Table]:
@@ -51,6 +51,7 @@ def _forecasts(plan: Plan) -> Table | None:
         more = {
             "detectable fold change": _or_blank(row.get("detectable_fold_change"), "{:g}".format),
             "power at the threshold": _or_blank(row.get("threshold_power"), "{:.2f}".format),
+            "to enrol": _or_blank(row.get("n_to_enrol"), "{:,}".format),
             "error rate": with_se(row["error_rate"], row["error_rate_se"]),
             "cost": _or_blank(row["cost"], money),
         }
@@ -83,13 +84,13 @@ def _error_rates(plan: Plan) -> Table | None:
     return Table.of(f"Error rates with {plan.sensitivity['n_per_group'][0]:,} {plan.n_unit}", [rates])
 
 
-def _depths(plan: Plan) -> Table | None:
-    if plan.depths is None:
+def _compared(plan: Plan) -> Table | None:
+    if (table := next((each for each in (plan.depths, plan.units) if each is not None), None)) is None:
         return None
-    rows = []
-    for row in plan.depths.to_dict("records"):
+    key, rows = table.columns[0], []
+    for row in table.to_dict("records"):
         cells = {
-            "depth": reads(row["depth"]) + " (chosen)" * row["chosen"],
+            "design": option(key, row[key]) + " (best)" * row["chosen"],
             plan.n_unit: _or_blank(row["n_per_group"], "{:,}".format) or "none",
             "detectable fold change": _or_blank(row.get("detectable_fold_change"), "{:g}".format),
             "assurance": _or_blank(row.get("assurance"), "{:.2f}".format),
@@ -99,7 +100,7 @@ def _depths(plan: Plan) -> Table | None:
         }
         rows.append(cells)
     filled = [name for name in rows[0] if any(row[name] for row in rows)]
-    caption = f"Depth against replicates, with the power among {plan.power_among}"
+    caption = f"The designs compared, with the power among {plan.power_among}"
     return Table(caption, filled, [[row[name] for name in filled] for row in rows])
 
 

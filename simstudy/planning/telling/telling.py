@@ -38,13 +38,23 @@ def tell(answer: Answer, plugins: Sequence[str | Path]) -> Plan:
     if n := answer.size.best:
         found = {
             name: answer.rows[n].get(name)
-            for name in ("n_per_group", "n_total", "power", "power_se", "assurance", "assurance_se")
+            for name in (
+                "n_per_group",
+                "n_total",
+                "power",
+                "power_se",
+                "assurance",
+                "assurance_se",
+                "n_to_enrol",
+            )
         }
         found |= {
             "n_treatment": design.treatment_size(n),
             "n_range": (answer.size.low, answer.size.high),
             "cost": evaluation.cost(n),
         }
+    if answer.choice:
+        found[answer.choice.name] = answer.compared
     return Plan(
         procedure=design.method.name,
         level=design.level,
@@ -62,7 +72,6 @@ def tell(answer: Answer, plugins: Sequence[str | Path]) -> Plan:
         sensitivity=answer.sensitivity,
         depth=design.depth,
         by_expression=answer.by_expression,
-        depths=answer.depths,
         studies=answer.curves.studies,
         pilot=pilot_facts.facts(belief.pilot) if belief.pilot else None,
         read=belief.pilot.experiment.describe() if belief.pilot else [],

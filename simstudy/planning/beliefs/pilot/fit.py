@@ -6,6 +6,7 @@ import numpy as np
 
 from simstudy.planning.beliefs.pilot.effects.fit import PilotEffects, fit_effects
 from simstudy.planning.beliefs.pilot.influence import driving_samples, needed_without
+from simstudy.planning.beliefs.pilot.named_genes import NamedGenes
 from simstudy.planning.beliefs.pilot.noise.fit import PilotNoise, fit_noise
 from simstudy.readers import Experiment
 
@@ -16,6 +17,7 @@ class Pilot:
 
     noise: PilotNoise
     effects: PilotEffects | None
+    named: NamedGenes | None = None
 
     @property
     def experiment(self) -> Experiment:

@@ -1,0 +1,61 @@
+"""A list of genes, as people keep one: a name a line, names in a row, or a column of any table."""
+
+import re
+from collections.abc import Iterable, Sequence
+from itertools import zip_longest
+from pathlib import Path
+
+from simstudy.errors import input_error
+from simstudy.readers.experiments.experiment import Experiment
+from simstudy.readers.names import is_identifier, is_symbol_heading, tidy
+from simstudy.readers.reading import Reading
+from simstudy.readers.tables.file_forms import read_content, to_grid
+from simstudy.readers.tables.rows import cells_of
+
+_SEPARATORS = re.compile(r"\s*[,;\t|]\s*")
+
+
+def _plain(name: str) -> str:
+    """Without its case, and without an Ensembl name's version."""
+    return re.sub(r"^(ens[a-z]*\d+)\.\d+$", r"\1", name.casefold())
+
+
+def find_genes(given: str | Path | Sequence[str], experiment: Experiment) -> dict[str, list[int]]:
+    """Each name's rows, by the genes' names or else their symbols. A name that is not there has none."""
+    indexes: list[dict[str, list[int]]] = []
+    for spelling in (str, _plain):
+        for names in (experiment.genes, experiment.symbols or ()):
+            indexes.append({})
+            for row, name in enumerate(names):
+                indexes[-1].setdefault(spelling(name), []).append(row)
+
+    def rows(name: str) -> list[int]:
+        spellings = (name, name, _plain(name), _plain(name))
+        return next((index[key] for index, key in zip(indexes, spellings, strict=True) if key in index), [])
+
+    if not isinstance(given, str | Path):
+        return {name: rows(name) for name in map(str, given)}
+    table = _cells(Path(given))
+    columns = [table[0]] if len(table) == 1 else [*zip_longest(*table, fillvalue="")]
+    names = [
+        name
+        for name in max(columns, key=lambda names: sum(bool(name and rows(name)) for name in names))
+        if name
+    ]
+    if names and not rows(names[0]) and (is_identifier(names[0]) or is_symbol_heading(names[0])):
+        del names[0]
+    return {name: rows(name) for name in names}
+
+
+def _cells(path: Path) -> list[list[str]]:
+    reading = Reading()
+    rows: Iterable[list[str]]
+    if isinstance(content := read_content(path, reading), str):
+        lines = (line for line in content.splitlines() if not line.startswith(("#", "sep=")))
+        rows = (_SEPARATORS.split(line) for line in lines)
+    else:
+        rows = cells_of(to_grid(content, str(path), is_identifier, reading).rows)
+    table = [cells for row in rows if any(cells := [tidy(cell.strip().strip('"')) for cell in row])]
+    if not table:
+        raise input_error("it names no gene.", path)
+    return table
