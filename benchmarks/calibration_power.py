@@ -179,8 +179,9 @@ def from_pilots(case: Case, options: argparse.Namespace) -> Rows:
         "3, no kind named": (3, {}, nullcontext),
         "3, with the kind": (3, {"like": case.study.kind}, nullcontext),
     }
+    sizes = [size for size in options.controls if size <= max(map(len, case.groups))]
     for variant, (size, like, library) in variants.items():
-        for number in range(options.controls_each if max(map(len, case.groups)) >= size else 0):
+        for number in range(options.controls_each if size in sizes else 0):
             with library():
                 pilot = as_pilot(case, controls(case, size, number))
                 yield variant, case.judged(case.planned({}, seed=number, **like, **pilot))
@@ -231,6 +232,7 @@ def show(name: str, rows: pd.DataFrame, folder: Path | None) -> None:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("power").add_argument
     add("--studies", nargs="+", help="only these: names, kinds, counts, proteins, development or 'set aside'")
+    add("--controls", type=int, nargs="+", choices=[8, 3], default=[8, 3], help="the pilots' sizes")
     add("--controls-each", type=int, default=2, help="pilots of each size from each study")
     add("--power-rows", type=Path, help="write every row to this folder")
 

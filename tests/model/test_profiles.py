@@ -77,6 +77,11 @@ def test_noisy_samples_stray_values_and_factors_are_told_apart(samples, values, 
     assert keys["variance"]["log_mean"] == pytest.approx(0, abs=0.2)
 
 
+def test_three_samples_are_not_asked_about_tails():
+    values = drawn(3, variance=1, hidden_factors={"count": 1, "variance_share": 0.7})[1][:3]
+    assert fit_profile(Design.of_groups(3), values, counts=False).keys["errors"]["value_log_sd"] == 0
+
+
 def test_the_variances_and_the_missing_values_of_proteins_are_recovered():
     variance = {"log_mean": -2, "log_sd": 0.7, "tail": 0.2, "redraw": "none"}
     profile = fitted(20, variance=variance, missing={"quantiles": [0, 0, 0.3]})

@@ -20,6 +20,7 @@ _FACTORS = 3  # hidden ones stand for all dependence; each more costs time
 _SHARES = np.linspace(0, 0.9, 91)
 _MOST_LOG_SD = 0.8
 _VALUE_LOG_SDS = np.sqrt(np.linspace(0, _MOST_LOG_SD**2, 9))
+_FEWEST_DF_FOR_TAILS = 6  # fewer residuals have much the same shape whatever the tails
 _MOST_SAMPLES = 200  # their covariance grows with the square
 _SIMULATED_VALUES = 100_000
 _DFS = np.geomspace(1e4, 0.3, 200)
@@ -64,11 +65,10 @@ def fit_samples(design: Design, residuals: np.ndarray, biological: float = 1.0) 
 
     scales = np.sqrt(np.maximum(1 + excess * math.sqrt(unevenness / max(excess.var(), 1e-12)), 0.1))
     scales /= np.sqrt(np.square(scales) @ np.diag(projection) / design.df)
-    concentration, means, variances = np.array(
-        [_simulated(design, scales, missing, sd) for sd in _VALUE_LOG_SDS]
-    ).T
+    tried = _VALUE_LOG_SDS if design.df >= _FEWEST_DF_FOR_TAILS else _VALUE_LOG_SDS[:1]
+    concentration, means, variances = np.array([_simulated(design, scales, missing, sd) for sd in tried]).T
     place = _concentration(unit), np.maximum.accumulate(concentration)
-    tails = math.sqrt(np.interp(*place, _VALUE_LOG_SDS**2))
+    tails = math.sqrt(np.interp(*place, tried**2))
     df = min(np.interp(np.interp(*place, variances), special.polygamma(1, _DFS / 2), _DFS), design.df)
     shift = np.interp(*place, means) - math.log(design.df) - (special.digamma(df / 2) - math.log(df / 2))
 
