@@ -95,7 +95,8 @@ def test_large_block_loses_its_trend():
 
 @pytest.mark.parametrize("name", ["out.csv", "out.csv.gz"])
 def test_output_feeds_the_analysis(spots, tmp_path, name):
-    result = normalize(dict.fromkeys(["-a", "b", "c", "d"], spots), output=tmp_path / name, figures=False)
+    arrays = {name: spots.assign(red=spots.red + n) for n, name in enumerate(["-a", "b", "c", "d"])}
+    result = normalize(arrays, output=tmp_path / name, figures=False)
     assert result.files == list(tmp_path.glob("[!.]*"))
     for matrix in (result.table, tmp_path / name):
         experiment = load_experiment(matrix, {"control": ["-a", "b"], "x": ["c", "d"]})
