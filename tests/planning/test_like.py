@@ -28,6 +28,7 @@ def test_counts_are_planned_like_human_tissue_with_the_range_over_its_studies():
     assert at_n["power"].median() == pytest.approx(answer.power, abs=0.1)
     again = simstudy.plan(yaml.safe_load(answer.scenario), out=None, jobs=1)
     assert again.n_per_group == n
+    assert f"From {count} public studies" in again.methods
 
 
 def test_an_assurance_is_over_studies():

@@ -19,6 +19,7 @@ from simstudy.planning import planner
 from simstudy.planning.request import OPTIONS, Request
 from simstudy.planning.search.answer import answer
 from simstudy.planning.telling.findings import findings
+from simstudy.planning.telling.phrases import power
 
 pytestmark = pytest.mark.usefixtures("rough")
 MODELS = {
@@ -96,7 +97,9 @@ def test_the_renderings_agree_and_no_warning_is_left_out(cli, monkeypatch, model
     for row in stored["forecast"]:
         facts = [f"{row['n_per_group']} {'control' if 'allocation' in names else plan.n_unit}"]
         facts += [f"at a cost of {round(row['cost'], 2):,g}"]
-        facts += [f"power of {row['power']:.2f} among"] if row["power"] and "detectable" not in names else []
+        facts += (
+            [f"power of {power(row['power'])} among"] if row["power"] and "detectable" not in names else []
+        )
         for text in (terminal.partition("\n\n")[0], app.partition("For a proposal")[0], report, paragraph):
             assert all(fact in text for fact in facts)
 

@@ -12,6 +12,7 @@ from scipy import stats
 
 import simstudy
 from simstudy.planning.telling.analysis import paper, references
+from simstudy.planning.telling.phrases import power
 from simstudy.planning.telling.tables import all_tables
 from simstudy.procedures.registry import all_procedures
 
@@ -46,7 +47,7 @@ def test_a_power_says_of_which_genes_and_how_many(options):
     row, among = answer.forecast.iloc[0], answer.power_among
     number = float(re.fullmatch(r"the roughly ([\d.]+) genes that change at least 3-fold", among)[1])
     assert number == pytest.approx(row["counted_genes"], rel=0.05)
-    assert f"power of {row['power']:.2f} among {among}" in answer.conclusions[0]
+    assert f"power of {power(row['power'])} among {among}" in answer.conclusions[0]
     assert all(among in table.caption for table in all_tables(answer) if "power" in table.header)
     if "pilot" not in options:
         assert number == pytest.approx(200 * stats.chi2.sf(10 * np.log2(3), 10), rel=0.1)

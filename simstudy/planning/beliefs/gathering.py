@@ -6,10 +6,11 @@ from typing import Any
 
 from simstudy.errors import InputError, input_error
 from simstudy.model.arrangement import Batches
+from simstudy.model.distributions import FromLibrary
 from simstudy.model.expression import GENES, ExpressionModel
 from simstudy.model.library.like import LIKE
 from simstudy.model.library.profiles import studies
-from simstudy.planning.beliefs.belief import USUAL_PERCENT, Belief
+from simstudy.planning.beliefs.belief import USUAL_PERCENT, Belief, Origin
 from simstudy.planning.beliefs.layers import Layers, is_off
 from simstudy.planning.beliefs.library import LibraryDoubt
 from simstudy.planning.beliefs.model_options import ModelOptions
@@ -90,10 +91,9 @@ def _add_defaults(layers: Layers, has_counts: bool) -> None:
     }
     if all(is_off(tree.get(key, "none")) for key in ("noise_from", "like")):  # which give these
         defaults |= {"genes": 15_000, "counts": {}} if has_counts else {"genes": 2000}
-    if not set(_SIZE_KEYS) & set(tree):  # only a placeholder
-        defaults["n_per_group"] = (
-            100 if not is_off(tree.get("batches", "none")) else 2 + ("slope" in str(tree.get("design")))
-        )
+    if not set(_SIZE_KEYS) & set(tree):  # only a placeholder, which must be enough for the design
+        defaults["n_per_group"] = 3 if "slope" in str(tree.get("design")).casefold() else 2
+        defaults |= {} if is_off(tree.get("batches", "none")) else {"n_per_group": 100}
     two_sided = "two" in str(tree.get("alternative", "two")).casefold()
     if has_counts and two_sided and layers.origins.get("effect") != "scenario":
         tree["effect"] = tree.get("effect", {}) | from_python({"direction": "both"})
@@ -177,9 +177,15 @@ def _only_design(scenario: Scenario, question: Question) -> Proposal:
 
 def _with_library(belief: Belief) -> Belief:
     """Of one study there is nothing to doubt but whether it is the right one."""
-    next_study, origins = belief.typical.next_study, dict(belief.origins)
-    for key in ("genes", "variance", "counts.bcv", "counts.abundance", "errors", "hidden_factors", "missing"):
-        origins = {key: "library", **origins}
+    design, next_study = belief.typical, belief.typical.next_study
+    parts = (
+        {f"counts.{key}": part for key, part in design.counts}
+        if design.counts
+        else {"variance": design.variance}
+    )
+    origins: dict[str, Origin] = dict.fromkeys(("genes", "errors", "hidden_factors", "missing"), "library")
+    origins |= belief.origins
+    origins |= {key: "library" for key, part in parts.items() if isinstance(part, FromLibrary)}
     return replace(
         belief, origins=origins, doubt=LibraryDoubt(next_study) if len(next_study.studies) > 1 else None
     )

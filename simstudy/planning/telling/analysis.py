@@ -74,7 +74,8 @@ def analysis(answer: Answer) -> Iterator[Statement]:
     if units := design.units:
         merged = f"on each unit's {'sum' if design.draws_counts else 'mean'}"
         how.append(merged if units.merge else "taking a unit's samples as independent")
-    how += ["adjusted for batch"] * bool(design.sample_design.factors)
+    if design.batches and design.design.pair_correlation is None:
+        how.append("adjusted for batch" if design.batches.adjust else "ignoring the batches")
     how += [f"with {design.resamples:,} resamples"] * method.resamples
     steps = ", ".join([test, *how, f"with {_cited(adjustment, method.adjustment.name, design)}"])
     text = f"The data will be analysed by {steps}."

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from simstudy.model.counts.fitted import FITTED
 from simstudy.model.distributions import FixedEffect, FixedVariance, FoldChangeEffect, Variance
@@ -13,39 +14,44 @@ from simstudy.planning.telling import pilot_facts
 from simstudy.planning.telling.statement import Statement, listed
 
 
+class _Assumed(NamedTuple):
+    topic: str
+    keys: str  # the scenario keys that give it, with spaces between
+    words: str
+    fitted: str = ""  # the paragraph's shorter name for it, if a pilot or the library gave it
+    minor: bool = False
+
+
 def assumptions(answer: Answer) -> Iterator[Statement]:
     belief = answer.evaluation.belief
-    design, origin = belief.written, belief.origin
-    many = design.genes > 1
-    genes = f"{design.genes:,} {'expressed ' * design.draws_counts}genes" if many else "a single gene"
-    yield Statement(
-        "assumption", "Genes", genes, origin=origin("genes" if "genes" in belief.origins else "noise_from")
-    )
-    share = f"changes in {design.percent_differential:g}% of the genes"
-    yield Statement(
-        "assumption",
-        "Differential",
-        share,
-        "",
-        origin("percent_differential"),
-        not many or belief.effects_from_pilot,
-    )
-    if answer.evaluation.asked.question.detectable:
-        effect = (
-            f"the same change in each differential gene{', up or down' * (design.effect.direction == 'both')}"
+    for topic, keys, words, fitted, minor in (*_genes(answer), *_noise(belief), *_design(belief.typical)):
+        origin, detail = belief.origin(*keys.split()), ""
+        if fitted and origin in ("pilot", "library"):
+            words, detail = fitted, f"Typically: {words}."
+        # The library's variation stands for the rest of its noise.
+        implied = origin == belief.origin("counts.bcv", "variance") == "library" and topic in (
+            "Errors",
+            "Dependence",
         )
-        yield Statement("assumption", "Effects", effect, origin="typed", minor=True)
-    elif belief.pilot and belief.effects_from_pilot:
-        typical = f"In the typical model: {_effects(design)}. {pilot_facts.effects(belief.pilot)}"
-        yield Statement("assumption", "Effects", "the distribution of the effects", typical, "pilot")
-    else:
-        yield Statement("assumption", "Effects", _effects(design), origin=origin("effect"))
-    yield from _noise(belief)
-    yield from _design(belief, design)
+        yield Statement("assumption", topic, words, detail, origin, minor or implied)
     if belief.studies:
         yield _library(belief)
     if belief.pilot:
         yield from pilot_facts.statements(answer, belief.pilot)
+
+
+def _genes(answer: Answer) -> Iterator[_Assumed]:
+    belief = answer.evaluation.belief
+    design, many = belief.written, belief.typical.genes > 1
+    genes = f"{design.genes:,} {'expressed ' * design.draws_counts}genes" if many else "a single gene"
+    yield _Assumed("Genes", "genes" if "genes" in belief.origins else "noise_from", genes)
+    share = f"changes in {design.percent_differential:.3g}% of the genes"
+    yield _Assumed("Differential", "percent_differential", share, minor=not many or belief.effects_from_pilot)
+    if not answer.evaluation.asked.question.detectable:
+        yield _Assumed("Effects", "effect", _effects(design), "the distribution of the effects")
+    if named := design.genes_of_interest:
+        own = f"the variance{' and abundance' * bool(named.abundance)} of each gene of interest"
+        yield _Assumed("Genes of interest", "genes_of_interest", own)
 
 
 def _effects(design: Proposal) -> str:
@@ -69,46 +75,37 @@ def _times(multiplier: float) -> str:
     return "" if multiplier == 1 else f", times {multiplier:.3g}"
 
 
-def _noise(belief: Belief) -> Iterator[Statement]:
-    design, origin = belief.certain().typical, belief.origin
-
-    def assumed(
-        topic: str, keys: tuple[str, ...], words: str, fitted: str = "", minor: bool = False
-    ) -> Statement:
-        """What was fitted goes by a short name in the paragraph."""
-        if fitted and origin(*keys) in ("pilot", "library"):
-            minor = origin(*keys) == "library" and topic != "Variances"
-            return Statement("assumption", topic, fitted, f"Typically: {words}.", origin(*keys), minor)
-        return Statement("assumption", topic, words, "", origin(*keys), minor)
-
+def _noise(belief: Belief) -> Iterator[_Assumed]:
+    design = belief.certain().typical
     if noise := design.noise_from:
-        spiked = "binomial thinning of their reads" if noise.counts else "addition"
-        detail = f"They were dealt into groups at random, and the effects spiked in by {spiked}."
-        yield Statement(
-            "assumption", "Noise", f"the noise of {noise.describe_samples()}", detail, origin("noise_from")
+        spiked = "spiked by thinning their reads" if noise.counts else "with the effects added"
+        yield _Assumed(
+            "Noise",
+            "noise_from",
+            f"the noise of {noise.describe_samples()} (dealt into groups at random, {spiked})",
         )
         return
     if counts := design.counts:
         variation = counts.describe_bcv().partition(", ")[0].replace(" (BCV)", "")
         if counts.bcv.distribution in FITTED:
             variation += f" as in one study ({FITTED[counts.bcv.distribution].source})"
-        yield assumed("Variation", ("counts.bcv", "counts.setting"), variation)
-        yield assumed(
-            "Abundances", ("counts.abundance", "counts.setting"), counts.abundance.describe(), minor=True
+        yield _Assumed("Variation", "counts.bcv counts.setting", variation)
+        yield _Assumed(
+            "Abundances", "counts.abundance counts.setting", counts.abundance.describe(), minor=True
         )
-        yield assumed("Depth", ("counts.depth",), counts.describe_depth(), minor=True)
+        yield _Assumed("Depth", "counts.depth", counts.describe_depth(), minor=True)
     else:
-        yield assumed("Variances", ("variance",), _variances(design.variance), "the genes' variances")
-    errors = design.errors.describe()
-    if errors != "normal":
-        yield assumed("Errors", ("errors",), f"errors that are {errors}", "the unevenness of samples")
+        yield _Assumed("Variances", "variance", _variances(design.variance), "the genes' variances")
+    if (errors := design.errors.describe()) == "normal":
+        yield _Assumed("Errors", "errors", "negative binomial counts" if counts else "normal errors")
     else:
-        yield assumed("Errors", ("errors",), "negative binomial counts" if counts else "normal errors")
+        yield _Assumed("Errors", "errors", f"errors that are {errors}", "the unevenness of samples")
     if design.missing:
-        yield assumed("Missing", ("missing",), design.missing.describe().partition(", ")[0])
+        yield _Assumed("Missing", "missing", design.missing.describe().partition(", ")[0])
     if design.genes > 1:
-        keys = ("correlation", "hidden_factors")
-        yield assumed("Dependence", keys, _dependence(design), "the dependence between genes")
+        yield _Assumed(
+            "Dependence", "correlation hidden_factors", _dependence(design), "the dependence between genes"
+        )
 
 
 def _variances(variance: Variance) -> str:
@@ -119,19 +116,6 @@ def _variances(variance: Variance) -> str:
     elif variance.redraw != "none":
         words += f" and drawn again under treatment for {variance.redraw} genes"
     return words + f" with a variance ratio of {variance.ratio:.3g} under treatment" * (variance.ratio != 1)
-
-
-def _library(belief: Belief) -> Statement:
-    first, *others = studies = belief.studies
-    words = f"one public study ({first.name}; {first.material})"
-    if others:
-        words = f"{len(studies)} public studies of {KINDS[first.kind].words}"
-    remarks = ["the default kind"] * (belief.origin("like") == "default") + [
-        KINDS[first.kind].narrowness
-    ] * bool(others)
-    words += f" ({'; '.join(remarks)})" * bool(remarks)
-    detail = f"The command simstudy studies {first.kind} lists them with their credits."
-    return Statement("assumption", "Library", words, detail, belief.origin("like"), minor=True)
 
 
 def _dependence(design: Proposal) -> str:
@@ -151,38 +135,43 @@ def _dependence(design: Proposal) -> str:
     return listed(parts or ["independent genes"])
 
 
-def _design(belief: Belief, design: Proposal) -> Iterator[Statement]:
-    origin, arrangement = belief.origin, design.design
+def _design(design: Proposal) -> Iterator[_Assumed]:
+    arrangement = design.design
+    yield _Assumed("Design", "design", arrangement.describe(), minor=True)
+    if (groups := len(arrangement.doses())) > 2:
+        one = not arrangement.doses()[:-1].any()
+        pattern = f"a change in one of the {groups} groups" if one else "evenly spread group means"
+        yield _Assumed("Pattern", "design.pattern", pattern)
     if (rho := arrangement.pair_correlation) is not None:
-        words = (
-            f"a correlation of {round(rho, 2):g} within "
-            f"{'pairs' if arrangement.kind == 'paired' else 'subjects'}"
-        )
-        yield Statement("assumption", "Design", words, origin=origin("design.correlation"))
-    else:
-        yield Statement(
-            "assumption",
-            "Design",
-            arrangement.describe(),
-            origin=origin("design"),
-            minor=arrangement.kind != "groups",
+        within = "pairs" if arrangement.kind == "paired" else "subjects"
+        yield _Assumed(
+            "Correlation", "design.correlation", f"a correlation of {round(rho, 2):g} within {within}"
         )
     if units := design.units:
         words = f"a correlation of {round(units.correlation, 2):g} between a unit's samples"
-        yield Statement("assumption", "Units", words, "", origin("units.correlation"))
-    if named := design.genes_of_interest:
-        own = f"the variance{' and abundance' * bool(named.abundance)} of each gene of interest"
-        yield Statement(
-            "assumption", "Genes of interest", own, "All are taken to change.", origin("genes_of_interest")
-        )
+        yield _Assumed("Units", "units.correlation", words)
     if batches := design.batches:
-        words = f"batches that make up {batches.variance_share:.0%} of the variance"
-        if design.within_batch == 1:
-            words = f"batches that add to that variance and make up {batches.variance_share:.0%} of the total"
-        yield Statement(
-            "assumption",
-            "Batches",
-            words,
-            f"There are {batches.describe()}.",
-            origin("batches.variance_share"),
+        share = f"make up {batches.variance_share:.0%} of the"
+        words = f"add to the variance and {share} total" if design.within_batch == 1 else f"{share} variance"
+        balance = (
+            f"unbalanced batches (imbalance {batches.imbalance:g})"
+            if batches.imbalance
+            else "balanced batches"
         )
+        yield _Assumed("Batches", "batches.variance_share", f"{balance} that {words}")
+
+
+def _library(belief: Belief) -> Statement:
+    first, *others = studies = belief.studies
+    words, remarks = "one public study", [first.name, first.material]
+    if others:
+        words, remarks = (
+            f"{len(studies)} public studies of {KINDS[first.kind].words}",
+            [KINDS[first.kind].narrowness],
+        )
+    if belief.origin("like") == "default":
+        remarks.insert(0, "the default kind")
+    detail = f"The command simstudy studies {first.kind} lists them with their credits."
+    return Statement(
+        "assumption", "Library", f"{words} ({'; '.join(remarks)})", detail, belief.origin("like"), minor=True
+    )

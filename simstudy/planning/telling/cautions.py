@@ -16,19 +16,13 @@ from simstudy.planning.telling.statement import Statement, listed, sentence
 _NOTICEABLE_POWER = 0.02
 _OFTEN = 0.1  # of the experiments
 _MANY_UNSEEN = 0.25  # of the genes
+Caution = tuple[str, str, str]  # the topic, what bears on the answer, and any advice
 
 
 def cautions(answer: Answer) -> Iterator[Statement]:
-    found = (
-        caution
-        for kind in (_of_pilot, _of_error_rate, _of_design, _of_model, _of_costs)
-        for caution in kind(answer)
-    )
-    for topic, clause, advice in dict.fromkeys(found):
+    kinds = (_of_pilot, _of_error_rate, _of_design, _of_model, _of_costs)
+    for topic, clause, advice in dict.fromkeys(caution for kind in kinds for caution in kind(answer)):
         yield Statement("caution", topic, sentence(clause), advice and sentence(advice))
-
-
-Caution = tuple[str, str, str]  # the topic, what bears on the answer, and any advice
 
 
 def _of_pilot(answer: Answer) -> Iterator[Caution]:
@@ -123,23 +117,24 @@ def _of_model(answer: Answer) -> Iterator[Caution]:
         if abs(assumed["power"] - real["power"]) > max(_NOTICEABLE_POWER, noise):
             yield (
                 "Variances",
-                "all genes were given the same variance, which real genes never have; "
-                "with variances that differ "
-                f"about the same median, as in real studies, {consequence(answer, UNEQUAL_VARIANCES)}",
+                "all genes were given the same variance, which real genes never have; with variances that "
+                f"differ about the same median, as in real studies, {consequence(answer, UNEQUAL_VARIANCES)}",
                 "Plan from a pilot, or with --like.",
             )
 
 
 def _of_costs(answer: Answer) -> Iterator[Caution]:
     question = answer.evaluation.asked.question
-    if (
-        len(question.per_unit or ()) > 1
-        and question.is_priced
-        and not (question.cost_per_unit and question.cost_per_sample)
-    ):
-        free = "samples" if question.cost_per_unit else "units"
-        yield "Cost", f"the designs were compared as if {free} cost nothing", f"Give --cost-per-{free[:-1]}."
-    if question.cost_per_million_reads and not question.cost_per_sample:
-        yield "Cost", "costs are of the reads alone, with nothing for the samples", "Give --cost-per-sample."
-    if question.cost_per_sample and len(question.depth or ()) > 1 and not question.cost_per_million_reads:
-        yield "Cost", "the depths were compared as if reads cost nothing", "Give --cost-per-million-reads."
+    weighed = {
+        "sample": True,
+        "unit": len(question.per_unit or ()) > 1,
+        "million_reads": len(question.depth or ()) > 1,
+    }
+    for thing, matters in weighed.items():
+        if matters and question.is_priced and not getattr(question, f"cost_per_{thing}"):
+            free = "reads" if thing == "million_reads" else f"{thing}s"
+            yield (
+                "Cost",
+                f"the costs include nothing for the {free}",
+                f"Give --cost-per-{thing.replace('_', '-')}.",
+            )

@@ -18,6 +18,7 @@ from simstudy.planning.telling.phrases import (
     full_size,
     money,
     option,
+    power,
     rate_name,
 )
 from simstudy.planning.telling.statement import Statement, listed, sentence
@@ -88,7 +89,7 @@ def _yield(answer: Answer, row: Row, genes: str) -> str:
     found = f"makes about {count(row['discoveries'])} discoveries (80% interval {low} to {high})"
     if math.isnan(row["power"]):
         return f"{found}, and typically has no gene to count towards a power"
-    parts = [f"has {'a median' if belief.median else 'a mean'} power of {row['power']:.2f} among {genes}"]
+    parts = [f"has {'a median' if belief.median else 'a mean'} power of {power(row['power'])} among {genes}"]
     if row["counted_genes"] < design.differential and not belief.effects_from_pilot:
         overall = row["true_discoveries"] / design.differential
         parts[0] += f" ({overall:.2f} among all {design.differential:,} differential genes)"
@@ -157,10 +158,10 @@ def _at_threshold(answer: Answer) -> Iterator[Statement]:
         return
     genes = answer.evaluation.belief.with_fold_change(least).typical.differential
     powers = [
-        f"{row['threshold_power']:.2f} with {design.describe_size(n)}" for n, row in answer.rows.items()
+        f"{power(row['threshold_power'])} with {design.describe_size(n)}" for n, row in answer.rows.items()
     ]
     if len(powers) == 1:
-        powers = [f"{answer.rows[answer.n]['threshold_power']:.2f}"]
+        powers = [power(answer.rows[answer.n]["threshold_power"])]
     text = (
         f"If {genes:,} genes changed exactly {least:g}-fold and no others changed, "
         f"the power among them would be {listed(powers)}"
@@ -173,6 +174,8 @@ def _at_threshold(answer: Answer) -> Iterator[Statement]:
 def limits(answer: Answer) -> Iterator[Statement]:
     belief, design, unit = answer.evaluation.belief, answer.evaluation.design, answer.evaluation.design.unit
     doubt = "what the pilot leaves uncertain" if belief.pilot else "how such studies differ"
+    if belief.origin("variance", "counts.bcv", "counts.setting") in ("typed", "scenario"):
+        doubt = "chance alone, with the variance as stated"
     if interval := answer.n_interval:
         low, high = interval
         sizes = f"{low:,} to {high:,} {unit}" if high else f"{low:,} {unit} to more than any size tried"
@@ -207,4 +210,4 @@ def consequence(answer: Answer, assumption: str) -> str | None:
     if pd.isna(row["power"]):
         return None
     size = f" with {design.describe_size(int(row['n_per_group']))}" * (len(answer.rows) > 1)
-    return f"the power among those genes would be {row['power']:.2f}{size}"
+    return f"the power among those genes would be {power(row['power'])}{size}"

@@ -39,33 +39,37 @@ def option(key: str, value: float) -> str:
     return reads(value) if key == "depth" else f"{value:g} sample{'' if value == 1 else 's'} per unit"
 
 
+def power(share: float) -> str:
+    return "over 0.99" if share >= 0.995 else f"{share:.2f}"
+
+
 def full_size(design: Proposal, n: int, *, depth: bool = True) -> str:
     size, total = design.describe_size(n), design.total(n)
+    each = "each" if "samples" in size else "per sample"
     if design.units:
-        size += (
-            f" of {design.units.samples} sample{'s' * (design.units.samples != 1)} each ({total:,} in all)"
-        )
-    elif total != n:
+        when = "each" if design.design.pair_correlation is None else "each time"
+        size += f" with {option('per_unit', design.units.samples).removesuffix('per unit')}{when}"
+    if total != n:
         size += f" ({total:,} {'in all' if 'samples' in size else 'samples'})"
-    each = "each" if size.endswith(("in all)", "in all", "samples)")) and not design.units else "per sample"
     return size + (f" at {reads(design.depth)} {each}" if depth and design.depth else "")
 
 
 def comparison(design: Proposal) -> str:
     arrangement = design.design
-    count, repeated = len(arrangement.doses()), arrangement.pair_correlation is not None
-    several = f"{count} conditions within subjects" if repeated else f"{count} groups"
-    if getattr(arrangement, "contrast", False):
-        several = f"one treatment with the control, in a model of {several},"
-    name = {
+    groups, repeated = len(arrangement.doses()), arrangement.pair_correlation is not None
+    several = f"{groups} {'conditions' if repeated else 'groups'}"
+    if design.sample_design.contrast:
+        several = f"one of {groups - 1} treatments with the control"
+    names = {
         "two_groups": "a comparison of two groups",
         "paired": "a paired comparison",
-        "groups": f"a comparison of {several}",
-        "interaction": "a comparison of the change in two arms"
-        if repeated
-        else "a test of the interaction of two factors",
+        "groups": f"a comparison of {several}{' within subjects' * repeated}",
+        "interaction": "a test of the interaction of two factors",
         "slope": "a test of the slope on a numeric predictor",
-    }[arrangement.kind]
+    }
+    name = (
+        "a comparison of the change in two arms" if arrangement.subjects_in_arms else names[arrangement.kind]
+    )
     return f"{name} in {design.batches.count} batches" if design.batches else name
 
 

@@ -43,46 +43,29 @@ def facts(pilot: Pilot) -> dict[str, Any]:
     return found
 
 
-def effects(pilot: Pilot) -> str:
-    if not pilot.has_signal:
-        return "Those are only typical of what a pilot without signal cannot rule out."
-    genes = facts(pilot)["genes_with_half_sd"]
-    return (
-        f"The pilot allows {genes['low']:,.0f} to {genes['high']:,.0f} genes with an effect of at least "
-        f"{NEGLIGIBLE_SIZE:g} sd (80% interval), and cannot count smaller ones."
-    )
-
-
 def _borrowed(noise: PilotNoise, borrowed: Borrowed) -> Statement:
-    kind = KINDS[borrowed.lenders[0].kind].words
-    lenders = (
-        f"{len(borrowed.lenders)} public studies {f'of {kind}' if borrowed.like else 'that vary as much'}"
-    )
-    peers = (
-        borrowed.lenders
-        if borrowed.like
-        else [each for each in studies() if each.counts == noise.profile.counts]
-    )
+    lenders, peers = "that vary as much", [each for each in studies() if each.counts == noise.profile.counts]
+    if borrowed.like:
+        lenders, peers = f"of {KINDS[borrowed.lenders[0].kind].words}", list(borrowed.lenders)
     quieter = sum(study.variation < noise.variation for study in peers)
     place = (
-        f"Its median {'BCV' if noise.depth else 'sd'}, {noise.variation:.2g}, "
+        f"The pilot's median {'BCV' if noise.depth else 'sd'}, {noise.variation:.2g}, "
         f"is above that of {quieter} of {len(peers)} studies in the library."
     )
     if not borrowed.parts:
         return Statement("limit", "Library", place, minor=True)
-    text = f"Where the pilot shows too little ({listed(borrowed.parts)}), it was supplemented from {lenders}."
+    text = (
+        f"Where the pilot shows too little ({listed(borrowed.parts)}), "
+        f"it was supplemented from {len(borrowed.lenders)} public studies {lenders}."
+    )
     return Statement("limit", "Library", text, place)
 
 
 def statements(answer: Answer, pilot: Pilot) -> Iterator[Statement]:
-    noise, sizes, evaluation = pilot.noise, pilot.experiment.design.sizes, answer.evaluation
+    noise, evaluation = pilot.noise, answer.evaluation
     if noise.borrowed:
         yield _borrowed(noise, noise.borrowed)
-    samples = (
-        f"{sizes[0]} pairs"
-        if pilot.experiment.design.pair is not None
-        else f"{' against '.join(map(str, sizes))} samples"
-    )
+    samples = pilot.experiment.design.describe().removesuffix(", adjusted for other terms")
     samples += f" at {reads(noise.depth)}" if noise.depth else ""
     details = [
         "The root mean square correlation between its genes is "
@@ -92,6 +75,12 @@ def statements(answer: Answer, pilot: Pilot) -> Iterator[Statement]:
         details.append("It has controls only.")
     elif not evaluation.belief.effects_from_pilot:
         details.append(f"It shows {'' if pilot.has_signal else 'no '}signal, but its effects are not used.")
+    elif pilot.has_signal:
+        low, high = (f"{facts(pilot)['genes_with_half_sd'][end]:,.0f}" for end in ("low", "high"))
+        details.append(
+            f"It allows {low} to {high} genes with an effect of at least "
+            f"{NEGLIGIBLE_SIZE:g} sd (80% interval)."
+        )
     if "batches" in noise.arrangement:
         details.append(
             "What it adjusts for is planned as balanced batches that cost the same degrees of freedom."

@@ -18,6 +18,7 @@ from simstudy.planning.telling.scenario_text import scenario_text
 from simstudy.planning.telling.statement import Statement, lines, paragraph
 from simstudy.version import __version__
 
+_OF_THE_FORECAST = ("n_per_group", "n_total", "n_to_enrol", "power", "power_se", "assurance", "assurance_se")
 _INTERNAL = r"^(none_counted|failed_fits|error_rate_excess|counted_genes_.*)$"
 
 
@@ -36,23 +37,9 @@ def tell(answer: Answer, plugins: Sequence[str | Path]) -> Plan:
     belief, design, statements = evaluation.belief, evaluation.design, _statements(answer)
     found: dict[str, Any] = {}
     if n := answer.size.best:
-        found = {
-            name: answer.rows[n].get(name)
-            for name in (
-                "n_per_group",
-                "n_total",
-                "power",
-                "power_se",
-                "assurance",
-                "assurance_se",
-                "n_to_enrol",
-            )
-        }
-        found |= {
-            "n_treatment": design.treatment_size(n),
-            "n_range": (answer.size.low, answer.size.high),
-            "cost": evaluation.cost(n),
-        }
+        found = {name: answer.rows[n].get(name) for name in _OF_THE_FORECAST}
+        found |= {"n_treatment": design.treatment_size(n), "cost": evaluation.cost(n)}
+        found |= {"n_range": (answer.size.low, answer.size.high)}
     if answer.choice:
         found[answer.choice.name] = answer.compared
     return Plan(
