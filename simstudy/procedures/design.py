@@ -63,7 +63,7 @@ class Design:
         That is one over the largest leverage, which also gives a slope its size.
         """
         if self.predictor is not None:
-            return self.samples / (1 + np.square(_standardised(self.predictor)).max().item())
+            return 1 / self.leverages.max().item()
         cells = self.group if self.crossed is None else 2 * self.group + self.crossed
         return int(np.unique(cells, return_counts=True)[1].min())
 
@@ -191,6 +191,11 @@ class Design:
         """Of the tested coefficients, for complete data with unit variance."""
         inverse = np.linalg.inv(self.columns.T @ self.columns)
         return inverse[len(inverse) - self.tested :, len(inverse) - self.tested :]
+
+    @property
+    def leverages(self) -> np.ndarray:
+        of_columns = np.einsum("sc,cs->s", self.columns, np.linalg.pinv(self.columns))
+        return 1 / self.blocks.sizes[self.blocks.levels] + of_columns
 
     @cached_property
     def untested(self) -> "Design":

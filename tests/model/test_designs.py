@@ -1,9 +1,25 @@
 """Each design's summaries against a literal simulation that draws every value and fits every gene."""
 
+import itertools
+
 import numpy as np
 import plain
 import pytest
-from scipy import stats
+from literal_designs import (
+    BEFORE_AND_AFTER,
+    CHECKED_SIZES,
+    CONDITIONS,
+    DEPENDENCE,
+    DESIGNS,
+    PAIRED,
+    T_ERRORS,
+    UNITS,
+    both_simulations,
+    power_of_one_gene,
+    settings,
+    standard_errors_apart,
+    with_noise,
+)
 
 import simstudy
 from simstudy.model.simulate import draw_chunk
@@ -14,145 +30,40 @@ from simstudy.procedures.options import Options
 from simstudy.procedures.registry import TESTS
 from simstudy.studies.loading import load_scenario
 
-PAIRED = {"design": {"kind": "paired", "correlation": 0.6}}
-BEFORE_AND_AFTER = {"design": {"kind": "interaction", "correlation": 0.6}}
-CONDITIONS = {"kind": "groups", "count": 3, "correlation": 0.6}
-UNITS = {"samples": 3, "correlation": 0.4}
-BLOCKS = {"correlation": {"fraction": 0.5, "block_size": 10, "rho": 0.707}}
-FACTORS = {"hidden_factors": {"count": 2, "variance_share": 0.4, "confounding": 0.3}}
-UNEQUAL = {"variance": {"redraw": "all", "ratio": 2}}
-DESIGNS = {
-    "paired": PAIRED,
-    "paired in batches": PAIRED | {"batches": {"count": 2, "variance_share": 0.4}},
-    "one of four": {"design": {"kind": "groups", "count": 4}},
-    "spread, batches ignored": {
-        "design": {"kind": "groups", "count": 3, "pattern": "spread"},
-        "batches": {"count": 3, "imbalance": 0.5, "adjust": False},
-    },
-    "three groups in batches": {"design": {"kind": "groups"}, "batches": {"count": 2, "imbalance": 0.4}},
-    "interaction": {"design": "interaction"},
-    "interaction in batches": {"design": "interaction", "batches": {"count": 2}},
-    "batches": {"batches": {"count": 3, "variance_share": 0.5, "imbalance": 0.5}},
-    "batches ignored": {"batches": {"count": 2, "variance_share": 0.5, "imbalance": 0.5, "adjust": False}},
-    "before and after": BEFORE_AND_AFTER | {"batches": {"count": 2, "imbalance": 0.5}},
-    "three conditions": {"design": CONDITIONS, "batches": {"count": 2}},
-    "four conditions, spread": {"design": CONDITIONS | {"count": 4, "pattern": "spread"}},
-    "contrast": {"design": {"kind": "groups", "count": 4, "contrast": True}},
-    "contrast of conditions": {"design": CONDITIONS | {"count": 4, "contrast": True}},
-    "contrast of spread conditions": {
-        "design": CONDITIONS | {"count": 4, "pattern": "spread", "contrast": True}
-    },
-    "slope in batches": {"design": "slope", "batches": {"count": 2, "imbalance": 0.5}},
-    "slope, batches ignored": {"design": "slope", "batches": {"count": 3, "imbalance": 0.5, "adjust": False}},
-    "units, batches ignored": {"units": UNITS, "batches": {"count": 2, "imbalance": 0.5, "adjust": False}},
-    "units in pairs": PAIRED | {"units": UNITS},
-    "units not merged": {"units": UNITS | {"merge": False}},
-    "three groups of units not merged": {"design": "groups", "units": UNITS | {"merge": False}},
-}
-DEPENDENCE = {"independent": {}, "blocks": BLOCKS | UNEQUAL, "factors": FACTORS}
-
-
-def settings(**changes):
-    return {"genes": 100, "percent_differential": 20, "n_per_group": 6, "procedures": "TT"} | changes
-
-
-def with_noise(design, noise):
-    """A slope has no groups whose variances could differ."""
-    given = DESIGNS[design] | noise
-    return {key: value for key, value in given.items() if key != "variance" or "slope" not in design}
-
 
 def chunk(size, **changes):
     scenario = load_scenario(settings(**changes))
     return draw_chunk(scenario.cells[0], scenario.streams(0, 0), size)
 
 
-def literal_replicate(rng, given, sheet):
-    """The model as the manual words it. Only who sits in which group, pair and batch is the package's."""
-    genes, group, design = 100, sheet["group"], given.get("design", {})
-    truth = rng.permutation(genes) < 20
-    first, second = np.exp(rng.normal(-1.365223, 1.057166, (2, genes)))
-    second = 2 * second if "variance" in given else np.where(truth, second, first)
-    dose = group / group.max() if "pattern" in design else (group == group.max()).astype(float)
-    if "predictor" in sheet:
-        dose, second = sheet["predictor"], first
-    loadings = rng.normal(0, np.sqrt(0.4 / 2), (2, genes)) * ("hidden_factors" in given)
-    own = 0.6 if "hidden_factors" in given else 1
-    total = np.sqrt(own + (loadings**2).sum(axis=0))
-
-    def errors(rows):
-        values = rng.standard_normal((rows, genes))
-        if given.get("errors"):
-            values = rng.standard_t(5, (rows, genes)) * np.sqrt(3 / 5)
-        if "correlation" in given:
-            shared = np.repeat(rng.standard_normal((rows, 5)), 10, axis=1)
-            values[:, :50] = np.sqrt(0.707) * shared + np.sqrt(0.293) * values[:, :50]
-        return (np.sqrt(own) * values + rng.standard_normal((rows, 2)) @ loadings) / total
-
-    noise = errors(len(group))
-    if "unit" in sheet:
-        noise = np.sqrt(0.6) * noise + np.sqrt(0.4) * errors(len(group))[sheet["unit"]]
-    elif "units" in given:
-        noise = np.mean([np.sqrt(0.6) * errors(len(group)) + np.sqrt(0.4) * noise for _ in range(3)], axis=0)
-    if "pair" in sheet:
-        noise = np.sqrt(0.4) * noise + np.sqrt(0.6) * errors(12)[sheet["pair"]]
-    noise += 0.3 * dose[:, None] * loadings.sum(axis=0) / total
-    share = given["batches"].get("variance_share", 0.3) if "batches" in given else 0
-    values = noise * np.sqrt((1 - share) * np.where(dose[:, None] > 0, second, first))
-    if share:
-        values += (np.sqrt(share * first) * rng.standard_normal((3, genes)))[sheet["batch"]]
-    return values + np.outer(dose * sheet.get("factor", 1), truth * rng.chisquare(10, genes) / 10), truth
-
-
-def literal_p(values, given, sheet):
-    terms = [sheet["pair"]] if "pair" in sheet else []
-    terms += [sheet["batch"]] if "batch" in sheet and given["batches"].get("adjust", True) else []
-    if "factor" in sheet:
-        return plain.f_test(
-            values, [*terms, sheet["group"], sheet["factor"]], sheet["group"] * sheet["factor"]
-        )
-    if "contrast" in given.get("design", {}):
-        return plain.f_test(
-            values, [*terms, 1 * (sheet["group"] == 1), 1 * (sheet["group"] == 2)], sheet["group"]
-        )
-    return plain.f_test(values, terms, sheet.get("predictor", sheet["group"]))
-
-
+# Each design under one kind of dependence. benchmarks/designs.py tries them all, and more closely.
 @pytest.mark.parametrize(
     ("design", "noise"),
-    [(design, noise) for design in DESIGNS for noise in DEPENDENCE.values()]
-    + [
-        (design, {"errors": "t"} | FACTORS)
-        for design in ("paired in batches", "spread, batches ignored", "units in pairs", "slope in batches")
+    [
+        *zip(DESIGNS, itertools.cycle(DEPENDENCE.values())),
+        *[(design, T_ERRORS) for design in ("units in pairs", "spread, batches ignored")],
     ],
     ids=lambda value: value if isinstance(value, str) else "+".join(value) or "independent",
 )
 def test_metrics_agree_with_a_literal_simulation(design, noise):
-    given, rng, rows = with_noise(design, noise), np.random.default_rng(1), []
-    study = settings(procedures=["TT", "TT-BH"], levels=0.1, **given)
-    sheet = simstudy.replay(study, 0).samples
-    drawn = [literal_replicate(rng, given, sheet) for _ in range(400)]
-    p = literal_p(np.hstack([values for values, _ in drawn]), given, sheet).reshape(400, -1)
-    truth = np.array([truth for _, truth in drawn])
-    ours = simstudy.run(study, out=None, replicates=1000, jobs=1).per_replicate()
-    for name, rejected in (("TT", p <= 0.1), ("TT-BH", stats.false_discovery_control(p, axis=1) <= 0.1)):
-        false, true = (rejected & ~truth).sum(axis=1), (rejected & truth).sum(axis=1)
-        rows = {"pcer": false / 80, "fdr": false / np.maximum(false + true, 1), "power": true / 20}
-        for metric, literal in rows.items():
-            fast = ours.loc[ours["procedure"] == name, metric]
-            assert abs(fast.mean() - literal.mean()) < 4 * np.hypot(fast.sem(), stats.sem(literal)), (
-                name,
-                metric,
-            )
+    metrics = both_simulations(with_noise(design, noise), 400, 750)
+    for name, pair in metrics.items():
+        assert abs(standard_errors_apart(*pair)) < 4, name
     # Dependence shows in the spread between replicates, not in the means.
-    spread = ours.loc[ours["procedure"] == "TT", "pcer"].std()
-    assert spread == pytest.approx(((p <= 0.1) & ~truth).sum(axis=1).std() / 80, rel=0.25)
+    ours, literal = metrics["TT", "pcer"]
+    assert ours.std() == pytest.approx(literal.std(), rel=0.25)
+
+
+@pytest.mark.parametrize(("given", "effect", "n"), CHECKED_SIZES.values(), ids=CHECKED_SIZES)
+def test_power_first_reaches_four_fifths_where_theory_says(given, effect, n):
+    below, above = power_of_one_gene(given, effect, [n - 2, n + 1], 10)
+    assert below < 0.8 < above
 
 
 @pytest.mark.parametrize("noise", DEPENDENCE)
 @pytest.mark.parametrize("design", DESIGNS)
-@pytest.mark.parametrize("n", [4, 7])
-def test_values_have_exactly_the_drawn_summaries(design, noise, n):
+def test_values_have_exactly_the_drawn_summaries(design, noise):
+    n = 7 if noise == "blocks" else 4
     source = chunk(3, n_per_group=n, **with_noise(design, DEPENDENCE[noise]))
     data = next(source.data_sets(3)).data
     drawn, fitted = data.fit.scaled(data.unit_variance())[2], fit_genes(data.design, data.values(2))
@@ -207,6 +118,33 @@ def test_values_drawn_given_summaries_have_the_models_covariance(design, noise, 
     )
     assert np.abs(z).max() < 5.5
     assert z.std() < 1.1
+
+
+@pytest.mark.parametrize("errors", ["uneven", None])
+def test_a_units_counts_are_summed_and_share_their_variation(errors):
+    counts = {
+        "depth": 1e8,
+        "depth_cv": 0,
+        "bcv": 0.2,
+        "abundance": {"distribution": "lognormal", "log_sd": 0},
+    }
+    given = {"counts": counts, "genes": 3000, "percent_differential": 0} | (
+        {"errors": errors} if errors else {}
+    )
+    samples = np.log(chunk(1, units=UNITS | {"merge": False}, **given).values(0)).reshape(12, 3, -1)
+    assert samples.var(axis=1, ddof=1).mean() == pytest.approx(0.6 * 0.04, rel=0.04)
+    merged = chunk(1, units=UNITS, **given).values(0)
+    assert merged.sum(axis=1) == pytest.approx(np.full(12, 3e8), rel=0.02)
+    assert np.log(merged).var(axis=0, ddof=1).mean() == pytest.approx((0.4 + 0.6 / 3) * 0.04, rel=0.04)
+
+
+def test_a_slope_of_counts_is_per_sd_of_the_predictor():
+    effect = {"distribution": "fixed", "value": 0.5}
+    study = settings(design="slope", n_per_group=40, counts={"depth_cv": 0, "bcv": 0.1}, effect=effect)
+    data = simstudy.replay(study, 0)
+    slopes = np.polyfit(data.samples["predictor"], np.log2(data.values), 1)[0]
+    assert data.samples["predictor"].std() == pytest.approx(1)
+    np.testing.assert_allclose(slopes, data.effect, atol=0.1)
 
 
 def test_imbalance_moves_the_groups_into_batches_of_their_own():

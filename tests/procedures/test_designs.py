@@ -1,4 +1,4 @@
-"""The procedures under pairs, batches, covariates, several groups and interactions."""
+"""The procedures under pairs, batches, covariates, several groups, interactions, slopes and contrasts."""
 
 import itertools
 
@@ -30,6 +30,11 @@ DESIGNS = {
     "groups": Design(THREE),
     "groups in batches": Design(THREE, factors=(np.arange(18) % 2,)),
     "interaction": Design(TWO, crossed=np.arange(16) % 2),
+    "before and after": Design(TWO, pair=np.arange(16) // 2, crossed=np.arange(16) % 2),
+    "slope": Design(
+        0 * TWO, factors=(TWO,), covariates=(RNG.normal(size=16),), predictor=RNG.poisson(40, 16) / 1
+    ),
+    "contrast": Design(THREE, factors=(np.arange(18) % 2,), contrast=True),
 }
 
 
@@ -51,11 +56,26 @@ def apply(name, *arguments, **options):
     return find_procedure(name).adjustment.adjust(evidence(name, *arguments, **options)).values[0]
 
 
+def own_term(design):
+    return design.group if design.predictor is None else design.predictor
+
+
+def relabelled_terms(design, drawn):
+    """The groups or the predictor, as observed and then as each resample has them."""
+    if design.predictor is not None:
+        return [(design.predictor - design.predictor.mean()) / design.predictor.std(), *drawn.weights[0]]
+    if design.crossed is not None:  # a subject's arm shows in its second sample
+        return [design.group, *np.repeat(drawn.weights[0][:, 1::2], 2, axis=1).astype(int)]
+    return [design.group, *np.argmax(drawn.weights, axis=0)]
+
+
 def literal_fits(design, values, group):
     """For each gene, on the samples that it has: the explained and residual sums of squares, and their df."""
     others = [term for term in (design.pair, *design.factors, *design.covariates) if term is not None]
     if design.crossed is not None:
         others, group = [*others, group, design.crossed], group * design.crossed
+    if design.contrast:
+        others.append(1 * (design.group == 1))
     rows = []
     for gene in values.T:
         has = ~np.isnan(gene)
@@ -70,7 +90,7 @@ def literal_fits(design, values, group):
 @pytest.mark.parametrize("name", DESIGNS)
 def test_least_squares_equals_a_fit_of_each_gene(name, missing):
     design, values = DESIGNS[name], values_for(DESIGNS[name], missing)
-    explained, tested, residual, df = literal_fits(design, values, design.group)
+    explained, tested, residual, df = literal_fits(design, values, own_term(design))
     expected = stats.f.sf(explained / tested / (residual / df), tested, df)
     np.testing.assert_allclose(apply("TT", design, values), expected, rtol=1e-7)
     if not missing:
@@ -125,13 +145,16 @@ def test_midranks_equal_scipys():
 def test_permutation_procedures_equal_a_loop_of_full_fits(name, missing):
     design, values = DESIGNS[name], values_for(DESIGNS[name], missing, genes=8)
     drawn = draw_resamples("P", design, Options(resamples=25), plain.seeded("resample P", 0))
-    labels = np.argmax(drawn.weights, axis=0)
-    for stratum in np.unique(design.strata):
-        inside = design.strata == stratum
-        assert (np.sort(labels[:, inside], axis=1) == design.group[inside]).all()
-    explained, _, residual, df = np.array(
-        [literal_fits(design, values, group) for group in (design.group, *labels)]
-    ).swapaxes(0, 1)
+    terms = np.array(relabelled_terms(design, drawn))
+    assert len(np.unique(terms, axis=0)) > 15
+    strata = design.strata if design.crossed is None else design.crossed
+    for stratum in np.unique(strata):
+        assert not np.ptp(np.sort(terms[:, strata == stratum], axis=1), axis=0).any()
+    if design.contrast:
+        assert (terms[:, design.group == 1] == 1).all()
+    explained, _, residual, df = np.array([literal_fits(design, values, term) for term in terms]).swapaxes(
+        0, 1
+    )
     t = np.sqrt(explained / residual * df)
     for fast in {False, not missing}:
         options = {"resamples": 25, "fast": fast}
@@ -165,13 +188,18 @@ def test_enumerated_sign_flips_equal_scipys():
         (DESIGNS["pairs"], 256, 2 / 256),
         (Design.of_groups(2, 2, 3), 210, 2 / 210),
         (Design(np.repeat([0, 1], 4), factors=(np.array([0, 0, 0, 1, 0, 1, 1, 1]),)), 16, 1 / 16),
+        (Design(np.repeat([0, 1, 2], 3), contrast=True), 20, 2 / 20),
+        (DESIGNS["before and after"], 70, 2 / 70),
+        (Design(np.zeros(5, int), predictor=np.array([1.0, 2, 3, 4, 5])), 120, 2 / 120),
+        (Design(np.zeros(5, int), predictor=np.array([1.0, 1, 2, 4, 8])), 60, 1 / 60),
     ],
 )
 def test_every_relabelling_is_listed_once_and_bounds_the_p_value(design, count, floor):
     options = Options(exact=True)
-    labels = np.argmax(draw_resamples("P", design, options, RNG).weights, axis=0)
+    labels = relabelled_terms(design, draw_resamples("P", design, options, RNG))[1:]
     assert len(labels) == len(np.unique(labels, axis=0)) == design.labels.permutations == count
-    apart = values_for(design) + 1000 * design.group[:, None] ** 2
+    dose = design.group**2 if design.predictor is None else design.predictor
+    apart = values_for(design) + 1000 * (dose if design.crossed is None else dose * design.crossed)[:, None]
     assert (
         apply("PT", design, apart, exact=True).min()
         == smallest_p(find_procedure("PT"), design, options)
@@ -201,7 +229,7 @@ def test_a_plugin_can_ask_for_the_design():
         return stats.ttest_ind(control, treatment).pvalue
 
     study = {"genes": 50, "percent_differential": 20, "n_per_group": 5, "procedures": ["TT-BH", "Linear-BH"]}
-    study["design"] = ["two_groups", "paired", "interaction"]
+    study["design"] = ["two_groups", "paired", "interaction", "slope"]
     results = simstudy.run(study | {"batches": {}}, out=None, replicates=10, jobs=1)
     assert results.summary.query("metric == 'power'")["estimate"].max() > 0.3
     assert (results.paired_difference("TT-BH", "Linear-BH")["estimate"].fillna(0) == 0).all()
