@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from simstudy.procedures.counts.gene_runs import gathered, gene_runs
+from simstudy.procedures.counts.lowess import lowess
 from simstudy.procedures.counts.smoothing import LocalRegression
 from simstudy.procedures.data_sets import DataSets, Reads
 from simstudy.procedures.design import Design
@@ -71,11 +72,9 @@ def _lowess(x: np.ndarray, y: np.ndarray, *, binned: bool) -> tuple[np.ndarray, 
     if binned:
         smoother = LocalRegression(x, _SPAN, degree=1)
         return smoother.grid, smoother.robust_curve(y, _ROBUST_ROUNDS)
-    from statsmodels.nonparametric.smoothers_lowess import lowess  # slow to import
-
-    with np.errstate(invalid="ignore", divide="ignore"):
-        curve = lowess(y, x, frac=_SPAN, it=_ROBUST_ROUNDS, delta=_SKIPPED_SHARE * float(np.ptp(x)))
-    return curve[:, 0], curve[:, 1]
+    order = np.argsort(x)
+    x, y = x[order].astype(float), y[order].astype(float)
+    return x, lowess(x, y, _SPAN, _ROBUST_ROUNDS, _SKIPPED_SHARE * float(np.ptp(x)))
 
 
 def _weights(trend: MeanVariance) -> Callable[[np.ndarray], np.ndarray]:
