@@ -7,7 +7,10 @@ analyse <- function(counts, sheet, formula) {
   X <- model.matrix(formula, sheet)
   tested <- which(attr(X, "assign") == max(attr(X, "assign")))
   one <- length(tested) == 1
-  y <- calcNormFactors(DGEList(counts[filterByExpr(counts, group = sheet$group), ]))
+  # The filter's groups are those of the tested term: an interaction's cells, and none for a slope.
+  term <- sheet[strsplit(tail(labels(terms(formula)), 1), ":")[[1]]]
+  kept <- if (is.numeric(term[[1]])) filterByExpr(counts, X) else filterByExpr(counts, group = interaction(term))
+  y <- calcNormFactors(DGEList(counts[kept, ]))
   table <- function(fit) topTable(fit, tested, Inf, sort.by = "none")
   trend <- table(eBayes(lmFit(cpm(y, log = TRUE, prior.count = 2), X), trend = TRUE))
   weighted <- table(eBayes(lmFit(voom(y, X), X)))

@@ -37,6 +37,7 @@ DESIGNS = {
     "interaction": Design(TWO, crossed=SEX),
     "groups": Design(THREE),
     "groups in batches": Design(THREE, factors=(SEX,)),
+    "slope": Design(0 * TWO, factors=(BATCH,), predictor=30.0 * TWO + AGE),
 }
 
 
