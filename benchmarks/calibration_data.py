@@ -1,4 +1,4 @@
-"""The real data behind calibration.py, and what real experiments find in it."""
+"""The real data behind calibration_forecasts.py, and what real experiments find in it."""
 
 import zlib
 from collections.abc import Sequence
@@ -11,9 +11,6 @@ import pandas as pd
 from scipy import stats
 
 LEVEL = 0.05
-SPIKED_SHARE = 0.1
-LEAST_SPIKED_COUNT = 40  # a gene's median, so that it still passes the filter once it is thinned
-COUNTS = ("yeast", "lymphoblast", "geuvadis", "cortex", "skin", "kidney")
 # No part of the model of a pilot's effects was chosen on these. The last three come from calibration_extra.R.
 SET_ASIDE = (
     *("blood_gse107992", "pbmc_gse112104", "dendritic_gse94116", "breast", "neuroblastoma", "sex"),
@@ -83,7 +80,7 @@ def _groups(population: Population) -> list[np.ndarray]:
     sheet, matrix = population.sheet, read_matrix(population.path).astype(float)
     if population.has_reads:
         totals = matrix.sum()
-        matrix = matrix[matrix.median(axis=1) >= (LEAST_SPIKED_COUNT if population.kind == "spiked" else 5)]
+        matrix = matrix[matrix.median(axis=1) >= 5]
         if not population.counts:
             matrix = np.log2((matrix + 0.5) / totals * 1e6)
     chosen = np.sort(generator(population.name).permutation(len(matrix))[: population.genes])
@@ -141,21 +138,3 @@ def discoveries(population: Population, n: int, experiments: int, pilot: tuple[i
         int(rejected(population, *population.take(population.draw(n, rng, without))).sum())
         for _ in range(experiments)
     ]
-
-
-def spiked_power(population: Population, group: int, n: int, fold_change: float, experiments: int) -> float:
-    """One group is split at random, and some genes are moved up or down; counts by binomial thinning."""
-    values, rng = population.groups[group], generator(population.name, "spiked", group, n, fold_change)
-    changed, found = round(SPIKED_SHARE * values.shape[1]), []
-    for _ in range(experiments):
-        halves = np.split(values[rng.choice(len(values), 2 * n, replace=False)], 2)
-        genes = rng.choice(values.shape[1], changed, replace=False)
-        for half, lowered in zip(halves, np.array_split(genes, 2), strict=True):
-            part = half[:, lowered]
-            half[:, lowered] = (
-                rng.binomial(part.round().astype(int), 1 / fold_change)
-                if population.counts
-                else part - np.log2(fold_change)
-            )
-        found.append(rejected(population, *halves)[genes].mean())
-    return float(np.mean(found))

@@ -27,6 +27,11 @@ from joblib import Memory
 import simstudy
 from simstudy.planning.planner import forecast
 
+try:
+    from simstudy.model.library.profiles import leaving_out
+except ImportError:  # an earlier release, which has no library
+    from contextlib import nullcontext as leaving_out
+
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 EXPERIMENTS = 10  # for each pilot and n
 FEWEST_LEFT = 7  # samples a group, beside the pilot's
@@ -56,7 +61,7 @@ def planned(
     sheet = pd.DataFrame([(f"{name}{row}", name, f"p{row}") for name, row in rows])
     sheet.columns = ["sample", "group", "pair"]
     values = np.concatenate(groups).T
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), leaving_out([population.name]):
         warnings.simplefilter("ignore", simstudy.SimstudyWarning)
         return forecast(
             pilot=pd.DataFrame(values, [f"g{gene}" for gene in range(len(values))], sheet["sample"]),

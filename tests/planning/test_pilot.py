@@ -42,7 +42,7 @@ def test_an_assurance_holds_over_the_pilots_uncertainty():
     row = answer.forecast.iloc[0]
     assert answer.assurance >= 0.9
     assert row["true_discoveries_low"] == pytest.approx(60, rel=0.25)
-    assert row["true_discoveries"] > 2 * 60
+    assert row["true_discoveries"] > 1.5 * 60
     assert answer.n_per_group == pytest.approx(answer.n_interval[1], rel=0.25)
 
 

@@ -5,58 +5,92 @@ from pilots import FACTORS, MODEL, fit, forecast, pilot, typical
 from scipy import stats
 
 import simstudy
+from simstudy.model.streams import Streams
 from simstudy.planning import planner
-from simstudy.planning.beliefs.pilot.effects.chance import measure_noise
-from simstudy.planning.beliefs.pilot.effects.deconvolution import EDGES
+from simstudy.planning.beliefs.futures import Futures
+from simstudy.planning.beliefs.pilot.effects.chance import measure_luck
+from simstudy.planning.beliefs.pilot.effects.deconvolution import EDGES, Statistics
+from simstudy.planning.beliefs.pilot.effects.subsamples import Subsamples
 
 pytestmark = pytest.mark.usefixtures("few_experiments")
 
 
 @pytest.mark.parametrize("rho", [0, 0.3])
-def test_dependence_and_the_luck_that_it_explains_are_measured_without_bias(rho):
-    rng, noises = np.random.default_rng(1), []
+def test_the_luck_that_residuals_show_is_that_between_pilots(rho):
+    rng, rows = np.random.default_rng(1), []
     for _ in range(300):
         shared = np.repeat(rng.standard_normal((9, 4)), 100, axis=1)
         values = np.sqrt(rho) * shared + np.sqrt(1 - rho) * rng.standard_normal((9, 400))
         z = stats.norm.ppf(stats.t.cdf(values.mean(axis=0) / values.std(axis=0, ddof=1) * 3, 8))
-        noises.append(measure_noise(values - values.mean(axis=0), z[None], 8))
-    table = pd.DataFrame(noises)
-    assert table["mean_square_correlation"].mean() == pytest.approx(rho**2 * 99 / 399, abs=0.002)
-    assert table["along"].mean() == pytest.approx(table["explained"].mean(), abs=0.025)
-    if rho:
-        assert table["across"].std() < 0.75 * (table["along"] + table["across"]).std()
+        residuals = values - values.mean(axis=0)
+        luck = measure_luck(residuals / np.linalg.norm(residuals, axis=0), z[None], 8)
+        rows.append(vars(luck) | {"square": np.mean(z**2)})
+    table = pd.DataFrame(rows)
+    across = table["square"] * table["across"] / table["unexplained"]
+    assert table["variance"].mean() == pytest.approx(2 * (rho**2 * 99 + 1) / 400, rel=0.15)
+    assert table["variance"].mean() == pytest.approx(table["square"].var(), rel=0.3)
+    assert across.mean() == pytest.approx(1, abs=0.04)
+    assert not rho or across.std() < 0.75 * table["square"].std()
 
 
-def test_luck_along_a_factor_is_not_taken_for_effects_across_it():
-    rng, noises = np.random.default_rng(1), []
-    for _ in range(300):
-        loadings = rng.standard_normal((2, 1000))
-        values = rng.standard_normal((9, 2)) @ loadings * 0.6 + rng.standard_normal((9, 1000))
-        z = stats.norm.ppf(stats.t.cdf(values.mean(axis=0) / values.std(axis=0, ddof=1) * 3, 8))
-        noises.append(measure_noise(values - values.mean(axis=0), z[None], 8))
-    table = pd.DataFrame(noises)
-    plain, excess = (
-        np.log(table["across"] / (1 - table["explained"])),
-        np.log(table["across"] / table["chance"]),
+@pytest.mark.parametrize("tested", [1, 3])
+def test_statistics_give_back_their_effects_and_their_noise(tested):
+    rng, genes = np.random.default_rng(1), 20_000
+    null = np.sqrt(stats.f.rvs(tested, 12, size=genes, random_state=rng))
+    wide = Statistics(1.2 * null, 12, tested, 3)
+    assert wide.spread == pytest.approx(1.44, rel=0.02)
+    assert 0.9 * wide.spread < wide.widest_noise() <= wide.spread
+    assert wide.standing_out < 1
+
+    effects = rng.gamma(5, 0.3, genes // 5)
+    sizes = np.append(
+        null[len(effects) :], stats.ncf.rvs(tested, 12, 9 * effects**2, random_state=rng) ** 0.5
     )
-    unlucky = table["along"] > table["along"].quantile(0.9)
-    assert plain[unlucky].mean() > 0.15
-    assert abs(excess[unlucky].mean()) < plain[unlucky].mean() / 2
-    assert excess.std() < 0.6 * plain.std()
+    above = np.mean([Statistics(sizes, 12, tested, 3).effects(1, 1, rng) for _ in range(5)], axis=0)
+    for size in (1, 2):
+        assert np.interp(size, EDGES, above) == pytest.approx(np.sum(effects > size) / genes, rel=0.15)
 
 
-def test_a_dozen_experiments_show_the_range_that_many_random_ones_do():
-    fitted = fit(pilot(5, percent_differential=30, effect={"mean": 0.4}, **FACTORS))
-    uncertainty, design = fitted.effects.doubt, typical(fitted).sized(20)
-    rng, many = np.random.default_rng(1), []
-    for draw in rng.integers(len(uncertainty.effects), size=4000):  # the plain way: everything at random
-        error = np.sqrt(uncertainty._effect_error) * rng.standard_t(8)
-        shares = -np.diff(uncertainty.effects[draw])
-        many.append(shares @ ((EDGES[1:-1] + EDGES[2:]) / 2) ** 2 * np.exp(2 * error))
-    ranks = (np.arange(12) + 0.5) / 12
-    few = [np.sum(uncertainty.effect_sizes(design, rank, 0) ** 2) / design.genes for rank in ranks]
-    reached = np.searchsorted(np.sort(many) * uncertainty.typical_scale**2, few) / len(many)
-    np.testing.assert_allclose(reached, ranks, atol=0.04)
+def test_what_a_narrower_noise_leaves_over_is_a_normal_effect():
+    null = stats.t.isf((np.arange(50_000) + 0.5) / 100_000, 10)
+    above = Statistics(null, 10, 1, 2).effects(1, 0.36, np.random.default_rng(1))
+    np.testing.assert_allclose(above, 2 * stats.norm.sf(EDGES / (0.8 / 2)), atol=0.02)
+
+
+def test_effects_along_a_factor_that_also_varies_within_groups_are_not_taken_for_luck():
+    def experiment(n):
+        severity = rng.standard_normal(2 * n) + 2.5 * (np.arange(2 * n) >= n)
+        return np.outer(0.5 * loadings, severity) + rng.standard_normal((1000, 2 * n))
+
+    def discoveries(values):
+        return np.sum(stats.false_discovery_control(stats.ttest_ind(*np.split(values.T, 2)).pvalue) <= 0.05)
+
+    rng = np.random.default_rng(1)
+    loadings, columns = rng.standard_normal(1000), [f"{group}{index}" for group in "ct" for index in range(5)]
+    real = np.median([discoveries(experiment(16)) for _ in range(30)])
+    pilots = [pd.DataFrame(experiment(5) + 8, [f"g{i}" for i in range(1000)], columns) for _ in range(5)]
+    forecasts = [forecast(matrix, 16)["discoveries"] for matrix in pilots]
+    assert np.median(forecasts) == pytest.approx(real, rel=0.3)
+
+
+@pytest.mark.parametrize("percent", [0, 60])
+def test_what_an_experiment_finds_is_true_and_targeted_even_when_moved_to_subsamples(percent):
+    fitted = fit(pilot(12, genes=400, percent_differential=percent, effect={"value": 2}, **FACTORS))
+    design = Futures.around(typical(fitted).sized(6), fitted.effects.doubt, 30)
+    (values,) = design.simulate(Streams(1, 0, 0), 30, design.procedures).values()
+    subsamples = Subsamples(fitted.experiment, 1)
+    for each in (values, *(subsamples.moved(design, values, [seen] * 30) for seen in (0, 300))):
+        assert (each["found"] <= np.minimum(each["true"], each["targeted"])).all()
+        assert (each["false"] >= 0).all()
+    assert not percent or values["found"].sum() > 0.9 * values["true"].sum() > 0
+
+
+def test_no_truths_statistics_fall_as_n_grows_whatever_its_luck():
+    fitted = fit(pilot(3, percent_differential=30, **FACTORS))
+    doubt, design = fitted.effects.doubt, typical(fitted)
+    for luck in (-3, 0, 3):
+        means = [doubt.effect_sizes(design.sized(n), 0.8, luck).mean() * n**0.5 for n in range(2, 12)]
+        assert (np.diff(means) > 0).all()
 
 
 def test_uncertainty_comes_from_few_arrays_not_few_genes():

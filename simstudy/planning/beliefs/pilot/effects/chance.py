@@ -1,8 +1,9 @@
-"""How a pilot's genes move together, and so how much of the spread of its statistics is chance.
+"""How much of the spread of a pilot's statistics is chance.
 
-Correlated genes make all statistics wider or narrower at once, and more genes do not average that out. But
-most of that luck runs along the directions that the pilot's residuals take too. So the mean of z² is split
-into the part along those directions and the part across them, of which the second is much steadier.
+Correlated genes make all statistics wider or narrower at once, and more genes do not average that out. Many
+small effects widen them too. Most of the luck runs along the directions that the pilot's residuals take, so
+the spread across those is a steadier sign of effects. Its absence is no sign of none: where a disease varies
+between patients too, as in blood, the effects run along the residuals.
 """
 
 import math
@@ -13,89 +14,81 @@ from scipy import special
 
 from simstudy.planning.beliefs.pilot.noise.doubt import mean_square_correlation
 
-# Real differences lean on the residuals' directions about as noise does. This is the sd of the log odds ratio
-# between the two, chosen by the score of benchmarks/calibration.py on its development data.
-_LEANING = 1.5
-_POINTS = (np.arange(12) + 0.5) / 12  # at which an unknown is averaged over
+# The residuals show their directions only through noise, so luck leaks across them: as this power of itself,
+# which is the slope in real pilots whose groups hardly differ.
+_LEAK = 0.5
+_STEPS = 400
 
 
 @dataclass(frozen=True)
-class Noise:
-    mean_square_correlation: float
+class Luck:
+    """Of a mean square of z scores. Variances are between pilots with no effects, where it averages 1."""
+
     df: int
-    genes: int
-    explained: float  # the share of a further sample's variance that runs along the residuals
-    directions: float  # how many equally strong ones that share amounts to
-    chance: float  # what `across` would be with no effects
-    across_error: float  # the sd of the log of that, from one sample to another
-    along: float  # the two parts of the mean of z²
-    across: float
+    variance: float
+    unexplained: float  # the share of a further sample's variance that lies across the residuals
+    across: float  # the share of the pilot's mean square that does
+    across_variance: float
+    kurtosis_variance: float
 
-    def likelihood(self, signal: np.ndarray) -> np.ndarray:
-        """Of `along` and `across`, for each amount that true effects may add to the mean of z²."""
-        shares = special.expit(special.logit(self.explained) + _LEANING * special.ndtri(_POINTS))
-        signal = signal[:, None]
-        return (self._along(signal * shares) * self._across(signal * (1 - shares))).mean(axis=1)
+    def weigh(self, spread: float, per_effect: float) -> tuple[np.ndarray, np.ndarray]:
+        """Narrow ranges for the noise's part of `spread`: their ends, and their parts of the Bayes factor.
 
-    def _along(self, signal: np.ndarray) -> np.ndarray:
-        """A noncentral chi-square, whose scale is known as well as any variance from so few samples."""
-        scale = self.explained / self.directions * self.df / special.chdtri(self.df, _POINTS)
-        root, centre = np.sqrt(self.along / scale), np.sqrt((signal[..., None] + 1e-9) / scale)
-        order = self.directions / 2 - 1
-        with np.errstate(divide="ignore"):
-            logs = np.log(special.ive(order, root * centre)) + order * np.log(root / centre)
-        return (np.exp(logs - np.square(root - centre) / 2) / scale).mean(axis=-1)
+        The rest of it is `per_effect` times the mean square effect, whose root has a half-Cauchy prior with a
+        scale of 1 sd. Any share of that rest may lie across the residuals.
+        """
+        ends = min(spread, 1 + 20 * self.variance**0.5) * (1 - np.linspace(0.99, 0, _STEPS) ** 2)
+        prior = -np.diff(np.arctan(np.sqrt((spread - ends) / per_effect))) * 2 / math.pi
+        noise, seen = (ends[1:] + ends[:-1]) / 2, spread * self.across
+        signal, usual = spread - noise, self.unexplained * noise**_LEAK
+        least, most = (self._above(part / usual, self.across_variance) for part in (seen - signal, seen))
+        likelihood = self._density(noise, self.variance) * (least - most) / signal
+        usual = self.unexplained * spread**_LEAK
+        null = (
+            self._density(spread, self.variance) * self._density(seen / usual, self.across_variance) / usual
+        )
+        return ends, prior * likelihood / max(null, 1e-200) + 1e-300
 
-    def _across(self, signal: np.ndarray) -> np.ndarray:
-        """Student's t on the log scale, since its error is estimated too."""
-        chance, mean = self.chance, self.chance + signal
-        # Chance also runs along the signal, all variances are misjudged together, and genes are finite.
-        variance = (
-            chance + 2 * signal
-        ) * chance * self.across_error**2 + 2 * signal**2 * self.mean_square_correlation / self.df
-        variance = variance / mean**2 + 2 / self.genes
-        misfit = np.log(self.across / mean) ** 2 / variance
-        return (1 + misfit / self.df) ** (-(self.df + 1) / 2) / np.sqrt(variance)
+    def long_tails(self, kurtosis: float) -> float:
+        """The Bayes factor for an excess, which is half-Cauchy on the scale of three standard errors."""
+        score = min(kurtosis / math.sqrt(self.kurtosis_variance), 30)
+        return math.sqrt(8 / math.pi) * 3 / (9 + score**2) * math.exp(score**2 / 2) if score > 0 else 0.0
+
+    def _above(self, mean_square: np.ndarray, variance: float) -> np.ndarray:
+        return special.stdtr(self.df, -_score(mean_square, variance))
+
+    def _density(self, mean_square: np.ndarray | float, variance: float) -> np.ndarray:
+        """Student's t, since the variance is estimated too."""
+        density = (1 + _score(mean_square, variance) ** 2 / self.df) ** (-(self.df + 1) / 2)
+        return (
+            density / special.beta(0.5, self.df / 2) / (self.df * variance) ** 0.5 / np.cbrt(mean_square) ** 2
+        )
 
 
-def measure_noise(residuals: np.ndarray, z: np.ndarray, df: int) -> Noise:
-    """From residuals of shape (samples, genes), and the signed z of each tested contrast as rows."""
-    genes, contrasts = residuals.shape[1], max(len(z), 1)
-    unit = residuals / np.linalg.norm(residuals, axis=0)
-    is_wide = len(unit) <= genes
-    strengths, vectors = np.linalg.eigh(unit @ unit.T if is_wide else unit.T @ unit)
+def _score(mean_square: np.ndarray | float, variance: float) -> np.ndarray:
+    """The cube root of a chi-square is nearly normal (Wilson and Hilferty 1931)."""
+    return (np.cbrt(mean_square) - 1 + variance / 9) / math.sqrt(variance / 9)
 
+
+def measure_luck(unit: np.ndarray, z: np.ndarray, df: int) -> Luck:
+    """From residuals of shape (samples, genes), each gene's of length 1, and each contrast's z as a row."""
+    contrasts, genes = z.shape
+    if len(unit) > genes:  # the same directions from fewer rows
+        unit = np.asarray(np.linalg.qr(unit, mode="r"))
+    squares, vectors = np.linalg.eigh(unit @ unit.T)
     # With nearly as many samples as genes, the weaker directions are left to be what lies across.
-    count = min(df, genes // 2, np.count_nonzero(strengths > 1e-9 * strengths[-1]))
-    strengths, vectors = strengths[-count:], vectors[:, -count:]
-    projected = z @ unit.T @ vectors / np.sqrt(strengths) if is_wide else z @ vectors
-    along = np.square(projected).sum(axis=0) / genes / contrasts
-    strengths = strengths * df / genes
+    count = min(df, genes // 2, np.count_nonzero(squares > 1e-9 * squares[-1]))
+    strengths = squares[-count:] * df / genes
     # What the others leave unexplained of one sample is the harmonic mean of the eigenvalues.
-    left = 1 / np.mean(1 / strengths) if count == df else 1 - strengths.sum() / df
-    explained = float(np.clip(1 - left, count / genes, 0.99))
-    chance = (1 - explained) ** (1 + 1 / df)  # measured with one direction fewer
-    if count == df and len(z):
-        chance *= _leak(along, strengths)
-    shared = np.square(strengths - strengths[0]) / strengths + 1e-12
-    return Noise(
-        mean_square_correlation(unit, df),
+    unexplained = 1 / np.mean(1 / strengths) if count == df else 1 - strengths.sum() / df
+    along = np.sum((z @ unit.T @ vectors[:, -count:]) ** 2 / squares[-count:]) / max(np.square(z).sum(), 1e-9)
+    unevenness = np.var(1 / strengths) / np.mean(1 / strengths) ** 2
+    correlation = mean_square_correlation(unit, df)
+    return Luck(
         df,
-        genes,
-        explained=explained,
-        directions=min(contrasts * shared.sum() ** 2 / np.square(shared).sum(), 30),  # beyond, ive underflows
-        chance=chance,
-        across_error=math.sqrt(2 / (df + 2) / contrasts) * np.std(1 / strengths) / np.mean(1 / strengths),
-        along=max(along.sum(), 1e-9),
-        across=max(np.square(z).sum() / genes / contrasts - along.sum(), 1e-9),
+        variance=2 * (correlation + 1 / genes) / contrasts,
+        unexplained=float(np.clip(unexplained, 0.01, 1 - count / genes)),
+        across=max(1 - along, 1e-9),
+        across_variance=2 * (unevenness / (df + 2) + 1 / genes) / contrasts,
+        kurtosis_variance=24 * (3 * correlation**2 + 1 / genes),  # by Mehler's expansion
     )
-
-
-def _leak(along: np.ndarray, strengths: np.ndarray) -> float:
-    """How many times its usual size the part across is, given the part along each direction.
-
-    The directions are estimated from noisy samples, so a share of whatever runs along the true ones shows
-    across them. As in any regression on noisy predictors, the residual variance grows by one plus the sum of
-    the squared coefficients. The divisor is that term for one of the pilot's own samples.
-    """
-    return float((1 + np.sum(along / strengths)) * np.mean(1 / strengths) ** 2 / np.mean(strengths**-2))

@@ -48,8 +48,7 @@ class GivenGenes(Proposal):
             if self.method.adjustment.controls == "fdr":  # a pilot cannot show that fewer are false
                 true = np.minimum(true, np.ceil((1 - self.level) * rejected))
             counts["true"], counts["false"] = true, rejected - true
-            if self.smallest_effect == _ANY_EFFECT and not self.smallest_size and not differential.all():
-                counts["among"][:, 0] = true  # the targeted genes are then the differential ones
+            counts["among"] = np.minimum(counts["among"], true[:, None])  # what is found is true
         return values
 
 

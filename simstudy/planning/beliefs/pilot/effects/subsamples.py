@@ -73,11 +73,10 @@ def _with_discoveries(values: np.ndarray, discoveries: np.ndarray) -> np.ndarray
         usual = (counts.sum(axis=0) + (counts.ndim == 1)) / (before.sum() + 1)
         return ((counts + usual).T * discoveries / (before + 1)).T.round()
 
-    moved["true"] = scaled(values["true"])
+    moved["true"] = np.minimum(scaled(values["true"]), discoveries)
     moved["false"] = discoveries - moved["true"]
     for suffix in ("", "_by_level"):
         if f"found{suffix}" in (values.dtype.names or ()):
-            moved[f"found{suffix}"] = np.minimum(
-                scaled(values[f"found{suffix}"]), values[f"targeted{suffix}"]
-            )
+            most = np.minimum(values[f"targeted{suffix}"].T, moved["true"]).T
+            moved[f"found{suffix}"] = np.minimum(scaled(values[f"found{suffix}"]), most)
     return moved
