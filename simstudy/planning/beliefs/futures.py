@@ -1,13 +1,13 @@
 """The experiments that a belief allows: each has a truth of its own, and luck of its own."""
 
 from collections.abc import Sequence
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 from pydantic import PrivateAttr
 from scipy import special
 
-from simstudy.model.streams import Streams, digest
+from simstudy.model.streams import Streams
 from simstudy.planning.beliefs.proposal import Proposal
 from simstudy.studies.cell import Values
 
@@ -15,7 +15,6 @@ from simstudy.studies.cell import Values
 # the first two, and all together each spread evenly, and a few experiments show the range that many would.
 _STARTS = np.array([3, 9, 1, 7, 5, 11]) / 12
 CHUNKS = len(_STARTS)
-_STREAMS = digest("a pilot's experiments")
 
 
 def evenly(index: np.ndarray) -> np.ndarray:
@@ -43,15 +42,20 @@ class Doubt:
         raise NotImplementedError
 
 
+class NoDoubt(Doubt):
+    def truths(self, design: Proposal, chances: Sequence[Chance]) -> list[Proposal]:
+        return [design.changed(batch=1)] * len(chances)
+
+
 class Futures(Proposal):
     """A design whose every replicate is another of those experiments, the same one at every n."""
 
     _doubt: Doubt = PrivateAttr()
 
     @classmethod
-    def around(cls, design: Proposal, doubt: Doubt, batch: int) -> Proposal:
-        futures = cls.of(design).changed(batch=batch, label="futures")
-        assert isinstance(futures, Futures)
+    def around(cls, design: Proposal, doubt: Doubt, batch: int) -> Self:
+        futures = cls.of(design).changed(batch=batch, label=type(doubt).__name__)
+        assert isinstance(futures, cls)
         futures._doubt = doubt
         return futures
 
@@ -61,12 +65,18 @@ class Futures(Proposal):
 
     def simulate(self, streams: Streams, count: int, procedures: Sequence[str]) -> Values:
         index = streams.chunk * self.chunk_size()
-        ranks = (np.arange(count) + _STARTS[streams.chunk]) / self.chunk_size()
+        ranks = (np.arange(count) + _STARTS[streams.chunk % CHUNKS]) / self.chunk_size()
         chances = list(map(Chance, ranks, special.ndtri(evenly(index + np.arange(count)))))
         outcomes = []
-        for truth in self._doubt.truths(Proposal.of(self), chances):
-            outcomes.append(
-                truth.simulate(Streams(streams.seed, _STREAMS, index), truth.chunk_size(), procedures)
-            )
+        for truth in self.truths(chances):
+            outcomes.append(self.run(truth, Streams(streams.seed, streams.content, index)))
             index += truth.chunk_size()
-        return {name: np.concatenate([each[name] for each in outcomes]) for name in outcomes[0]}
+        values = np.concatenate(outcomes)
+        values["rank"] = ranks
+        return {self.method.name: values}
+
+    def truths(self, chances: Sequence[Chance]) -> list[Proposal]:
+        return self._doubt.truths(Proposal.of(self), chances)
+
+    def run(self, truth: Proposal, streams: Streams) -> np.ndarray:
+        return truth.simulate(streams, truth.chunk_size(), self.procedures)[self.method.name]

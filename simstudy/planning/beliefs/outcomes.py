@@ -17,6 +17,7 @@ from simstudy.studies.multiple_testing import MultipleTestingCell, uses_arrays
 EXPRESSION_LEVELS = (0, 10, 30, 100, 300, 1000)
 _COUNTS = [(name, "<i4") for name in ("false", "true", "targeted", "found", "failed", "untested")]
 _LUCK = [("luck", "<f8"), ("power_luck", "<f8")]  # how far the twin did better than usual on the same data
+_RANK = [("rank", "<f8")]  # of the truth, under a doubt
 _TWINS = 12
 _REPLICATE_OVERHEAD = 3000  # genes that cost as much as handling a replicate by itself does
 _BY_LEVEL = [(name, "<i4", (len(EXPRESSION_LEVELS),)) for name in ("targeted_by_level", "found_by_level")]
@@ -100,7 +101,8 @@ class Simulated(MultipleTestingCell):
         twin._resolved = {name: find_procedure(name)}
         return twin
 
-    def _outcomes(self, source: Source, count: int) -> np.ndarray:
+    def targeted(self, source: Source, count: int) -> tuple[np.ndarray, list[np.ndarray]]:
+        """Which of the differential genes count: in all, and of counts at each level of expression."""
         genes = source.genes
         targeted = np.abs(genes.effect[:count]) >= self.smallest_effect * (1 - 1e-6)
         if self.smallest_size:
@@ -112,9 +114,13 @@ class Simulated(MultipleTestingCell):
             targeted &= expected[:count] >= self.fewest_reads
             level = np.digitize(expected[:count], EXPRESSION_LEVELS[1:])
             by_level = [targeted & (level == index) for index in range(len(EXPRESSION_LEVELS))]
+        return targeted, by_level
+
+    def _outcomes(self, source: Source, count: int) -> np.ndarray:
+        targeted, by_level = self.targeted(source, count)
         tracked = [] if targeted.all() else [targeted]
         counts = self.count_rejections(source, count, self.procedures, tracked + by_level)[self.method.name]
-        values = np.zeros(count, _COUNTS + _LUCK + _BY_LEVEL * bool(by_level))
+        values = blank_outcomes(count, by_level=bool(by_level))
         values["true"], values["false"] = counts["true"][:, 0], counts["false"][:, 0]
         values["targeted"], values["failed"] = targeted.sum(axis=1), counts["failed"]
         values["found"] = counts["among"][:, 0, 0] if tracked else values["true"]
@@ -123,6 +129,10 @@ class Simulated(MultipleTestingCell):
             values["targeted_by_level"] = np.sum(by_level, axis=2).T
             values["found_by_level"] = counts["among"][:, len(tracked) : len(tracked) + len(by_level), 0]
         return values
+
+
+def blank_outcomes(count: int, *, by_level: bool) -> np.ndarray:
+    return np.zeros(count, _COUNTS + _LUCK + _RANK + _BY_LEVEL * by_level)
 
 
 def raw_power(values: np.ndarray) -> np.ndarray:

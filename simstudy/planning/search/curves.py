@@ -1,14 +1,14 @@
 """Power over a range of sizes: for the belief, and for each study behind it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from simstudy.planning.search.evaluation import Evaluation
-from simstudy.planning.search.experiments import INTERVAL
+from simstudy.planning.search.experiments import INTERVAL, Experiments
 
 
 @dataclass(frozen=True)
@@ -61,8 +61,9 @@ class Curves:
             return None
         points = self.curve["n_per_group"].tolist()
         sizes, rows = sorted({*points[:: -max(len(points) // 4, 1)], *filter(None, [self.n])}), []
+        simulator = replace(evaluation.simulator, rough=True)
         for study in belief.studies:
-            experiments = evaluation.under(belief.certain(belief.typical.in_study(study))).experiments
+            experiments = Experiments(belief.certain(belief.typical.in_study(study)), None, simulator)
             for row in map(experiments.row, sizes, experiments.glance(sizes)):
                 named = {"study": study.name, "material": study.material, "variation": study.variation}
                 rows.append(

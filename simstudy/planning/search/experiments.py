@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,14 +10,22 @@ import pandas as pd
 from scipy import special
 
 from simstudy.planning.beliefs.belief import Belief
-from simstudy.planning.beliefs.futures import CHUNKS, Futures
+from simstudy.planning.beliefs.futures import CHUNKS, Futures, NoDoubt
 from simstudy.planning.beliefs.outcomes import raw_power
 from simstudy.planning.beliefs.proposal import Proposal
 from simstudy.planning.question.kinds import Row
 from simstudy.planning.question.target import Target
-from simstudy.planning.search.measure import EVENLY_SPACED, Measure, power_of
+from simstudy.planning.search.measure import (
+    EVENLY_SPACED,
+    Measure,
+    mean_and_error,
+    power_of,
+    quantile_and_error,
+)
 from simstudy.planning.search.search import Effort
+from simstudy.planning.search.shortcuts import shortcut
 from simstudy.planning.search.simulator import Simulator
+from simstudy.planning.search.sketches import LOOSE, Shortcut, Sketched
 from simstudy.results.findings import excess_in_se
 from simstudy.studies.metrics import mean_and_se, replicate_metrics
 
@@ -29,8 +37,10 @@ _FEWEST_FOR_QUANTILES = 10  # replicates; the quantiles of fewer lie too close t
 # With a doubt: experiments times genes at one n, and the fewest and most experiments. They set a plan's time,
 # and keep the Monte Carlo error small beside the doubt.
 _WORK, _EXPERIMENTS = 1_400_000, (72, 120)
-_COSTLY_WORK, _COSTLY_EXPERIMENTS = 150_000, (36, 120)
+_COSTLY_WORK, _COSTLY_EXPERIMENTS = 200_000, (36, 120)
 _BEYOND_ASSURANCE, _MOST_ASSURED = 5, 600  # experiments that should fall short, and the most in all
+_ROUGH_REPLICATES = 8
+_FEWEST_FOUND = 25  # by the typical miniature; with fewer it is too coarse for a forecast
 _SIZES_TRIED = 5  # after which a search settles for a size within Monte Carlo error
 
 
@@ -41,23 +51,49 @@ class Experiments:
     belief: Belief
     target: Target | None
     simulator: Simulator
+    _reported: dict[int, np.ndarray] = field(default_factory=dict)
 
     @cached_property
-    def _batch(self) -> int:
-        design, chance = self.belief.typical, self.target and self.target.assurance
+    def shortcut(self) -> Shortcut | None:
+        belief, rough = self.belief, self.simulator.rough
+        found = shortcut(belief.typical, belief.doubt or NoDoubt(), self.target, only_means=rough)
+        return found if belief.doubt or rough else self._every_gene(found)
+
+    def _every_gene(self, found: Shortcut | None) -> Shortcut | None:
+        design = self.belief.typical
+        return found and found._replace(
+            differential=design.differential, null=design.genes - design.differential
+        )
+
+    def _batch(self, design: Proposal, genes: int) -> int:
+        if not self.belief.doubt:
+            return _ROUGH_REPLICATES if self.simulator.rough else design.chunk_size()
+        chance = self.target and self.target.assurance
         work, limits = (_COSTLY_WORK, _COSTLY_EXPERIMENTS) if design.is_costly else (_WORK, _EXPERIMENTS)
         assured = _BEYOND_ASSURANCE / min(chance, 1 - chance) if chance else 0
-        wanted = max(np.clip(work / design.genes, *limits), min(assured, _MOST_ASSURED))
+        wanted = max(np.clip(work / genes, *limits), min(assured, _MOST_ASSURED))
         return math.ceil(wanted / CHUNKS - 1e-9)
 
-    def simulated(self, design: Proposal) -> Proposal:
+    def simulated(self, design: Proposal, *, loosely: bool = False, every_gene: bool = False) -> Proposal:
         """What is run to judge a design."""
-        doubt = self.belief.doubt
-        return Futures.around(design, doubt, self._batch) if doubt else design
+        doubt, found = self.belief.doubt, self._every_gene(self.shortcut) if every_gene else self.shortcut
+        if not found or design.differential != self.belief.typical.differential:
+            return Futures.around(design, doubt, self._batch(design, design.genes)) if doubt else design
+        sketched = Sketched.around(
+            design, doubt or NoDoubt(), self._batch(design, found.differential + found.null)
+        )
+        return sketched.by(found._replace(reach=LOOSE) if loosely or self.simulator.rough else found)
 
     def effort(self, wanted: Effort) -> Effort:
         total = _SIZES_TRIED * CHUNKS
-        return Effort(CHUNKS // 3, CHUNKS, total, 1, total) if self.belief.doubt else wanted
+        if self.belief.doubt:
+            return Effort(CHUNKS // 3, CHUNKS, total, 1, total)
+        return Effort(1, 1, total, 1, total) if self.is_rough else wanted
+
+    @property
+    def is_rough(self) -> bool:
+        """Whether every design has the same few replicates, so that its luck cancels in a comparison."""
+        return bool(self.simulator.rough and self.shortcut)
 
     @property
     def measure(self) -> Measure:
@@ -66,7 +102,7 @@ class Experiments:
         assert target is not None
         if self.belief.doubt and (target.assurance or median):
             return Measure(replace(target, assurance=None), 1 - (target.assurance or 0.5), median)
-        return Measure(target)
+        return Measure(target, doubted=bool(self.belief.doubt))
 
     def attained(self, values: np.ndarray) -> float:
         """What is to reach the target's threshold."""
@@ -79,23 +115,39 @@ class Experiments:
         design = self.belief.typical
         if self.belief.doubt:
             chunks = CHUNKS // 3 if design.is_costly else CHUNKS
+        elif self.is_rough:
+            chunks = 1
         elif design.chunk_size() < (4 if design.is_costly else 20):
             chunks = max(chunks, 2)
-        return self.simulator.each([self.simulated(design.sized(n)) for n in sizes], chunks)
+        others = [n for n in sizes if n not in self._reported]
+        seen = self.simulator.each([self.simulated(design.sized(n), loosely=True) for n in others], chunks)
+        known = self._reported | dict(zip(others, seen, strict=True))
+        return [known[n] for n in sizes]
 
     def reported(self, n: int) -> np.ndarray:
         """The replicates behind a number that the plan states."""
-        design = self.simulated(self.belief.typical.sized(n))
-        if self.belief.doubt:
-            return self.simulator.values(design, CHUNKS)
+        if n not in self._reported:
+            design = self.belief.typical.sized(n)
+            self._reported[n] = self._under_doubt(design) if self.belief.doubt else self._precisely(design)
+        return self._reported[n]
+
+    def _under_doubt(self, design: Proposal) -> np.ndarray:
+        values = self.simulator.values(self.simulated(design), CHUNKS)
+        each = design.differential / self.shortcut.differential if self.shortcut else 1
+        if np.median(values["true"]) < each * _FEWEST_FOUND:
+            return self.simulator.values(self.simulated(design, every_gene=True), CHUNKS)
+        return values
+
+    def _precisely(self, design: Proposal) -> np.ndarray:
+        design = self.simulated(design)
         values = self.simulator.values(design, _REPORTING_CHUNKS)
-        while (chunks := len(values) // design.chunk_size()) < _MOST_REPORTING_CHUNKS and self._is_rough(
+        while (chunks := len(values) // design.chunk_size()) < _MOST_REPORTING_CHUNKS and self._wants_more(
             values
         ):
             values = self.simulator.each([design], chunks + _REPORTING_CHUNKS)[0]
         return values
 
-    def _is_rough(self, values: np.ndarray) -> bool:
+    def _wants_more(self, values: np.ndarray) -> bool:
         if self.belief.typical.filters_genes and mean_and_se(power_of(values))[1] > _REPORTED_SE:
             return True
         return 1 < self.promised_rate(values)["error_rate_excess"] < SURE_EXCESS
@@ -123,26 +175,30 @@ class Experiments:
             "counted_discoveries": values["found"],
             "counted_genes": values["targeted"],
         }
+        ranks = values["rank"] if self.belief.doubt else None
         for name, outcome in outcomes.items():
-            low, middle, high = self.quantiles(outcome.astype(float), (INTERVAL[0], 0.5, INTERVAL[1]))
-            mean, se, _ = mean_and_se(power_of(values) if name == "power" and not median else outcome * 1.0)
-            # A median's standard error is about a quarter more than a mean's.
-            centre, error = (middle, 1.25 * se.item()) if median else (mean.item(), se.item())
+            low, high = self.quantiles(outcome.astype(float), INTERVAL)
+            if median:
+                centre, error = quantile_and_error(outcome * 1.0, values["rank"], 0.5)
+            else:
+                centre, error = mean_and_error(power_of(values) if name == "power" else outcome * 1.0, ranks)
             high = min(high, 1) if name == "power" else high
             row |= {name: centre, f"{name}_se": error, f"{name}_low": low, f"{name}_high": high}
         if self.target and self.target.assurance:
             chance = self.attained(values)
-            row |= {"assurance": chance, "assurance_se": math.sqrt(chance * (1 - chance) / len(values))}
+            reached = Measure(self.target, ranked=median).outcomes(values) >= self.target.goal - 1e-9
+            row |= {"assurance": chance, "assurance_se": mean_and_error(reached * 1.0, ranks)[1]}
         return row
 
     def error_rates(self, values: np.ndarray) -> pd.DataFrame:
         design = self.belief.typical
         null = design.genes - design.differential - values["untested"]
         metrics = replicate_metrics(values["false"], values["true"], null, design.differential)
+        if self.shortcut != self._every_gene(self.shortcut):  # fewer genes err at all less often
+            del metrics["fwer"]
         rows = [(name, *(number.item() for number in mean_and_se(each))) for name, each in metrics.items()]
-        return pd.DataFrame(rows, columns=["metric", "estimate", "se", "replicates"]).assign(
-            level=design.level
-        )
+        table = pd.DataFrame(rows, columns=["metric", "estimate", "se", "replicates"])
+        return table.assign(level=self.belief.typical.level)
 
     def promised_rate(self, values: np.ndarray) -> Row:
         """The one that the procedure claims to control, and its excess in standard errors."""

@@ -5,12 +5,14 @@ from dataclasses import dataclass
 from typing import Final
 
 import numpy as np
+from scipy import special
 
 from simstudy.planning.beliefs.outcomes import raw_power
 from simstudy.planning.question.target import Target
 from simstudy.studies.metrics import mean_and_se
 
 EVENLY_SPACED: Final = "hazen"  # the quantiles that are exact for the middles of equal steps
+_WINDOW = 0.175  # of ranks, on each side of a quantile
 
 
 def power_of(values: np.ndarray) -> np.ndarray:
@@ -24,6 +26,33 @@ def _steadier(outcomes: np.ndarray, luck: np.ndarray) -> np.ndarray:
     return min(outcomes, outcomes - luck, key=np.nanvar)
 
 
+def mean_and_error(outcomes: np.ndarray, ranks: np.ndarray | None) -> tuple[float, float]:
+    """Experiments at even `ranks` of a doubt err only by their luck, which the steps between neighbours show."""
+    mean, se, count = mean_and_se(outcomes)
+    if ranks is None or count < 2:
+        return float(mean), float(se)
+    ordered = outcomes[np.argsort(ranks)]
+    steps = np.diff(ordered[~np.isnan(ordered)])
+    return float(mean), math.sqrt(np.mean(steps * steps) / 2 / count)
+
+
+def quantile_and_error(outcomes: np.ndarray, ranks: np.ndarray, share: float) -> tuple[float, float]:
+    """Of experiments under a doubt. The error is that of the mean of the quantiles around it."""
+    if not len(present := outcomes[~np.isnan(outcomes)]):
+        return math.nan, math.nan
+    width = min(_WINDOW, 0.8 * share, 0.8 * (1 - share))
+    around = np.quantile(present, share + width * np.linspace(-1, 1, 15), method=EVENLY_SPACED)
+    se = mean_and_error(outcomes.clip(around[0], around[-1]), ranks)[1] / (2 * width)
+    if share != 0.5:
+        return float(around[7]), se
+    # That mean is steadier than the median itself, and on these scales has next to no bias.
+    if present.max() <= 1:
+        middle = special.ndtr(special.ndtri(around.clip(1e-4, 1 - 1e-4)).mean())
+    else:
+        middle = np.expm1(np.log1p(around).mean())
+    return float(np.clip(middle, around[5], around[9])), se
+
+
 @dataclass(frozen=True)
 class Measure:
     """The mean outcome or the chance of the goal; or, with `shortfall`, what all but that share attain."""
@@ -31,6 +60,7 @@ class Measure:
     target: Target
     shortfall: float | None = None
     ranked: bool = False  # experiments with none of the genes that count then rank last, with a power of 0
+    doubted: bool = False
 
     def outcomes(self, values: np.ndarray) -> np.ndarray:
         if not self.target.power:
@@ -42,15 +72,12 @@ class Measure:
         target, attained = self.target, self.outcomes(values)
         if not target.assurance:
             attained = _steadier(attained, values["power_luck" if target.power else "luck"])
-        attained = attained[~np.isnan(attained)]
-        if (count := len(attained)) < 2:
+        if (count := np.count_nonzero(~np.isnan(attained))) < 2:
             return 0.0, 0.0
-        if share := self.shortfall:
-            step = math.sqrt(share * (1 - share) / count)  # the error of a quantile's rank
-            shares = np.clip(share + np.array([-step, 0, step]), 0, 1)
-            low, middle, high = np.quantile(attained, shares, method=EVENLY_SPACED)
-            return middle, (high - low) / 2 if count * step > 1.5 else attained.std(ddof=1)
+        if self.shortfall:
+            return quantile_and_error(attained, values["rank"], self.shortfall)
         if chance := target.assurance:  # the error is taken at the threshold, so a run of successes has one
-            return float(np.mean(attained >= target.goal - 1e-9)), math.sqrt(chance * (1 - chance) / count)
-        mean, se, _ = mean_and_se(attained)
-        return float(mean), float(se)
+            return float(np.sum(attained >= target.goal - 1e-9) / count), math.sqrt(
+                chance * (1 - chance) / count
+            )
+        return mean_and_error(attained, values["rank"] if self.doubted else None)

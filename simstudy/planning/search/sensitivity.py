@@ -56,6 +56,13 @@ def _variants(design: Proposal) -> dict[str, Proposal]:
     return changes
 
 
+def for_comparing(evaluation: Evaluation, model: Proposal) -> Evaluation:
+    """Of one model among others. An assurance depends on the scatter too, so it takes every gene."""
+    target = evaluation.asked.target
+    simulator = replace(evaluation.simulator, rough=not (target and target.assurance))
+    return replace(evaluation, belief=evaluation.belief.certain(model), simulator=simulator)
+
+
 @dataclass
 class Sensitivity:
     evaluation: Evaluation
@@ -67,18 +74,25 @@ class Sensitivity:
         if evaluation.belief.doubt and evaluation.asked.target:
             on_average = replace(evaluation.target, assurance=None)
             evaluation = replace(evaluation, asked=replace(evaluation.asked, target=on_average))
-        return evaluation.under(evaluation.belief.certain(model))
+        return for_comparing(evaluation, model)
+
+    @cached_property
+    def _typical(self) -> Evaluation:
+        return self._under(self.evaluation.design)
+
+    @property
+    def _is_relative(self) -> bool:
+        """Whether the plan's own numbers were found in another way than the variants'."""
+        return bool(self.evaluation.belief.doubt) or self._typical.experiments.is_rough
 
     @cached_property
     def _typical_n(self) -> int | None:
-        if not self.evaluation.belief.doubt:
-            return self.row["n_per_group"]
-        return self._under(self.evaluation.design).needed(QUICK).best
+        return self._typical.needed(QUICK).best if self._is_relative else self.row["n_per_group"]
 
     def needed(self, model: Proposal, *, closely: bool = False) -> int | None:
         if not (self.reached and (typical_n := self._typical_n)):
             return None
-        correction = self._under(self.evaluation.design).correction(typical_n)
+        correction = self._typical.correction(typical_n)
         size = self._under(model).needed(THOROUGH if closely else QUICK, correction).best
         return size and max(round(size * self.row["n_per_group"] / typical_n), 2)
 
@@ -90,7 +104,7 @@ class Sensitivity:
             experiments = self._under(model).experiments
             rows.append({"assumption": change} | experiments.row(n, experiments.glance([n], 2)[0]))
         table = pd.DataFrame(rows)[["assumption", "n_per_group", "power", "power_se", "true_discoveries"]]
-        if self.evaluation.belief.doubt:
+        if self._is_relative:
             power = special.ndtri(table["power"].clip(1e-4, 1 - 1e-4))
             table["power"] = special.ndtr(
                 power - power[0] + special.ndtri(np.clip(row["power"], 1e-4, 1 - 1e-4))

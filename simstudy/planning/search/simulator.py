@@ -10,6 +10,12 @@ from simstudy.model.streams import Streams, digest
 from simstudy.planning.beliefs.futures import Futures
 from simstudy.planning.beliefs.pilot.effects.subsamples import Subsamples
 from simstudy.planning.beliefs.proposal import Proposal
+from simstudy.planning.search.sketches import Sketched
+
+
+# The same for every design, so that sizes, studies and variants are compared under much the same luck.
+_STREAMS = digest("plan")
+_ALWAYS_SKETCHED = 24  # up to this size, sketching a smaller one saves too little
 
 
 @dataclass
@@ -19,32 +25,58 @@ class Simulator:
     seed: int
     executor: Executor
     chunks_run: int = 0
-    _chunks: dict[str, list[np.ndarray]] = field(default_factory=dict)
+    rough: bool = False  # its designs are only compared with one another, by their means
+    _chunks: dict[str, dict[int, list[np.ndarray]]] = field(default_factory=dict)  # by model and size
 
     def values(self, design: Proposal, chunks: int = 1) -> np.ndarray:
         """At least so many chunks' replicates. More than a glance takes the design's patience too."""
         return self.each([design], round(chunks * design.patience) if chunks > 3 else chunks)[0]
 
     def each(self, designs: Sequence[Proposal], chunks: int = 1) -> list[np.ndarray]:
-        keys = [
-            digest(["plan", design.data_identity(), design.chunk_size(), design.label]) for design in designs
-        ]
-        tasks = [
-            Task(
-                design,
-                Streams(self.seed, key, chunk),
-                design.chunk_size(),
-                design.procedures,
-                f"n {design.n_control}",
+        runs = [self._run_for(design) for design in designs]
+        pending = [
+            (
+                Task(
+                    run,
+                    Streams(self.seed, _STREAMS, chunk),
+                    run.chunk_size(),
+                    run.procedures,
+                    f"n {run.n_control}",
+                ),
+                kept,
             )
-            for key, design in dict(zip(keys, designs, strict=True)).items()
-            for chunk in range(len(self._chunks.setdefault(key, [])), chunks)
+            for run, kept in {id(kept): (run, kept) for run, kept in runs}.values()
+            for chunk in range(len(kept), chunks)
         ]
-        if tasks:
-            for position, values in sorted(self.executor(tasks), key=lambda finished: finished[0]):
-                self._chunks[tasks[position].streams.content] += values.values()
-            self.chunks_run += len(tasks)
-        return [np.concatenate(self._chunks[key]) for key in keys]
+        if pending:
+            finished = self.executor([task for task, _ in pending])
+            for position, values in sorted(finished, key=lambda each: each[0]):
+                pending[position][1].extend(values.values())
+            self.chunks_run += len(pending)
+        results = []
+        for design, (run, kept) in zip(designs, runs, strict=True):
+            values = np.concatenate(kept)
+            results.append(design.outcomes(values, run) if isinstance(design, Sketched) else values)
+        return results
+
+    def _run_for(self, design: Proposal) -> tuple[Proposal, list[np.ndarray]]:
+        """What is simulated to judge a design, and its chunks so far."""
+        model = {key: value for key, value in design.data_identity().items() if key[:2] != "n_"}
+        sizes = self._chunks.setdefault(digest([model, design.chunk_size(), design.label]), {})
+        if isinstance(design, Sketched):
+            design = design.sized(_size_to_sketch(design, {size: len(kept) for size, kept in sizes.items()}))
+        return design, sizes.setdefault(design.n_control, [])
+
+
+def _size_to_sketch(design: Sketched, chunks: dict[int, int]) -> int:
+    """The one within reach that has most chunks already, or else a new one that leaves room for a search."""
+    n, shortcut = design.n_control, design.shortcut
+    if near := [size for size in chunks if shortcut.distance(n, size) <= shortcut.reach]:
+        return max(near, key=lambda size: (chunks[size], -shortcut.distance(n, size)))
+    smaller = (
+        size for size in range(_ALWAYS_SKETCHED, n) if shortcut.distance(n, size) <= shortcut.reach / 2
+    )
+    return next((size for size in smaller if not design.sized(size).layout_fault()), n)
 
 
 @dataclass

@@ -1,0 +1,82 @@
+"""Where a plan may use sketches. Whatever is not named here is simulated in full."""
+
+import math
+
+from simstudy.model.distributions import UnevenErrors
+from simstudy.planning.beliefs.futures import Chance, Doubt
+from simstudy.planning.beliefs.proposal import Proposal
+from simstudy.planning.question.target import Target
+from simstudy.planning.search.approximation import Approximation, share_filtered
+from simstudy.planning.search.sketches import CRITICAL, Shortcut
+from simstudy.studies.testing import TestingCell
+
+_TESTS = {"TT", "MT", "Trend", "Voom", "NB"}
+_DESIGNS = {"two_groups", "paired", "groups", "interaction"}
+_KEYS = {
+    *TestingCell.model_fields,
+    *("genes", "percent_differential", "effect", "variance", "errors", "correlation", "hidden_factors"),
+    *("design", "batches", "counts", "missing", "allocation", "batch", "smallest_effect", "smallest_cpm"),
+}
+_COUNT_KEYS = {"depth", "depth_cv", "abundance", "bcv"}
+
+# A miniature has so many genes that count, of which it is to find so many, and so many null genes.
+_COUNTED, _FOUND, _NULL = 400, 150, 1000
+_NULL_FOR_EACH = 3  # differential gene, which TMM needs; and the most by which null genes are thinned further
+_NOTICEABLY_FILTERED = 0.05
+_DRIFT = 0.1
+
+
+def shortcut(design: Proposal, doubt: Doubt, target: Target | None, *, only_means: bool) -> Shortcut | None:
+    """`only_means`: nothing will be said of how much the experiments differ."""
+    truth = doubt.truths(design, [Chance(0.5, 0.0)])[0]
+    if not _is_known(truth):
+        return None
+    # A miniature's genes add to the scatter, which matters little beside what whole samples add.
+    differ = truth.hidden_factors or isinstance(truth.errors, UnevenErrors)
+    each = _thinning(design, target) if _is_scalable(truth) and (only_means or differ) else 1.0
+    null = design.genes - design.differential
+    if design.effect.direction == "both" and _is_scalable(truth) and (only_means or differ):
+        further = min(max(null / design.differential / _NULL_FOR_EACH, 1), _NULL_FOR_EACH)
+        null = max(null / further, min(null, _NULL * each))
+    return Shortcut(round(design.differential / each), round(null / each), _drift(truth))
+
+
+def _is_known(truth: Proposal) -> bool:
+    method = truth.method
+    return (
+        type(truth) is Proposal
+        and bool(truth.counts or isinstance(truth.errors, UnevenErrors) and truth.missing)
+        and 0 < truth.differential < truth.genes
+        and set(truth.identity()) <= _KEYS
+        and (not truth.counts or set(truth.counts.identity()) <= _COUNT_KEYS)
+        and truth.design.kind in _DESIGNS
+        and method.test.name in _TESTS
+        and method.adjustment.name in CRITICAL
+        and not (method.test.code_digest or method.adjustment.code_digest)
+    )
+
+
+def _is_scalable(truth: Proposal) -> bool:
+    """Whether fewer genes of the same kinds have the same power."""
+    from_file = truth.counts and truth.counts.bcv.distribution == "file"
+    return truth.method.adjustment.controls != "fwer" and not (truth.correlation or from_file)
+
+
+def _thinning(design: Proposal, target: Target | None) -> float:
+    """How many differential genes each that is drawn stands for."""
+    counted = design.differential
+    if design.smallest_effect or design.smallest_cpm:
+        counted = Approximation([design]).targeted[0]
+    found = (target.discoveries or target.goal * counted) if target else counted
+    return max(min(counted / _COUNTED, found / _FOUND, (design.genes - design.differential) / _NULL), 1)
+
+
+def _drift(truth: Proposal) -> float:
+    confounded = truth.hidden_factors and truth.hidden_factors.confounding
+    ignored = truth.batches and not truth.batches.adjust
+    if confounded or ignored or truth.sample_design.tested > 1:
+        return math.inf
+    # Normalisation is biased by effects that go one way, and the filter follows the number of samples.
+    if truth.counts and (truth.effect.direction != "both" or share_filtered(truth) > _NOTICEABLY_FILTERED):
+        return _DRIFT
+    return 0.0
