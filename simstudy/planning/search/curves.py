@@ -10,6 +10,8 @@ import pandas as pd
 from simstudy.planning.search.evaluation import Evaluation
 from simstudy.planning.search.experiments import INTERVAL, Experiments
 
+_SMALL = 8
+
 
 @dataclass(frozen=True)
 class Curves:
@@ -59,8 +61,11 @@ class Curves:
         evaluation, belief = self.evaluation, self.evaluation.belief
         if len(belief.studies) < 2:
             return None
-        points = self.curve["n_per_group"].tolist()
-        sizes, rows = sorted({*points[:: -max(len(points) // 4, 1)], *filter(None, [self.n])}), []
+        points, rows = self.curve["n_per_group"].tolist(), []
+        middle = self.n or points[len(points) // 2]
+        # Far smaller sizes would each need sketches of their own. Those of the middle serve the rest.
+        spaced = points[:: -max(len(points) // 4, 1)]
+        sizes = [middle, *(n for n in spaced if n != middle and n >= min(middle // 2, _SMALL))]
         simulator = replace(evaluation.simulator, rough=True)
         for study in belief.studies:
             experiments = Experiments(belief.certain(belief.typical.in_study(study)), None, simulator)
@@ -69,7 +74,9 @@ class Curves:
                 rows.append(
                     named | {name: row[name] for name in ("n_per_group", "power", "power_se", "discoveries")}
                 )
-        return pd.DataFrame(rows)
+        return pd.DataFrame(rows).sort_values(
+            ["variation", "n_per_group"], ascending=[False, True], ignore_index=True
+        )
 
 
 def _crossing(sizes: list[int], outcomes: np.ndarray, goal: float) -> int | None:

@@ -25,7 +25,7 @@ from simstudy.planning.search.measure import (
 from simstudy.planning.search.search import Effort
 from simstudy.planning.search.shortcuts import shortcut
 from simstudy.planning.search.simulator import Simulator
-from simstudy.planning.search.sketches import LOOSE, Shortcut, Sketched
+from simstudy.planning.search.sketches import CLOSE, LOOSE, ROUGH, Shortcut, Sketched
 from simstudy.results.findings import excess_in_se
 from simstudy.studies.metrics import mean_and_se, replicate_metrics
 
@@ -82,7 +82,8 @@ class Experiments:
         sketched = Sketched.around(
             design, doubt or NoDoubt(), self._batch(design, found.differential + found.null)
         )
-        return sketched.by(found._replace(reach=LOOSE) if loosely or self.simulator.rough else found)
+        reach = LOOSE if loosely else CLOSE
+        return sketched.by(found._replace(reach=ROUGH if self.simulator.rough else reach))
 
     def effort(self, wanted: Effort) -> Effort:
         total = _SIZES_TRIED * CHUNKS

@@ -31,14 +31,15 @@ def shortcut(design: Proposal, doubt: Doubt, target: Target | None, *, only_mean
     truth = doubt.truths(design, [Chance(0.5, 0.0)])[0]
     if not _is_known(truth):
         return None
+    differential, null = design.differential, design.genes - design.differential
     # A miniature's genes add to the scatter, which matters little beside what whole samples add.
     differ = truth.hidden_factors or isinstance(truth.errors, UnevenErrors)
-    each = _thinning(design, target) if _is_scalable(truth) and (only_means or differ) else 1.0
-    null = design.genes - design.differential
-    if design.effect.direction == "both" and _is_scalable(truth) and (only_means or differ):
-        further = min(max(null / design.differential / _NULL_FOR_EACH, 1), _NULL_FOR_EACH)
-        null = max(null / further, min(null, _NULL * each))
-    return Shortcut(round(design.differential / each), round(null / each), _drift(truth))
+    if _is_scalable(truth) and (only_means or differ):
+        each = _thinning(design, target)
+        further = 1 if _is_lopsided(truth) else min(null / differential / _NULL_FOR_EACH, _NULL_FOR_EACH)
+        differential, null = round(differential / each), round(null / each)
+        null = min(null, max(round(null / further), _NULL))
+    return Shortcut(differential, null, _drift(truth))
 
 
 def _is_known(truth: Proposal) -> bool:
@@ -76,7 +77,11 @@ def _drift(truth: Proposal) -> float:
     ignored = truth.batches and not truth.batches.adjust
     if confounded or ignored or truth.sample_design.tested > 1:
         return math.inf
-    # Normalisation is biased by effects that go one way, and the filter follows the number of samples.
-    if truth.counts and (truth.effect.direction != "both" or share_filtered(truth) > _NOTICEABLY_FILTERED):
-        return _DRIFT
-    return 0.0
+    return _DRIFT if _is_lopsided(truth) else 0.0
+
+
+def _is_lopsided(truth: Proposal) -> bool:
+    """Whether more of the tested genes go one way, which biases normalisation. The filter favours rises."""
+    return bool(truth.counts) and (
+        truth.effect.direction != "both" or share_filtered(truth) > _NOTICEABLY_FILTERED
+    )

@@ -27,7 +27,8 @@ CRITICAL: dict[str, Callable[[np.ndarray, np.ndarray], np.ndarray | float]] = {
     "BH": lambda rank, m: rank / m,
     "Bonf": lambda rank, m: 1 / m,
 }
-CLOSE, LOOSE = 0.02, 0.06  # the reach of sketches, for a plan's answer and for the rest
+# The reach of sketches: for the answer, for the curve, and for comparing models.
+CLOSE, LOOSE, ROUGH = 0.02, 0.06, 0.1
 _FEWEST_DF_FOR_HILL = 4
 
 
