@@ -18,6 +18,7 @@ def rough(monkeypatch):
     )
     monkeypatch.setattr(experiments, "_EXPERIMENTS", (18, 18))
     monkeypatch.setattr(experiments, "_COSTLY_EXPERIMENTS", (18, 18))
+    monkeypatch.setattr(experiments, "_ROUGH_REPLICATES", 2)
     monkeypatch.setattr(Proposal, "patience", 1)
     monkeypatch.setattr(experiments, "_MOST_REPORTING_CHUNKS", 0)
     monkeypatch.setattr(experiments.Experiments, "effort", lambda *_: Effort(2, 4, 12, 2, 12))

@@ -27,7 +27,7 @@ def _steadier(outcomes: np.ndarray, luck: np.ndarray) -> np.ndarray:
 
 
 def mean_and_error(outcomes: np.ndarray, ranks: np.ndarray | None) -> tuple[float, float]:
-    """Experiments at even `ranks` of a doubt err only by their luck, which the steps between neighbours show."""
+    """At even `ranks` of a doubt the only error is luck, which the steps between neighbours show."""
     mean, se, count = mean_and_se(outcomes)
     if ranks is None or count < 2:
         return float(mean), float(se)
@@ -37,15 +37,16 @@ def mean_and_error(outcomes: np.ndarray, ranks: np.ndarray | None) -> tuple[floa
 
 
 def quantile_and_error(outcomes: np.ndarray, ranks: np.ndarray, share: float) -> tuple[float, float]:
-    """Of experiments under a doubt. The error is that of the mean of the quantiles around it."""
+    """Of experiments under a doubt."""
     if not len(present := outcomes[~np.isnan(outcomes)]):
         return math.nan, math.nan
-    width = min(_WINDOW, 0.8 * share, 0.8 * (1 - share))
+    width = min(_WINDOW, share / 2, (1 - share) / 2)
     around = np.quantile(present, share + width * np.linspace(-1, 1, 15), method=EVENLY_SPACED)
-    se = mean_and_error(outcomes.clip(around[0], around[-1]), ranks)[1] / (2 * width)
     if share != 0.5:
-        return float(around[7]), se
-    # That mean is steadier than the median itself, and on these scales has next to no bias.
+        error_of_rank = mean_and_error(np.sign(outcomes - around[7]) / 2, ranks)[1]
+        return float(around[7]), error_of_rank * np.ptp(around) / (2 * width)
+    # The mean of the quantiles around a median is steadier, and on these scales has next to no bias.
+    se = mean_and_error(outcomes.clip(around[0], around[-1]), ranks)[1] / (2 * width)
     if present.max() <= 1:
         middle = special.ndtr(special.ndtri(around.clip(1e-4, 1 - 1e-4)).mean())
     else:

@@ -11,11 +11,12 @@ from simstudy.planning.search.sketches import CRITICAL, Shortcut
 from simstudy.studies.testing import TestingCell
 
 _TESTS = {"TT", "MT", "Trend", "Voom", "NB"}
-_DESIGNS = {"two_groups", "paired", "groups", "interaction"}
+_DESIGNS = {"two_groups", "paired", "groups", "interaction", "slope"}
 _KEYS = {
     *TestingCell.model_fields,
     *("genes", "percent_differential", "effect", "variance", "errors", "correlation", "hidden_factors"),
-    *("design", "batches", "counts", "missing", "allocation", "batch", "smallest_effect", "smallest_cpm"),
+    *("design", "batches", "units", "counts", "missing"),
+    *("allocation", "batch", "smallest_effect", "smallest_cpm"),
 }
 _COUNT_KEYS = {"depth", "depth_cv", "abundance", "bcv"}
 
@@ -46,7 +47,7 @@ def _is_known(truth: Proposal) -> bool:
     method = truth.method
     return (
         type(truth) is Proposal
-        and bool(truth.counts or isinstance(truth.errors, UnevenErrors) and truth.missing)
+        and bool(truth.counts or (isinstance(truth.errors, UnevenErrors) and truth.missing))
         and 0 < truth.differential < truth.genes
         and set(truth.identity()) <= _KEYS
         and (not truth.counts or set(truth.counts.identity()) <= _COUNT_KEYS)

@@ -12,7 +12,6 @@ from simstudy.planning.beliefs.pilot.effects.subsamples import Subsamples
 from simstudy.planning.beliefs.proposal import Proposal
 from simstudy.planning.search.sketches import Sketched
 
-
 # The same for every design, so that sizes, studies and variants are compared under much the same luck.
 _STREAMS = digest("plan")
 _ALWAYS_SKETCHED = 24  # up to this size, sketching a smaller one saves too little

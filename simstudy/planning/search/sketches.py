@@ -29,7 +29,7 @@ CRITICAL: dict[str, Callable[[np.ndarray, np.ndarray], np.ndarray | float]] = {
 }
 # The reach of sketches: for the answer, for the curve, and for comparing models.
 CLOSE, LOOSE, ROUGH = 0.02, 0.06, 0.1
-_FEWEST_DF_FOR_HILL = 4
+_FEWEST_DF_FOR_HILL = 6
 
 
 class Shortcut(NamedTuple):
@@ -44,7 +44,7 @@ class Shortcut(NamedTuple):
 
 
 class _Strata(Abundance):
-    """Another's means in a few equal strata, or its largest genes would come and go with much of the depth."""
+    """Another's means in equal strata, or its largest genes would come and go with much of the depth."""
 
     whole: Abundance
     strata: int
@@ -144,7 +144,7 @@ class Sketched(Futures):
 
 
 def normal_deviates(t: np.ndarray, df: np.ndarray) -> np.ndarray:
-    """With the tail areas of Student's t (Hill 1970). A table for each new df would cost more than it saves."""
+    """With the tail areas of Student's t (Hill 1970). A table for each new df would cost more."""
     a = df - 0.5
     y, b = a * np.log1p(t * t / df), 48 * a * a
     series = (((-0.4 * y - 3.3) * y - 24) * y - 85.5) / (0.8 * y * y + 100 + b) + y + 3
