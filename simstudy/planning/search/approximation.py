@@ -12,6 +12,7 @@ from scipy import special
 
 from simstudy.model.arrangement import Arrangement, Batches, Slope, lay_out
 from simstudy.model.counts.settings import Counts
+from simstudy.model.distributions import UnevenErrors
 from simstudy.planning.beliefs.proposal import Proposal
 from simstudy.planning.question.target import Target
 from simstudy.procedures.least_squares import fit_genes
@@ -51,7 +52,7 @@ def _gene_noise(design: Proposal) -> tuple[np.ndarray, np.ndarray, np.ndarray | 
         sd = np.quantile(design.noise_from.pool.sd, _midpoints(_COUNT_POINTS))
         return sd, sd, True
     if design.counts:
-        sd, count = _count_genes(design.counts, design.genes)
+        sd, count = _count_genes(design.counts, design.genes, isinstance(design.errors, UnevenErrors))
         if named and named.abundance:
             sd = np.multiply(named.variation, design.counts.bcv.multiplier / math.log(2))
             count = np.maximum(np.multiply(named.abundance, design.counts.depth / design.genes), 1e-9)
@@ -72,11 +73,12 @@ def _gene_noise(design: Proposal) -> tuple[np.ndarray, np.ndarray, np.ndarray | 
 
 
 @lru_cache(maxsize=8)
-def _count_genes(counts: Counts, genes: int) -> tuple[np.ndarray, np.ndarray]:
+def _count_genes(counts: Counts, genes: int, uneven: bool) -> tuple[np.ndarray, np.ndarray]:
     """Biological sds on the log2 scale and mean counts, of genes spread evenly from quiet to noisy."""
     abundance, bcv = counts.draw_genes(np.random.default_rng(0), 50 * _COUNT_POINTS)
     count = np.maximum(abundance * (len(abundance) / genes * counts.depth), 1e-9)
-    variance = special.polygamma(1, 1 / np.maximum(np.square(bcv, dtype=float), 1e-12))
+    dispersion = np.maximum(np.square(bcv, dtype=float), 1e-12)
+    variance = dispersion if uneven else special.polygamma(1, 1 / dispersion)
     chosen = np.lexsort((variance + 1 / count, count < _FILTERED_COUNT))[25::50]
     return np.sqrt(variance[chosen]) / math.log(2), count[chosen]
 
