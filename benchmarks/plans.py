@@ -57,7 +57,10 @@ def cortex_pilot() -> pd.DataFrame:
 def cpu_seconds(checkout: Path, *arguments: object) -> float:
     before = resource.getrusage(resource.RUSAGE_CHILDREN)
     with tempfile.TemporaryDirectory() as empty:
-        words, environment = [sys.executable, *map(str, arguments)], os.environ | {"PYTHONPATH": str(checkout)}
+        words, environment = (
+            [sys.executable, *map(str, arguments)],
+            os.environ | {"PYTHONPATH": str(checkout)},
+        )
         subprocess.run(words, cwd=empty, env=environment, capture_output=True, check=True)
     after = resource.getrusage(resource.RUSAGE_CHILDREN)
     return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime

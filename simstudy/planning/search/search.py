@@ -10,6 +10,7 @@ from simstudy.planning.search.simulator import Simulator
 
 _SURE = 3.0  # standard errors from the threshold at which a comparison is settled
 _TOLD_APART = 2.0
+_FINE = 0.01  # the relative error of a value at which dear replicates stop
 _FEWEST_REPLICATES = 20
 
 
@@ -58,9 +59,13 @@ class Search:
         chunks = max(self.effort.least, min(self.effort.most, -(-fewest // design.chunk_size())))
         while True:
             estimate, se = self.seen[value] = self.measure(self.simulator.values(design, chunks))
-            if abs(estimate - self.threshold) >= _SURE * se or chunks >= self.effort.most:
+            sure = abs(estimate - self.threshold) >= _SURE * se
+            if sure or chunks >= self.effort.most or (design.filters_genes and self._is_fine(value, se)):
                 return estimate - self.threshold, se
             chunks = min(2 * chunks, self.effort.most)
+
+    def _is_fine(self, value: int, se: float) -> bool:
+        return se < _FINE * value * self._slope(value)
 
     def _slope(self, value: int) -> float:
         step = max(1, value // 50)
