@@ -54,8 +54,8 @@ class Simulator:
             self.chunks_run += len(pending)
         results = []
         for design, (run, kept) in zip(designs, runs, strict=True):
-            values = np.concatenate(kept)
-            results.append(design.outcomes(values, run) if isinstance(design, Sketched) else values)
+            joined = np.concatenate(kept)
+            results.append(design.outcomes(joined, run) if isinstance(design, Sketched) else joined)
         return results
 
     def _run_for(self, design: Proposal) -> tuple[Proposal, list[np.ndarray]]:
