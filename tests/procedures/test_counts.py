@@ -182,3 +182,10 @@ def test_no_gene_may_be_kept(counts):
     assert not kept.any()
     assert data.values(0).shape == (12, 0)
     assert np.isfinite(data.reads.library_sizes).all()
+
+
+def test_simulated_interactions_keep_a_gene_that_is_on_in_one_cell():
+    design = Design(np.repeat([0, 1], 6), crossed=np.tile(np.repeat([0, 1], 3), 2))
+    counts = np.random.default_rng(1).poisson(200, (12, 20))
+    counts[:9, 0] = counts[:10, 1] = 0  # on in a whole cell, and in two of its three samples
+    assert prepare_counts(design, counts, None, fast=True)[1][:3].tolist() == [True, False, True]
