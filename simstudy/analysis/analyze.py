@@ -91,7 +91,7 @@ def analyze(
     --------
     >>> data = pd.DataFrame([[1, 2, 3, 7, 8, 9]], index=["g1"], columns=list("abcxyz"))
     >>> groups = {"control": ["a", "b", "c"], "drug": ["x", "y", "z"]}
-    >>> analyze(data, groups, procedures="TT").table.round(4)
+    >>> analyze(data, groups, procedures="TT").table.iloc[:, :4].round(4)
       gene  difference       t      TT
     0   g1         6.0  7.3485  0.0018
     """
