@@ -1,12 +1,13 @@
-"""Each kind of design on real data, against R's lm, limma and rank and Welch tests.
+"""Each kind of design on real data, against R's lm, limma, voom and rank and Welch tests.
 
-    python benchmarks/designs_against_r.py
+    python benchmarks/designs_against_r.py [DATA ...]
 
-Needs ../shared/data, and Rscript with limma. Prostate has only pairs, so its other factors are made from
-the pairs' numbers. The target is a relative difference of at most 1e-6.
+Needs ../shared/data, and Rscript with limma and edgeR. Prostate has only pairs, so its other factors are
+made from the pairs' numbers. The target is a relative difference of at most 1e-6.
 """
 
 import subprocess
+import sys
 import tempfile
 import warnings
 from collections.abc import Iterator
@@ -38,21 +39,46 @@ def cases() -> Iterator[tuple[str, str, pd.DataFrame, dict, str, str]]:
         pair="p" + csf.groupby("group").cumcount().astype(str), group=csf["group"].replace("AD", "disease")
     )
     yield "csf", "paired", matched[matched.duplicated("pair", keep=False)], {"pair": "pair"}, "pair", "group"
+    yield from further_cases("csf", csf.assign(group=csf["group"].replace("AD", "disease")))
+    cortex = pd.read_csv(DATA / "cortex_samples.csv")
+    yield from further_cases("cortex", cortex.assign(age=cortex["age"].str[:2].astype(float) + 5))
+
+
+def further_cases(name: str, sheet: pd.DataFrame) -> Iterator[tuple[str, str, pd.DataFrame, dict, str, str]]:
+    """Neither study has units or repeated measures, so those are made from the order of its samples."""
+    yield name, "slope", sheet, {"predictor": "age", "adjust_for": "group,sex"}, "group + sex", "age"
+    cell = sheet["group"] + "_" + sheet["sex"]
+    _, second, third, last = sorted(set(cell), key=str.casefold)
+    others = f"age + I(group == '{second}') + I(group == '{last}')"
+    options = {"contrast": True, "treatment": third, "adjust_for": "age:number"}
+    yield name, "contrast", sheet.assign(group=cell, cell=cell), options, others, f"I(group == '{third}')"
+    place = sheet.groupby("group").cumcount()
+    units = sheet.assign(unit=sheet["group"] + (place // 3).astype(str), cell=sheet["group"])
+    yield name, "units", units, {"unit": "unit"}, "1", "group"
+    visits = sheet.assign(subject=sheet["group"] + (place // 2).astype(str), visit=place % 2)
+    visits["treated"] = visits["visit"] * (sheet["group"] != min(sheet["group"], key=str.casefold))
+    visits["cell"] = visits["group"] + visits["visit"].astype(str)
+    options = {"pair": "subject", "interaction": "visit"}
+    yield name, "before and after", visits, options, "subject + visit", "treated"
 
 
 def main() -> None:
     warnings.simplefilter("ignore", simstudy.SimstudyWarning)
     rows = []
     for name, design, sheet, options, others, tested in cases():
-        matrix = DATA / f"{name}.csv.gz"
+        if sys.argv[1:] and name not in sys.argv[1:]:
+            continue
+        matrix, counts = DATA / f"{name}.csv.gz", name == "cortex"
         with tempfile.TemporaryDirectory() as folder:
             sheet.to_csv(path := Path(folder, "sheet.csv"), index=False)
             script = [HERE / "designs_against_r.R", matrix, path, others, tested, Path(folder, "r.csv")]
-            subprocess.run(["Rscript", *script], check=True)
+            subprocess.run(["Rscript", *script, "counts" if counts else "logs"], check=True)
             theirs = pd.read_csv(Path(folder, "r.csv"), skipinitialspace=True)
-        tests = [column for column in theirs if column.isupper()]
-        control = min(sheet["group"], key=str.casefold)
-        ours = simstudy.analyze(matrix, sheet, control=control, procedures=tests, **options).table
+        tests = [column for column in theirs if column not in ("t", "difference", "Voom.difference")]
+        control = None if "predictor" in options else min(sheet["group"], key=str.casefold)
+        ours = simstudy.analyze(
+            matrix, sheet, control=control, counts=counts, procedures=tests, **options
+        ).table
         for column in theirs:
             # Rounded data leaves some differences at zero, where a relative error has no meaning.
             gap = np.abs(ours[column] - theirs[column]) / theirs[column].abs().clip(

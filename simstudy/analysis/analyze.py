@@ -83,7 +83,8 @@ def analyze(
     force : bool
         Replace files that simstudy did not write, or that were edited.
     **reading
-        The design: ``pair, unit, adjust_for, all_groups, interaction``; see docs/designs.md. The files:
+        The design: ``pair, unit, adjust_for, all_groups, contrast, interaction, predictor``; see
+        docs/designs.md. The files:
         ``groups, log2, group_column, sample_column, gene_column, worksheet, decimal, zeros, missing,
         encoding, strand, layer, tx2gene``; see docs/input-files.md.
 
@@ -174,6 +175,7 @@ def analyze(
         [*experiment.cautions, *notes],
         read=[*experiment.describe(), *_filter_note(data)],
         outliers=sample_map.outliers,
+        predictor=experiment.terms.predictor,
     )
     if output is None:
         return analysis

@@ -47,9 +47,10 @@ def analysis_answer(analysis: Analysis) -> str:
     rate = RATE_NAMES.get(find_procedure(first["procedure"]).adjustment.controls or "", "level")
     found = first["discoveries"]
     sides = f": {first['up']:,} up and {first['down']:,} down" if found and "up" in first else ""
+    change = f"change with {analysis.predictor}" if analysis.predictor else "differ"
     return (
         f"{first['procedure']} finds {f'{found:,}' if found else 'none'} of {first['tested']:,} tested genes "
-        f"to differ, at a {rate} of {analysis.level:g}{sides}."
+        f"to {change}, at a {rate} of {analysis.level:g}{sides}."
     )
 
 
@@ -65,7 +66,9 @@ def analysis_tables(analysis: Analysis) -> list[Table]:
 
 
 def _diagnosis(analysis: Analysis, experiment: Experiment) -> list[str]:
-    numbers, as_scenario = analysis.diagnostics, not (experiment.counts or experiment.design.pair is not None)
+    numbers, design = analysis.diagnostics, experiment.design
+    as_scenario = not (experiment.counts or experiment.unmerged or design.pair is not None)
+    cause = f"goes with {analysis.predictor}" if analysis.predictor else "differs between the groups"
     return [
         f"The log of the genes' true residual variances has mean {numbers['variance_log_mean']:.3f} and sd "
         f"{numbers['variance_log_sd']:.3f}"
@@ -74,7 +77,7 @@ def _diagnosis(analysis: Analysis, experiment: Experiment) -> list[str]:
         if np.isnan(numbers["null_sd"])
         else f"The empirical null of z has mean {numbers['null_mean']:.2f} and sd {numbers['null_sd']:.2f}. "
         "An sd well above 1 means that many genes differ a little, "
-        "or that something unrecorded differs between the groups.",
+        f"or that something unrecorded {cause}.",
     ]
 
 

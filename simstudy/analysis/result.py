@@ -30,6 +30,8 @@ class Analysis:
         What was read and assumed: the genes, each group's samples, and the design.
     outliers : list of str
         Samples that lie far from the rest of their group.
+    predictor : str or None
+        The column whose slope was tested. A difference is then the change for one unit of it.
     """
 
     table: pd.DataFrame
@@ -41,6 +43,7 @@ class Analysis:
     files: list[Path] = field(default_factory=list)
     read: list[str] = field(default_factory=list)
     outliers: list[str] = field(default_factory=list)
+    predictor: str | None = None
 
     def __repr__(self) -> str:
         return f"<Analysis of {len(self.table):,} genes: {', '.join(self.summary['procedure'])}>"

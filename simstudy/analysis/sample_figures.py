@@ -32,8 +32,9 @@ def _coloured_samples(
         for style, chosen in enumerate(members.values(), first_style)
     ]
     if len(members) <= _MOST_KEYS:
-        below: dict = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.14), "ncols": 4, "columnspacing": 1}
-        axes.legend(dots, list(map(_key, members)), handletextpad=0, **below)
+        below: dict = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.14), "columnspacing": 1}
+        columns = 4 if max(map(len, members)) <= _LONGEST_NAME / 2 else 2
+        axes.legend(dots, list(map(_key, members)), ncols=columns, handletextpad=0, **below)
 
 
 def _name_outliers(axes: Axes, experiment: Experiment, sample_map: SampleMap) -> None:
@@ -54,14 +55,31 @@ def _name_outliers(axes: Axes, experiment: Experiment, sample_map: SampleMap) ->
         )
 
 
+def _cells(experiment: Experiment) -> dict[str, np.ndarray]:
+    """Each group's samples; of an interaction, those at each of its levels."""
+    design, levels = experiment.design, experiment.terms.crossed_levels
+    groups = {name: design.group == group for group, name in enumerate(experiment.group_names)}
+    cells = {
+        f"{name}, {level}": members & (design.crossed == code)
+        for name, members in groups.items()
+        for code, level in enumerate(levels)
+    }
+    return cells or groups
+
+
 def components_figure(experiment: Experiment, sample_map: SampleMap) -> Figure:
     """Coloured by group, and beside that by batch, so that it shows which of them parts the samples."""
     design, batches = experiment.design, experiment.terms.batches
     figure = Figure(figsize=(9 if batches else 6, 4.6), layout="constrained")
     panels = figure.subplots(1, 2 if batches else 1, sharex=True, sharey=True, squeeze=False)[0]
-    groups = {name: design.group == group for group, name in enumerate(experiment.group_names)}
-    _coloured_samples(panels[0], sample_map, groups, 0)
-    panels[0].set_title("By group" + "; lines join a subject's samples" * (design.pair is not None))
+    groups = _cells(experiment)
+    if predictor := experiment.terms.predictor:
+        dots = panels[0].scatter(*sample_map.scores.T, c=design.predictor, s=24, linewidths=0, zorder=2)
+        figure.colorbar(dots, ax=panels[0], label=_short(predictor), location="bottom", aspect=40, shrink=0.7)
+        panels[0].set_title(f"By {_short(predictor)}")
+    else:
+        _coloured_samples(panels[0], sample_map, groups, 0)
+        panels[0].set_title("By group" + "; lines join a subject's samples" * (design.pair is not None))
     if design.pair is not None:
         x, y = sample_map.scores.T
         panels[0].plot(x[design.by_pair], y[design.by_pair], color="#CCCCCC", linewidth=0.6, zorder=1)

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simstudy.procedures.least_squares import moments
+from simstudy.procedures.design import Design
+from simstudy.procedures.least_squares import moments, solve
 from simstudy.readers import Experiment
 from simstudy.readers.names import listing
 
@@ -48,6 +49,8 @@ def map_samples(experiment: Experiment, values: np.ndarray) -> SampleMap:
 
     left = centred.copy()
     batches = experiment.terms.batches
+    if (predictor := experiment.design.predictor) is not None:  # the ends of a slope are not outlying
+        left = solve(Design(experiment.design.group, predictor=predictor), left).residuals
     for levels in (experiment.design.group, *([np.array(batches[1])] if batches else [])):
         for level in np.unique(levels):
             if np.count_nonzero(members := levels == level) > 2 or levels is experiment.design.group:

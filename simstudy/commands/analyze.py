@@ -42,6 +42,8 @@ class AnalyzeCommand(CommandByTopic):
         "By the samples' names": 'simstudy analyze matrix.csv --group "control=wt_*" --group "ko=ko_*"',
         "RNA-seq, in batches": "simstudy analyze counts.csv --counts --samples sheet.csv --adjust-for batch",
         "Two samples from each patient": "simstudy analyze matrix.csv --samples sheet.csv --pair patient",
+        "Arms, before and after": "simstudy analyze data.csv --samples s.csv --pair id --interaction visit",
+        "A slope": "simstudy analyze matrix.csv --samples sheet.csv --predictor age --adjust-for sex",
         "Lanes of one mouse": "simstudy analyze counts.csv --counts --samples sheet.csv --unit mouse",
     }
 
@@ -99,6 +101,8 @@ def analyze(
     adjust_for: data.AdjustFor = None,
     all_groups: data.AllGroups = False,
     interaction: data.Interaction = None,
+    predictor: data.Predictor = None,
+    contrast: data.Contrast = False,
     counts: data.Counts = False,
     log2: data.Log2 = False,
     zeros: data.Zeros = None,

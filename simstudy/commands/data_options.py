@@ -136,7 +136,12 @@ Tx2gene = Annotated[
 ]
 Pair = Annotated[
     str | None,
-    typer.Option("--pair", metavar="COLUMN", help="The sheet's column of subjects.", rich_help_panel=DESIGN),
+    typer.Option(
+        "--pair",
+        metavar="COLUMN",
+        help="The sheet's column of subjects, each measured more than once.",
+        rich_help_panel=DESIGN,
+    ),
 ]
 Unit = Annotated[
     str | None,
@@ -166,7 +171,22 @@ Interaction = Annotated[
     typer.Option(
         "--interaction",
         metavar="COLUMN",
-        help="Does the difference depend on this two-level column?",
+        help="Does the difference depend on this two-level column, such as before and after?",
         rich_help_panel=DESIGN,
+    ),
+]
+Predictor = Annotated[
+    str | None,
+    typer.Option(
+        "--predictor",
+        metavar="COLUMN",
+        help="Test the slope on this numeric column, such as dose or age.",
+        rich_help_panel=DESIGN,
+    ),
+]
+Contrast = Annotated[
+    bool,
+    typer.Option(
+        "--contrast", help="Test one group against the control, in the model of all.", rich_help_panel=DESIGN
     ),
 ]

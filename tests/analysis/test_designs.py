@@ -16,6 +16,19 @@ DESIGNS = {
     "adjusted_groups": BY_STAGE | {"adjust_for": ["batch", "age"]},
     "interaction": {"interaction": "sex"},
 }
+BEFORE_AND_AFTER = {"pair": "patient", "interaction": "visit"}
+CONTRAST = {"group_column": "stage", "control": "I", "treatment": "III", "contrast": True}
+for name, options in {
+    "before_and_after": BEFORE_AND_AFTER,
+    "conditions": BY_STAGE | {"pair": "litter"},
+    "slope": {"predictor": "age", "adjust_for": "group,batch"},
+    "contrast": CONTRAST | {"adjust_for": "batch"},
+    "units": {"unit": "cage"},
+}.items():
+    DESIGNS |= {
+        name: options,
+        f"{name}_of_counts": options | {"counts": True, "matrix": FIXTURES / "counts.csv"},
+    }
 
 
 @pytest.fixture
@@ -37,11 +50,11 @@ def analyze(sheet, matrix=FIXTURES / "matrix.csv", **options):
 def test_every_design_matches_r(design, sheet):
     expected = pd.read_csv(FIXTURES / "expected.csv").filter(regex=rf"^{design}\.")
     expected.columns = [name.partition(".")[2] for name in expected.columns]
-    tests = [name for name in expected.columns if name.isupper()]
+    tests = [name for name in expected.columns if name.isupper() or name in ("Voom", "Trend")]
     table = analyze(sheet, procedures=tests, **DESIGNS[design]).table
-    assert table.columns[2] == ("F" if "groups" in design else "t")
+    assert table.columns[2] == ("F" if "all_groups" in DESIGNS[design] else "t")
     for column in expected:
-        assert expected[column].count() >= 58
+        assert expected[column].count() >= (45 if "counts" in design else 58)
         if (column, design) == ("MT", "adjusted_groups"):  # limma has no F if one coefficient is aliased
             table.loc[3, "MT"] = np.nan
         np.testing.assert_allclose(table[column], expected[column], rtol=1e-6, atol=1e-12, err_msg=column)
@@ -110,12 +123,56 @@ def changed(sheet, row, **values):
         (lambda s: s, BY_STAGE | {"treatment": "II"}, "takes no --treatment"),
         (lambda s: s, {"pair": "pair", "top": 1}, "--top bootstraps two independent groups"),
         (lambda s: s, {"interaction": "sex", "procedures": "maxT-P"}, "cannot be exchanged"),
+        (lambda s: s, {"pair": "patient"}, "keep --pair and name the times with --interaction"),
+        (lambda s: changed(s, 1, visit="pre"), BEFORE_AND_AFTER, '"m1" has 2 samples.*one in each visit'),
+        (lambda s: changed(s, 1, group="drug"), BEFORE_AND_AFTER, '"m1" has samples in both groups'),
+        (lambda s: s.assign(patient=[*s["patient"][:12]] * 2), BEFORE_AND_AFTER, "a name of its own"),
+        (lambda s: s.drop([12, 15, 16, 19, 20, 23]), BEFORE_AND_AFTER, "both of their samples in each arm"),
+        (lambda s: s, CONTRAST | {"treatment": None}, "Name the one to compare"),
+        (lambda s: s, CONTRAST | {"all_groups": True}, "Choose one"),
+        (lambda s: s, {"predictor": "age", "control": "control"}, "name their column in --adjust-for"),
+        (lambda s: s, {"predictor": "agee"}, 'Did you mean "age"'),
+        (lambda s: changed(s, 4, age="9 y"), {"predictor": "age"}, 'line 6: "9 y" .* without its unit'),
+        (lambda s: s.assign(age="3"), {"predictor": "age"}, "is 3 in every sample"),
+        (lambda s: s.assign(x=s["age"]), {"predictor": "age", "adjust_for": "x"}, "with the predictor"),
+        (lambda s: s, {"predictor": "age", "unit": "cage"}, "For a slope within each, give --pair cage"),
+        (
+            lambda s: s.assign(age=s["cage"].str[1]),
+            {"predictor": "age", "pair": "cage"},
+            "--unit cage merges",
+        ),
         (lambda s: s, {"procedures": "Voom"}, "it models read counts"),
     ],
 )
 def test_a_bad_design_is_told_in_the_sheets_words(sheet, change, options, message):
     with pytest.raises(simstudy.InputError, match=message):
         analyze(change(sheet), **options)
+
+
+def test_arms_and_times_may_take_either_column(sheet):
+    options = {"procedures": "MT,PT", "pair": "patient"}
+    sheet = sheet[["sample", "group", "patient", "visit"]]
+    usual = analyze(sheet, interaction="visit", **options)
+    turned = analyze(sheet, group_column="visit", control="pre", interaction="group", **options)
+    pd.testing.assert_frame_equal(usual.table, turned.table)
+    assert not [warning for warning in usual.warnings if "patient" in warning]
+
+
+def test_a_sheet_of_ages_gives_a_slope():
+    files = [FIXTURES.parent / "faults" / "age" / name for name in ("counts.csv", "samples.csv")]
+    with pytest.raises(simstudy.InputError, match="name their column with --predictor"):
+        simstudy.analyze(*files, counts=True)
+    table = simstudy.analyze(*files, counts=True, predictor="age").table
+    assert table.loc[0, ["Voom.difference", "Voom.p"]].tolist() == pytest.approx(
+        [0.0665845046, 0.002630548331], rel=1e-6
+    )
+
+
+def test_a_slope_says_what_it_leaves_out(sheet):
+    sheet = changed(sheet[["sample", "group", "age", "patient"]].copy(), 3, age="")
+    warnings = " ".join(analyze(sheet, predictor="age").warnings)
+    for said in ('having no age: "s04"', "add --adjust-for group", '"patient" repeats'):
+        assert said in warnings
 
 
 def test_small_whole_numbers_are_a_covariate_unless_called_a_factor(sheet):

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,11 @@ from simstudy.readers.experiments.terms import Terms
 from simstudy.readers.names import counted
 
 _MOST_NAMED = 200
+
+
+class Unmerged(NamedTuple):
+    values: np.ndarray  # (samples, genes)
+    unit: np.ndarray  # each sample's row among the experiment's values
 
 
 @dataclass(frozen=True)
@@ -26,7 +32,7 @@ class Experiment:
         In order of group and then of name, with s2 before s10. A file's path is cut short.
         With `unit`, these are the units.
     group_names : list of str
-        The control first.
+        The control first, and a contrast's treatment last. With a `predictor` there is one.
     source : str
         The matrix's path, or "matrix" for a data frame.
     counts : bool
@@ -40,6 +46,8 @@ class Experiment:
         Every file that was read. `input_files` gives them before the reading.
     symbols : list of str or None
         The genes' symbols, if the input has them beside their names.
+    unmerged : Unmerged or None
+        With `unit`, the samples as they were read, unless they are the cells of a sparse matrix.
     """
 
     genes: list[str]
@@ -53,6 +61,7 @@ class Experiment:
     cautions: tuple[str, ...] = ()
     inputs: tuple[Path, ...] = ()
     symbols: list[str] | None = None
+    unmerged: Unmerged | None = None
 
     @property
     def design(self) -> Design:
@@ -71,9 +80,11 @@ class Experiment:
     @property
     def contrast(self) -> str:
         """What a gene's difference is."""
-        if len(self.group_names) > 2:
+        if self.terms.predictor:
+            return f"the slope per unit of {self.terms.predictor}"
+        if self.design.tested > 1:
             return "the highest group minus the lowest"
-        difference = " minus ".join(reversed(self.group_names))
+        difference = f"{self.group_names[-1]} minus {self.group_names[0]}"
         if levels := self.terms.crossed_levels:
             return f"{difference} at {levels[1]}, less the same at {levels[0]}"
         return difference

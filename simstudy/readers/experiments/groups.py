@@ -24,6 +24,7 @@ class Grouping:
     # The sheet's other columns: heading -> sample -> text. It is "" if missing, or if two rows disagree.
     columns: dict[str, dict[str, str]] = field(default_factory=dict)
     places: dict[str, str] = field(default_factory=dict)  # such as "line 7"
+    role: str = "group"  # what a sample must have to be used; for a slope, the predictor's heading
 
     def error(self, cause: str, sample: str | None = None) -> InputError:
         """An error that names the sheet, and the sample's line in it."""
@@ -91,9 +92,16 @@ def choose_groups(
     *,
     allow_one_group: bool,
     all_groups: bool,
+    contrast: bool = False,
 ) -> list[str]:
-    """The names of the groups to compare, the control first, as the grouping spells them."""
+    """The names of the groups to compare, the control first, as the grouping spells them.
+
+    For a `contrast` they are all the groups, with the treatment last.
+    """
     names = [name for name in grouping.members if name]
+
+    numeric = len(names) > 2 and all(map(looks_numeric, names))
+    slope = " To test a slope on these numbers, name their column with --predictor." * numeric
 
     def refusal(cause: str) -> InputError:
         return input_error(cause, grouping.source)
@@ -118,7 +126,10 @@ def choose_groups(
         raise refusal(f"every sample is in the group {quoted(names[0])}; two groups are needed.")
     if all_groups:
         if treatment is not None:
-            raise InputError("--all-groups compares every group, so it takes no --treatment.")
+            raise InputError(
+                "--all-groups compares every group, so it takes no --treatment. To test one of them in the "
+                "model of all, give --contrast in its place."
+            )
         first = [spelled(control)] if control is not None else [n for n in names if n.casefold() == "control"]
         return sorted(names, key=lambda name: (name not in first, natural_order(name.casefold()), name))
     treatment = None if treatment is None else spelled(treatment)
@@ -126,7 +137,9 @@ def choose_groups(
         rest = [name for name in names if name != treatment]
         obvious = rest if len(rest) == 1 else [name for name in rest if name.casefold() == "control"]
         if len(obvious) != 1:
-            raise refusal(f"name the control group with --control. The groups are {listing(names, 24)}.")
+            raise refusal(
+                f"name the control group with --control. The groups are {listing(names, 24)}.{slope}"
+            )
         control = obvious[0]
     control = spelled(control)
     if control == treatment:
@@ -135,9 +148,10 @@ def choose_groups(
     if treatment is None and len(rest) > 1:
         raise refusal(
             f"there are {len(names)} groups. Name the one to compare with {quoted(control)} "
-            f"with --treatment: {listing(rest, 24)}. Or ask whether any differ, with --all-groups."
+            f"with --treatment: {listing(rest, 24)}. Or ask whether any differ, with --all-groups.{slope}"
         )
-    return [control, *([treatment] if treatment else rest)]
+    others = sorted(set(rest) - {treatment}, key=lambda name: (natural_order(name.casefold()), name))
+    return [control, *(others if contrast or not treatment else ()), *([treatment] if treatment else ())]
 
 
 def choose_group(grouping: Grouping, name: str | None, reading: Reading) -> str:

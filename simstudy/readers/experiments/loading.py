@@ -8,7 +8,7 @@ import pandas as pd
 
 from simstudy.errors import InputError
 from simstudy.readers.contents.gene_names import read_genes
-from simstudy.readers.experiments.experiment import Experiment
+from simstudy.readers.experiments.experiment import Experiment, Unmerged
 from simstudy.readers.experiments.groups import Grouping, choose_group, choose_groups
 from simstudy.readers.experiments.matrix_and_sheet import read_inputs
 from simstudy.readers.experiments.replicates import find_replicates
@@ -33,6 +33,8 @@ def load_experiment(
     all_groups: bool = False,
     interaction: str | None = None,
     unit: str | None = None,
+    predictor: str | None = None,
+    contrast: bool = False,
     log2: bool = False,
     counts: bool = False,
     group_column: str | None = None,
@@ -70,9 +72,14 @@ def load_experiment(
         In place of `samples`: items such as ``"ALL=ALL_*"`` or ``"AML=s4,s5,s6"``.
     pair, interaction : str, optional
         The sheet's column of subjects; and its two-level column on which the difference may depend.
+        Together they also serve two arms whose subjects are measured before and after.
     unit : str, optional
         The sheet's column under which samples, lanes or cells of one group are one replicate.
         Their counts are summed, and their log values averaged.
+    predictor : str, optional
+        The sheet's numeric column whose slope is tested. The samples then form one group.
+    contrast : bool
+        Take every group, to test `treatment` against the control in the model of them all.
     adjust_for : str or sequence of str, optional
         The sheet's columns of batches and covariates. ``NAME:factor`` takes numbers as names.
     all_groups : bool
@@ -137,20 +144,32 @@ def load_experiment(
         samples is None
         and not groups
         and group_column is None
+        and predictor is None
         and (treatment is not None or not allow_one_group)
     ):
         raise InputError("Say which samples form the groups, with --samples SHEET or --group NAME=s1,s2.")
     given = [adjust_for] if isinstance(adjust_for, str) else adjust_for or ()
     adjusted = tuple(name.strip() for item in given for name in item.split(",") if name.strip())
-    design_options = DesignOptions(pair, adjusted, all_groups, interaction, unit)
-    sheet_options = SheetOptions(group_column, sample_column, named_groups=(control, treatment))
+    design_options = DesignOptions(pair, adjusted, all_groups, interaction, unit, predictor, contrast)
+    if predictor and (groups or {control, treatment, group_column} != {None}):
+        raise InputError(
+            "--predictor tests a slope over all the sheet's samples, so it takes no --control, --treatment, "
+            "--group or --group-column. To allow for the groups, name their column in --adjust-for."
+        )
+    sheet_options = SheetOptions(group_column, sample_column, (control, treatment), predictor)
     found, grouping = read_inputs(matrix, samples, groups, sheet_options, reading, worksheet, gene_column)
     names = ["control" if control is None else control]
     if grouping and controls_only:
         names = [choose_group(grouping, control, reading)]
     elif grouping:
         names = choose_groups(
-            grouping, control, treatment, reading, allow_one_group=allow_one_group, all_groups=all_groups
+            grouping,
+            control,
+            treatment,
+            reading,
+            allow_one_group=allow_one_group or bool(predictor),
+            all_groups=all_groups,
+            contrast=contrast,
         )
     selection = select_samples(found, grouping, names, reading)
     sheet, listed = grouping or Grouping(found.table.source, {}), [one.listed_as for one in selection.samples]
@@ -164,7 +183,7 @@ def load_experiment(
     )
     terms = design_terms(replicates.rows, design_options)
     genes = read_genes(selection.matrix, selection.gene_column, reading, as_named=gene_column is not None)
-    values = read_values(selection.matrix, genes, replicates, reading)
+    values, of_samples = read_values(selection.matrix, genes, replicates, reading)
     return Experiment(
         genes=genes.names,
         symbols=genes.symbols,
@@ -176,5 +195,6 @@ def load_experiment(
         counts=counts,
         notes=reading.notes,
         cautions=tuple(reading.cautions),
+        unmerged=None if of_samples is None else Unmerged(of_samples, replicates.unit),
         inputs=tuple(dict.fromkeys(reading.inputs)),
     )

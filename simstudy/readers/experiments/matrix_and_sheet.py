@@ -31,8 +31,9 @@ def read_inputs(
 ) -> tuple[Matrix, Grouping | None]:
     if samples is not None and groups:
         raise InputError("Give the groups with --samples or with --group, not both.")
-    no_sheet = InputError("--group-column names a column of the sample sheet, so it needs --samples.")
-    wants_own_sheet = samples is None and options.group_column is not None
+    option = "--predictor" if options.predictor else "--group-column"
+    no_sheet = InputError(f"{option} names a column of the sample sheet, so it needs --samples.")
+    wants_own_sheet = samples is None and (options.group_column is not None or bool(options.predictor))
     if wants_own_sheet and (groups or isinstance(origin, pd.DataFrame)):
         raise no_sheet
     if samples is None and options.sample_column is not None:
@@ -62,6 +63,10 @@ def _read_grouping(
     else:
         path = as_path(samples, "samples")
         if isinstance(found := read_sheet(path, options, reading), list):
+            if options.predictor:
+                raise input_error(
+                    "--predictor names a column of a sample sheet, and a CLS file has none.", path
+                )
             return lambda _: False, lambda matrix: _in_column_order(found, str(path), matrix, reading)
         table = found
     sheet = Sheet(table, options, reading)

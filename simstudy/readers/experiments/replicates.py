@@ -8,7 +8,7 @@ import numpy as np
 from simstudy.errors import quoted
 from simstudy.readers.experiments.matching import Sample
 from simstudy.readers.experiments.sheet_rows import SheetRows
-from simstudy.readers.experiments.subjects import match_subjects, point_out_names
+from simstudy.readers.experiments.subjects import argument, match_subjects, point_out_names, within_subjects
 from simstudy.readers.experiments.terms import DesignOptions
 from simstudy.readers.names import counted, listing, natural_order
 
@@ -46,30 +46,33 @@ def find_replicates(
     else:
         replicates = Replicates([sample.name for sample in samples], [[sample] for sample in samples], rows)
         point_out_names(rows, replicates.names, source)
-    if options.pair:
-        replicates = _paired(replicates, rows.heading(options.pair, "--pair"), allow_lone)
+    if options.pair and not options.predictor:
+        replicates = _paired(replicates, rows.heading(options.pair, "--pair"), options, allow_lone)
     _check_sizes(replicates.rows, "unit" if options.unit else "sample", allow_lone)
     return replicates
 
 
 def _units(samples: list[Sample], rows: SheetRows, heading: str, options: DesignOptions) -> Replicates:
-    """A unit's samples are merged within a group, and within a level of an interaction's column."""
+    """Samples are merged within a group, and within a level of an interaction or a subject's dose."""
     levels, codes = rows.levels(heading)
     crossed = [""] * len(samples)
     if options.interaction:
         crossed = rows.filled(rows.heading(rows.split(options.interaction)[0], "--interaction", [heading]))
+    elif options.predictor and options.pair:
+        crossed = rows.filled(rows.heading(options.predictor, "--predictor", [heading]))
     found: dict[tuple[int, str, str], list[int]] = {}
     for at, (group, code, level) in enumerate(zip(rows.group.tolist(), codes, crossed, strict=True)):
         found.setdefault((group, levels[code], level), []).append(at)
     keys = sorted(found, key=lambda key: (key[0], natural_order(key[1]), key[2]))
     names = [unit for _, unit, _ in keys]
     if len(set(names)) < len(names):
-        names = [" ".join([unit, rows.group_names[group], level]).strip() for group, unit, level in keys]
+        groups = [""] if options.predictor else rows.group_names
+        names = [" ".join(filter(None, [unit, groups[group], level])) for group, unit, level in keys]
     members = [[samples[at] for at in found[key]] for key in keys]
     listed = [[rows.samples[at] for at in found[key]] for key in keys]
     # Each unit takes the sheet's row of its first sample, less whatever its samples disagree on.
     firsts = [unit[0] for unit in listed]
-    in_model = _model_columns(rows, options)
+    in_model = _model_columns(rows, options, heading)
     columns: dict[str, dict[str, str]] = {}
     for other, texts in rows.grouping.columns.items():
         columns[other] = {}
@@ -78,7 +81,7 @@ def _units(samples: list[Sample], rows: SheetRows, heading: str, options: Design
             if len(values) > 1 and other in in_model:
                 raise rows.grouping.error(
                     f"--unit merges the samples of {quoted(name)}, but they differ in the column "
-                    f"{quoted(other)}: {listing(values)}. Leave that column out of {in_model[other]}.",
+                    f"{quoted(other)}: {listing(values)}. {in_model[other]}",
                     first,
                 )
             columns[other][first] = values[0] if len(values) == 1 else ""
@@ -93,15 +96,19 @@ def _units(samples: list[Sample], rows: SheetRows, heading: str, options: Design
     return Replicates(names, members, replace(rows, grouping=grouping, samples=firsts, group=group))
 
 
-def _model_columns(rows: SheetRows, options: DesignOptions) -> dict[str, str]:
-    """Each with the option that names it."""
+def _model_columns(rows: SheetRows, options: DesignOptions, unit: str) -> dict[str, str]:
+    """Each with what to do if it differs within a unit."""
     named = [(rows.split(given)[0], "--adjust-for") for given in options.adjust_for]
     named += [(options.pair, "--pair")] if options.pair else []
-    return {rows.heading(name, option): option for name, option in named}
+    columns = {rows.heading(name, option): f"Leave that column out of {option}." for name, option in named}
+    if options.predictor:
+        remedy = f"For a slope within each, give --pair {argument(unit)}."
+        columns[rows.heading(options.predictor, "--predictor")] = remedy
+    return columns
 
 
-def _paired(replicates: Replicates, heading: str, allow_lone: bool) -> Replicates:
-    rows = replicates.rows
+def _paired(replicates: Replicates, heading: str, options: DesignOptions, allow_lone: bool) -> Replicates:
+    rows = within_subjects(replicates.rows, heading, options.interaction)
     codes, complete = match_subjects(rows, heading)
     if complete.all():
         return replicates
@@ -113,8 +120,8 @@ def _paired(replicates: Replicates, heading: str, allow_lone: bool) -> Replicate
         return replicates.only(complete[codes])
     rows.reading.doubt(
         rows.grouping.source,
-        f"the column {quoted(heading)} gives no partner in every group to {samples}; all samples stay in the "
-        "model, though a lone sample tells nothing of the difference.",
+        f"the column {quoted(heading)} gives no partner in every {rows.grouped_by} to {samples}; all "
+        "samples stay in the model, though a lone sample tells nothing of the difference.",
         "If a partner was measured, correct the sheet.",
     )
     return replicates

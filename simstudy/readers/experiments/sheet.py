@@ -26,7 +26,8 @@ _SAMPLE_HEADINGS = (
     *("sample", "samples", "sample id", "sampleid", "sample name", "samplename"),
     *("array", "geo accession", "accession", "filename", "file name", "id", "name", "run"),
 )
-_GROUP_HEADINGS = ("group", "groups", "condition", "treatment", "class", "genotype", "phenotype", "target")
+GROUP_HEADINGS = ("group", "groups", "condition", "treatment", "class", "genotype", "phenotype", "target")
+_ALL = "All"
 # Fewer than among numbers: "none", "null", "-" and "Na" are names that groups do have.
 _NO_VALUE = frozenset({"NA", "na", "N/A", "n/a", "n.a.", "N.A.", "NaN", "nan", "#N/A", "#NA", "#NV", "<NA>"})
 
@@ -36,10 +37,11 @@ class SheetOptions:
     group_column: str | None = None
     sample_column: str | None = None
     named_groups: tuple[str | None, ...] = ()  # a group that the user asks for may be called NA
+    predictor: str | None = None  # it stands in for the groups: the samples that have a value form one
 
     def is_heading(self, cell: str) -> bool:
-        named = (words(name) for name in (self.group_column, self.sample_column) if name)
-        return words(cell) in (*_SAMPLE_HEADINGS, *_GROUP_HEADINGS, *named)
+        named = (words(name) for name in (self.group_column, self.sample_column, self.predictor) if name)
+        return words(cell) in (*_SAMPLE_HEADINGS, *GROUP_HEADINGS, *named)
 
 
 def read_sheet(path: Path, options: SheetOptions, reading: Reading) -> Table | list[str]:
@@ -120,33 +122,36 @@ class Sheet:
         lines = ["the first line"] * self.lacks_header + [table.place(row) for row in range(len(table))]
         assigned: dict[str, str] = {}
         places: dict[str, str] = {}
+        role = table.header[self.group_at] if self.options.predictor else "group"
         for row, (sample, group) in enumerate(zip(samples, self._values(self.group_at), strict=True)):
             if not sample and group:
                 raise table.error(
-                    f"the group {quoted(group)} has no sample beside it.", row - self.lacks_header
+                    f"the {role} {quoted(group)} has no sample beside it.", row - self.lacks_header
                 )
             if sample and assigned.setdefault(sample, group) != group:
                 both = f"{quoted(assigned[sample])} and {quoted(group)}"
-                raise table.error(
-                    f"the sample {quoted(sample)} is in two groups, {both}.", row - self.lacks_header
-                )
+                clash = f"has two values of {role}" if self.options.predictor else "is in two groups"
+                raise table.error(f"the sample {quoted(sample)} {clash}, {both}.", row - self.lacks_header)
             places.setdefault(sample, lines[row])
         members: dict[str, list[str]] = {}
         for sample, group in assigned.items():
-            members.setdefault(group, []).append(sample)
+            members.setdefault(_ALL if group and self.options.predictor else group, []).append(sample)
         if "" in members:
-            ungrouped = f"{counted(len(members['']), 'sample')} for having no group: {listing(members[''])}"
+            ungrouped = f"{counted(len(members['']), 'sample')} for having no {role}: {listing(members[''])}"
             self.reading.leave_out(table.source, ungrouped)
-        others = [at for at, name in enumerate(table.header) if name and at not in (sample_at, self.group_at)]
+        taken = (sample_at,) if self.options.predictor else (sample_at, self.group_at)
+        others = [at for at, name in enumerate(table.header) if name and at not in taken]
         columns = {table.header[at]: _by_sample(samples, self._values(at)) for at in reversed(others)}
-        return Grouping(table.source, members, columns=dict(reversed(columns.items())), places=places)
+        return Grouping(
+            table.source, members, columns=dict(reversed(columns.items())), places=places, role=role
+        )
 
     def _values(self, column: int) -> list[str]:
         """With "" for what is missing."""
         texts = self._texts(column)
         given = {word.casefold() for word in self.reading.missing if not looks_numeric(word)}
         absent = {text for text in texts if text in _NO_VALUE or text.casefold() in given}
-        if column == self.group_at:
+        if column == self.group_at and not self.options.predictor:
             absent -= set(self.options.named_groups)
         elif (rest := [text for text in set(texts) - absent if not is_missing(text)]) and all(
             map(looks_numeric, rest)
@@ -191,28 +196,28 @@ def _by_sample(samples: list[str], texts: list[str]) -> dict[str, str]:
 
 
 def _columns(table: Table, options: SheetOptions) -> tuple[int, int]:
-    """The columns of samples and of groups, by their headings."""
+    """The columns of samples and of groups, or of a predictor, by their headings."""
     headings = [words(heading) for heading in table.header]
     if len(headings) < 2:
         raise table.error('a sample sheet needs two columns, "sample" and "group".')
     others = list(range(len(headings)))
     if len(others) > 2 and table.holds_row_numbers(0):
         del others[0]
-    named = (
-        table.find(options.group_column or "group") if options.group_column or "group" in headings else None
-    )
+    given = options.predictor or options.group_column
+    named = table.find(given or "group") if given or "group" in headings else None
     others = [column for column in others if column != named]
     known = [column for name in _SAMPLE_HEADINGS for column in others if headings[column] == name]
-    unknown = [column for column in others if headings[column] not in _GROUP_HEADINGS]
+    unknown = [column for column in others if headings[column] not in GROUP_HEADINGS]
     sample_at = (
         table.find(options.sample_column) if options.sample_column else (known or unknown or others)[0]
     )
     if sample_at == named:
-        raise table.error(f"{quoted(table.header[sample_at])} cannot name both the samples and the groups.")
+        other = "predictor" if options.predictor else "groups"
+        raise table.error(f"{quoted(table.header[sample_at])} cannot name both the samples and the {other}.")
     if named is not None:
         return sample_at, named
     others = [column for column in others if column != sample_at]
-    candidates = [column for column in others if headings[column] in _GROUP_HEADINGS] or others
+    candidates = [column for column in others if headings[column] in GROUP_HEADINGS] or others
     if len(candidates) > 1:
         choices = listing((table.header[column] for column in others), most=12)
         raise table.error(f'no column is called "group". Choose one with --group-column: {choices}.')

@@ -21,6 +21,7 @@ class SheetRows:
     group: np.ndarray
     group_names: list[str]
     reading: Reading
+    grouped_by: str = "group"  # or the heading of a column that takes its place
 
     def split(self, given: str) -> tuple[str, str | None]:
         """``batch:factor`` as its two parts, unless that is a column's whole name."""
@@ -56,7 +57,7 @@ class SheetRows:
         if blank := [sample for sample, text in zip(self.samples, texts, strict=True) if not text]:
             raise self.grouping.error(
                 f"the column {quoted(heading)} is blank for {listing(blank)}. Fill it in, or clear the "
-                "group of such a sample to leave it out.",
+                f"{self.grouping.role} of such a sample to leave it out.",
                 blank[0],
             )
         return texts
@@ -69,6 +70,16 @@ class SheetRows:
         check_case(Counter(texts), f"the {quoted(heading)} values", self.grouping, self.reading, holder)
         codes = {name: code for code, name in enumerate(names)}
         return names, np.array([codes[text] for text in texts])
+
+    def two_levels(self, heading: str) -> tuple[list[str], np.ndarray]:
+        """Those of an interaction's column."""
+        levels, codes = self.levels(heading)
+        if len(levels) != 2:
+            raise self.grouping.error(
+                f"--interaction needs a column with two levels, and {quoted(heading)} has {len(levels)}: "
+                f"{listing(levels)}. To leave samples out, clear their group."
+            )
+        return levels, codes
 
     def crosstab(self, codes: np.ndarray) -> np.ndarray:
         """How many samples each level has in each group."""

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -33,15 +34,35 @@ _BARCODE = re.compile(r"[ACGT]{12}")
 _OVERSTATES = "which overstates the evidence"
 
 
+def within_subjects(rows: SheetRows, heading: str, interaction: str | None) -> SheetRows:
+    """The rows, grouped by what a subject's samples differ in: the group, or in two arms the time."""
+    subjects, codes = rows.levels(heading)
+    in_both = (rows.crosstab(codes) > 0).sum(axis=1) > 1
+    if not interaction or 2 * in_both.sum() >= np.count_nonzero(np.bincount(codes) > 1):
+        return rows
+    if in_both.any():
+        first = int(in_both.argmax())
+        raise rows.grouping.error(
+            f"the subject {quoted(subjects[first])} has samples in both groups, while most keep to one arm. "
+            "Correct its group, or give each subject a name of its own.",
+            rows.samples[codes.tolist().index(first)],
+        )
+    of_times = rows.heading(rows.split(interaction)[0], "--interaction", [heading])
+    times, time = rows.two_levels(of_times)
+    return replace(rows, group=time, group_names=times, grouped_by=of_times)
+
+
 def match_subjects(rows: SheetRows, heading: str) -> tuple[np.ndarray, np.ndarray]:
     """Each sample's subject, and for each subject whether it has a sample in every group."""
     subjects, codes = rows.levels(heading)
     table = rows.crosstab(codes)
     if ((table > 0).sum(axis=1) == 1).all():
-        merge = f" To merge the samples of each, give --unit {_argument(heading)}." * int(table.max() > 1)
+        merge = f" To merge the samples of each, give --unit {argument(heading)}." * int(table.max() > 1)
+        if table.max() == 2 and rows.grouped_by == "group":
+            merge += " If each was measured twice, keep --pair and name the times with --interaction."
         raise rows.grouping.error(
-            f"no subject of the column {quoted(heading)} has samples in more than one group, so there "
-            f"are no pairs. Leave out --pair.{merge}"
+            f"no subject of the column {quoted(heading)} has samples in more than one {rows.grouped_by}, "
+            f"so there are no pairs. Leave out --pair.{merge}"
         )
     if (odd := np.flatnonzero((table > 1).any(axis=1))).size:
         samples = [sample for sample, code in zip(rows.samples, codes, strict=True) if code == odd[0]]
@@ -50,8 +71,10 @@ def match_subjects(rows: SheetRows, heading: str) -> tuple[np.ndarray, np.ndarra
         others = f" So too for {listing(subjects[code] for code in odd[1:])}." if len(odd) > 1 else ""
         raise rows.grouping.error(
             f"the subject {quoted(subjects[odd[0]])} has {counted(len(samples), 'sample')} "
-            f"({listing(samples)}): {split}. --pair takes at most one in each group.{others} Merge them "
-            f"with --unit {_argument(heading)}, or clear the group of a sample to leave it out.",
+            f"({listing(samples)}): {split}. --pair takes at most one in each {rows.grouped_by}.{others} "
+            f"Merge them with --unit {argument(heading)}, or clear the group of a sample to leave it out."
+            + " If they are of different subjects, give each a name of its own."
+            * bool(table.min() > 1),
             samples[0],
         )
     return codes, table.min(axis=1) > 0
@@ -71,7 +94,7 @@ def point_out_pairs(rows: SheetRows, used: Sequence[str]) -> None:
                 rows.grouping.source,
                 f"the samples were taken as independent, but the column {quoted(heading)} looks like "
                 f"subjects: {matched:,} of its values occur once in each group.",
-                f"If the samples are paired, add --pair {_argument(heading)}.",
+                f"If the samples are paired, add --pair {argument(heading)}.",
             )
             return
 
@@ -85,12 +108,9 @@ def point_out_repeats(rows: SheetRows, crossed: np.ndarray | None, used: Sequenc
         suspects, key=lambda name: (not _UNITS.fullmatch(words(name)), _units(rows, name, rows.group))
     )
     units = _units(rows, heading, rows.group)
-    remedy = f"If they are one subject's, --unit {_argument(heading)} merges them."
+    remedy = f"If they are one subject's, --unit {argument(heading)} merges them."
     if crossed is not None and _units(rows, heading, 2 * rows.group + crossed) == len(rows.samples):
-        remedy = (
-            "If they are one subject's, swap the columns of --group-column and --interaction, and add "
-            f"--pair {_argument(heading)}."
-        )
+        remedy = f"If they are one subject's, measured twice, add --pair {argument(heading)}."
     rows.reading.doubt(
         rows.grouping.source,
         f"the column {quoted(heading)} repeats within the groups, so the {len(rows.samples):,} samples may "
@@ -153,5 +173,5 @@ def point_out_names(rows: SheetRows, names: Sequence[str], source: str) -> None:
     )
 
 
-def _argument(heading: str) -> str:
+def argument(heading: str) -> str:
     return heading if re.fullmatch(r"[\w.-]+", heading) else quoted(heading)

@@ -7,12 +7,20 @@ import numpy as np
 
 from simstudy.errors import InputError, quoted, suggestion
 from simstudy.procedures.design import Design
+from simstudy.readers.experiments.sheet import GROUP_HEADINGS
 from simstudy.readers.experiments.sheet_rows import SheetRows
-from simstudy.readers.experiments.subjects import match_subjects, point_out_pairs, point_out_repeats
+from simstudy.readers.experiments.subjects import (
+    argument,
+    match_subjects,
+    point_out_pairs,
+    point_out_repeats,
+    within_subjects,
+)
 from simstudy.readers.names import counted, listing, words
 from simstudy.readers.tables.cell_text import looks_numeric
 
 _BATCHES = re.compile(r"(.* )?(batch|lane|plate|run|site|cent(er|re))( .*)?")
+_BEFORE = re.compile(r"before|pre|baseline|(before|pre)[ _-]?(treatment|dose|op|tx)", re.IGNORECASE)
 _LARGEST_CODE = 20  # whole numbers up to this may number batches as well as measure something
 
 
@@ -23,14 +31,23 @@ class DesignOptions:
     all_groups: bool = False
     interaction: str | None = None
     unit: str | None = None
+    predictor: str | None = None
+    contrast: bool = False
 
     def __post_init__(self) -> None:
         if self.all_groups and self.interaction:
             raise InputError(
                 "--interaction compares the difference between two groups, so it cannot go with "
-                "--all-groups. "
-                "Name the two with --control and --treatment."
+                "--all-groups. Name the two with --control and --treatment."
             )
+        questions = {
+            "--predictor tests a slope": self.predictor,
+            "--contrast tests one group against the control": self.contrast,
+            "--all-groups tests whether any groups differ": self.all_groups,
+            "--interaction tests a difference of two differences": self.interaction,
+        }
+        if len(asked := [question for question, given in questions.items() if given]) > 1:
+            raise InputError(f"{asked[0]}, and {asked[1]}. Choose one.")
 
 
 @dataclass(frozen=True)
@@ -42,18 +59,30 @@ class Terms:
     crossed_levels: tuple[str, ...] = ()
     # A column that sorts the samples into batches, whether or not the model holds it, and its values.
     batches: tuple[str, list[str]] | None = None
+    predictor: str | None = None  # its heading
 
 
 def design_terms(rows: SheetRows, options: DesignOptions) -> Terms:
     design = Design.of_groups(*np.bincount(rows.group).tolist())
     used: list[str] = []
     levels: list[str] = []
+    if options.contrast and len(design.sizes) > 2:
+        design = replace(design, contrast=True)
+        others = listing(rows.group_names[1:-1])
+        rows.reading.note(f"The model also holds {others}, which help to measure the noise.")
+    if options.predictor:
+        used.append(rows.heading(options.predictor, "--predictor"))
+        design = _with_predictor(rows, design, used[-1])
+    compared = rows
     if options.pair:
         used.append(rows.heading(options.pair, "--pair", used))
-        design = _with_pairs(rows, design, used[-1])
+        compared = within_subjects(rows, used[-1], options.interaction)
+        design = (_with_subjects_of_a_slope if options.predictor else _with_pairs)(compared, design, used[-1])
     if options.interaction:
         name, baseline = rows.split(options.interaction)
         used.append(rows.heading(name, "--interaction", used))
+        if compared is not rows:
+            baseline = baseline or next(filter(_BEFORE.fullmatch, compared.group_names), None)
         design, levels = _with_interaction(rows, design, used[-1], baseline)
     factors = []
     for given in options.adjust_for:
@@ -69,10 +98,56 @@ def design_terms(rows: SheetRows, options: DesignOptions) -> Terms:
             f"all {design.samples} samples. No residual degrees of freedom are left to measure the noise: "
             "leave a column out, or add samples."
         )
-    point_out_repeats(rows, design.crossed, used)
+    if options.predictor:
+        _point_out_groups(rows, used)
+        if not options.pair:  # without groups, only its heading can show that a column holds subjects
+            point_out_repeats(rows, None, list(rows.grouping.columns))
+    else:
+        point_out_repeats(rows if compared is rows else _by_cell(rows, compared), design.crossed, used)
     if not options.pair:
         point_out_pairs(rows, used)
-    return Terms(design, used, tuple(levels), _batches(rows, factors))
+    return Terms(design, used, tuple(levels), _batches(rows, factors), options.predictor and used[0])
+
+
+def _by_cell(arms: SheetRows, times: SheetRows) -> SheetRows:
+    names = [f"{arm} {time}" for arm in arms.group_names for time in times.group_names]
+    return replace(arms, group=2 * arms.group + times.group, group_names=names)
+
+
+def _with_predictor(rows: SheetRows, design: Design, heading: str) -> Design:
+    numbers = _plain_numbers(rows, heading, "--predictor needs a number for each sample, without its unit.")
+    if not np.ptp(numbers):
+        raise rows.grouping.error(f"{quoted(heading)} is {numbers[0]:g} in every sample, so it has no slope.")
+    rows.reading.note(
+        f"The predictor {quoted(heading)} runs from {numbers.min():g} to {numbers.max():g}, with an sd of "
+        f"{numbers.std():.3g}. A gene's difference is its change for one unit of it."
+    )
+    return replace(design, predictor=numbers)
+
+
+def _point_out_groups(rows: SheetRows, used: list[str]) -> None:
+    for heading in rows.grouping.columns:
+        names = set(rows.column(heading)) - {""}
+        if words(heading) in GROUP_HEADINGS and heading not in used and 1 < len(names) < len(rows.samples):
+            rows.reading.doubt(
+                rows.grouping.source,
+                f"the slope was fitted to all samples together, whatever their {heading} "
+                f"({listing(sorted(names))}).",
+                f"To fit it within those, add --adjust-for {argument(heading)}.",
+            )
+            return
+
+
+def _with_subjects_of_a_slope(rows: SheetRows, design: Design, heading: str) -> Design:
+    subjects, codes = rows.levels(heading)
+    if (within := replace(design, factors=(codes,))).confounded:
+        raise rows.grouping.error(
+            f"no subject of the column {quoted(heading)} has two values of {rows.grouping.role}, so there is "
+            "no slope within subjects. Leave out --pair; "
+            f"--unit {argument(heading)} merges a subject's samples."
+        )
+    rows.reading.note(f"The slope is fitted within the {len(subjects):,} subjects of {quoted(heading)}.")
+    return within
 
 
 def _with_pairs(rows: SheetRows, design: Design, heading: str) -> Design:
@@ -85,12 +160,7 @@ def _with_pairs(rows: SheetRows, design: Design, heading: str) -> Design:
 def _with_interaction(
     rows: SheetRows, design: Design, heading: str, baseline: str | None
 ) -> tuple[Design, list[str]]:
-    levels, codes = rows.levels(heading)
-    if len(levels) != 2:
-        raise rows.grouping.error(
-            f"--interaction needs a column with two levels, and {quoted(heading)} has {len(levels)}: "
-            f"{listing(levels)}. To leave samples out, clear their group."
-        )
+    levels, codes = rows.two_levels(heading)
     if baseline and baseline.casefold() not in map(str.casefold, levels):
         raise rows.grouping.error(
             f"{quoted(heading)} has no level {quoted(baseline)}. {suggestion(baseline, levels)}"
@@ -104,12 +174,17 @@ def _with_interaction(
             f"{quoted(levels[level])}. "
             "An interaction needs samples in all four cells, and that cell is empty."
         )
+    if (crossed := replace(design, crossed=codes)).confounded:
+        raise rows.grouping.error(
+            f"with {quoted(heading)} and the subjects in the model, the interaction cannot be estimated: it "
+            "needs subjects with both of their samples in each arm."
+        )
     remedy = "" if baseline else f" --interaction {heading}:{levels[1]} turns the sign."
     rows.reading.note(
         f"The interaction is the groups' difference at {heading} {quoted(levels[1])} less that at "
         f"{quoted(levels[0])}.{remedy}"
     )
-    return replace(design, crossed=codes), levels
+    return crossed, levels
 
 
 def _adjusted_for(rows: SheetRows, design: Design, heading: str, kind: str | None) -> Design:
@@ -130,9 +205,11 @@ def _adjusted_for(rows: SheetRows, design: Design, heading: str, kind: str | Non
             covariates=adjusted.covariates[len(design.covariates) :],
         )
         together = "" if alone.confounded else ", together with the columns before it,"
+        tested, effect = "the groups", "a difference between them"
+        if design.predictor is not None:
+            tested, effect = "the predictor", "its slope"
         raise rows.grouping.error(
-            f"the column {quoted(heading)}{together} coincides with the groups, so a difference "
-            "between them "
+            f"the column {quoted(heading)}{together} coincides with {tested}, so {effect} "
             f"cannot be told from an effect of {heading}. No analysis can separate the two. Without "
             f"{heading} in --adjust-for, the results hold both."
         )
@@ -156,16 +233,20 @@ def _adjusted_for(rows: SheetRows, design: Design, heading: str, kind: str | Non
 def _numbers(rows: SheetRows, heading: str, kind: str | None) -> np.ndarray | None:
     """None for a factor. Two values fit alike either way, and a factor also guides permutation."""
     texts = rows.filled(heading)
-    numbers = [_number(text, rows.reading.decimal) for text in texts]
     numeric = sum(map(looks_numeric, texts))
     if kind == "factor" or (kind is None and (2 * numeric <= len(texts) or len(set(texts)) <= 2)):
         return None
+    remedy = f"Correct it, or write --adjust-for {heading}:factor to take the column's values as names."
+    return _plain_numbers(rows, heading, remedy)
+
+
+def _plain_numbers(rows: SheetRows, heading: str, remedy: str) -> np.ndarray:
+    texts = rows.filled(heading)
+    numbers = [_number(text, rows.reading.decimal) for text in texts]
     if None in numbers:
         row = numbers.index(None)
         raise rows.grouping.error(
-            f"{quoted(texts[row])} in the column {quoted(heading)} is not a plain number. Correct it, "
-            "or write "
-            f"--adjust-for {heading}:factor to take the column's values as names.",
+            f"{quoted(texts[row])} in the column {quoted(heading)} is not a plain number. {remedy}",
             rows.samples[row],
         )
     return np.array(numbers)

@@ -23,8 +23,10 @@ _UNLIKE_SIZES = 10  # fold; samples of one group are seldom this far apart
 _FEWEST_TO_CALL_A_COPY = 100  # values other than zero
 
 
-def read_values(matrix: Matrix, genes: Genes, replicates: Replicates, reading: Reading) -> np.ndarray:
-    """Counts or logarithms, of shape (replicates, genes)."""
+def read_values(
+    matrix: Matrix, genes: Genes, replicates: Replicates, reading: Reading
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """Counts or logarithms, of shape (replicates, genes); and of any samples that were held and merged."""
     table, samples = matrix.table, replicates.samples
     values = _merged_cells(table, replicates, reading)
     if values is None:
@@ -32,14 +34,14 @@ def read_values(matrix: Matrix, genes: Genes, replicates: Replicates, reading: R
     values = genes.summed(values)
     if not reading.counts:
         values = on_log_scale(values, table.source, matrix.kind, matrix.log_base, reading)
-    if len(values) > len(replicates.names):
+    if (unmerged := values if len(values) > len(replicates.names) else None) is not None:
         values = merge_units(values, replicates.unit, counts=reading.counts)
     if reading.counts:
         check_libraries(values, replicates.names, table.source, matrix.kind, reading)
     else:
         _refuse_empty(values, replicates.names, table)
     _warn_of_copies(values, replicates.names, table, reading)
-    return values
+    return values, unmerged
 
 
 def _merged_cells(table: Table, replicates: Replicates, reading: Reading) -> np.ndarray | None:
