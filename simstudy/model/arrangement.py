@@ -10,6 +10,7 @@ from scipy import special
 from simstudy.procedures.design import Design
 from simstudy.scenario.fields import BELOW_ONE, SHARE, Choice, Flag, Maybe, Number, Settings
 
+MOST_IN_A_UNIT = 1000
 Sizes = TypeVar("Sizes", int, np.ndarray)
 
 
@@ -197,7 +198,7 @@ class Batches(Settings):
 class Units(Settings):
     """Each replicate is a cage, a litter or a donor, with several samples in one group and batch."""
 
-    samples: Annotated[int, Number(1, 1000, whole=True)] = 3
+    samples: Annotated[int, Number(1, MOST_IN_A_UNIT, whole=True)] = 3
     correlation: Annotated[float, SHARE] = 0.5  # their share of what batches and subjects leave
     merge: Annotated[bool, Flag()] = True  # otherwise the tests take each sample for a replicate
 

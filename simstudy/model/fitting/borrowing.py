@@ -101,7 +101,7 @@ def _abundance_at(counts: dict[str, Any], shares: Sequence[float]) -> np.ndarray
     return np.interp(shares, SHARES, np.log(counts["abundance"]["quantiles"]))
 
 
-def _bcv_at(counts: dict[str, Any], shares: Sequence[float]) -> np.ndarray:
+def log_bcv_at(counts: dict[str, Any], shares: Sequence[float]) -> np.ndarray:
     trend = counts["bcv"]
     return np.interp(_abundance_at(counts, shares), np.log(trend["at"]), np.log(trend["median"]))
 
@@ -111,7 +111,7 @@ def _extend_trend(counts: dict[str, Any], lenders: Sequence[Profile]) -> float:
     trend = counts["bcv"]
     unseen = float(np.interp(math.log(trend["at"][0]), _abundance_at(counts, SHARES), SHARES))
     shares = [share for share in _RARE_SHARES if share < unseen]
-    rises = np.mean([_bcv_at(study.keys["counts"], [*shares, unseen]) for study in lenders], axis=0)
+    rises = np.mean([log_bcv_at(study.keys["counts"], [*shares, unseen]) for study in lenders], axis=0)
     added = {
         at: min(rounded(trend["median"][0] * math.exp(rise - rises[-1])), 10)
         for at, rise in zip(np.exp(_abundance_at(counts, shares)), rises, strict=False)

@@ -82,9 +82,9 @@ def fit_samples(design: Design, residuals: np.ndarray, biological: float = 1.0) 
 
 def _fit_some(design: Design, residuals: np.ndarray, biological: float) -> SampleNoise:
     """Among so many samples the residuals are nearly independent, but for those of one pair."""
-    available = design.samples if design.pair is None else design.sizes[0]
-    some = Design.of_groups(min(available, _MOST_SAMPLES))
-    rows = np.linspace(0, available - 1, some.samples).round().astype(int)
+    available = np.arange(design.samples) if design.pair is None else np.sort(design.by_pair[0])
+    some = Design.of_groups(min(len(available), _MOST_SAMPLES))
+    rows = available[np.linspace(0, len(available) - 1, some.samples).round().astype(int)]
     noise, share = (
         fit_samples(some, solve_present(some, residuals[rows]).residuals, biological),
         some.df / design.df,

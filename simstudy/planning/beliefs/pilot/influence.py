@@ -21,8 +21,7 @@ def needed_without(design: Design, residuals: np.ndarray, t: np.ndarray, z: np.n
     effects are not the pilot's. Deleting one row from a least-squares fit has a closed form (Cook 1977).
     """
     residuals, inverse = np.nan_to_num(residuals), np.linalg.pinv(design.columns)
-    leverage = 1 / design.blocks.sizes[design.blocks.levels] + np.einsum("sc,cs->s", design.columns, inverse)
-    free = np.maximum(1 - leverage, 1e-9)[:, None]
+    free = np.maximum(1 - design.leverages, 1e-9)[:, None]
     unit = residuals / np.linalg.norm(residuals, axis=0)
     weights = leading(z) * z if z.any() else np.ones(len(z))
     logs = np.log(np.maximum(1 - np.square(unit) / free, 1e-4)) @ weights / weights.sum()

@@ -93,9 +93,12 @@ def _sizes(design: Design, fit: Fit, t: np.ndarray) -> np.ndarray:
 def _contrasts(design: Design, values: np.ndarray, fit: Fit, scales: np.ndarray) -> tuple[np.ndarray, float]:
     """t of uncorrelated contrasts, as rows, and the mean of t for an effect of one sd in the last cell.
 
-    That mean is for complete data, so an effect is as large as it appears through the missing values.
+    A slope's effect is per sd of its predictor. The mean is for complete data, so an effect is as large as it
+    appears through the missing values.
     """
-    dose = (design.group == design.tested) * (1.0 if design.crossed is None else design.crossed)
+    dose = (design.group == design.group.max()) * (1.0 if design.crossed is None else design.crossed)
+    if design.predictor is not None:
+        dose = design.predictor / design.predictor.std()
     unit = fit_genes(design, dose[:, None].astype(float))
     root_n = (unit.estimate / np.sqrt(unit.unscaled)).item()
     t = pooled_formula(fit)[0]

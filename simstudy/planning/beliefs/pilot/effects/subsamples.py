@@ -40,11 +40,13 @@ class Subsamples:
         planned, own = design.sample_design, self.pilot.design
         # The same order at every n, so that a larger experiment holds the smaller one.
         order = streams.generator("order").random(own.samples)
-        order = order if own.pair is None else order[own.pair]
-        rows = np.empty(planned.samples, int)
-        for cell in np.unique(_cells(planned)):
-            places, members = np.flatnonzero(_cells(planned) == cell), np.flatnonzero(_cells(own) == cell)
-            rows[places] = members[np.argsort(order[members])[: len(places)]]
+        if own.predictor is None:
+            rows = _in_cells(planned, own, order if own.pair is None else order[own.pair])
+        else:  # at even steps along the predictor, which keeps its spread
+            steps = (np.arange(planned.samples) + streams.generator("start").random()) / planned.samples
+            rows = np.lexsort((order, own.predictor))[(steps * own.samples).astype(int)]
+            if (planned := own.of_samples(rows)).confounded:
+                return 0
         data = DataSet.of(
             planned, self.pilot.values[rows], design.options(), streams.generator, counts=self.pilot.counts
         )
@@ -61,7 +63,18 @@ class Subsamples:
         return _with_discoveries(values, (np.exp(logs) - _OFFSET).clip(0, design.genes).round())
 
 
+def _in_cells(planned: Design, own: Design, order: np.ndarray) -> np.ndarray:
+    rows = np.empty(planned.samples, int)
+    for cell in np.unique(_cells(planned)):
+        places, members = np.flatnonzero(_cells(planned) == cell), np.flatnonzero(_cells(own) == cell)
+        rows[places] = members[np.argsort(order[members])[: len(places)]]
+    return rows
+
+
 def _cells(design: Design) -> np.ndarray:
+    if design.arms_and_times:  # a sheet may have either as its groups
+        arm, time = design.arms_and_times
+        return 2 * arm + time
     return design.group if design.crossed is None else 2 * design.group + design.crossed.astype(int)
 
 

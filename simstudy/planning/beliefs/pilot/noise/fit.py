@@ -15,6 +15,7 @@ from simstudy.model.fitting.samples import hidden_factors
 from simstudy.model.library.profiles import Profile
 from simstudy.planning.beliefs.pilot.noise.arrangement import fit_arrangement
 from simstudy.planning.beliefs.pilot.noise.doubt import Level, NoiseDoubt
+from simstudy.planning.beliefs.pilot.noise.units import fit_units
 from simstudy.procedures.design import Design
 from simstudy.procedures.least_squares import Fit
 from simstudy.procedures.options import Options
@@ -36,7 +37,7 @@ class PilotNoise:
     variances: list[Lognormal]  # of one sample: in each of two independent groups, or in all
     level: Level
     in_sds: float  # turns effects from sds of the residuals into those of a scenario
-    profile: Profile  # with the variation between pairs or batches, and with what was borrowed
+    profile: Profile  # of one sample: with the variation of subjects or batches, and with what was borrowed
     borrowed: Borrowed | None  # None for complete log-scale values, unless a kind is named
 
     @property
@@ -95,15 +96,20 @@ def fit_noise(experiment: Experiment, like: str | None = None) -> PilotNoise:
     except InputError as error:
         raise input_error(str(error), experiment.source) from None
     biological, keys = biological_share(within), within.keys
-    arrangement, unexplained = fit_arrangement(design, values, fit, biological)
+    units, present = fit_units(experiment, within), 1 - within.missing
+    arrangement, unexplained = fit_arrangement(
+        design, values, fit, biological, units.averaged if units else 1
+    )
+    if units:
+        arrangement |= units.keys()
+        units.as_of_one_sample(keys)
     scale_variation(keys, unexplained**-0.5)
     profile, borrowed = profile_of(within.genes, keys, design.samples, design.df), None
     if like or profile.counts or profile.missing:
         profile, borrowed = borrow(profile, like, level.doubt / 4)
-    if design.features:
-        variances = [Lognormal(variances[0].log_mean - math.log(unexplained), variances[0].log_sd)]
+    variances = [Lognormal(each.log_mean - math.log(unexplained), each.log_sd) for each in variances]
     # An effect is fitted as it shows through counting and missing values, which the simulation adds again.
-    in_sds = math.sqrt(unexplained / biological / (1 - profile.missing))
+    in_sds = math.sqrt(unexplained / biological / present)
     return PilotNoise(
         experiment, values, fit, left, scales, arrangement, variances, level, in_sds, profile, borrowed
     )
@@ -120,11 +126,6 @@ def _usable_values(experiment: Experiment) -> tuple[np.ndarray, Fit]:
             f"as from 3 samples in one group, 2 in each of two, or 3 pairs; this has {values.shape[1]:,} "
             f"and {design.df}. Plan from assumptions instead.",
             experiment.source,
-        )
-    if design.pair is not None and (design.tested > 1 or design.crossed is not None):
-        raise InputError(
-            "a plan can have pairs, several groups or an interaction, but only one of them. "
-            "Plan for the comparison of two groups that matters most, with --pair, --control and --treatment."
         )
     return values, fit
 
