@@ -63,9 +63,11 @@ class Curves:
             return None
         points, rows = self.curve["n_per_group"].tolist(), []
         middle = self.n or points[len(points) // 2]
-        # Far smaller sizes would each need sketches of their own. Those of the middle serve the rest.
-        spaced = points[:: -max(len(points) // 4, 1)]
-        sizes = [middle, *(n for n in spaced if n != middle and n >= min(middle // 2, _SMALL))]
+        # The sketches of the middle size serve the others, but for far smaller ones.
+        points = [n for n in points if n >= min(middle // 2, _SMALL)]
+        is_free = (shortcut := evaluation.experiments.shortcut) and not shortcut.drift
+        spaced = points[:: -math.ceil(len(points) / (6 if is_free else 3))]
+        sizes = [middle, *(n for n in spaced if n != middle)]
         simulator = replace(evaluation.simulator, rough=True)
         for study in belief.studies:
             experiments = Experiments(belief.certain(belief.typical.in_study(study)), None, simulator)

@@ -79,9 +79,8 @@ class Experiments:
         doubt, found = self.belief.doubt, self._every_gene(self.shortcut) if every_gene else self.shortcut
         if not found or design.differential != self.belief.typical.differential:
             return Futures.around(design, doubt, self._batch(design, design.genes)) if doubt else design
-        sketched = Sketched.around(
-            design, doubt or NoDoubt(), self._batch(design, found.differential + found.null)
-        )
+        batch = self._batch(design, found.differential + found.null)
+        sketched = Sketched.around(design, doubt or NoDoubt(), batch)
         reach = LOOSE if loosely else CLOSE
         return sketched.by(found._replace(reach=ROUGH if self.simulator.rough else reach))
 
@@ -142,9 +141,8 @@ class Experiments:
     def _precisely(self, design: Proposal) -> np.ndarray:
         design = self.simulated(design)
         values = self.simulator.values(design, _REPORTING_CHUNKS)
-        while (chunks := len(values) // design.chunk_size()) < _MOST_REPORTING_CHUNKS and self._wants_more(
-            values
-        ):
+        while len(values) < _MOST_REPORTING_CHUNKS * design.chunk_size() and self._wants_more(values):
+            chunks = len(values) // design.chunk_size()
             values = self.simulator.each([design], chunks + _REPORTING_CHUNKS)[0]
         return values
 

@@ -89,11 +89,14 @@ class Sensitivity:
     def _typical_n(self) -> int | None:
         return self._typical.needed(QUICK).best if self._is_relative else self.row["n_per_group"]
 
+    @cached_property
+    def _correction(self) -> float:
+        return self._typical.correction(self._typical_n or 0)
+
     def needed(self, model: Proposal, *, closely: bool = False) -> int | None:
         if not (self.reached and (typical_n := self._typical_n)):
             return None
-        correction = self._typical.correction(typical_n)
-        size = self._under(model).needed(THOROUGH if closely else QUICK, correction).best
+        size = self._under(model).needed(THOROUGH if closely else QUICK, self._correction).best
         return size and max(round(size * self.row["n_per_group"] / typical_n), 2)
 
     def table(self) -> pd.DataFrame:

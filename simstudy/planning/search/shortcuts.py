@@ -18,6 +18,7 @@ _KEYS = {
     *("design", "batches", "units", "counts", "missing"),
     *("allocation", "batch", "smallest_effect", "smallest_cpm"),
 }
+_MOST_GENES = 200_000  # since a plan keeps its sketches
 _COUNT_KEYS = {"depth", "depth_cv", "abundance", "bcv"}
 
 # A miniature has so many genes that count, of which it is to find so many, and so many null genes.
@@ -48,7 +49,7 @@ def _is_known(truth: Proposal) -> bool:
     return (
         type(truth) is Proposal
         and bool(truth.counts or (isinstance(truth.errors, UnevenErrors) and truth.missing))
-        and 0 < truth.differential < truth.genes
+        and 0 < truth.differential < truth.genes <= _MOST_GENES
         and set(truth.identity()) <= _KEYS
         and (not truth.counts or set(truth.counts.identity()) <= _COUNT_KEYS)
         and truth.design.kind in _DESIGNS

@@ -33,25 +33,16 @@ class Simulator:
 
     def each(self, designs: Sequence[Proposal], chunks: int = 1) -> list[np.ndarray]:
         runs = [self._run_for(design) for design in designs]
-        pending = [
-            (
-                Task(
-                    run,
-                    Streams(self.seed, _STREAMS, chunk),
-                    run.chunk_size(),
-                    run.procedures,
-                    f"n {run.n_control}",
-                ),
-                kept,
-            )
-            for run, kept in {id(kept): (run, kept) for run, kept in runs}.values()
-            for chunk in range(len(kept), chunks)
-        ]
-        if pending:
-            finished = self.executor([task for task, _ in pending])
-            for position, values in sorted(finished, key=lambda each: each[0]):
-                pending[position][1].extend(values.values())
-            self.chunks_run += len(pending)
+        tasks, stores = [], []
+        for run, kept in {id(kept): (run, kept) for run, kept in runs}.values():
+            for chunk in range(len(kept), chunks):
+                streams = Streams(self.seed, _STREAMS, chunk)
+                tasks.append(Task(run, streams, run.chunk_size(), run.procedures, f"n {run.n_control}"))
+                stores.append(kept)
+        if tasks:
+            for position, values in sorted(self.executor(tasks), key=lambda finished: finished[0]):
+                stores[position] += values.values()
+            self.chunks_run += len(tasks)
         results = []
         for design, (run, kept) in zip(designs, runs, strict=True):
             joined = np.concatenate(kept)
@@ -61,7 +52,9 @@ class Simulator:
     def _run_for(self, design: Proposal) -> tuple[Proposal, list[np.ndarray]]:
         """What is simulated to judge a design, and its chunks so far."""
         model = {key: value for key, value in design.data_identity().items() if key[:2] != "n_"}
-        sizes = self._chunks.setdefault(digest([model, design.chunk_size(), design.label]), {})
+        sizes = self._chunks.setdefault(
+            digest([model, design.chunk_size(), design.label, design.allocation]), {}
+        )
         if isinstance(design, Sketched):
             design = design.sized(_size_to_sketch(design, {size: len(kept) for size, kept in sizes.items()}))
         return design, sizes.setdefault(design.n_control, [])
