@@ -116,7 +116,7 @@ class Evaluation:
             return Found(None)
         if self.belief.doubt and self.target.assurance:  # start where it holds for a truth that unfavourable
             correction = math.exp(special.ndtri(self.target.assurance) * self.belief.doubt.log_sd_of_n)
-        approximation, aim = Approximation([self.design]), self.experiments.measure.target
+        approximation, aim = Approximation([self.belief.certain().typical]), self.experiments.measure.target
         search = self._search(self.design.sized, lambda n: approximation.measure(n, aim), effort)
         start = approximation.needed(aim, self.largest)[0]
         return search.run(round(start * correction), self.smallest, self.largest)
