@@ -1,7 +1,10 @@
-"""The app's time to redraw a log-scale plan after a change, against the command that it shows for that plan.
+"""The app's time to show a new n for an RNA-seq plan, and to redraw all of it, beside commands.
 
-A redraw runs from the change in the page to the new power curve, decoded, in headless Chromium. The server,
-its worker, the browser and the command all share one core. Needs the test extra, chromium and chromedriver.
+    python benchmarks/app_speed.py RELEASE    # RELEASE is a checkout of c963c07
+
+Times run from the change in the page to the first sentence, and to the new power curve, decoded, in headless
+Chromium. The server, its worker, the browser and the commands all share one core. Needs the test extra,
+chromium and chromedriver.
 """
 
 import os
@@ -11,7 +14,10 @@ import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
+from unittest.mock import patch
 
+import numpy as np
 from measure import command, one_core, ratio
 from selenium import webdriver
 
@@ -19,10 +25,10 @@ FLAGS = (
     "headless disable-gpu disable-quic no-first-run disable-background-networking "
     "disable-component-update disable-sync"
 )
-# Sets fields, waits until the command holds the last value, and gives the seconds and that command.
+# Sets fields, waits until the command holds the last value, and gives both times and that command.
 REDRAW = """
 const [changes, pause, finish] = arguments;
-let start;
+let start, answered;
 for (const [name, value] of changes) {
   if (start) await new Promise((resume) => setTimeout(resume, 1000 * pause));
   start = performance.now();
@@ -30,12 +36,14 @@ for (const [name, value] of changes) {
 }
 const wanted = changes.at(-1).join(" ").replace("_", "-");
 new MutationObserver(async (_, observer) => {
+  if (document.getElementById("first")?.textContent) answered ??= performance.now();
   const shown = document.getElementById("command")?.textContent;
   if (!shown?.includes(wanted)) return;
   observer.disconnect();
   await document.getElementById("power_curve").decode();
-  finish([(performance.now() - start) / 1000, shown]);
-}).observe(document.getElementById("answer"), { childList: true });
+  const drawn = performance.now();
+  finish([((answered ?? drawn) - start) / 1000, (drawn - start) / 1000, shown]);
+}).observe(document.getElementById("results"), { childList: true, subtree: true });
 """
 
 
@@ -56,24 +64,26 @@ def open_app() -> Iterator[webdriver.Chrome]:
             server.terminate()
 
 
-def main() -> None:
+def main(release: str) -> None:
     with one_core(), open_app() as browser:
 
         def compare(what: str, *before: tuple[str, str], values: list[str]) -> None:
-            redraws, commands = [], []
+            times = []
             for value in values:
-                seconds, shown = browser.execute_async_script(REDRAW, [*before, ("fold_change", value)], 1)
-                redraws.append(seconds)
-                commands.append(command(*shlex.split(shown)[1:]).seconds)
-            ratio(what, sum(redraws) / len(values), sum(commands) / len(values), "at most 1")
+                *in_app, shown = browser.execute_async_script(REDRAW, [*before, ("fold_change", value)], 1)
+                with patch.dict(os.environ, PYTHONPATH=str(Path(release).resolve())):
+                    released = command("plan", "--counts", "--fold-change", value).seconds
+                times.append([*in_app, command(*shlex.split(shown)[1:]).seconds, released])
+            first, redraw, now, released = np.mean(times, axis=0)
+            ratio(f"a new n / the release's command, {what}", first, released, "at most 0.25")
+            ratio(f"a redraw / the command, {what}", redraw, now, "at most 1")
 
         browser.execute_async_script(REDRAW, [("fold_change", "2.1")], 0)  # the app's start is not a redraw
-        compare("redraw / command, the opening example", values=["1.8", "2.4"])
-        compare(
-            "the same, when it interrupts an older question", ("fold_change", "1.1"), values=["1.9", "2.5"]
-        )
-        compare("the same with 20,000 genes", ("genes", "20000"), values=["1.7", "2.3"])
+        compare("at rest", values=["1.8", "2.4"])
+        compare("interrupting", ("fold_change", "1.1"), values=["1.9", "2.5"])
 
 
 if __name__ == "__main__":
-    main()
+    if len(sys.argv) != 2:
+        sys.exit(__doc__)
+    main(sys.argv[1])

@@ -1,7 +1,7 @@
 """Plans of RNA-seq experiments: their times beside a release's, and their n beside that without shortcuts.
 
-    python benchmarks/plans.py times RELEASE     # RELEASE is a checkout of c963c07
-    python benchmarks/plans.py agreement [WORD]  # the cases whose description has that word
+    python benchmarks/plans.py times RELEASE [ROUNDS]  # RELEASE is a checkout of c963c07
+    python benchmarks/plans.py agreement [WORD]        # the cases whose description has that word
 
 Both take the pilot from ../shared/data, and leave it out if that is missing. Times are CPU times.
 """
