@@ -34,9 +34,11 @@ for (const [name, value] of changes) {
   start = performance.now();
   $(`#${name}`).val(value).trigger("change");
 }
+const sentence = () => document.getElementById("first")?.textContent;
+const older = sentence();
 const wanted = changes.at(-1).join(" ").replace("_", "-");
 new MutationObserver(async (_, observer) => {
-  if (document.getElementById("first")?.textContent) answered ??= performance.now();
+  if (sentence() && sentence() !== older) answered ??= performance.now();
   const shown = document.getElementById("command")?.textContent;
   if (!shown?.includes(wanted)) return;
   observer.disconnect();
