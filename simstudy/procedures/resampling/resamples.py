@@ -40,7 +40,8 @@ def scheme_objection(scheme: Scheme, design: Design) -> str | None:
     if design.crossed is not None and not design.arms_and_times:
         return (
             "under no interaction the groups may still differ, so their labels cannot be exchanged, and "
-            "no resampling here is valid. Use TT or MT with an adjustment of p-values, such as Holm."
+            "only subjects that all have both their samples, before and after, could be permuted. "
+            "Use TT or MT with an adjustment of p-values, such as Holm."
         )
     if scheme != "P" and design.features:
         return (

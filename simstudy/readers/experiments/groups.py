@@ -118,7 +118,9 @@ def choose_groups(
         raise refusal(f"there is no group {quoted(given)}. {suggestion(given, names)}")
 
     if not names:
-        raise refusal("no sample has a group.")
+        raise refusal(
+            "no sample has a group." if grouping.role == "group" else f"{quoted(grouping.role)} is blank."
+        )
     # Groups on the command line were each typed once, so their spelling is meant.
     sizes = {name: len(grouping.members[name]) + grouping.wildcards for name in names}
     check_case(sizes, "the groups", grouping, reading)
