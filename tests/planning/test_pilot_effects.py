@@ -77,7 +77,7 @@ def test_effects_along_a_factor_that_also_varies_within_groups_are_not_taken_for
 def test_what_an_experiment_finds_is_true_and_targeted_even_when_moved_to_subsamples(percent):
     fitted = fit(pilot(12, genes=400, percent_differential=percent, effect={"value": 2}, **FACTORS))
     design = Futures.around(typical(fitted).sized(6), fitted.effects.doubt, 30)
-    (values,) = design.simulate(Streams(1, 0, 0), 30, design.procedures).values()
+    (values,) = design.simulate(Streams(1, "0" * 32), 30, design.procedures).values()
     subsamples = Subsamples(fitted.experiment, 1)
     for each in (values, *(subsamples.moved(design, values, [seen] * 30) for seen in (0, 300))):
         assert (each["found"] <= np.minimum(each["true"], each["targeted"])).all()
