@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from simstudy.files.outputs import Outputs, State
+from simstudy.readers import input_files
 from simstudy.simulation.figures.names import figure_stems
 from simstudy.simulation.recognition import study_files
 from simstudy.studies.loading import Scenario
@@ -53,7 +54,8 @@ def scenario_inputs(scenario: Scenario) -> list[Path]:
     source = Path(scenario.source)
     # A file of values is listed as "path", or as "path: column".
     named = [name for key in scenario.value_files for name in (key, key.rpartition(": ")[0]) if name]
-    return [source, *(source.parent / Path(name).expanduser() for name in (*named, *scenario.header.plugins))]
+    paths = (source.parent / Path(name).expanduser() for name in (*named, *scenario.header.plugins))
+    return [source, *input_files(*paths)]
 
 
 def report_path(outputs: Outputs, folder: Path, command: str, others_record: str) -> Path:
