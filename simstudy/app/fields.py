@@ -158,11 +158,18 @@ def _as_choices(names: list[str]) -> dict[str, str]:
     return dict(zip(names, names, strict=True))
 
 
-def group_column_field(columns: Columns, usual: str) -> Field:
+def column_fields(columns: Columns, usual: str, numeric: list[str]) -> list[Field]:
+    """The column that is tested: of groups, or else a measurement."""
+    fields, grouped = [], _PILOT
+    if measured := [name for name in numeric if len(columns[name]) > 2]:
+        choices, hint = _NONE | _as_choices(measured), "In place of a difference between groups."
+        fields.append(Field("predictor", "Test the trend with", "", hint, "select", choices, (_PILOT,)))
+        grouped = _PILOT | {"predictor": ("",)}
     choices = _CHOOSE | _as_choices(list(columns))
-    return Field(
-        "group_column", "Column of groups", usual, kind="select", choices=choices, when=(_PILOT,), needed=True
-    )
+    return [
+        *fields,
+        Field("group_column", "Column of groups", usual, "", "select", choices, (grouped,), True),
+    ]
 
 
 def comparison_fields(groups: list[str], others: Columns, numeric: list[str]) -> list[Field]:
@@ -172,16 +179,8 @@ def comparison_fields(groups: list[str], others: Columns, numeric: list[str]) ->
     def select(name: str, label: str, names: list[str], default: str = "", hint: str = "") -> Field:
         needed = name in ("control", "treatment")
         choices = (_CHOOSE if needed else _NONE) | _as_choices(names)
-        return Field(
-            name,
-            label,
-            default,
-            hint,
-            "select",
-            choices,
-            (_PILOT if name in ("pair", "unit", "predictor") else two,),
-            needed,
-        )
+        when = _PILOT if name in ("pair", "unit") else two
+        return Field(name, label, default, hint, "select", choices, (when,), needed)
 
     if len(groups) > 2:
         fields.append(
@@ -193,15 +192,8 @@ def comparison_fields(groups: list[str], others: Columns, numeric: list[str]) ->
         fields.append(select("control", "Control group", groups, control))
     if len(groups) > 2:
         fields.append(select("treatment", "Treatment group", groups))
-        fields.append(
-            Field(
-                "pilot_contrast",
-                "Estimate variances from all groups",
-                kind="tick",
-                when=(two,),
-                fills="contrast",
-            )
-        )
+        label = "Estimate variances from all groups"
+        fields.append(Field("pilot_contrast", label, kind="tick", when=(two,), fills="contrast"))
     if not others:
         return fields
     fields.append(select("pair", "Paired by", list(others), hint="The column of patients or animals."))
@@ -210,10 +202,6 @@ def comparison_fields(groups: list[str], others: Columns, numeric: list[str]) ->
     if two_levels := [name for name, values in others.items() if len(values) == 2]:
         hint = "Asks whether the groups' difference depends on this."
         fields.append(select("interaction", "Interaction with", two_levels, hint=hint))
-    if measured := [name for name in others if name in numeric and len(others[name]) > 2]:
-        fields.append(
-            select("predictor", "Test the trend with", measured, hint="In place of the groups' difference.")
-        )
     terms = {}
     for name, values in others.items():
         if name not in numeric or len(values) <= 2:

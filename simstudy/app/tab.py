@@ -10,7 +10,7 @@ from shiny import Session, reactive, render, req
 
 from simstudy.app import answer_view, page
 from simstudy.app.answer_view import ANSWERED
-from simstudy.app.fields import FIXED, Field, comparison_fields, group_column_field
+from simstudy.app.fields import FIXED, Field, column_fields, comparison_fields
 from simstudy.app.form import Form, Options, command
 from simstudy.app.uploads import Uploads, stored_name
 from simstudy.app.worker_link import WorkerLink
@@ -90,13 +90,16 @@ class Tab:
 
     def group_column(self) -> list[Field]:
         sheet = self.sheet()
-        return [group_column_field(sheet["columns"], sheet["usual"])] if "columns" in sheet else []
+        return column_fields(sheet["columns"], sheet["usual"], sheet["numeric"]) if "columns" in sheet else []
 
     def comparison(self) -> list[Field]:
         sheet = self.sheet()
         others, groups = dict(sheet.get("columns", {})), sheet.get("classes", [])
         for field in self.group_column():
-            if not (groups := others.pop(self.form_of().value(field), [])):
+            column = self.form_of().value(field)
+            if field.name == "predictor" and others.pop(column, None):
+                break
+            if field.name == "group_column" and not (groups := others.pop(column, [])):
                 return []
         return comparison_fields(groups, others, sheet.get("numeric", []))
 

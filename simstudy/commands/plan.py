@@ -116,12 +116,7 @@ def plan(
         Text, _design("RHO", "Subjects are measured more than once, with this correlation.")
     ] = None,
     group_count: Annotated[Text, _design("K", "This many groups, of which one differs.")] = None,
-    contrast: Annotated[
-        bool,
-        Option(
-            "--contrast", help="Test one of several groups against the control.", rich_help_panel=data.DESIGN
-        ),
-    ] = False,
+    contrast: data.Contrast = False,
     per_unit: Annotated[
         Texts, _design("K ...", "Samples from each cage, litter or donor. Several are compared.")
     ] = None,
@@ -133,7 +128,7 @@ def plan(
     allocation: Annotated[Text, _design("R", "Treatment samples for each control sample.")] = None,
     pair: data.Pair = None,
     unit: data.Unit = None,
-    predictor: Annotated[Text, _design("COLUMN", "Test the slope of this numeric column.")] = None,
+    predictor: data.Predictor = None,
     adjust_for: data.AdjustFor = None,
     all_groups: data.AllGroups = False,
     interaction: data.Interaction = None,

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import simstudy
-from simstudy.app.fields import FIXED, comparison_fields, group_column_field
+from simstudy.app.fields import FIXED, column_fields, comparison_fields
 from simstudy.app.form import Form, command
 from simstudy.app.jobs import sheet_columns
 from simstudy.planning import planner
@@ -14,7 +14,7 @@ ODD = "-it's $(a) <b>"
 COLUMNS = {"mouse": ["1", "2", "3"], ODD: ["m", "f"]}
 FIELDS = [
     *FIXED,
-    group_column_field({"diet": [], **COLUMNS}, "diet"),
+    *column_fields({"diet": [], **COLUMNS}, "diet", ["mouse"]),
     *comparison_fields(["Control", ODD, "c"], COLUMNS, ["mouse"]),
 ]
 CHOICES = {field.name: list(field.choices) for field in FIELDS}
@@ -49,7 +49,7 @@ def test_the_command_makes_the_same_call_whatever_is_filled_in(cli, monkeypatch)
         ),
         {"counts": "yes", "source": "assumptions", "like": ""},
         *combinations(counts=[""], effects=["fitted"], all_groups=[False], goal=CHOICES["goal"]),
-        {"counts": "yes"},
+        {"counts": "yes", "predictor": ""},
     ]:
         options = form(
             {"pilot": f"{ODD}.csv", "samples": "a b.csv", "genes_of_interest": "g.txt"}, **everything | sent

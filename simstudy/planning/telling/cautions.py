@@ -32,6 +32,13 @@ def _of_pilot(answer: Answer) -> Iterator[Caution]:
     for caution in pilot.experiment.cautions:
         text, *advice = re.split(r"(?<=\.) (?=[A-Z])", caution, maxsplit=1)
         yield "Reading", text, "".join(advice)
+    if pilot.experiment.unmerged is not None and "units" not in pilot.noise.arrangement:
+        yield (
+            "Units",
+            "the pilot's samples are too few, or too shallow, to show how alike those of a unit are, "
+            "so each unit is planned as one sample like the pilot's merged ones",
+            "",
+        )
     if pilot.named and (absent := pilot.named.not_found):
         yield (
             "Genes",

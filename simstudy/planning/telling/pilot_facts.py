@@ -66,6 +66,7 @@ def statements(answer: Answer, pilot: Pilot) -> Iterator[Statement]:
     if noise.borrowed:
         yield _borrowed(noise, noise.borrowed)
     samples = pilot.experiment.design.describe().removesuffix(", adjusted for other terms")
+    samples = samples if pilot.experiment.unmerged is None else samples.replace("samples", "units")
     samples += f" at {reads(noise.depth)}" if noise.depth else ""
     details = [
         "The root mean square correlation between its genes is "

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.errors import InputError, warn
+from simstudy.errors import InputError
 from simstudy.model.arrangement import MOST_IN_A_UNIT
 from simstudy.model.fitting.borrowing import log_bcv_at
 from simstudy.model.fitting.profile import fit_profile
@@ -51,11 +51,7 @@ def fit_units(experiment: Experiment, of_units: Profile) -> PilotUnits | None:
     sizes = np.bincount(unit)
     try:
         within = fit_profile(Design(np.zeros_like(unit), factors=(unit,)), values, counts=experiment.counts)
-    except InputError:
-        warn(
-            "the pilot's samples are too few, or too shallow, to show how alike those of a unit are. "
-            "The plan counts each unit as one sample, like the pilot's."
-        )
+    except InputError:  # too few or too shallow, which the plan then says
         return None
     own = _ratio_of_sds(within, of_units) ** 2
     between = max(1 - own * float(np.mean(1 / sizes)), 0)
