@@ -39,6 +39,7 @@ CASES: list[dict[str, Any]] = [
     {"like": "microbe", "depth": "500k", "power": 0.6},
     {"like": "human_tissue", "fold_change": 4},
     {"like": "cultured", "fold_change": 3, "procedure": "NB-BH"},
+    {"like": "cultured", "fold_change": 1.3, "procedure": "NB-BH"},
     {"like": "human_blood", "paired": 0.5, "assurance": 0.8},
     {"like": "human_tissue", "fold_change": None, "discoveries": 1000},
     {"like": "inbred_animal", "fold_change": 1.3},
@@ -91,14 +92,17 @@ def times(release: str, rounds: int | str = ROUNDS) -> None:
             ratio(f"{what} / a plan for one gene", now, start, "goal 2")
 
 
-def size(options: dict[str, Any], seed: int, *, plainly: bool = False) -> Found:
+def size(options: dict[str, Any], seed: int, *, plainly: bool = False) -> tuple[Found, str]:
+    """And the error rate there."""
     options = {"fold_change": 2} | options
     request = Request.of(None, options.pop("pilot", None), None, None, options)
     with ExitStack() as patches:
         if plainly:
             patches.enter_context(patch.object(experiments, "shortcut", return_value=None))
             patches.enter_context(patch.object(experiments, "_COSTLY_EXPERIMENTS", (PLAIN_EXPERIMENTS,) * 2))
-        return request.evaluation(seed, 1, None).size()
+        evaluation = request.evaluation(seed, 1, None)
+        row = evaluation.forecast((found := evaluation.size()).best)
+    return found, f"{row['error_rate']:.3f} ({row['error_rate_se']:.3f})"
 
 
 def agreement(word: str = "") -> None:
@@ -107,10 +111,11 @@ def agreement(word: str = "") -> None:
         cases["pilot of cortex"] = {"pilot": cortex_pilot(), "groups": GROUPS, "counts": True}
     for what, case in cases.items():
         if word in what:
-            quick, plain = [size(case, seed).best or 0 for seed in SEEDS], size(case, 0, plainly=True)
-            assert plain.best is not None
+            sizes, rates = zip(*(size(case, seed) for seed in SEEDS), strict=True)
+            quick, (plain, rate) = [found.best for found in sizes], size(case, 0, plainly=True)
             miss = abs(statistics.median(quick) - plain.best) / max(1, 0.03 * plain.best)
-            detail = f"n {quick} by seed; plainly {plain.best} ({plain.low} to {plain.high})"
+            detail = f"n {quick} by seed, plainly {plain.best} ({plain.low} to {plain.high}); "
+            detail += f"FDR {rates[0]}, plainly {rate}"
             show(what, miss, "at most 1 of 1 or 3%", detail)
 
 
@@ -118,4 +123,4 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     if sys.argv[1:2] not in (["times"], ["agreement"]):
         sys.exit(__doc__)
-    {"times": times, "agreement": agreement}[sys.argv[1]](*sys.argv[2:])  # type: ignore[operator]
+    {"times": times, "agreement": agreement}[sys.argv[1]](*sys.argv[2:])
