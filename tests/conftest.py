@@ -1,3 +1,4 @@
+import itertools
 import signal
 import sys
 import warnings
@@ -54,3 +55,49 @@ def cli(monkeypatch, capsys):
         return Finished(stop.value.code or 0, *capsys.readouterr())
 
     return call
+
+
+@pytest.fixture
+def rough(monkeypatch):
+    """Few replicates, for tests of what is said and not of how precisely."""
+    from simstudy.planning.beliefs.proposal import Proposal
+    from simstudy.planning.search import experiments
+    from simstudy.planning.search.search import Effort
+
+    monkeypatch.setattr(
+        Proposal, "chunk_size", lambda design: design.batch or (2 if design.is_costly else 20)
+    )
+    monkeypatch.setattr(experiments, "_EXPERIMENTS", (18, 18))
+    monkeypatch.setattr(experiments, "_COSTLY_EXPERIMENTS", (18, 18))
+    monkeypatch.setattr(experiments, "_ROUGH_REPLICATES", 2)
+    monkeypatch.setattr(Proposal, "patience", 1)
+    monkeypatch.setattr(experiments, "_MOST_REPORTING_CHUNKS", 0)
+    monkeypatch.setattr(experiments.Experiments, "effort", lambda *_: Effort(2, 4, 12, 2, 12))
+
+
+def _render_only(monkeypatch, wanted):
+    """Other figures are built but saved blank, and no two of those are alike."""
+    from matplotlib.figure import Figure
+    from PIL import Image
+
+    numbers, usual = itertools.count(1), Figure.savefig
+
+    def save(figure, buffer, **options):
+        if wanted(number := next(numbers)):
+            usual(figure, buffer, **options)
+        else:
+            Image.new("L", (number, 1)).save(buffer, "png")
+
+    monkeypatch.setattr(Figure, "savefig", save)
+
+
+@pytest.fixture
+def blank_figures(monkeypatch):
+    """Where only the files' fate matters."""
+    _render_only(monkeypatch, lambda number: False)
+
+
+@pytest.fixture
+def few_figures(monkeypatch):
+    """Where many figures are of one kind."""
+    _render_only(monkeypatch, lambda number: number % 10 == 1)

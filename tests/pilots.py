@@ -6,6 +6,7 @@ import simstudy
 from simstudy.planning import planner
 from simstudy.planning.beliefs.pilot.fit import fit_pilot
 from simstudy.planning.request import Request
+from simstudy.planning.search.answer import answer
 from simstudy.readers import load_experiment
 
 MODEL = {"genes": 1500, "percent_differential": 10, "procedures": "TT-BH", "levels": 0.05}
@@ -33,3 +34,8 @@ def fit(matrix):
 
 def typical(fitted, scenario=None, **options):
     return Request.of(scenario, None, None, None, options).believe(fitted).typical
+
+
+def answered(pilot=None, **options):
+    """Without the curve and the sensitivity, which take most of the time."""
+    return answer(Request.of(None, pilot, None, None, options).evaluation(None, 1, None), lambda *_: None)

@@ -20,7 +20,7 @@ EXAMPLE = re.compile(r"^```(python|yaml|sh)\n(.*?)^```", re.MULTILINE | re.DOTAL
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if EXAMPLE.search(page.read_text("utf-8"))], ids=lambda page: page.name
 )
-def test_examples_run(cli, page):
+def test_examples_run(cli, rough, few_figures, page):
     """In order and in one folder. One that starts with a file's name in a comment is saved as that file."""
     namespace = {}
     for language, text in EXAMPLE.findall(page.read_text("utf-8")):

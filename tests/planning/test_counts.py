@@ -44,7 +44,7 @@ def test_a_plan_from_assumptions_is_confirmed_by_its_scenario():
     assert "array" not in " ".join([answer.methods, *answer.conclusions, *answer.assumptions])
 
 
-def test_the_best_depth_within_a_budget_is_named_and_drawn(cli):
+def test_the_best_depth_within_a_budget_is_named_and_drawn(cli, rough):
     done = cli(
         *("plan", "--counts", "--genes", 300, "--fold-change", 1.5, "--bcv", 0.25, "--jobs", 1),
         *(
@@ -74,10 +74,11 @@ def test_the_best_depth_within_a_budget_is_named_and_drawn(cli):
 
 
 def test_a_pilot_at_one_depth_plans_for_another():
-    model = {"genes": 600, "percent_differential": 0, "n_per_group": 5, "procedures": "Voom-BH"}
+    """The pilot is large, since a small one borrows noisy genes that this model lacks."""
+    model = {"genes": 600, "percent_differential": 0, "n_per_group": 20, "procedures": "Voom-BH"}
     noise = {"abundance": {"distribution": "lognormal", "log_sd": 0.5}, "bcv": 0.2, "depth_cv": 0.1}
     values = simstudy.replay(model | {"counts": noise | {"depth": 30_000}}, 0).values
-    pilot = pd.DataFrame(values.T, [f"g{number}" for number in range(600)], list("abcdefghij"))
+    pilot = pd.DataFrame(values.T, [f"g{number}" for number in range(600)]).add_prefix("s")
     question = {"counts": True, "fold_change": 1.5, "at": 6, "out": None, "jobs": 1}
     shallow, deep = (simstudy.plan(pilot=pilot, depth=depth, **question) for depth in (None, "3M"))
     assert shallow.depth == pytest.approx(30_000, rel=0.15)

@@ -47,7 +47,7 @@ def test_an_assurance_holds_over_the_pilots_uncertainty():
 
 
 @pytest.mark.parametrize("model", [{}, FACTORS])
-def test_a_pilot_without_signal_says_so(model):
+def test_a_pilot_without_signal_says_so(rough, model):
     with pytest.warns(simstudy.SimstudyWarning, match="no signal"):
         answer = plan(pilot(5, percent_differential=0, **model), power=0.8, at=25)
     assert answer.n_per_group is None
@@ -66,7 +66,7 @@ def test_a_pilot_of_controls_needs_stated_effects():
 
 
 @pytest.mark.parametrize("fault", ["noisy", "mislabelled"])
-def test_one_sample_that_drives_the_answer_is_named(fault):
+def test_one_sample_that_drives_the_answer_is_named(rough, fault):
     matrix = pilot(6, percent_differential=30, effect={"mean": 2})
     assert fit(matrix).driving(own_effects=False) == fit(matrix).driving(own_effects=True) == {}
     noise = np.random.default_rng(1).standard_normal(len(matrix))

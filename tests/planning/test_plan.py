@@ -3,9 +3,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from pilots import answered
 from scipy import optimize, stats
 
 import simstudy
+from simstudy.planning.search.sensitivity import Sensitivity
 
 
 def plan(*arguments, **options):
@@ -28,9 +30,7 @@ def t_power(effect, n1, n2, level):
     ],
 )
 def test_known_answers(options, n, within):
-    answer = plan(power=0.8, **options)
-    assert abs(answer.n_per_group - n) <= within
-    assert answer.n_total == 2 * answer.n_per_group
+    assert abs(answered(power=0.8, **options).n - n) <= within
 
 
 @pytest.mark.parametrize(
@@ -45,7 +45,8 @@ def test_known_answers(options, n, within):
         ({}, {"discoveries": 100, "assurance": 0.95, "procedure": "TT-Efron"}),
     ],
 )
-def test_a_fresh_simulation_confirms_the_answer_and_that_fewer_will_not_do(model, question):
+def test_a_fresh_simulation_confirms_the_answer_and_that_fewer_will_not_do(monkeypatch, model, question):
+    monkeypatch.setattr(Sensitivity, "needed", lambda *_, **__: None)  # those searches take most of the time
     answer = plan(model | {"name": "plan"}, **question)
     Path("model.yaml").write_text(answer.scenario)
     written = simstudy.check("model.yaml").cells.iloc[0]
@@ -99,7 +100,7 @@ def test_the_detectable_fold_change_against_the_noncentral_t():
         assert row.detectable_fold_change == pytest.approx(2 ** (0.5 * effect), abs=0.015)
 
 
-def test_a_budget():
+def test_a_budget(rough):
     answer = plan(power=0.8, cost_per_sample=300, budget="10,000", allocation=2)
     assert answer.affordable_n == 11
     assert answer.cost == 300 * answer.n_total > 10_000
@@ -118,7 +119,7 @@ def test_a_budget():
         ({"max_n": 10}, "even at n = 10 "),
     ],
 )
-def test_unreachable_targets_get_their_reason(options, reason):
+def test_unreachable_targets_get_their_reason(rough, options, reason):
     answer = plan(**options)
     assert answer.n_per_group is None
     assert reason in answer.unreachable
@@ -133,7 +134,7 @@ def test_sizes_that_cannot_be_told_apart_are_named():
     assert "cannot be told apart" in answer.methods
 
 
-def test_a_procedure_that_misses_its_level_gets_a_warning():
+def test_a_procedure_that_misses_its_level_gets_a_warning(rough):
     with pytest.warns(simstudy.SimstudyWarning, match="TT-BH does not hold its level"):
         plan({"hidden_factors": {"confounding": 0.5}}, at=15)
     assert plan(at=15).warnings == []
@@ -145,7 +146,7 @@ def test_every_less_favourable_assumption_needs_more_samples():
     assert (table["power"][1:] < table["power"][0]).all()
 
 
-def test_json_forecast(cli):
+def test_json_forecast(cli, rough):
     status, out, _ = cli("plan", "--at", 5, "10,15", "--at", 20, "--json", "--no-figures")
     answer = json.loads(out)
     assert (status, answer["n_per_group"]) == (0, None)
@@ -155,7 +156,7 @@ def test_json_forecast(cli):
     )
 
 
-def test_an_edited_scenario_is_not_lost_to_the_next_plan(cli):
+def test_an_edited_scenario_is_not_lost_to_the_next_plan(cli, rough):
     assert "Assumptions" in cli("plan", "--no-figures").out
     scenario = Path("results/plan/scenario.yaml")
     edited = scenario.read_text().replace("genes: 2000", "genes: 500")

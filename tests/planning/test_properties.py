@@ -9,15 +9,14 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
-from pilots import GROUPS, pilot
+from pilots import GROUPS, answered, pilot
 
 import simstudy
 from simstudy.app import answer_view, jobs
 from simstudy.app.fields import FIXED
 from simstudy.app.form import Form
 from simstudy.planning import planner
-from simstudy.planning.request import OPTIONS, Request
-from simstudy.planning.search.answer import answer
+from simstudy.planning.request import OPTIONS
 from simstudy.planning.telling.findings import findings
 from simstudy.planning.telling.phrases import power
 
@@ -38,11 +37,6 @@ VALUES = {
     "per_unit": [2, 4], "unit_correlation": 0.8, "cost_per_unit": 90, "dropout": 0.2, "contrast": True,
     "genes_of_interest": ["g3", "g150"],
 }  # fmt: skip
-
-
-def answered(pilot=None, **options):
-    """Without the curve and the sensitivity, which take most of the time."""
-    return answer(Request.of(None, pilot, None, None, options).evaluation(None, 1, None), lambda *_: None)
 
 
 def outcome(options):

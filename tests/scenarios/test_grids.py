@@ -42,7 +42,8 @@ def test_each_axis_gets_a_column():
 def test_a_cells_numbers_ignore_other_cells_levels_and_procedures():
     procedures = ["WT-Efron", "maxT-A", "MT-Storey", "PT"]
     alone = [
-        simstudy.run(SMALL | {"procedures": name, "resamples": 49}, out=None).summary for name in procedures
+        simstudy.run(SMALL | {"procedures": name, "resamples": 49}, out=None, jobs=1).summary
+        for name in procedures
     ]
     more = {
         "genes": [50, 100],
@@ -50,7 +51,7 @@ def test_a_cells_numbers_ignore_other_cells_levels_and_procedures():
         "levels": [0.3, 0.1],
         "procedures": ["WT-BH", "maxT-P", *procedures],
     }
-    crowded = simstudy.run(SMALL | more | {"name": "other", "resamples": 49}, out=None).summary
+    crowded = simstudy.run(SMALL | more | {"name": "other", "resamples": 49}, out=None, jobs=1).summary
     same = crowded.query("genes == 100 and n_control == 5 and level == 0.1 and procedure in @procedures")
     pd.testing.assert_frame_equal(
         same.reset_index(drop=True), pd.concat(alone, ignore_index=True), check_exact=True

@@ -19,7 +19,7 @@ PRINTED_NUMBERS = {
 }
 
 
-def test_reproduce_draws_every_published_figure(cli):
+def test_reproduce_draws_every_published_figure(cli, few_figures):
     status, out, _ = cli("reproduce", "--replicates", 4, "--jobs", 1)
     assert status == 0
     drawn = {path.stem for path in Path("figures").rglob("*.png")}
@@ -40,7 +40,7 @@ def test_reproduce_draws_every_published_figure(cli):
 
 
 @pytest.mark.parametrize(("name", "count"), PRINTED_NUMBERS.items())
-def test_one_row_for_each_printed_number(name, count):
+def test_one_row_for_each_printed_number(few_figures, name, count):
     results = simstudy.reproduce(name, replicates=2, jobs=1)[name]
     assert len(results.comparison) == count
     assert results.comparison["estimate"].notna().all()

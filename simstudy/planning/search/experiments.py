@@ -194,7 +194,7 @@ class Experiments:
         null = design.genes - design.differential - values["untested"]
         metrics = replicate_metrics(values["false"], values["true"], null, design.differential)
         if self.shortcut != self._every_gene(self.shortcut):  # fewer genes err at all less often
-            del metrics["fwer"]
+            metrics["fwer"] = metrics["fwer"] * math.nan
         rows = [(name, *(number.item() for number in mean_and_se(each))) for name, each in metrics.items()]
         table = pd.DataFrame(rows, columns=["metric", "estimate", "se", "replicates"])
         return table.assign(level=self.belief.typical.level)

@@ -79,7 +79,7 @@ def _error_rates(plan: Plan) -> Table | None:
     rates = {
         METRIC_LABELS[row.metric]: with_se(row.estimate, row.se)
         for row in plan.error_rates.itertuples()
-        if row.metric not in ("power", "discoveries")
+        if row.metric not in ("power", "discoveries") and row.replicates
     }
     return Table.of(f"Error rates with {plan.sensitivity['n_per_group'][0]:,} {plan.n_unit}", [rates])
 
