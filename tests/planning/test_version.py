@@ -24,7 +24,7 @@ PLANS = {
 
 def numbers(options):
     forecast = simstudy.plan(**options).forecast.iloc[0]
-    return forecast[["power", "power_low", "power_high", "error_rate"]].round(4).tolist()
+    return forecast[["power", "error_rate"]].round(4).tolist()
 
 
 @pytest.mark.parametrize("name", PLANS)

@@ -1,8 +1,8 @@
 """How the experiment will be analysed, with the methods' papers, and how well that held its level."""
 
-import math
 import re
 from collections.abc import Iterator
+from operator import itemgetter
 
 from simstudy.planning.beliefs.proposal import Proposal
 from simstudy.planning.search.answer import Answer
@@ -86,13 +86,14 @@ def analysis(answer: Answer) -> Iterator[Statement]:
     level = f"a {rate_name(design)} of {design.level:g}"
     yield Statement("assumption", "Level", level, origin=belief.origin("levels"), minor=True)
 
-    if rates := [row["error_rate"] for row in answer.rows.values() if not math.isnan(row["error_rate"])]:
-        span = listed(dict.fromkeys(map(rate, (min(rates), max(rates)))), "to")
+    if rows := sorted(
+        (row for row in answer.rows.values() if row["error_rate"] >= 0), key=itemgetter("error_rate")
+    ):
+        span = listed(dict.fromkeys(rate(row["error_rate"]) for row in (rows[0], rows[-1])), "to")
+        if rows[-1]["error_rate"] > design.level:  # the reader will ask whether that is chance
+            span += f" (standard error {rows[-1]['error_rate_se']:.1g})"
         opening = "In simulation"
         if belief.effects_from_pilot:
             opening = f"With known {KNOWN_FOLD_CHANGE}-fold changes in the pilot's noise"
-        yield Statement(
-            "analysis",
-            "Error rate",
-            f"{opening}, the {rate_name(design)} was {span}{' at these sizes' * (len(rates) > 1)}.",
-        )
+        text = f"{opening}, the {rate_name(design)} was {span}{' at these sizes' * (len(rows) > 1)}."
+        yield Statement("analysis", "Error rate", text)

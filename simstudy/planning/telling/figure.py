@@ -140,10 +140,12 @@ def trade_off(plan: Plan, asked: Forecast, compared: pd.DataFrame) -> Figure:
     axes.set_xscale("log")
     if y.max() > 10 * y.min() > 0 and asked.measure[1] < 0:
         axes.set_yscale("log")
-        axes.yaxis.set_major_formatter("{x:,g}")
+    axes.yaxis.set_major_formatter("{x:,g}")
     axes.minorticks_off()
     axes.set_xticks(compared[key] / scale, [f"{value / scale:,.4g}" for value in compared[key]])
     axes.margins(x=0.1, y=0.25)
+    if axes.get_yscale() == "linear" and y.max() > 0:  # or a small difference would look large
+        axes.set_ylim(0, 1.2 * y.max())
     axes.set(xlabel=f"{name} (n counts {plan.n_unit})", ylabel=label, title=wrapped(title, 95))
     axes.legend()
     return figure

@@ -75,7 +75,9 @@ def statements(answer: Answer, pilot: Pilot) -> Iterator[Statement]:
     if not pilot.effects:
         details.append("It has controls only.")
     elif not evaluation.belief.effects_from_pilot:
-        details.append(f"It shows {'' if pilot.has_signal else 'no '}signal, but its effects are not used.")
+        details.append(
+            f"It shows {'' if pilot.has_signal else 'no '}signal. The plan does not use its effects."
+        )
     elif pilot.has_signal:
         low, high = (f"{facts(pilot)['genes_with_half_sd'][end]:,.0f}" for end in ("low", "high"))
         details.append(
