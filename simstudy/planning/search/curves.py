@@ -10,7 +10,7 @@ import pandas as pd
 from simstudy.planning.search.evaluation import Evaluation
 from simstudy.planning.search.experiments import INTERVAL, Experiments
 
-_SMALL = 8
+_SMALL = 8  # below it, the studies' curves start near the size that was asked about
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class Curves:
         points, rows = self.curve["n_per_group"].tolist(), []
         middle = self.n or points[len(points) // 2]
         # The sketches of the middle size serve the others, but for far smaller ones.
-        points = [n for n in points if n >= min(middle // 2, _SMALL)]
+        points = [n for n in points if n >= min(0.7 * middle, _SMALL)]
         is_free = (shortcut := evaluation.experiments.shortcut) and not shortcut.drift
         spaced = points[:: -math.ceil(len(points) / (6 if is_free else 3))]
         sizes = [middle, *(n for n in spaced if n != middle)]

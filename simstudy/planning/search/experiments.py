@@ -25,7 +25,7 @@ from simstudy.planning.search.measure import (
 from simstudy.planning.search.search import Effort
 from simstudy.planning.search.shortcuts import shortcut
 from simstudy.planning.search.simulator import Simulator
-from simstudy.planning.search.sketches import CLOSE, LOOSE, ROUGH, Shortcut, Sketched
+from simstudy.planning.search.sketches import LOOSE, Shortcut, Sketched
 from simstudy.results.findings import excess_in_se
 from simstudy.studies.metrics import mean_and_se, replicate_metrics
 
@@ -81,8 +81,7 @@ class Experiments:
             return Futures.around(design, doubt, self._batch(design, design.genes)) if doubt else design
         batch = self._batch(design, found.differential + found.null)
         sketched = Sketched.around(design, doubt or NoDoubt(), batch)
-        reach = LOOSE if loosely else CLOSE
-        return sketched.by(found._replace(reach=ROUGH if self.simulator.rough else reach))
+        return sketched.by(found._replace(reach=LOOSE) if loosely or self.simulator.rough else found)
 
     def effort(self, wanted: Effort) -> Effort:
         total = _SIZES_TRIED * CHUNKS

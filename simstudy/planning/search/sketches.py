@@ -27,8 +27,7 @@ CRITICAL: dict[str, Callable[[np.ndarray, np.ndarray], np.ndarray | float]] = {
     "BH": lambda rank, m: rank / m,
     "Bonf": lambda rank, m: 1 / m,
 }
-# The reach of sketches: for the answer, for the curve, and for comparing models.
-CLOSE, LOOSE, ROUGH = 0.02, 0.06, 0.1
+CLOSE, LOOSE = 0.02, 0.085  # the reach of sketches: for the answer and the forecasts, and for the rest
 _FEWEST_DF_FOR_HILL = 6
 
 
