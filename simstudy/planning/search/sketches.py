@@ -27,7 +27,7 @@ CRITICAL: dict[str, Callable[[np.ndarray, np.ndarray], np.ndarray | float]] = {
     "BH": lambda rank, m: rank / m,
     "Bonf": lambda rank, m: 1 / m,
 }
-CLOSE, LOOSE = 0.02, 0.085  # the reach of sketches: for the answer and the forecasts, and for the rest
+CLOSE, LOOSE = 0.02, 0.06  # the reach of sketches: for the answer and the forecasts, and for the rest
 _FEWEST_DF_FOR_HILL = 6
 
 
