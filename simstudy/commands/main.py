@@ -67,6 +67,7 @@ def main() -> None:
             reconfigure(errors="backslashreplace")
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _stop)
+    gc.set_threshold(100_000)  # importing makes many objects and no garbage
     atexit.register(gc.freeze)  # collecting the libraries' objects on the way out is time lost
     warnings.showwarning = _show_warning
     warnings.simplefilter("always", SimstudyWarning)

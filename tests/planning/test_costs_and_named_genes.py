@@ -89,11 +89,14 @@ def test_a_rare_gene_of_interest_is_missed_and_an_abundant_one_found():
         "TP53\nensg01\nnone\n",
         "\ufeffgene\r\n tp53 \r\n\r\nENSG01.7\r\nnone\r\n",
         "TP53, ENSG01; none",
+        "TP53;P04637\nENSG01.2\nnone\n",
         '"","gene symbol","p"\n"1","TP53",0.1\n"2","ENSG01",0.2\n"3","none",0.3\n',
     ],
 )
 def test_lists_of_genes_as_people_keep_them(text):
-    matrix = pd.DataFrame(np.arange(24.0).reshape(6, 4) % 5, ["ENSG01.2", "X", "TP53", *"PQR"], list("abcd"))
+    matrix = pd.DataFrame(
+        np.arange(24.0).reshape(6, 4) % 5, ["ENSG01.2", "X", "TP53;P04637", *"PQR"], list("abcd")
+    )
     Path("genes.txt").write_text(text, "utf-8", newline="")
     assert list(find_genes("genes.txt", load_experiment(matrix, allow_one_group=True)).values()) == [
         [2],

@@ -8,7 +8,8 @@ little.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize, special
+import scipy  # loads optimize, which is slow to import, when it is first used
+from scipy import special
 
 BINS = 50  # genes of one bin share a prior
 _GENES_A_KNOT, _MOST_KNOTS = 400, 8
@@ -53,7 +54,7 @@ def fit_scatter(likelihood: np.ndarray, grid: np.ndarray, levels: np.ndarray) ->
         return -np.log(marginal).mean(), -np.array(gradient) / len(levels)
 
     bounds = [(grid[0], grid[-1])] * len(knots) + [(_LEAST_SCATTER, _MOST_SCATTER), (0, _MOST_TAIL)]
-    best = optimize.minimize(cost, [start] * len(knots) + [0.4, 0.1], jac=True, bounds=bounds).x
+    best = scipy.optimize.minimize(cost, [start] * len(knots) + [0.4, 0.1], jac=True, bounds=bounds).x
     return Scatter(knots, best[:-2], float(best[-2]), float(best[-1]))
 
 

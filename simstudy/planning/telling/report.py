@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.interpolate import PchipInterpolator
 
 from simstudy.planning.search.answer import Answer
 from simstudy.planning.telling.phrases import reads
@@ -26,15 +25,15 @@ _FIGURES = {
 
 
 def slider_sizes(plan: Plan, answer: Answer) -> pd.DataFrame:
-    """The simulated sizes and whole numbers between them, on a monotone cubic in log n."""
+    """The simulated sizes and whole numbers between them, on straight lines in log n."""
     curve = plan.curve.set_index("n_per_group").filter(regex="^(power|(true_)?discoveries)(_low|_high)?$")
     low, high = curve.index[0], curve.index[-1]
     between = np.arange(low, high) if high - low < _MOST_STOPS else np.geomspace(low, high, _MOST_STOPS)
     sizes = curve.reindex(np.union1d(between.round().astype(int), curve.index))
     for name, column in curve.items():
         if len(known := column.dropna()) > 1:
-            cubic = PchipInterpolator(np.log(known.index), known, extrapolate=False)
-            sizes[name] = sizes[name].fillna(pd.Series(cubic(np.log(sizes.index)), sizes.index))
+            line = np.interp(np.log(sizes.index), np.log(known.index), known, np.nan, np.nan)
+            sizes[name] = sizes[name].fillna(pd.Series(line, sizes.index))
     total = sizes.index.map(answer.evaluation.design.total)
     sizes.insert(0, "n_total", total)
     sizes.insert(1, "simulated", sizes.index.isin(curve.index))

@@ -1,7 +1,7 @@
 """A list of genes, as people keep one: a name a line, names in a row, or a column of any table."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import zip_longest
 from pathlib import Path
 
@@ -22,37 +22,35 @@ def _plain(name: str) -> str:
 
 def find_genes(given: str | Path | Sequence[str], experiment: Experiment) -> dict[str, list[int]]:
     """Each name's rows, by the genes' names or else their symbols. A name that is not there has none."""
-    indexes: list[dict[str, list[int]]] = []
-    for spelling in (str, _plain):
-        for names in (experiment.genes, experiment.symbols or ()):
-            indexes.append({})
-            for row, name in enumerate(names):
-                indexes[-1].setdefault(spelling(name), []).append(row)
+    indexes: list[dict[str, list[int]]] = [{}, {}, {}, {}]
+    for which, labels in enumerate((experiment.genes, experiment.symbols or ())):
+        for row, label in enumerate(labels):
+            indexes[which].setdefault(label, []).append(row)
+            for member in dict.fromkeys([label, *label.split(";")]):  # a protein group has several
+                indexes[which + 2].setdefault(_plain(member), []).append(row)
 
     def rows(name: str) -> list[int]:
         spellings = (name, name, _plain(name), _plain(name))
-        return next((index[key] for index, key in zip(indexes, spellings, strict=True) if key in index), [])
+        return next(
+            (index[key] for index, key in zip(indexes, spellings, strict=True) if name and key in index), []
+        )
 
     if not isinstance(given, str | Path):
         return {name: rows(name) for name in map(str, given)}
-    table = _cells(Path(given))
+    table = _cells(Path(given), rows)
     columns = [table[0]] if len(table) == 1 else [*zip_longest(*table, fillvalue="")]
-    names = [
-        name
-        for name in max(columns, key=lambda names: sum(bool(name and rows(name)) for name in names))
-        if name
-    ]
+    names = [name for name in max(columns, key=lambda names: sum(bool(rows(name)) for name in names)) if name]
     if names and not rows(names[0]) and (is_identifier(names[0]) or is_symbol_heading(names[0])):
         del names[0]
     return {name: rows(name) for name in names}
 
 
-def _cells(path: Path) -> list[list[str]]:
+def _cells(path: Path, known: Callable[[str], object]) -> list[list[str]]:
     reading = Reading()
     rows: Iterable[list[str]]
     if isinstance(content := read_content(path, reading), str):
         lines = (line for line in content.splitlines() if not line.startswith(("#", "sep=")))
-        rows = (_SEPARATORS.split(line) for line in lines)
+        rows = ([line] if known(line.strip().strip('"')) else _SEPARATORS.split(line) for line in lines)
     else:
         rows = cells_of(to_grid(content, str(path), is_identifier, reading).rows)
     table = [cells for row in rows if any(cells := [tidy(cell.strip().strip('"')) for cell in row])]

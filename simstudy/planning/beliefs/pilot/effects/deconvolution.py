@@ -10,7 +10,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import optimize, special
+import scipy  # loads optimize, which is slow to import, when it is first used
+from scipy import special
 
 _SIZES = np.append(0, np.geomspace(0.1, 30, 60))  # of effects, in sds. One nearest to 0 counts as none
 EDGES = np.append((_SIZES[1:] + _SIZES[:-1]) / 2, _SIZES[-1])  # the upper end of each
@@ -42,7 +43,7 @@ class Statistics:
         def excess(log_variance: float) -> float:
             return np.square(self._z(sizes, math.exp(log_variance)).clip(max=_BULK_Z)).mean() - usual
 
-        return math.exp(optimize.brentq(excess, -5, 500, xtol=1e-4) if excess(-5) > 0 else -5)
+        return math.exp(scipy.optimize.brentq(excess, -5, 500, xtol=1e-4) if excess(-5) > 0 else -5)
 
     def widest_noise(self) -> float:
         """Effects only lower the histogram's peak, so the noise is narrowed until the fit reaches that."""
@@ -84,7 +85,7 @@ class Statistics:
         for _ in range(3):
             errors = np.sqrt(expected + 0.25)
             system = np.vstack([genes * self._bins.T / errors[:, None], total])
-            weights = optimize.nnls(system, np.append(counts / errors, genes), maxiter=1000)[0]
+            weights = scipy.optimize.nnls(system, np.append(counts / errors, genes), maxiter=1000)[0]
             expected = genes * weights @ self._bins
         return weights / weights.sum()
 
