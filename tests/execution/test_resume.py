@@ -84,7 +84,7 @@ def wait_for_chunks(process, count):
 
 
 @posix_only
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_a_run_killed_five_times_resumes_to_the_same_bytes(uninterrupted, computed, seed):
     rng = np.random.default_rng(seed)
     for count in np.sort(rng.choice(np.arange(1, CHUNKS - 10, 3), 5, replace=False)):

@@ -11,7 +11,7 @@ import simstudy
 from simstudy.readers import load_experiment
 from simstudy.readers.experiments.gene_list import find_genes
 
-pytestmark = pytest.mark.usefixtures("rough")
+pytestmark = pytest.mark.usefixtures("rough", "one_search")
 MANY_ALIKE = {"genes": 400, "percent_differential": 100, "procedure": "TT", "sd": 1, "effect": 0.7}
 
 

@@ -8,6 +8,7 @@ import yaml
 
 import simstudy
 
+pytestmark = pytest.mark.usefixtures("one_search")
 SMALL = {"counts": True, "genes": 600, "depth": "500k", "fold_change": 2, "setting": "inbred", "jobs": 1}
 
 

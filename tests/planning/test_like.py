@@ -8,7 +8,7 @@ from pilots import GROUPS, pilot
 import simstudy
 from simstudy.model.library.profiles import KINDS, studies
 
-pytestmark = pytest.mark.usefixtures("rough")
+pytestmark = pytest.mark.usefixtures("rough", "one_search")
 SMALL = {"genes": 400, "fold_change": 2, "out": None, "jobs": 1}
 COUNTS = SMALL | {"depth": "500k"}
 

@@ -10,7 +10,7 @@ from simstudy.analysis.diagnostics import residuals
 from simstudy.planning.beliefs.pilot.influence import needed_without
 from simstudy.procedures.design import Design
 
-pytestmark = pytest.mark.usefixtures("few_experiments")
+pytestmark = pytest.mark.usefixtures("few_experiments", "one_search")
 
 
 def test_there_is_one_answer_which_covers_the_truth_and_whose_scenario_runs():

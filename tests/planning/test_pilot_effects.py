@@ -12,7 +12,7 @@ from simstudy.planning.beliefs.pilot.effects.chance import measure_luck
 from simstudy.planning.beliefs.pilot.effects.deconvolution import EDGES, Statistics
 from simstudy.planning.beliefs.pilot.effects.subsamples import Subsamples
 
-pytestmark = pytest.mark.usefixtures("few_experiments")
+pytestmark = pytest.mark.usefixtures("few_experiments", "one_search")
 
 
 @pytest.mark.parametrize("rho", [0, 0.3])

@@ -12,7 +12,7 @@ from simstudy.readers import Experiment
 from simstudy.readers.experiments.terms import Terms
 from simstudy.studies.loading import load_scenario
 
-pytestmark = pytest.mark.usefixtures("few_experiments")
+pytestmark = pytest.mark.usefixtures("few_experiments", "one_search")
 
 
 def test_each_groups_variances_are_recovered_without_their_noise():

@@ -7,7 +7,6 @@ from pilots import answered
 from scipy import optimize, stats
 
 import simstudy
-from simstudy.planning.search.sensitivity import Sensitivity
 
 
 def plan(*arguments, **options):
@@ -45,8 +44,7 @@ def test_known_answers(options, n, within):
         ({}, {"discoveries": 100, "assurance": 0.95, "procedure": "TT-Efron"}),
     ],
 )
-def test_a_fresh_simulation_confirms_the_answer_and_that_fewer_will_not_do(monkeypatch, model, question):
-    monkeypatch.setattr(Sensitivity, "needed", lambda *_, **__: None)  # those searches take most of the time
+def test_a_fresh_simulation_confirms_the_answer_and_that_fewer_will_not_do(one_search, model, question):
     answer = plan(model | {"name": "plan"}, **question)
     Path("model.yaml").write_text(answer.scenario)
     written = simstudy.check("model.yaml").cells.iloc[0]
@@ -79,19 +77,19 @@ def test_a_fresh_simulation_confirms_the_answer_and_that_fewer_will_not_do(monke
     assert margin_in_se(answer.n_range[0] - 1) < 3
 
 
-def test_unequal_allocation_against_the_noncentral_t():
+def test_unequal_allocation_against_the_noncentral_t(one_search):
     answer = plan(genes=100, percent_differential=100, effect=1, sd=1, procedure="TT", allocation=3)
     assert answer.n_per_group == next(n for n in range(2, 50) if t_power(1, n, 3 * n, 0.05) >= 0.8)
     assert answer.n_total == 4 * answer.n_per_group
 
 
-def test_power_above_a_fold_change_counts_only_those_genes():
+def test_power_above_a_fold_change_counts_only_those_genes(one_search):
     Path("effects.csv").write_text("0.1\n-1\n")
     answer = plan({"effect": {"path": "effects.csv"}, "variance": 1}, procedure="TT", min_fold_change=2)
     assert answer.n_per_group == next(n for n in range(2, 50) if t_power(1, n, n, 0.05) >= 0.8)
 
 
-def test_the_detectable_fold_change_against_the_noncentral_t():
+def test_the_detectable_fold_change_against_the_noncentral_t(one_search):
     answer = plan(sd=0.5, procedure="TT-Bonf", at=[8, 20], detectable=True)
     for row in answer.forecast.itertuples():
         effect = optimize.brentq(
@@ -126,7 +124,7 @@ def test_unreachable_targets_get_their_reason(rough, options, reason):
     assert "unreachable" in answer.conclusions[0]
 
 
-def test_sizes_that_cannot_be_told_apart_are_named():
+def test_sizes_that_cannot_be_told_apart_are_named(one_search):
     answer = plan(genes=200, effect_size=0.15, procedure="TT")
     exact = next(n for n in range(600, 800) if t_power(0.15, n, n, 0.05) >= 0.8)
     assert answer.n_range[0] < answer.n_range[1]

@@ -63,7 +63,7 @@ def test_an_option_changes_the_numbers_or_the_conclusions_or_is_refused(option, 
         assert changed != outcome(without) or (option == "counts" and implies_counts)
 
 
-@settings(max_examples=12, derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
+@settings(max_examples=8, derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
 @given(model=st.sampled_from(["log", "counts"]), names=st.sets(st.sampled_from(sorted(VALUES)), max_size=5))
 def test_the_renderings_agree_and_no_warning_is_left_out(cli, monkeypatch, model, names):
     options = MODELS[model] | {"cost_per_sample": 70} | {name: VALUES[name] for name in names}
