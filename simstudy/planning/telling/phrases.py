@@ -47,8 +47,10 @@ def full_size(design: Proposal, n: int, *, depth: bool = True) -> str:
     size, total = design.describe_size(n), design.total(n)
     each = "each" if "samples" in size else "per sample"
     if design.units:
-        when = "each" if design.design.pair_correlation is None else "each time"
-        size += f" with {option('per_unit', design.units.samples).removesuffix('per unit')}{when}"
+        samples = option("per_unit", design.units.samples).removesuffix(" per unit")
+        size += (
+            f" of {samples} each" if design.design.pair_correlation is None else f" with {samples} each time"
+        )
     if total != n:
         size += f" ({total:,} {'in all' if 'samples' in size else 'samples'})"
     return size + (f" at {reads(design.depth)} {each}" if depth and design.depth else "")
