@@ -63,8 +63,8 @@ def test_each_replicate_draws_a_study_and_a_plans_truths_are_the_same_studies():
     expected = [2 * design.next_study.variation(rank) for rank in (0.1, 0.5, 0.9)]
     assert [truth.counts.typical_bcv for truth in truths] == pytest.approx(expected, rel=0.01)
     assert design.counts.typical_bcv == pytest.approx(expected[1], rel=0.01)
-    for study, model in doubt.each_study(design).items():
-        assert model.counts.typical_bcv == pytest.approx(2 * study.variation, rel=0.01)
+    for study in design.next_study.studies:
+        assert design.in_study(study).counts.typical_bcv == pytest.approx(2 * study.variation, rel=0.01)
 
 
 def test_stated_keys_replace_their_part_alone():

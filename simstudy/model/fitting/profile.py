@@ -81,6 +81,13 @@ def _require(genes: int, which: str) -> None:
         )
 
 
+def median_counts(counts: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """Each gene's count in its typical sample, at a library size of one."""
+    # With the offset a mean log is nearly unbiased, but it cannot follow a gene below one read.
+    from_logs = np.exp(np.log(counts + OFFSET).mean(axis=0) - np.log(sizes).mean())
+    return np.minimum(from_logs, (counts / sizes.reshape(-1, 1)).mean(axis=0))
+
+
 def _fit_counts(design: Design, counts: np.ndarray) -> tuple[int, dict[str, Any]]:
     counts = counts[:, expressed_genes(counts)]
     enough = f"have {INFORMATIVE_COUNT:g} reads in a typical sample"
@@ -93,14 +100,13 @@ def _fit_counts(design: Design, counts: np.ndarray) -> tuple[int, dict[str, Any]
     means = (counts / sizes[:, None]).mean(axis=0)
     if means.sum() < DEPTH.low:
         raise InputError(f"a pilot needs {DEPTH.low:,} reads a sample; this has {means.sum():.0f}.")
-    logs = np.log(counts + OFFSET)
-    # With the offset a mean log is nearly unbiased, but it cannot follow a gene below one read.
-    medians = np.minimum(np.exp(logs.mean(axis=0) - np.log(sizes).mean()), means)
+    medians = median_counts(counts, sizes)
     abundance = medians / medians.mean()
     informative = medians >= INFORMATIVE_COUNT  # a mean would pick the noisiest of the rare genes
     _require(int(informative.sum()), enough)
     chosen = np.flatnonzero(informative)[spread_over(abundance[informative], _MOST_GENES)]
-    scatter, samples = _fit_bcvs(design, logs[:, chosen], sizes, np.log(abundance[chosen]))
+    logs = np.log(counts[:, chosen] + OFFSET)
+    scatter, samples = _fit_bcvs(design, logs, sizes, np.log(abundance[chosen]))
     block = {
         "depth": rounded(means.sum()),
         "depth_cv": min(round(float(sizes.std(ddof=1)), 3), 2.0),

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from simstudy.model.library.next_study import NextStudy
-from simstudy.model.library.profiles import Profile
 from simstudy.planning.beliefs.futures import Chance, Doubt
 from simstudy.planning.beliefs.proposal import Proposal
 
@@ -24,10 +23,3 @@ class LibraryDoubt(Doubt):
     def truths(self, design: Proposal, chances: Sequence[Chance]) -> list[Proposal]:
         one = design.changed(batch=1)
         return [one.in_study(*self.next_study.at(chance.rank)) for chance in chances]
-
-    def typical(self, design: Proposal) -> Proposal:
-        return design.in_study(*self.next_study.at(0.5))
-
-    def each_study(self, design: Proposal) -> dict[Profile, Proposal]:
-        """As they are, from the noisiest to the quietest."""
-        return {study: design.in_study(study) for study in self.next_study.studies}

@@ -79,7 +79,8 @@ def statements(answer: Answer, pilot: Pilot) -> Iterator[Statement]:
             f"It shows {'' if pilot.has_signal else 'no '}signal. The plan does not use its effects."
         )
     elif pilot.has_signal:
-        low, high = (f"{facts(pilot)['genes_with_half_sd'][end]:,.0f}" for end in ("low", "high"))
+        genes = facts(pilot)["genes_with_half_sd"]
+        low, high = (f"{genes[end]:,.0f}" for end in ("low", "high"))
         details.append(
             f"It allows {low} to {high} genes with an effect of at least "
             f"{NEGLIGIBLE_SIZE:g} sd (80% interval)."

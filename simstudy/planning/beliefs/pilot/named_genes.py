@@ -13,7 +13,7 @@ from simstudy.errors import InputError
 from simstudy.model.arrangement import Units
 from simstudy.model.distributions import with_tail
 from simstudy.model.fitting.counting import OFFSET, log_count_variances
-from simstudy.model.fitting.profile import expressed_genes, rounded
+from simstudy.model.fitting.profile import expressed_genes, median_counts, rounded
 from simstudy.model.genes_of_interest import MOST_GENES
 from simstudy.planning.beliefs.pilot.noise.fit import PilotNoise
 from simstudy.procedures.counts.tmm import tmm_factors
@@ -47,7 +47,7 @@ def fit_named_genes(noise: PilotNoise, given: str | Path | Sequence[str]) -> Nam
         expressed = experiment.values[:, expressed_genes(experiment.values)]
         totals = expressed.sum(axis=1)
         sizes, bcv = (totals * tmm_factors(expressed, totals) / totals.mean())[:, None], keys["counts"]["bcv"]
-        abundance = _medians(values, sizes) / _medians(expressed, sizes).mean()
+        abundance = median_counts(values, sizes) / median_counts(expressed, sizes).mean()
         solution = solve_present(design, (logs := np.log(values + OFFSET)) - np.log(sizes))
         expected = log_count_variances(logs - solution.residuals, within.clip(max=5))
         centres = np.interp(np.log(abundance + 1e-12), np.log(bcv["at"]), np.log(bcv["median"]))
@@ -74,10 +74,6 @@ def _unexplained(keys: dict[str, Any]) -> float:
     subject, units = keys.get("design", {}).get("correlation", 0), keys.get("units")
     merged = Units.model_validate(from_python(units)).variance_of_mean if units else 1
     return (1 - subject) * merged * (1 - keys.get("batches", {}).get("variance_share", 0))
-
-
-def _medians(counts: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-    return np.minimum(np.exp(np.log((counts + OFFSET) / sizes).mean(axis=0)), (counts / sizes).mean(axis=0))
 
 
 def _log_prior(logs: np.ndarray, sd: float, tail: float) -> np.ndarray:
