@@ -42,8 +42,8 @@ def plan(
 ) -> Plan:
     """Find the smallest n that reaches a target, or forecast what a given n yields.
 
-    A number may be text, which is read as in a scenario: "80%", "20,000". An option that could not take
-    effect is refused.
+    A number may be text, which is read as in a scenario: "80%", "20,000". An option that can change
+    nothing gets a warning.
 
     Parameters
     ----------
@@ -147,7 +147,9 @@ def plan(
         on_answer(str(headline(found)))
     told = tell(found, plugins)
     for statement in told.statements:
-        if statement.kind == "caution" and statement.topic != "Reading":  # the reader has warned of its own
+        if (
+            statement.kind in ("caution", "notice") and statement.topic != "Reading"
+        ):  # the reader has warned of its own
             warn(str(statement))
     report("plan", 1.0)
     if out is None or outputs is None:

@@ -1,6 +1,6 @@
 """The options of `plan`, sorted into the question, the model, and how to read the data."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any, Self
@@ -17,7 +17,7 @@ from simstudy.planning.beliefs.pilot.effects.subsamples import Subsamples
 from simstudy.planning.beliefs.pilot.fit import Pilot, fit_pilot
 from simstudy.planning.beliefs.pilot.named_genes import fit_named_genes
 from simstudy.planning.beliefs.pilot.shares import SharePilot, fit_share
-from simstudy.planning.beliefs.refusals import refuse_idle_options
+from simstudy.planning.beliefs.idle_options import idle_options
 from simstudy.planning.question.kinds import Forecast, ask
 from simstudy.planning.search.evaluation import Evaluation
 from simstudy.planning.search.simulator import AnchoredSimulator, Simulator
@@ -77,19 +77,27 @@ class Request:
         return cls(text, asked, model, given, pilot, reading | {"samples": samples})
 
     def believe(self, pilot: Pilot | SharePilot | None) -> Belief:
-        belief = gather(self.text, self.asked.question, self.model, pilot)
-        refuse_idle_options(self.typed, self.asked, belief)
-        return belief
+        return gather(self.text, self.asked.question, self.model, pilot)
+
+    def without(self, options: Collection[str]) -> Self:
+        typed = {name: value for name, value in self.typed.items() if name not in options}
+        model = replace(self.model, **{name: None for name in _MODEL_OPTIONS if name in options})
+        asked = ask(self.text, {name: typed[name] for name in Question.model_fields if name in typed})
+        return replace(self, asked=asked, model=model, typed=typed)
 
     def evaluation(self, seed: int | None, jobs: int | None, progress: Progress | None) -> Evaluation:
         seed = None if seed is None else SEED.argument(seed, "seed")
-        belief, executor = self.believe(self._fit_pilot(progress)), choose_executor(jobs, None)
+        fit, executor = self._fit_pilot(progress), choose_executor(jobs, None)
+        asked, belief = self.asked, self.believe(fit)
+        if idle := idle_options(self.typed, asked, belief):
+            request = self.without(idle)
+            asked, belief = request.asked, replace(request.believe(fit), idle_options=idle)
         seed = belief.scenario.header.seed if seed is None else seed
         simulator = Simulator(seed, executor)
         if (pilot := belief.pilot) and belief.like_pilot:
             subsamples = Subsamples(pilot.experiment, seed)
             simulator = AnchoredSimulator(seed, executor, subsamples=subsamples, depth=pilot.noise.depth)
-        return Evaluation(self.asked, belief, simulator)
+        return Evaluation(asked, belief, simulator)
 
     def _fit_pilot(self, progress: Progress | None) -> Pilot | SharePilot | None:
         if self.pilot is None:

@@ -110,7 +110,6 @@ def test_a_pilot_of_many_samples_needs_no_matrix_of_samples_by_samples():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"paired": 0.5, "allocation": 2}, "takes no --allocation"),
         ({"design": "interaction", "group_count": 3}, "two designs"),
         ({"design": "slope", "paired": 0.5}, "two designs"),
         ({"design": "slope", "allocation": 2}, "a slope has no groups"),

@@ -57,6 +57,8 @@ def fresh_outcome(options):
         found = answered(**options)
     except simstudy.InputError as refusal:
         return str(refusal)
+    if idle := found.evaluation.belief.idle_options:
+        return str(idle)
     return list(findings(found)), repr(found.rows)
 
 
@@ -67,7 +69,7 @@ def test_the_draws_cover_every_option():
 @pytest.mark.parametrize("option", VALUES)
 @settings(max_examples=2, derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
 @given(data=st.data())
-def test_an_option_changes_the_numbers_or_the_conclusions_or_is_refused(option, data):
+def test_an_option_changes_the_numbers_or_the_conclusions_or_says_why_not(option, data):
     model = MODELS[data.draw(st.sampled_from(list(MODELS)))]
     others = data.draw(st.sets(st.sampled_from(sorted(VALUES)), max_size=3))
     without = model | {name: VALUES[name] for name in others - {option}}
@@ -103,7 +105,7 @@ def test_the_renderings_agree_and_no_warning_is_left_out(cli, monkeypatch, model
 
     assert [str(each.message) for each in caught] == plan.warnings == stored["warnings"]
     for warning in plan.warnings:
-        assert re.split(r"(?<=\.) ", warning)[0] in paragraph
+        assert (re.split(r"(?<=\.) ", warning)[0] in paragraph) != ("changes nothing" in warning)
         assert warning in report
     assert "--" not in paragraph
     for row in stored["forecast"]:

@@ -145,21 +145,49 @@ def test_a_setting_replaces_the_one_of_an_earlier_plan():
 
 
 @pytest.mark.parametrize(
-    ("options", "reason"),
+    ("options", "idle", "reason"),
     [
-        ({"pilot": pilot(4), "groups": GROUPS, "sd": 0.3}, "measured against its own variances"),
-        (count_pilot(3) | {"bcv": 0.1}, "measured against its own variances"),
-        ({"counts": True, "genes": 1, "depth": 1000, "bcv": 0.4, "fold_change": 2}, "normalisation"),
-        ({"at": 5, "detectable": True, "effect": 1}, "--effect would change nothing"),
-        ({"at": 5, "max_n": 20}, "--max-n would change nothing"),
-        ({"resamples": 99}, "TT-BH does not resample"),
-        ({"batches": 1, "batch_share": 0.5}, "two or more --batches"),
-        ({"fold_chnage": 2}, 'Did you mean "fold_change"'),
+        ({"at": 5, "detectable": True}, {"effect": 1}, "--detectable looks for the effect"),
+        ({"at": 5, "detectable": True}, {"effect_size": 2}, "--detectable looks for the effect"),
+        ({"at": 4}, {"max_n": 50}, "these sizes are given"),
+        ({}, {"resamples": 99}, "TT-BH does not resample"),
+        ({"batches": 1}, {"batch_share": 0.3}, "two or more --batches"),
+        ({"paired": 0.5}, {"allocation": 2}, "each pair or subject is in every group"),
+        ({"design": "slope"}, {"allocation": 2}, "a slope has no groups"),
+        ({"at": 5}, {"min_cpm": 10}, "log-scale values"),
+        ({"at": 5}, {"cost_per_cell": 1}, "no --cells"),
+        ({"at": 5, "cells": 1000}, {"cost_per_million_reads": 1}, "in --cost-per-cell"),
+        ({"share_change": 2}, {"discoveries": 5}, "one test of the type's share"),
     ],
 )
-def test_an_option_that_cannot_take_effect_is_refused(options, reason):
-    with pytest.raises(simstudy.InputError, match=reason):
-        plan(**options)
+def test_an_option_that_can_change_nothing_gets_a_warning_and_changes_nothing(options, idle, reason):
+    options = options | ({} if "share_change" in options else {"genes": 200})
+    with pytest.warns(simstudy.SimstudyWarning, match=f"changes nothing here: .*{reason}"):
+        warned = plan(**options | idle)
+    without = plan(**options)
+    assert warned.methods == without.methods
+    assert warned.curve.equals(without.curve)
+    assert len(warned.warnings) == len(without.warnings) + 1
+
+
+@pytest.mark.parametrize(
+    "options", [{"pilot": pilot(4), "groups": GROUPS, "sd": 0.3}, count_pilot(3) | {"bcv": 0.1}]
+)
+def test_a_pilots_effects_under_stated_variances_get_a_caution(options):
+    assert "measured against its own variances" in plan(at=4, **options).methods
+
+
+@pytest.mark.parametrize("size", [{}, {"at": 5}])
+def test_counts_of_one_gene_run_with_a_caution_and_so_does_their_scenario(size):
+    first = plan(counts=True, genes=1, **size)
+    again = plan(yaml.safe_load(first.scenario))
+    for each in (first, again):
+        assert "takes away all the change in a single gene" in each.methods
+
+
+def test_a_misspelt_option_is_refused_with_the_nearest():
+    with pytest.raises(simstudy.InputError, match='Did you mean "fold_change"'):
+        plan(fold_chnage=2)
 
 
 def test_a_shallow_pilot_plans_for_the_same_genes_and_says_what_it_could_not_show():

@@ -1,7 +1,7 @@
 """What may be true: a typical model, the doubt about it, and where each assumption came from."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -34,6 +34,7 @@ class Belief:
     like_pilot: bool = False  # whether a subsample of the pilot is an experiment of the planned kind
     share_pilot: SharePilot | None = None  # in place of `pilot`, for a change of share
     cv_factors: tuple[float, float] | None = None  # in place of `doubt`: how far off the share's CV may be
+    idle_options: Mapping[str, str] = field(default_factory=dict)  # that were left out, with the reason
 
     @property
     def experiment(self) -> Experiment | None:

@@ -31,7 +31,7 @@ USUAL_KIND = "human_tissue"
 _USUAL_LEVEL = 0.05
 _MODEL_KEYS = set(ExpressionModel.model_fields) - {"n_control", "n_treatment"}
 _SIZE_KEYS = ("n_per_group", "n_control", "n_treatment")
-_VARIANCE_KEYS = ("variance", "counts.bcv", "counts.setting")
+VARIANCE_KEYS = ("variance", "counts.bcv", "counts.setting")
 STATE_EFFECTS = (
     "state the effects with --fold-change, --effect or --effect-size, "
     "and their share with --percent-differential."
@@ -64,7 +64,7 @@ def gather(
     if pilot is None:
         return _with_library(belief) if belief.typical.like else belief
     if layers.stated("effect") or question.detectable:
-        doubt = NoiseDoubt(None) if layers.stated(*_VARIANCE_KEYS) else pilot.noise.doubt
+        doubt = NoiseDoubt(None) if layers.stated(*VARIANCE_KEYS) else pilot.noise.doubt
         return replace(belief, doubt=doubt)
     unchanged = all(layers.tree[key] == fitted.get(key) for key in _MODEL_KEYS if layers.stated(key))
     belief = replace(belief, like_pilot=unchanged and not {"batches", "cells"} & set(fitted))
@@ -114,7 +114,7 @@ def _add_named_genes(layers: Layers, question: Question, named: NamedGenes) -> N
         raise InputError(
             f"a pilot cannot show the effects of single genes, so for genes of interest {STATE_EFFECTS}"
         )
-    if layers.stated(*_VARIANCE_KEYS):
+    if layers.stated(*VARIANCE_KEYS):
         raise InputError("genes of interest have their own variances, so they take no --sd or --bcv.")
     layers.add("pilot", from_python({"genes_of_interest": named.settings}))
     genes = GENES.argument(layers.tree["genes"], "genes")
@@ -166,10 +166,11 @@ def _only_design(scenario: Scenario, question: Question) -> Proposal:
             scenario.source,
         )
     ratios = {columns["n_treatment"] / columns["n_control"] for columns in scenario.columns}
+    allocation = question.allocation or (ratios.pop() if len(ratios) == 1 else 1.0)
     usual = _usual_procedure(cell.draws_counts)
     design = Proposal.of(
         cell,
-        allocation=question.allocation or (ratios.pop() if len(ratios) == 1 else 1.0),
+        allocation=1.0 if cell.design.has_one_size else allocation,
         smallest_cpm=question.min_cpm or usual_min_cpm(cell),
         smallest_effect=math.log2(question.min_fold_change or 1),
     ).changed(
@@ -210,11 +211,6 @@ def _with_pilots_effects(belief: Belief, pilot: Pilot, layers: Layers, question:
         raise InputError(
             "a pilot's share of differential genes and their effects are fitted together. To state the "
             "share, state the effects too, with --fold-change, --effect or --effect-size."
-        )
-    if layers.stated(*_VARIANCE_KEYS):
-        raise InputError(
-            "a pilot's effects are measured against its own variances, so they cannot be combined with "
-            f"others. Leave out --sd or --bcv, or {STATE_EFFECTS}"
         )
     design = pilot.effects.doubt.typical(belief.typical)
     if not (question.min_fold_change or question.discoveries):

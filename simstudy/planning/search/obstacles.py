@@ -52,6 +52,13 @@ def wrong_way(design: Proposal) -> tuple[float, Obstacle]:
 def normalisation(design: Proposal) -> Obstacle | None:
     if not design.draws_counts:
         return None
+    if design.genes == 1:
+        return Obstacle(
+            "normalisation scales each library by its own genes, so it takes away all the change in a "
+            "single gene",
+            "For one gene among many, keep the others and leave out the adjustment, as in "
+            "--genes 1000 --depth 1M --procedure Voom.",
+        )
     one_way = abs(_signs(design).mean()) * design.differential / design.genes
     if design.genes - design.differential >= _FEWEST_UNCHANGED and one_way <= _TRIMMED:
         return None

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterator
 
-from simstudy.planning.beliefs.gathering import STATE_EFFECTS
+from simstudy.planning.beliefs.gathering import STATE_EFFECTS, VARIANCE_KEYS
 from simstudy.planning.search.answer import Answer
 from simstudy.planning.search.experiments import SURE_EXCESS
 from simstudy.planning.search.obstacles import normalisation, wrong_way
@@ -23,6 +23,8 @@ def cautions(answer: Answer) -> Iterator[Statement]:
     kinds = (_of_pilot, _of_error_rate, _of_design, _of_model, _of_costs)
     for topic, clause, advice in dict.fromkeys(caution for kind in kinds for caution in kind(answer)):
         yield Statement("caution", topic, sentence(clause), advice and sentence(advice))
+    for option, reason in answer.evaluation.belief.idle_options.items():
+        yield Statement("notice", "Options", f"--{option.replace('_', '-')} changes nothing here: {reason}")
 
 
 def _of_pilot(answer: Answer) -> Iterator[Caution]:
@@ -44,6 +46,13 @@ def _of_pilot(answer: Answer) -> Iterator[Caution]:
             "Genes",
             f"the pilot lacks {len(absent):,} of the genes of interest, so the plan is for the others",
             f"Not found: {', '.join(absent)}.",
+        )
+    if belief.effects_from_pilot and belief.origin(*VARIANCE_KEYS) in ("typed", "scenario"):
+        yield (
+            "Variances",
+            "the pilot's effects were measured against its own variances, and keep their size in standard "
+            "deviations under the stated ones",
+            f"To keep them on the log2 scale, {STATE_EFFECTS}",
         )
     if belief.is_blind:
         yield (

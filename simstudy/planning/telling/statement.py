@@ -7,7 +7,7 @@ from typing import Literal
 
 from simstudy.planning.beliefs.belief import Origin
 
-Kind = Literal["finding", "assumption", "analysis", "limit", "caution", "provenance"]
+Kind = Literal["finding", "assumption", "analysis", "limit", "caution", "notice", "provenance"]
 _ORIGINS = {
     "typed": "as typed",
     "scenario": "from the scenario",
@@ -29,7 +29,8 @@ class Statement:
 
     Attributes
     ----------
-    kind : {"finding", "assumption", "analysis", "limit", "caution", "provenance"}
+    kind : {"finding", "assumption", "analysis", "limit", "caution", "notice", "provenance"}
+        A caution bears on the answer. A notice is about the call, and is no part of the paragraph.
     topic : str
     text : str
         As the paragraph has it: a sentence, or for an assumption a phrase.

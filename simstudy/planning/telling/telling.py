@@ -74,7 +74,7 @@ def tell(answer: Answer, plugins: Sequence[str | Path]) -> Plan:
         conclusions=lines(statements, "finding", minor=False),
         assumptions=lines(statements, "assumption", "analysis"),
         limits=lines(statements, "limit"),
-        warnings=lines(statements, "caution"),
+        warnings=lines(statements, "caution", "notice"),
         methods=(methods := paragraph(statements)),
         references=references(methods),
         scenario=scenario_text(answer, plugins),

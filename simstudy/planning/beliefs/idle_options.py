@@ -1,31 +1,14 @@
-"""Options that could not take effect, each refused with the reason."""
+"""Options that can change nothing in a plan, each with the reason."""
 
 from collections.abc import Collection, Iterator
 
-from simstudy.errors import InputError
 from simstudy.planning.beliefs.belief import Belief
 from simstudy.planning.question.kinds import Forecast
 
 
-def refuse_idle_options(given: Collection[str], asked: Forecast, belief: Belief) -> None:
+def idle_options(given: Collection[str], asked: Forecast, belief: Belief) -> dict[str, str]:
     """Only options that were typed: a scenario file may hold keys for other questions too."""
-    for options, reason in _idle(asked, belief):
-        if typed := [option for option in options if option in given]:
-            raise InputError(f"--{typed[0].replace('_', '-')} would change nothing here: {reason}")
-    design = belief.typical
-    if design.allocation != 1 and design.design.has_one_size:
-        reason = (
-            "a slope has no groups"
-            if design.design.kind == "slope"
-            else "each pair or subject is in every group"
-        )
-        raise InputError(f"{reason}, so this plan takes no --allocation.")
-    if design.draws_counts and design.genes == 1:
-        raise InputError(
-            "normalisation scales each library by its own genes, so it would take away all the change in a "
-            "single gene. For one gene among many, keep the others and leave out the adjustment, as in "
-            "--genes 1000 --depth 1M --procedure Voom."
-        )
+    return {option: why for options, why in _idle(asked, belief) for option in options if option in given}
 
 
 def _idle(asked: Forecast, belief: Belief) -> Iterator[tuple[tuple[str, ...], str]]:
@@ -33,19 +16,20 @@ def _idle(asked: Forecast, belief: Belief) -> Iterator[tuple[tuple[str, ...], st
     if asked.question.detectable:
         yield (
             ("fold_change", "effect", "effect_size", "share_change"),
-            "--detectable looks for the effect. Leave one out.",
+            "--detectable looks for the effect.",
         )
     if not asked.seeks_size:
-        yield ("max_n",), "it limits the search for n, and these sizes are given. Add --power, or drop it."
+        yield ("max_n",), "it limits the search for n, and these sizes are given. Add --power to search."
     if not design.method.resamples:
         yield (
             ("resamples",),
             f"{design.method.name} does not resample. PT and maxT-P are among those that do.",
         )
-    if not design.units and design.design.pair_correlation is None:
+    if design.design.has_one_size:
+        slope = design.design.kind == "slope"
         yield (
-            ("cost_per_unit",),
-            "each sample is a unit of its own. Add --per-unit, or use --cost-per-sample.",
+            ("allocation",),
+            "a slope has no groups." if slope else "each pair or subject is in every group.",
         )
     if not design.batches:
         yield ("batch_share",), "it takes two or more --batches."
