@@ -12,12 +12,12 @@ from simstudy.execution.runner import Progress
 from simstudy.model.library.like import LIKE
 from simstudy.planning.beliefs.belief import Belief
 from simstudy.planning.beliefs.gathering import gather
+from simstudy.planning.beliefs.idle_options import idle_options
 from simstudy.planning.beliefs.model_options import ModelOptions, noise_block
 from simstudy.planning.beliefs.pilot.effects.subsamples import Subsamples
 from simstudy.planning.beliefs.pilot.fit import Pilot, fit_pilot
 from simstudy.planning.beliefs.pilot.named_genes import fit_named_genes
 from simstudy.planning.beliefs.pilot.shares import SharePilot, fit_share
-from simstudy.planning.beliefs.idle_options import idle_options
 from simstudy.planning.question.kinds import Forecast, ask
 from simstudy.planning.search.evaluation import Evaluation
 from simstudy.planning.search.simulator import AnchoredSimulator, Simulator
