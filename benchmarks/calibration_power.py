@@ -167,7 +167,8 @@ def as_pilot(case: Case, values: np.ndarray) -> dict[str, Any]:
 def no_library() -> Any:
     """The pilot's own profile, with nothing borrowed."""
     return mock.patch(
-        "simstudy.planning.beliefs.pilot.noise.fit.borrow", lambda pilot, *_: (pilot, mock.Mock(level=0.0))
+        "simstudy.planning.assumptions.pilot.noise.fit.borrow",
+        lambda pilot, *_: (pilot, mock.Mock(level=0.0)),
     )
 
 

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from simstudy.analysis.p_values import adjust
     from simstudy.analysis.result import Analysis
     from simstudy.planning.planner import plan
-    from simstudy.planning.telling.plan import Plan
+    from simstudy.planning.reporting.plan import Plan
     from simstudy.procedures.design import DesignMatrix
     from simstudy.procedures.plugins.registration import register_adjustment, register_test
     from simstudy.results.record import load_results
@@ -34,7 +34,7 @@ _MODULES = {
     "simulation.authoring": ("Check", "check", "replay"),
     "simulation.starter": ("new",),
     "analysis.normalization": ("Normalization", "normalize"),
-    "planning.telling.plan": ("Plan",),
+    "planning.reporting.plan": ("Plan",),
     "planning.planner": ("plan",),
     "procedures.design": ("DesignMatrix",),
     "procedures.plugins.registration": ("register_adjustment", "register_test"),

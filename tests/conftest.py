@@ -97,17 +97,17 @@ def cli(monkeypatch, capsys, parser_once):
 
 
 def _roughen(monkeypatch):
-    from simstudy.planning.beliefs.proposal import Proposal
+    from simstudy.planning.assumptions.planned import PlannedExperiment
     from simstudy.planning.search import experiments
     from simstudy.planning.search.search import Effort
 
     monkeypatch.setattr(
-        Proposal, "chunk_size", lambda design: design.batch or (2 if design.is_costly else 20)
+        PlannedExperiment, "chunk_size", lambda design: design.batch or (2 if design.is_costly else 20)
     )
     monkeypatch.setattr(experiments, "_EXPERIMENTS", (18, 18))
     monkeypatch.setattr(experiments, "_COSTLY_EXPERIMENTS", (18, 18))
     monkeypatch.setattr(experiments, "_ROUGH_REPLICATES", 2)
-    monkeypatch.setattr(Proposal, "patience", 1)
+    monkeypatch.setattr(PlannedExperiment, "patience", 1)
     monkeypatch.setattr(experiments, "_MOST_REPORTING_CHUNKS", 0)
     monkeypatch.setattr(experiments.Experiments, "effort", lambda *_: Effort(2, 4, 12, 2, 12))
 
@@ -123,7 +123,7 @@ def rough_details(monkeypatch):
     """The size, the forecasts and `n_unpaired` as ever. The curve and the other tables get few replicates."""
     from simstudy.planning import planner
 
-    usual = planner.tell
+    usual = planner.assemble
 
     def tell(answer, *arguments):
         _ = answer.n_unpaired  # the answer keeps it
@@ -131,7 +131,7 @@ def rough_details(monkeypatch):
             _roughen(patch)
             return usual(answer, *arguments)
 
-    monkeypatch.setattr(planner, "tell", tell)
+    monkeypatch.setattr(planner, "assemble", tell)
 
 
 def _render_only(monkeypatch, wanted):

@@ -4,7 +4,7 @@ import pandas as pd
 
 import simstudy
 from simstudy.planning import planner
-from simstudy.planning.beliefs.pilot.fit import fit_pilot
+from simstudy.planning.assumptions.pilot.fit import fit_pilot
 from simstudy.planning.request import Request
 from simstudy.planning.search.answer import answer
 from simstudy.readers import load_experiment
@@ -33,7 +33,7 @@ def fit(matrix):
 
 
 def typical(fitted, scenario=None, **options):
-    return Request.of(scenario, None, None, None, options).believe(fitted).typical
+    return Request.of(scenario, None, None, None, options).assume(fitted).typical
 
 
 def answered(pilot=None, **options):

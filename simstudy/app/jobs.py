@@ -11,7 +11,7 @@ from simstudy.app.answer_view import ANSWERED
 from simstudy.errors import InputError, SimstudyWarning
 from simstudy.execution.runner import Progress
 from simstudy.planning.planner import plan
-from simstudy.planning.telling.tables import all_tables
+from simstudy.planning.reporting.tables import all_tables
 from simstudy.readers.experiments.sheet import Sheet, SheetOptions, read_sheet
 from simstudy.readers.reading import Reading
 from simstudy.readers.tables.cell_text import is_missing, looks_numeric

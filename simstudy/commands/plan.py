@@ -231,7 +231,7 @@ def plan(
             tell(line)
         print(answer.to_json())
         return
-    from simstudy.planning.telling.tables import main_tables
+    from simstudy.planning.reporting.tables import main_tables
 
     show(
         [

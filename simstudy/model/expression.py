@@ -7,20 +7,18 @@ import numpy as np
 from pydantic import ValidationInfo, model_validator
 
 from simstudy.model import distributions
-from simstudy.model.arrangement import (
+from simstudy.model.counts.settings import COUNTS, Counts
+from simstudy.model.designs.settings import (
     DESIGNS,
     TWO_GROUPS,
-    Arrangement,
     Batches,
+    DesignSettings,
     Layout,
     Slope,
     Units,
     lay_out,
     lay_out_samples,
 )
-from simstudy.model.cells.rules import CELLS, OF_GENES, check_share_change, with_keys_of_cells
-from simstudy.model.cells.settings import Cells
-from simstudy.model.counts.settings import COUNTS, Counts
 from simstudy.model.distributions import Effect, Errors, FromLibrary, Missing, UnevenErrors, Variance
 from simstudy.model.gene_dependence import MAX_GENES, Correlation, HiddenFactors
 from simstudy.model.genes_of_interest import GenesOfInterest
@@ -28,6 +26,8 @@ from simstudy.model.library.like import LIKE, noise_of, with_library_keys
 from simstudy.model.library.next_study import NextStudy
 from simstudy.model.library.profiles import Profile, studies
 from simstudy.model.real_noise.settings import NoiseFrom
+from simstudy.model.single_cells.rules import CELLS, OF_GENES, check_share_change, with_keys_of_cells
+from simstudy.model.single_cells.settings import Cells
 from simstudy.model.streams import digest
 from simstudy.procedures.design import Design
 from simstudy.scenario.fields import Block, Choice, Distribution, Maybe, Number, Settings
@@ -79,7 +79,7 @@ class ExpressionModel(GroupSizes):
     correlation: Annotated[Correlation | None, Maybe(Block(Correlation))] = None
     hidden_factors: Annotated[HiddenFactors | None, Maybe(Block(HiddenFactors))] = None
     gene_parameters: Annotated[str, Choice("redrawn", "fixed")] = "redrawn"
-    design: Annotated[Arrangement, Distribution(DESIGNS, tag="kind")] = TWO_GROUPS
+    design: Annotated[DesignSettings, Distribution(DESIGNS, tag="kind")] = TWO_GROUPS
     batches: Annotated[Batches | None, Maybe(Block(Batches))] = None
     counts: Annotated[Counts | None, Maybe(COUNTS)] = None
     noise_from: Annotated[NoiseFrom | None, _NOISE_FROM] = None

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from simstudy.model import variates
-from simstudy.model.arrangement import Slope
+from simstudy.model.designs.settings import Slope
 from simstudy.model.expression import ExpressionModel
 from simstudy.model.streams import Streams, digest
 

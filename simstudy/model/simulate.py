@@ -1,21 +1,26 @@
 """Choosing how a chunk of experiments is drawn."""
 
-from simstudy.model.arrangement import Slope
-from simstudy.model.cells.samples import DonorSums, TypeShares
 from simstudy.model.counts.genes import CountGenes
 from simstudy.model.counts.samples import CountSamples
+from simstudy.model.designs.settings import Slope
 from simstudy.model.expression import ExpressionModel
 from simstudy.model.genes import Genes
-from simstudy.model.independent_samples import IndependentSamples
 from simstudy.model.library.samples import StudyGenes, StudySamples
-from simstudy.model.paired_samples import PairedSamples
-from simstudy.model.pooled_null_genes import PooledNullGenes, can_pool
+from simstudy.model.log_scale.independent_samples import IndependentSamples
+from simstudy.model.log_scale.paired_samples import PairedSamples
+from simstudy.model.log_scale.pooled_null_genes import PooledNullGenes, can_pool
+from simstudy.model.log_scale.reduced_samples import (
+    BeforeAndAfter,
+    SeveralConditions,
+    UnitMeans,
+    UnmergedUnits,
+)
+from simstudy.model.log_scale.slope_samples import SlopeSamples
+from simstudy.model.log_scale.whole_samples import GappySamples, WholeSamples
 from simstudy.model.real_noise.spiking import RealGenes, SpikedSamples
-from simstudy.model.reduced_samples import BeforeAndAfter, SeveralConditions, UnitMeans, UnmergedUnits
-from simstudy.model.slope_samples import SlopeSamples
+from simstudy.model.single_cells.samples import DonorSums, TypeShares
 from simstudy.model.source import FromSummaries, Source
 from simstudy.model.streams import Streams
-from simstudy.model.whole_samples import GappySamples, WholeSamples
 
 
 def draw_chunk(model: ExpressionModel, streams: Streams, size: int) -> Source:

@@ -11,13 +11,13 @@ import pandas as pd
 from simstudy.errors import InputError, warn
 from simstudy.execution.runner import Progress
 from simstudy.files.outputs import Outputs
-from simstudy.planning.beliefs.belief import Belief
+from simstudy.planning.assumptions.assumptions import Assumptions
+from simstudy.planning.reporting.assembly import assemble
+from simstudy.planning.reporting.findings import headline
+from simstudy.planning.reporting.output import claim_plan, write_plan
+from simstudy.planning.reporting.plan import Plan
 from simstudy.planning.request import OPTIONS, Request
 from simstudy.planning.search.answer import answer
-from simstudy.planning.telling.findings import headline
-from simstudy.planning.telling.output import claim_plan, write_plan
-from simstudy.planning.telling.plan import Plan
-from simstudy.planning.telling.telling import tell
 from simstudy.procedures.plugins.loading import load_plugins
 from simstudy.readers import input_files
 from simstudy.studies.loading import ScenarioSource, figure_formats
@@ -123,29 +123,29 @@ def plan(
     report = progress or (lambda label, done: None)
     report("plan", 0.0)
 
-    def claim(belief: Belief) -> Outputs:
+    def claim(assumed: Assumptions) -> Outputs:
         inputs = [
             scenario,
             *input_files(pilot, samples, *map(options.get, ("tx2gene", "genes_of_interest"))),
             *plugins,
         ]
-        has_genes = pilot is not None and not belief.typical.tests_share
-        return claim_plan(request.asked, belief, has_genes, Path(out or ""), inputs, file_formats, force)
+        has_genes = pilot is not None and not assumed.typical.tests_share
+        return claim_plan(request.asked, assumed, has_genes, Path(out or ""), inputs, file_formats, force)
 
     if out is not None and pilot is not None:
         # Which files are written does not depend on the pilot, and reading it is slow.
         early = None
         with suppress(InputError):  # if the question is at fault, that is said with the pilot in hand
-            early = request.believe(None)
+            early = request.assume(None)
         if early:
             claim(early)
     evaluation = request.evaluation(seed, jobs, progress)
-    outputs = None if out is None else claim(evaluation.belief)
+    outputs = None if out is None else claim(evaluation.assumed)
 
     found = answer(evaluation, report)
     if on_answer:
         on_answer(str(headline(found)))
-    told = tell(found, plugins)
+    told = assemble(found, plugins)
     for statement in told.statements:
         if (
             statement.kind in ("caution", "notice") and statement.topic != "Reading"

@@ -10,15 +10,15 @@ from simstudy.errors import InputError, input_error, suggestion
 from simstudy.execution.executors import choose_executor
 from simstudy.execution.runner import Progress
 from simstudy.model.library.like import LIKE
-from simstudy.planning.beliefs.belief import Belief
-from simstudy.planning.beliefs.gathering import gather
-from simstudy.planning.beliefs.idle_options import idle_options
-from simstudy.planning.beliefs.model_options import ModelOptions, noise_block
-from simstudy.planning.beliefs.pilot.effects.subsamples import Subsamples
-from simstudy.planning.beliefs.pilot.fit import Pilot, fit_pilot
-from simstudy.planning.beliefs.pilot.named_genes import fit_named_genes
-from simstudy.planning.beliefs.pilot.shares import SharePilot, fit_share
-from simstudy.planning.question.kinds import Forecast, ask
+from simstudy.planning.assumptions.assumptions import Assumptions
+from simstudy.planning.assumptions.gathering import gather
+from simstudy.planning.assumptions.idle_options import idle_options
+from simstudy.planning.assumptions.pilot.effects.subsamples import Subsamples
+from simstudy.planning.assumptions.pilot.fit import Pilot, fit_pilot
+from simstudy.planning.assumptions.pilot.named_genes import fit_named_genes
+from simstudy.planning.assumptions.pilot.shares import SharePilot, fit_share
+from simstudy.planning.model_options import ModelOptions, noise_block
+from simstudy.planning.question import Forecast, ask
 from simstudy.planning.search.evaluation import Evaluation
 from simstudy.planning.search.simulator import AnchoredSimulator, Simulator
 from simstudy.scenario.question import Question
@@ -76,28 +76,28 @@ class Request:
         asked = ask(text, {name: given[name] for name in Question.model_fields if name in given})
         return cls(text, asked, model, given, pilot, reading | {"samples": samples})
 
-    def believe(self, pilot: Pilot | SharePilot | None) -> Belief:
+    def assume(self, pilot: Pilot | SharePilot | None) -> Assumptions:
         return gather(self.text, self.asked.question, self.model, pilot)
 
     def without(self, options: Collection[str]) -> Self:
         typed = {name: value for name, value in self.typed.items() if name not in options}
-        model = replace(self.model, **{name: None for name in _MODEL_OPTIONS if name in options})
+        model = replace(self.model, **dict[str, Any].fromkeys({*_MODEL_OPTIONS} & {*options}))  # type: ignore[arg-type]
         asked = ask(self.text, {name: typed[name] for name in Question.model_fields if name in typed})
         return replace(self, asked=asked, model=model, typed=typed)
 
     def evaluation(self, seed: int | None, jobs: int | None, progress: Progress | None) -> Evaluation:
         seed = None if seed is None else SEED.argument(seed, "seed")
         fit, executor = self._fit_pilot(progress), choose_executor(jobs, None)
-        asked, belief = self.asked, self.believe(fit)
-        if idle := idle_options(self.typed, asked, belief):
+        asked, assumed = self.asked, self.assume(fit)
+        if idle := idle_options(self.typed, asked, assumed):
             request = self.without(idle)
-            asked, belief = request.asked, replace(request.believe(fit), idle_options=idle)
-        seed = belief.scenario.header.seed if seed is None else seed
+            asked, assumed = request.asked, replace(request.assume(fit), idle_options=idle)
+        seed = assumed.scenario.header.seed if seed is None else seed
         simulator = Simulator(seed, executor)
-        if (pilot := belief.pilot) and belief.like_pilot:
+        if (pilot := assumed.pilot) and assumed.like_pilot:
             subsamples = Subsamples(pilot.experiment, seed)
             simulator = AnchoredSimulator(seed, executor, subsamples=subsamples, depth=pilot.noise.depth)
-        return Evaluation(asked, belief, simulator)
+        return Evaluation(asked, assumed, simulator)
 
     def _fit_pilot(self, progress: Progress | None) -> Pilot | SharePilot | None:
         if self.pilot is None:

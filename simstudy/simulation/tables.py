@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from simstudy.model.arrangement import TWO_GROUPS
+from simstudy.model.designs.settings import TWO_GROUPS
 from simstudy.presentation.tables import Table, latex, markdown, significant, with_se
 from simstudy.results.results import Results
 from simstudy.scenario.fields import plain

@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 import simstudy
-from simstudy.model.cells.samples import draw_cells, remaining, share_left_out
 from simstudy.model.simulate import draw_chunk
+from simstudy.model.single_cells.samples import draw_cells, remaining, share_left_out
 from simstudy.procedures.design import Design
 from simstudy.studies.loading import load_scenario
 

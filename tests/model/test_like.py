@@ -8,9 +8,9 @@ import simstudy
 from simstudy.model.library.like import noise_of
 from simstudy.model.library.next_study import NextStudy
 from simstudy.model.library.profiles import KINDS, PROFILES, leaving_out, studies
-from simstudy.planning.beliefs.futures import Chance
-from simstudy.planning.beliefs.library import LibraryDoubt
-from simstudy.planning.beliefs.proposal import Proposal
+from simstudy.planning.assumptions.library import LibraryUncertainty
+from simstudy.planning.assumptions.planned import PlannedExperiment
+from simstudy.planning.assumptions.uncertainty import Chance
 from simstudy.studies.loading import load_scenario
 
 STUDY = {"genes": 300, "percent_differential": 10, "n_per_group": 4, "procedures": "TT-BH", "levels": 0.05}
@@ -57,8 +57,8 @@ def test_each_replicate_draws_a_study_and_a_plans_truths_are_the_same_studies():
         logs = np.log(simstudy.replay(keys, replicate).values + 0.5)
         sds.append(np.median((logs - np.median(logs - logs.mean(0), 1, keepdims=True)).std(0, ddof=1)))
     assert max(sds) > 3 * min(sds)
-    design = Proposal.of(cell(like="cultured")).with_variances_times(4)
-    doubt = LibraryDoubt(design.next_study)
+    design = PlannedExperiment.of(cell(like="cultured")).with_variances_times(4)
+    doubt = LibraryUncertainty(design.next_study)
     truths = doubt.truths(design, [Chance(rank, 0) for rank in (0.1, 0.5, 0.9)])
     expected = [2 * design.next_study.variation(rank) for rank in (0.1, 0.5, 0.9)]
     assert [truth.counts.typical_bcv for truth in truths] == pytest.approx(expected, rel=0.01)

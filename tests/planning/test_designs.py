@@ -8,7 +8,7 @@ from pilots import typical
 from scipy import stats
 
 import simstudy
-from simstudy.planning.beliefs.pilot.fit import fit_pilot
+from simstudy.planning.assumptions.pilot.fit import fit_pilot
 from simstudy.procedures.design import Design
 from simstudy.readers import Experiment, load_experiment
 from simstudy.readers.experiments.terms import Terms

@@ -7,7 +7,7 @@ from pilots import FACTORS, MODEL, fit, forecast, pilot, plan
 
 import simstudy
 from simstudy.analysis.diagnostics import residuals
-from simstudy.planning.beliefs.pilot.influence import needed_without
+from simstudy.planning.assumptions.pilot.influence import needed_without
 from simstudy.procedures.design import Design
 
 pytestmark = pytest.mark.usefixtures("few_experiments", "one_search")

@@ -6,8 +6,8 @@ import pytest
 from pilots import typical
 
 import simstudy
-from simstudy.planning.beliefs.pilot.effects.subsamples import Subsamples
-from simstudy.planning.beliefs.pilot.fit import fit_pilot
+from simstudy.planning.assumptions.pilot.effects.subsamples import Subsamples
+from simstudy.planning.assumptions.pilot.fit import fit_pilot
 from simstudy.readers import load_experiment
 
 STUDY = {"genes": 1000, "percent_differential": 20, "n_per_group": 10, "procedures": "TT-BH", "levels": 0.05}

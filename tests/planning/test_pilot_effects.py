@@ -7,10 +7,10 @@ from scipy import stats
 import simstudy
 from simstudy.model.streams import Streams
 from simstudy.planning import planner
-from simstudy.planning.beliefs.futures import Futures
-from simstudy.planning.beliefs.pilot.effects.chance import measure_luck
-from simstudy.planning.beliefs.pilot.effects.deconvolution import EDGES, Statistics
-from simstudy.planning.beliefs.pilot.effects.subsamples import Subsamples
+from simstudy.planning.assumptions.pilot.effects.deconvolution import EDGES, Statistics
+from simstudy.planning.assumptions.pilot.effects.null_spread import measure_luck
+from simstudy.planning.assumptions.pilot.effects.subsamples import Subsamples
+from simstudy.planning.assumptions.uncertainty import Futures
 
 pytestmark = pytest.mark.usefixtures("few_experiments", "one_search")
 
@@ -76,7 +76,7 @@ def test_effects_along_a_factor_that_also_varies_within_groups_are_not_taken_for
 @pytest.mark.parametrize("percent", [0, 60])
 def test_what_an_experiment_finds_is_true_and_targeted_even_when_moved_to_subsamples(percent):
     fitted = fit(pilot(12, genes=400, percent_differential=percent, effect={"value": 2}, **FACTORS))
-    design = Futures.around(typical(fitted).sized(6), fitted.effects.doubt, 30)
+    design = Futures.around(typical(fitted).sized(6), fitted.effects.uncertainty, 30)
     (values,) = design.simulate(Streams(1, "0" * 32), 30, design.procedures).values()
     subsamples = Subsamples(fitted.experiment, 1)
     for each in (values, *(subsamples.moved(design, values, [seen] * 30) for seen in (0, 300))):
@@ -87,7 +87,7 @@ def test_what_an_experiment_finds_is_true_and_targeted_even_when_moved_to_subsam
 
 def test_no_truths_statistics_fall_as_n_grows_whatever_its_luck():
     fitted = fit(pilot(3, percent_differential=30, **FACTORS))
-    doubt, design = fitted.effects.doubt, typical(fitted)
+    doubt, design = fitted.effects.uncertainty, typical(fitted)
     for luck in (-3, 0, 3):
         means = [doubt.effect_sizes(design.sized(n), 0.8, luck).mean() * n**0.5 for n in range(2, 12)]
         assert (np.diff(means) > 0).all()

@@ -6,7 +6,7 @@ from scipy import stats
 import simstudy
 from simstudy.model.library.next_study import NextStudy
 from simstudy.planning import planner
-from simstudy.planning.beliefs.pilot.noise.fit import fit_noise
+from simstudy.planning.assumptions.pilot.noise.fit import fit_noise
 from simstudy.procedures.design import Design
 from simstudy.readers import Experiment
 from simstudy.readers.experiments.terms import Terms
@@ -73,5 +73,5 @@ def test_a_named_kind_draws_a_small_pilot_towards_it_and_narrows_the_doubt():
     experiment = Experiment([], values, list("abc"), ["a"], Terms(Design.of_groups(3)), "pilot", counts=True)
     alone, named = fit_noise(experiment), fit_noise(experiment, "tumour")
     assert alone.variation < named.variation < NextStudy.like("tumour").variation(0.5)
-    assert named.doubt.log_sd_of_n < alone.doubt.log_sd_of_n
+    assert named.uncertainty.log_sd_of_n < alone.uncertainty.log_sd_of_n
     assert (alone.borrowed.like, alone.borrowed.level, named.borrowed.like) == (None, 0, "tumour")

@@ -16,9 +16,9 @@ from simstudy.app import answer_view, jobs
 from simstudy.app.fields import FIXED
 from simstudy.app.form import Form
 from simstudy.planning import planner
+from simstudy.planning.reporting.findings import findings
+from simstudy.planning.reporting.phrases import power
 from simstudy.planning.request import OPTIONS
-from simstudy.planning.telling.findings import findings
-from simstudy.planning.telling.phrases import power
 
 pytestmark = pytest.mark.usefixtures("rough")
 MODELS = {
@@ -57,7 +57,7 @@ def fresh_outcome(options):
         found = answered(**options)
     except simstudy.InputError as refusal:
         return str(refusal)
-    if idle := found.evaluation.belief.idle_options:
+    if idle := found.evaluation.assumed.idle_options:
         return str(idle)
     return list(findings(found)), repr(found.rows)
 

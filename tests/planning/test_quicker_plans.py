@@ -9,15 +9,15 @@ import simstudy
 from simstudy.execution.local import LocalExecutor
 from simstudy.model.distributions import TErrors
 from simstudy.model.streams import Streams, digest
-from simstudy.planning.beliefs.futures import Futures, NoDoubt
-from simstudy.planning.beliefs.outcomes import raw_power
-from simstudy.planning.beliefs.proposal import Proposal
+from simstudy.planning.assumptions.outcomes import raw_power
+from simstudy.planning.assumptions.planned import PlannedExperiment
+from simstudy.planning.assumptions.uncertainty import Futures, NoUncertainty
 from simstudy.planning.request import Request
 from simstudy.planning.search.experiments import Experiments
 from simstudy.planning.search.measure import mean_and_error, power_of, quantile_and_error
+from simstudy.planning.search.rescaling import Sketched, normal_deviates
 from simstudy.planning.search.shortcuts import shortcut
 from simstudy.planning.search.simulator import Simulator
-from simstudy.planning.search.sketches import Sketched, normal_deviates
 
 MODEL = {"genes": 400, "percent_differential": 10, "n_per_group": 12, "levels": 0.05, "resamples": 199}
 
@@ -55,19 +55,19 @@ STREAMS = Streams(1, digest("test"))
 
 
 def believed(scenario=None, **options):
-    return Request.of(scenario, None, None, None, options).believe(None)
+    return Request.of(scenario, None, None, None, options).assume(None)
 
 
 def plainly(design, count):
-    futures = Futures.around(design, NoDoubt(), count)
+    futures = Futures.around(design, NoUncertainty(), count)
     return futures.simulate(STREAMS, count, design.procedures)[design.method.name]
 
 
 def sketched(design, count, made_at=None, *, only_means=False):
-    found = shortcut(design, NoDoubt(), None, only_means=only_means)
+    found = shortcut(design, NoUncertainty(), None, only_means=only_means)
     if not only_means:
         found = found._replace(differential=design.differential, null=design.genes - design.differential)
-    here = Sketched.around(design, NoDoubt(), count).by(found)
+    here = Sketched.around(design, NoUncertainty(), count).by(found)
     there = here.sized(made_at or design.n_control)
     return here.outcomes(there.simulate(STREAMS, count, design.procedures)[design.method.name], there)
 
@@ -124,15 +124,15 @@ def test_sketches_of_one_size_stand_for_another(scenario, options):
 def test_a_miniature_has_the_power_and_the_false_discoveries_of_all_genes(procedure, n, depth):
     options = {"procedure": procedure, "depth": depth, "genes": 12_000, "percent_differential": 10}
     design = believed(**COUNTS | options | {"fold_change": 3}).typical.sized(n)
-    assert shortcut(design, NoDoubt(), None, only_means=True).differential == 400
+    assert shortcut(design, NoUncertainty(), None, only_means=True).differential == 400
     quick = sketched(design, 30, only_means=True)
     assert_agree(quick, plainly(design, 6))
     assert (false_share(quick).mean() > 0.07) == (procedure == "NB-BH")
 
 
 def test_a_forecast_of_few_discoveries_takes_every_gene(rough):
-    belief = believed(counts=True, genes=8000, fold_change=2)
-    experiments = Experiments(belief, None, Simulator(1, LocalExecutor(1)))
+    assumed = believed(counts=True, genes=8000, fold_change=2)
+    experiments = Experiments(assumed, None, Simulator(1, LocalExecutor(1)))
     assert experiments.shortcut.differential == 400
     assert (experiments.reported(8)["true"] % 2 == 0).all()
     assert (experiments.reported(2)["untested"] % 2).any()
@@ -140,11 +140,11 @@ def test_a_forecast_of_few_discoveries_takes_every_gene(rough):
 
 
 def test_sketches_step_aside_for_what_they_do_not_know():
-    class Newer(Proposal):
+    class Newer(PlannedExperiment):
         new_key: int = 0
 
     def found(design):
-        return shortcut(design, NoDoubt(), None, only_means=True)
+        return shortcut(design, NoUncertainty(), None, only_means=True)
 
     large = COUNTS | {"genes": 12_000, "percent_differential": 10}
     design = believed(**large).typical

@@ -11,9 +11,9 @@ from pilots import GROUPS, pilot
 from scipy import stats
 
 import simstudy
-from simstudy.planning.telling.analysis import paper, references
-from simstudy.planning.telling.phrases import power
-from simstudy.planning.telling.tables import all_tables
+from simstudy.planning.reporting.analysis import paper, references
+from simstudy.planning.reporting.phrases import power
+from simstudy.planning.reporting.tables import all_tables
 from simstudy.procedures.registry import all_procedures
 
 pytestmark = pytest.mark.usefixtures("rough")

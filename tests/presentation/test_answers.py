@@ -18,8 +18,8 @@ import simstudy
 from simstudy.analysis.result import Analysis
 from simstudy.analysis.volcano import LISTED_GENES, Volcano, volcano_data
 from simstudy.commands.main import app
-from simstudy.planning.telling import output
-from simstudy.planning.telling.report import slider_sizes
+from simstudy.planning.reporting import output
+from simstudy.planning.reporting.report import slider_sizes
 from simstudy.presentation.style import figure_style
 from simstudy.presentation.tables import percent
 from simstudy.simulation.figures.grid_figures import drawings

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from simstudy.model.cells.settings import TYPE_SHARE, Cells
 from simstudy.model.fitting.profile import fit_profile, profile_of, rounded
 from simstudy.model.fitting.shares import LOG_SD_OF_CV
 from simstudy.model.library.profiles import USUAL_UMIS_OF_A_GENE, Profile
+from simstudy.model.single_cells.settings import TYPE_SHARE, Cells
 from simstudy.procedures.design import Design
 from simstudy.readers.experiments.experiment import SummedCells
 

@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from simstudy.model.cells.settings import Cells, usual_share_cv
+from simstudy.model.single_cells.settings import Cells, usual_share_cv
 from simstudy.procedures.shares import logit_shares
 
 # Between the cell types of the public tables, of the log of the CV. benchmarks/cells_library.py measures it.

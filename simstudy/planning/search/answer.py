@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from simstudy.execution.runner import Progress
-from simstudy.model.arrangement import TWO_GROUPS
-from simstudy.model.cells.samples import share_left_out
-from simstudy.planning.beliefs.outcomes import EXPRESSION_LEVELS
-from simstudy.planning.question.kinds import Row
+from simstudy.model.designs.settings import TWO_GROUPS
+from simstudy.model.single_cells.samples import share_left_out
+from simstudy.planning.assumptions.outcomes import EXPRESSION_LEVELS
+from simstudy.planning.question import Row
 from simstudy.planning.search.choices import Choice, compare, open_choice
 from simstudy.planning.search.curves import Curves
 from simstudy.planning.search.evaluation import Evaluation
@@ -45,7 +45,7 @@ class Answer:
             return pd.DataFrame()
         checked, row = self.evaluation.checked, self.rows[n]
         table = checked.error_rates(checked.reported(n)).set_index("metric")
-        if self.evaluation.belief.median or self.evaluation.design.tests_share:  # as the plan gives them
+        if self.evaluation.assumed.median or self.evaluation.design.tests_share:  # as the plan gives them
             for metric in ("power", "discoveries"):
                 table.loc[metric, ["estimate", "se"]] = row[metric], row[f"{metric}_se"]
         return table.reset_index()
@@ -78,7 +78,7 @@ class Answer:
     def share_filtered(self) -> float:
         """Of the unchanged genes, in the typical experiment."""
         assert self.n is not None
-        design = (checked := self.evaluation.checked).belief.typical
+        design = (checked := self.evaluation.checked).assumed.typical
         return float(np.median(checked.reported(self.n)["untested"])) / max(
             design.genes - design.differential, 1
         )
@@ -116,7 +116,7 @@ class Answer:
         evaluation = self.evaluation
         if not (self.size.best and (least := evaluation.asked.question.min_fold_change)):
             return None
-        return evaluation.under(evaluation.belief.with_fold_change(least).certain()).needed(QUICK).best
+        return evaluation.under(evaluation.assumed.with_fold_change(least).certain()).needed(QUICK).best
 
 
 def answer(evaluation: Evaluation, progress: Progress) -> Answer:
@@ -124,7 +124,7 @@ def answer(evaluation: Evaluation, progress: Progress) -> Answer:
     if choice := open_choice(asked.question, evaluation.design):
         compared = compare(evaluation, choice, lambda done: progress(choice.name, done))
         value = choice.fixed or compared.loc[compared["chosen"], choice.key].item()
-        evaluation = evaluation.under(evaluation.belief.choosing(choice.key, value))
+        evaluation = evaluation.under(evaluation.assumed.choosing(choice.key, value))
     evaluation.require_affordable()
     sizes = {*(asked.question.at or ()), *filter(None, [evaluation.affordable()])}
     for size in sizes:

@@ -10,11 +10,11 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from simstudy.model.arrangement import Arrangement, Batches, Slope, lay_out
 from simstudy.model.counts.settings import Counts
+from simstudy.model.designs.settings import Batches, DesignSettings, Slope, lay_out
 from simstudy.model.distributions import UnevenErrors
-from simstudy.planning.beliefs.proposal import Proposal
-from simstudy.planning.question.target import Target
+from simstudy.planning.assumptions.planned import PlannedExperiment
+from simstudy.planning.question import Target
 from simstudy.procedures.least_squares import fit_genes
 
 _POINTS = 64
@@ -27,7 +27,7 @@ def _midpoints(count: int) -> np.ndarray:
     return (np.arange(count) + 0.5) / count
 
 
-def _unexplained(design: Proposal) -> float:
+def _unexplained(design: PlannedExperiment) -> float:
     """The multiple of the stated variance that batches and subjects leave in the residuals."""
     rho = design.design.pair_correlation
     removed = design.batches and (design.batches.adjust or rho is not None)
@@ -36,7 +36,7 @@ def _unexplained(design: Proposal) -> float:
 
 
 @lru_cache(maxsize=32)
-def _scaling(arrangement: Arrangement, batches: Batches | None) -> tuple[float, float, float, int]:
+def _scaling(arrangement: DesignSettings, batches: Batches | None) -> tuple[float, float, float, int]:
     """The mean of t beside that of two groups, the slope and intercept of df on the samples, and F's df."""
     small, large = (lay_out(arrangement, batches, n, n) for n in (_REFERENCE_N, 2 * _REFERENCE_N))
     fit = fit_genes(small.design, small.dose[:, None])
@@ -45,7 +45,7 @@ def _scaling(arrangement: Arrangement, batches: Batches | None) -> tuple[float, 
     return efficiency, slope, small.design.df - slope * small.design.samples, small.design.tested
 
 
-def _gene_noise(design: Proposal) -> tuple[np.ndarray, np.ndarray, np.ndarray | bool]:
+def _gene_noise(design: PlannedExperiment) -> tuple[np.ndarray, np.ndarray, np.ndarray | bool]:
     """For equally likely genes: the sd that effects may be in, that of the residuals, and which count."""
     left, named = _unexplained(design), design.genes_of_interest
     if design.noise_from:
@@ -91,7 +91,7 @@ def _count_genes(counts: Counts, genes: int, depth: float, uneven: bool) -> tupl
     return np.sqrt(variance[chosen]) / math.log(2), count[chosen]
 
 
-def _standardised_effects(design: Proposal) -> tuple[np.ndarray, np.ndarray, float]:
+def _standardised_effects(design: PlannedExperiment) -> tuple[np.ndarray, np.ndarray, float]:
     """Quantiles of the effects in residual sds, of all and of the targeted genes, and the latter's share."""
     if named := design.genes_of_interest:
         every = _standardised_effects(design.changed(genes_of_interest=None))[0]
@@ -100,7 +100,7 @@ def _standardised_effects(design: Proposal) -> tuple[np.ndarray, np.ndarray, flo
     return _of_genes(design)
 
 
-def _of_genes(design: Proposal) -> tuple[np.ndarray, np.ndarray, float]:
+def _of_genes(design: PlannedExperiment) -> tuple[np.ndarray, np.ndarray, float]:
     effect, (sd, noise, abundant) = design.effect, _gene_noise(design)
     sizes = effect.quantile(_midpoints(_POINTS)) * effect.multiplier
     if effect.direction == "both":
@@ -121,7 +121,7 @@ def _of_genes(design: Proposal) -> tuple[np.ndarray, np.ndarray, float]:
     )
 
 
-def share_filtered(design: Proposal) -> float:
+def share_filtered(design: PlannedExperiment) -> float:
     """Roughly, of the genes that count."""
     _, noise, abundant = _gene_noise(design)
     return float(np.sum(np.isinf(noise) & abundant) / max(np.sum(np.isreal(noise) & abundant), 1))
@@ -130,7 +130,7 @@ def share_filtered(design: Proposal) -> float:
 class Approximation:
     """For several designs at once that differ only in their genes. `n` is one size, or one for each."""
 
-    def __init__(self, designs: Sequence[Proposal]) -> None:
+    def __init__(self, designs: Sequence[PlannedExperiment]) -> None:
         self.design = designs[0]
         self.effects, self.targeted_effects, shares = map(
             np.array, zip(*map(_standardised_effects, designs), strict=True)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from simstudy.planning.beliefs.proposal import Proposal
+from simstudy.planning.assumptions.planned import PlannedExperiment
 from simstudy.planning.search.evaluation import Evaluation
 from simstudy.planning.search.search import QUICK
 from simstudy.scenario.question import Question
@@ -22,7 +22,7 @@ class Choice(NamedTuple):
     fixed: float | None = None  # the plan is for this one, though another may be better
 
 
-def open_choice(question: Question, design: Proposal) -> Choice | None:
+def open_choice(question: Question, design: PlannedExperiment) -> Choice | None:
     for key, name in (("depth", "depths"), ("per_unit", "units"), ("cells", "cells")):
         if len(values := getattr(question, key) or ()) > 1:
             return Choice(key, name, tuple(sorted(values)))
@@ -55,7 +55,7 @@ def compare(evaluation: Evaluation, choice: Choice, progress: Callable[[float], 
     """
     asked, rows = evaluation.asked, []
     for value in choice.values:
-        each = evaluation.under(evaluation.belief.choosing(choice.key, value))
+        each = evaluation.under(evaluation.assumed.choosing(choice.key, value))
         n = _size_to_compare(each)
         rows.append({choice.key: value} | (asked.row(each, n) if n else {}))
         progress(len(rows) / len(choice.values))

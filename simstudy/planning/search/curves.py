@@ -1,4 +1,4 @@
-"""Power over a range of sizes: for the belief, and for each study behind it."""
+"""Power over a range of sizes: for the assumed, and for each study behind it."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from simstudy.planning.beliefs.futures import INTERVAL
+from simstudy.planning.assumptions.uncertainty import INTERVAL
 from simstudy.planning.search.evaluation import Evaluation
 from simstudy.planning.search.experiments import Experiments
 from simstudy.planning.search.search import QUICK
@@ -34,17 +34,17 @@ class Curves:
         points, experiments = sorted({*apart, *sizes}), evaluation.experiments
         self._seen.update(zip(points, experiments.glance(points), strict=True))
         curve = pd.DataFrame(map(experiments.row, points, self._seen.values()))
-        if evaluation.belief.pilot:
+        if evaluation.assumed.pilot:
             curve = curve.assign(pilot_low=curve["power_low"], pilot_high=curve["power_high"])
         return curve
 
     def n_interval(self, n: int) -> tuple[int, int | None] | None:
         """The sizes at which the most and the least favourable tenth of the experiments reach the goal."""
         evaluation, experiments = self.evaluation, self.evaluation.experiments
-        if extremes := evaluation.belief.extremes():  # one test has no such tenth
-            least, most = (evaluation.under(belief).needed(QUICK).best for belief in extremes)
+        if extremes := evaluation.assumed.extremes():  # one test has no such tenth
+            least, most = (evaluation.under(assumed).needed(QUICK).best for assumed in extremes)
             return min(least or n, n), most and max(most, n)
-        if not evaluation.belief.doubt:
+        if not evaluation.assumed.uncertainty:
             return None
         sizes, goal = self.curve["n_per_group"].tolist(), evaluation.target.goal
 
@@ -67,8 +67,8 @@ class Curves:
     @cached_property
     def studies(self) -> pd.DataFrame | None:
         """The power in each of the library's studies as it is, over a range of sizes."""
-        evaluation, belief = self.evaluation, self.evaluation.belief
-        if len(belief.studies) < 2:
+        evaluation, assumed = self.evaluation, self.evaluation.assumed
+        if len(assumed.studies) < 2:
             return None
         points, rows = self.curve["n_per_group"].tolist(), []
         middle = self.n or points[len(points) // 2]
@@ -78,8 +78,8 @@ class Curves:
         spaced = points[:: -math.ceil(len(points) / (6 if is_free else 3))]
         sizes = [middle, *(n for n in spaced if n != middle)]
         simulator = replace(evaluation.simulator, rough=True)
-        for study in belief.studies:
-            experiments = Experiments(belief.certain(belief.typical.in_study(study)), None, simulator)
+        for study in assumed.studies:
+            experiments = Experiments(assumed.certain(assumed.typical.in_study(study)), None, simulator)
             for row in map(experiments.row, sizes, experiments.glance(sizes)):
                 named = {"study": study.name, "material": study.material, "variation": study.variation}
                 rows.append(

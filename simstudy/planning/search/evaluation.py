@@ -1,4 +1,4 @@
-"""Judging designs under one belief: forecasts, the size that reaches a target, the detectable change."""
+"""Judging designs under one assumed: forecasts, the size that reaches a target, the detectable change."""
 
 import bisect
 import math
@@ -12,10 +12,9 @@ from scipy import special
 
 from simstudy.errors import InputError
 from simstudy.model.expression import MAX_GROUP
-from simstudy.planning.beliefs.belief import Belief
-from simstudy.planning.beliefs.proposal import Proposal
-from simstudy.planning.question.kinds import Forecast, Row
-from simstudy.planning.question.target import Target
+from simstudy.planning.assumptions.assumptions import Assumptions
+from simstudy.planning.assumptions.planned import PlannedExperiment
+from simstudy.planning.question import Forecast, Row, Target
 from simstudy.planning.search.approximation import Approximation
 from simstudy.planning.search.experiments import Experiments
 from simstudy.planning.search.obstacles import Obstacle, plain_obstacle, shortfall
@@ -28,15 +27,15 @@ KNOWN_FOLD_CHANGE = 2  # with which error rates are checked where the effects ar
 @dataclass(frozen=True)
 class Evaluation:
     asked: Forecast
-    belief: Belief
+    assumed: Assumptions
     simulator: Simulator
 
-    def under(self, belief: Belief) -> Self:
-        return replace(self, belief=belief)
+    def under(self, assumed: Assumptions) -> Self:
+        return replace(self, assumed=assumed)
 
     @property
-    def design(self) -> Proposal:
-        return self.belief.typical
+    def design(self) -> PlannedExperiment:
+        return self.assumed.typical
 
     @property
     def target(self) -> Target:
@@ -45,16 +44,16 @@ class Evaluation:
 
     @cached_property
     def experiments(self) -> Experiments:
-        return Experiments(self.belief, self.asked.target, self.simulator)
+        return Experiments(self.assumed, self.asked.target, self.simulator)
 
     @cached_property
     def checked(self) -> Experiments:
         """For error rates. They follow from the count of null genes, which a pilot cannot make."""
         if self.design.tests_share:
-            return Experiments(self.belief.changed(percent_differential=0.0), None, self.simulator)
-        if not self.belief.effects_from_pilot:
+            return Experiments(self.assumed.changed(percent_differential=0.0), None, self.simulator)
+        if not self.assumed.effects_from_pilot:
             return self.experiments
-        return Experiments(self.belief.with_fold_change(KNOWN_FOLD_CHANGE), None, self.simulator)
+        return Experiments(self.assumed.with_fold_change(KNOWN_FOLD_CHANGE), None, self.simulator)
 
     @cached_property
     def smallest(self) -> int:
@@ -99,12 +98,15 @@ class Evaluation:
         if self.asked.question.dropout:
             row["n_to_enrol"] = self.asked.question.enrolled(n)
         if least := self.asked.question.min_fold_change:
-            at_least = Experiments(self.belief.with_fold_change(least).certain(), None, self.simulator)
+            at_least = Experiments(self.assumed.with_fold_change(least).certain(), None, self.simulator)
             row["threshold_power"] = at_least.row(n, at_least.glance([n], 4)[0])["power"]
         return row
 
     def _search(
-        self, design_at: Callable[[int], Proposal], approximate: Callable[[int], np.ndarray], effort: Effort
+        self,
+        design_at: Callable[[int], PlannedExperiment],
+        approximate: Callable[[int], np.ndarray],
+        effort: Effort,
     ) -> Search:
         experiments = self.experiments
         return Search(
@@ -117,11 +119,11 @@ class Evaluation:
 
     def needed(self, effort: Effort = THOROUGH, correction: float = 1.0) -> Found:
         """`correction` is the simulated over the approximate size of a similar design."""
-        if self.belief.is_blind or plain_obstacle(self.belief, self.target, self.largest):
+        if self.assumed.is_blind or plain_obstacle(self.assumed, self.target, self.largest):
             return Found(None)
-        if self.belief.doubt and self.target.assurance:  # start where it holds for a truth that unfavourable
-            correction = math.exp(special.ndtri(self.target.assurance) * self.belief.doubt.log_sd_of_n)
-        approximation, aim = Approximation([self.belief.certain().typical]), self.experiments.measure.target
+        if self.assumed.uncertainty and self.target.assurance:
+            correction = math.exp(special.ndtri(self.target.assurance) * self.assumed.uncertainty.log_sd_of_n)
+        approximation, aim = Approximation([self.assumed.certain().typical]), self.experiments.measure.target
         search = self._search(self.design.sized, lambda n: approximation.measure(n, aim), effort)
         start = approximation.needed(aim, self.largest)[0]
         return search.run(round(start * correction), self.smallest, self.largest)
@@ -141,9 +143,9 @@ class Evaluation:
         return Found(n, found.low, max(found.high or n, n))
 
     def obstacle(self) -> Obstacle:
-        if self.belief.is_blind:
+        if self.assumed.is_blind:
             return Obstacle("the pilot shows no signal")
-        if found := plain_obstacle(self.belief, self.target, self.largest):
+        if found := plain_obstacle(self.assumed, self.target, self.largest):
             return found
         values = self.simulator.values(self.experiments.simulated(self.design.sized(self.largest)))
         reached = self.experiments.attained(values)
@@ -157,8 +159,8 @@ class Evaluation:
             range(1, round(100 * self.design.largest_fold_change) - 99),
         )
 
-        def design_at(hundredths: int) -> Proposal:
-            return self.belief.with_fold_change(1 + hundredths / 100).typical.sized(n)
+        def design_at(hundredths: int) -> PlannedExperiment:
+            return self.assumed.with_fold_change(1 + hundredths / 100).typical.sized(n)
 
         search = self._search(
             design_at, lambda step: Approximation([design_at(step)]).measure(n, aim), THOROUGH
@@ -171,4 +173,4 @@ class Evaluation:
     def at_fold_change(self, fold_change: float) -> Self:
         """If none was detectable, at the usual one."""
         usual = min(KNOWN_FOLD_CHANGE, self.design.largest_fold_change)
-        return self.under(self.belief.with_fold_change(usual if math.isnan(fold_change) else fold_change))
+        return self.under(self.assumed.with_fold_change(usual if math.isnan(fold_change) else fold_change))

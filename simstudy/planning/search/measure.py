@@ -7,8 +7,8 @@ from typing import Final
 import numpy as np
 from scipy import special
 
-from simstudy.planning.beliefs.outcomes import raw_power
-from simstudy.planning.question.target import Target
+from simstudy.planning.assumptions.outcomes import raw_power
+from simstudy.planning.question import Target
 from simstudy.studies.metrics import mean_and_se
 
 EVENLY_SPACED: Final = "hazen"  # the quantiles that are exact for the middles of equal steps
@@ -37,7 +37,7 @@ def mean_and_error(outcomes: np.ndarray, ranks: np.ndarray | None) -> tuple[floa
 
 
 def quantile_and_error(outcomes: np.ndarray, ranks: np.ndarray, share: float) -> tuple[float, float]:
-    """Of experiments under a doubt."""
+    """Of experiments under a uncertainty."""
     if not len(present := outcomes[~np.isnan(outcomes)]):
         return math.nan, math.nan
     width = min(_WINDOW, share / 2, (1 - share) / 2)

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simstudy.planning.beliefs.belief import Belief
-from simstudy.planning.beliefs.proposal import Proposal
-from simstudy.planning.question.target import Target
+from simstudy.planning.assumptions.assumptions import Assumptions
+from simstudy.planning.assumptions.planned import PlannedExperiment
+from simstudy.planning.question import Target
 from simstudy.planning.search.approximation import Approximation, share_filtered
 from simstudy.procedures.evidence import LEVEL_GUARD
 from simstudy.procedures.smallest_p import smallest_adjusted
@@ -21,20 +21,20 @@ class Obstacle(NamedTuple):
     advice: str = ""  # which may name options
 
 
-def _signs(design: Proposal) -> np.ndarray:
+def _signs(design: PlannedExperiment) -> np.ndarray:
     signs = np.sign(design.effect.quantile((np.arange(100) + 0.5) / 100))
     return np.append(signs, -signs) if design.effect.direction == "both" else signs
 
 
-def among_those(design: Proposal) -> str:
+def among_those(design: PlannedExperiment) -> str:
     return "" if design.tests_share else " among those genes"
 
 
-def _deeper(design: Proposal) -> str:
+def _deeper(design: PlannedExperiment) -> str:
     return f"Raise {'--cells or --min-cpm' if design.cells else '--depth'}, or lower the target."
 
 
-def wrong_way(design: Proposal) -> tuple[float, Obstacle]:
+def wrong_way(design: PlannedExperiment) -> tuple[float, Obstacle]:
     """The share of the effects that a one-sided test cannot find."""
     if design.alternative == "two_sided":
         return 0.0, Obstacle("")
@@ -49,7 +49,7 @@ def wrong_way(design: Proposal) -> tuple[float, Obstacle]:
     )
 
 
-def normalisation(design: Proposal) -> Obstacle | None:
+def normalisation(design: PlannedExperiment) -> Obstacle | None:
     if not design.draws_counts:
         return None
     if design.genes == 1:
@@ -69,10 +69,10 @@ def normalisation(design: Proposal) -> Obstacle | None:
     )
 
 
-def plain_obstacle(belief: Belief, target: Target, largest: int) -> Obstacle | None:
+def plain_obstacle(assumed: Assumptions, target: Target, largest: int) -> Obstacle | None:
     """One that shows without simulating."""
-    design = belief.typical
-    if belief.effects_from_pilot:  # the approximation is too coarse for the few largest of those
+    design = assumed.typical
+    if assumed.effects_from_pilot:  # the approximation is too coarse for the few largest of those
         design = design.changed(smallest_effect=0.0, smallest_size=0.0)
     targeted = Approximation([design]).targeted[0]
     if design.differential == 0 or not _signs(design).any():
@@ -105,7 +105,9 @@ def plain_obstacle(belief: Belief, target: Target, largest: int) -> Obstacle | N
     return None
 
 
-def shortfall(design: Proposal, target: Target, largest: int, reached: float, failed: float) -> Obstacle:
+def shortfall(
+    design: PlannedExperiment, target: Target, largest: int, reached: float, failed: float
+) -> Obstacle:
     """`reached` is the target's measure at the largest size, and `failed` the share of failed fits there."""
     size = design.describe_size(largest)
     measure = {"assurance": "the assurance is", "power": f"the power{among_those(design)} is"}.get(

@@ -1,10 +1,10 @@
-"""Finding the least value that reaches a target, spending replicates only where the answer is in doubt."""
+"""Finding the least value that reaches a target, spending replicates only where the answer is open."""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from simstudy.planning.beliefs.proposal import Proposal
+from simstudy.planning.assumptions.planned import PlannedExperiment
 from simstudy.planning.search.measure import Measure
 from simstudy.planning.search.simulator import Simulator
 
@@ -41,7 +41,7 @@ class Found:
 class Search:
     """Over whole numbers, along which the target's measure is taken to rise."""
 
-    design_at: Callable[[int], Proposal]
+    design_at: Callable[[int], PlannedExperiment]
     approximate: Callable[[int], float]
     measure: Measure
     simulator: Simulator

@@ -10,8 +10,8 @@ from scipy import special
 
 from simstudy.model.counts.distributions import FixedBcv, TrendBcv
 from simstudy.model.distributions import FixedVariance, LognormalVariance
-from simstudy.planning.beliefs.proposal import Proposal, times
-from simstudy.planning.question.kinds import Row
+from simstudy.planning.assumptions.planned import PlannedExperiment, times
+from simstudy.planning.question import Row
 from simstudy.planning.search.evaluation import Evaluation
 from simstudy.planning.search.search import QUICK, THOROUGH
 
@@ -20,7 +20,7 @@ UNEQUAL_VARIANCES = "variances differing between genes"
 REAL_SPREAD = 0.9  # the sd of the genes' log variances that is usual in real studies
 
 
-def _with_unequal_variances(design: Proposal) -> Proposal | None:
+def _with_unequal_variances(design: PlannedExperiment) -> PlannedExperiment | None:
     """About the same median, if they were all equal."""
     if design.genes == 1 or design.noise_from:
         return None
@@ -41,7 +41,7 @@ def _with_unequal_variances(design: Proposal) -> Proposal | None:
     return None
 
 
-def _variants(design: Proposal) -> dict[str, Proposal]:
+def _variants(design: PlannedExperiment) -> dict[str, PlannedExperiment]:
     changes = {SMALLER_EFFECTS: design.changed(effect=times(design.effect, 0.75))}
     if not design.noise_from:
         # Effects that are given in sds keep their size on the log2 scale as the variances grow.
@@ -58,11 +58,11 @@ def _variants(design: Proposal) -> dict[str, Proposal]:
     return changes
 
 
-def for_comparing(evaluation: Evaluation, model: Proposal) -> Evaluation:
+def for_comparing(evaluation: Evaluation, model: PlannedExperiment) -> Evaluation:
     """Of one model among others. An assurance depends on the scatter too, so it takes every gene."""
     target = evaluation.asked.target
     simulator = replace(evaluation.simulator, rough=not (target and target.assurance))
-    return replace(evaluation, belief=evaluation.belief.certain(model), simulator=simulator)
+    return replace(evaluation, assumed=evaluation.assumed.certain(model), simulator=simulator)
 
 
 @dataclass
@@ -71,9 +71,9 @@ class Sensitivity:
     row: Row  # the plan's own forecast
     reached: bool  # whether its n is the least that reaches the target
 
-    def _under(self, model: Proposal) -> Evaluation:
+    def _under(self, model: PlannedExperiment) -> Evaluation:
         evaluation = self.evaluation
-        if evaluation.belief.doubt and evaluation.asked.target:
+        if evaluation.assumed.uncertainty and evaluation.asked.target:
             on_average = replace(evaluation.target, assurance=None)
             evaluation = replace(evaluation, asked=replace(evaluation.asked, target=on_average))
         return for_comparing(evaluation, model)
@@ -85,7 +85,7 @@ class Sensitivity:
     @property
     def _is_relative(self) -> bool:
         """Whether the plan's own numbers were found in another way than the variants'."""
-        return bool(self.evaluation.belief.doubt) or self._typical.experiments.is_rough
+        return bool(self.evaluation.assumed.uncertainty) or self._typical.experiments.is_rough
 
     @cached_property
     def _typical_n(self) -> int | None:
@@ -95,7 +95,7 @@ class Sensitivity:
     def _correction(self) -> float:
         return self._typical.correction(self._typical_n or 0)
 
-    def needed(self, model: Proposal, *, closely: bool = False) -> int | None:
+    def needed(self, model: PlannedExperiment, *, closely: bool = False) -> int | None:
         if not (self.reached and (typical_n := self._typical_n)):
             return None
         size = self._under(model).needed(THOROUGH if closely else QUICK, self._correction).best

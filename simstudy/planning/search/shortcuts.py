@@ -3,11 +3,11 @@
 import math
 
 from simstudy.model.distributions import UnevenErrors
-from simstudy.planning.beliefs.futures import Chance, Doubt
-from simstudy.planning.beliefs.proposal import Proposal
-from simstudy.planning.question.target import Target
+from simstudy.planning.assumptions.planned import PlannedExperiment
+from simstudy.planning.assumptions.uncertainty import Chance, Uncertainty
+from simstudy.planning.question import Target
 from simstudy.planning.search.approximation import Approximation, share_filtered
-from simstudy.planning.search.sketches import CRITICAL, Shortcut
+from simstudy.planning.search.rescaling import CRITICAL, Shortcut
 from simstudy.studies.testing import TestingCell
 
 _TESTS = {"TT", "MT", "Trend", "Voom", "NB"}
@@ -29,9 +29,11 @@ _NOTICEABLY_FILTERED = 0.05
 _DRIFT = 0.1
 
 
-def shortcut(design: Proposal, doubt: Doubt, target: Target | None, *, only_means: bool) -> Shortcut | None:
+def shortcut(
+    design: PlannedExperiment, uncertainty: Uncertainty, target: Target | None, *, only_means: bool
+) -> Shortcut | None:
     """`only_means`: nothing will be said of how much the experiments differ."""
-    truth = doubt.truths(design, [Chance(0.5, 0.0)])[0]
+    truth = uncertainty.truths(design, [Chance(0.5, 0.0)])[0]
     if not _is_known(truth):
         return None
     differential, null = design.differential, design.genes - design.differential
@@ -45,10 +47,10 @@ def shortcut(design: Proposal, doubt: Doubt, target: Target | None, *, only_mean
     return Shortcut(differential, null, _drift(truth))
 
 
-def _is_known(truth: Proposal) -> bool:
+def _is_known(truth: PlannedExperiment) -> bool:
     method = truth.method
     return (
-        type(truth) is Proposal
+        type(truth) is PlannedExperiment
         and bool(truth.counts or (isinstance(truth.errors, UnevenErrors) and truth.missing))
         and 0 < truth.differential < truth.genes <= _MOST_GENES
         and set(truth.identity()) <= _KEYS
@@ -60,13 +62,13 @@ def _is_known(truth: Proposal) -> bool:
     )
 
 
-def _is_scalable(truth: Proposal) -> bool:
+def _is_scalable(truth: PlannedExperiment) -> bool:
     """Whether fewer genes of the same kinds have the same power."""
     from_file = truth.counts and truth.counts.bcv.distribution == "file"
     return truth.method.adjustment.controls != "fwer" and not (truth.correlation or from_file)
 
 
-def _thinning(design: Proposal, target: Target | None) -> float:
+def _thinning(design: PlannedExperiment, target: Target | None) -> float:
     """How many differential genes each that is drawn stands for."""
     counted = design.differential
     if design.smallest_effect or design.smallest_cpm:
@@ -83,7 +85,7 @@ def _thinning(design: Proposal, target: Target | None) -> float:
     )
 
 
-def _drift(truth: Proposal) -> float:
+def _drift(truth: PlannedExperiment) -> float:
     confounded = truth.hidden_factors and truth.hidden_factors.confounding
     ignored = truth.batches and not truth.batches.adjust
     if confounded or ignored or truth.sample_design.tested > 1:
@@ -91,7 +93,7 @@ def _drift(truth: Proposal) -> float:
     return _DRIFT if _is_lopsided(truth) else 0.0
 
 
-def _is_lopsided(truth: Proposal) -> bool:
+def _is_lopsided(truth: PlannedExperiment) -> bool:
     """Whether more of the tested genes go one way, which biases normalisation. The filter favours rises."""
     return bool(truth.counts) and (
         truth.effect.direction != "both" or bool(truth.cells) or share_filtered(truth) > _NOTICEABLY_FILTERED

@@ -7,10 +7,10 @@ import numpy as np
 
 from simstudy.execution.tasks import Executor, Task
 from simstudy.model.streams import Streams, digest
-from simstudy.planning.beliefs.futures import Futures
-from simstudy.planning.beliefs.pilot.effects.subsamples import Subsamples
-from simstudy.planning.beliefs.proposal import Proposal
-from simstudy.planning.search.sketches import Sketched
+from simstudy.planning.assumptions.pilot.effects.subsamples import Subsamples
+from simstudy.planning.assumptions.planned import PlannedExperiment
+from simstudy.planning.assumptions.uncertainty import Futures
+from simstudy.planning.search.rescaling import Sketched
 
 # The same for every design, so that sizes, studies and variants are compared under much the same luck.
 _STREAMS = digest("plan")
@@ -27,11 +27,11 @@ class Simulator:
     rough: bool = False  # its designs are only compared with one another, by their means
     _chunks: dict[str, dict[int, list[np.ndarray]]] = field(default_factory=dict)  # by model and size
 
-    def values(self, design: Proposal, chunks: int = 1) -> np.ndarray:
+    def values(self, design: PlannedExperiment, chunks: int = 1) -> np.ndarray:
         """At least so many chunks' replicates. More than a glance takes the design's patience too."""
         return self.each([design], round(chunks * design.patience) if chunks > 3 else chunks)[0]
 
-    def each(self, designs: Sequence[Proposal], chunks: int = 1) -> list[np.ndarray]:
+    def each(self, designs: Sequence[PlannedExperiment], chunks: int = 1) -> list[np.ndarray]:
         runs = [self._run_for(design) for design in designs]
         tasks, stores = [], []
         for run, kept in {id(kept): (run, kept) for run, kept in runs}.values():
@@ -49,7 +49,7 @@ class Simulator:
             results.append(design.outcomes(joined, run) if isinstance(design, Sketched) else joined)
         return results
 
-    def _run_for(self, design: Proposal) -> tuple[Proposal, list[np.ndarray]]:
+    def _run_for(self, design: PlannedExperiment) -> tuple[PlannedExperiment, list[np.ndarray]]:
         """What is simulated to judge a design, and its chunks so far."""
         model = {key: value for key, value in design.data_identity().items() if key[:2] != "n_"}
         sizes = self._chunks.setdefault(
@@ -79,10 +79,10 @@ class AnchoredSimulator(Simulator):
     depth: float | None = None  # the pilot's
     _seen: dict[int, list[int]] = field(default_factory=dict)
 
-    def anchors(self, design: Proposal) -> bool:
+    def anchors(self, design: PlannedExperiment) -> bool:
         return bool(self.subsamples and design.depth == self.depth and self.subsamples.weight(design))
 
-    def each(self, designs: Sequence[Proposal], chunks: int = 1) -> list[np.ndarray]:
+    def each(self, designs: Sequence[PlannedExperiment], chunks: int = 1) -> list[np.ndarray]:
         results = super().each(designs, chunks)
         for place, (design, values) in enumerate(zip(designs, results, strict=True)):
             if self.subsamples and isinstance(design, Futures) and self.anchors(design):

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from simstudy.model.arrangement import TWO_GROUPS
+from simstudy.model.designs.settings import TWO_GROUPS
 from simstudy.model.expression import ExpressionModel
 from simstudy.presentation.style import GUIDE_COLOUR, procedure_styles, sample_size_axis, wrapped
 from simstudy.results.findings import headline_level, with_cell_numbers

@@ -1,0 +1,1 @@
+"""Designs: their settings, and the samples that they lay out."""

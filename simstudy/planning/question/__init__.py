@@ -1,1 +1,0 @@
-"""What is asked: the target, the sizes, the costs, and the genes that count."""

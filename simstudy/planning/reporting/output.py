@@ -1,0 +1,107 @@
+"""A plan as files."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from simstudy.analysis.data_set import DataSet
+from simstudy.files import unlisted
+from simstudy.files.outputs import Outputs
+from simstudy.planning.assumptions.assumptions import Assumptions
+from simstudy.planning.question import Forecast
+from simstudy.planning.reporting.plan import Plan
+from simstudy.planning.reporting.report import plan_report
+from simstudy.planning.search.answer import Answer
+from simstudy.planning.search.choices import open_choice
+from simstudy.presentation.spreadsheet import csv_text
+from simstudy.procedures.options import Options
+from simstudy.simulation.destinations import report_path, scenario_inputs
+
+
+def _folders(assumed: Assumptions, out: Path) -> tuple[Path, Path]:
+    name = assumed.scenario.folder_name
+    name = name if name == "plan" else f"{name}_plan"  # apart from what `run` writes for the same scenario
+    return out / "results" / name, out / "figures" / name
+
+
+def claim_plan(
+    asked: Forecast,
+    assumed: Assumptions,
+    has_pilot: bool,
+    out: Path,
+    inputs: Sequence[object],
+    formats: Sequence[str],
+    force: bool,
+) -> Outputs:
+    """Make sure, before the work, of every file that `write_plan` will write."""
+    folder, figures = _folders(assumed, out)
+    inputs = [*inputs, *scenario_inputs(assumed.scenario)]
+    outputs = Outputs("plan", folders=[folder, figures], inputs=inputs, force=force)
+    outputs.adopt(unlisted.plan_files(folder, figures))
+    names = ["scenario.yaml", "methods.txt", "power_curve.csv", "plan.json"]
+    stems = [
+        "power_curve",
+        *["diagnostics", "among_studies"] * has_pilot,
+        *["by_expression"] * assumed.typical.draws_counts,
+    ]
+    stems += [choice.name] if (choice := open_choice(asked.question, assumed.typical)) else []
+    outputs.claim(
+        [
+            report_path(outputs, folder, "plan", "run.json"),
+            *(folder / name for name in names),
+            *(figures / f"{stem}.{kind}" for stem in stems for kind in formats),
+        ]
+    )
+    return outputs
+
+
+def write_plan(
+    plan: Plan,
+    answer: Answer,
+    outputs: Outputs,
+    out: Path,
+    formats: Sequence[str],
+) -> Plan:
+    folder, figures = _folders(answer.evaluation.assumed, out)
+    images = _draw(plan, answer, formats) if formats else {}
+    files: dict[Path, bytes | str] = {
+        report_path(outputs, folder, "plan", "run.json"): plan_report(plan, answer, images),
+        folder / "scenario.yaml": plan.scenario,
+        folder / "methods.txt": plan.methods + "\n",
+        folder / "power_curve.csv": csv_text(plan.curve),
+        folder / "plan.json": plan.to_json() + "\n",
+    }
+    files |= {
+        figures / file: content for file, content in images.items() if file.rpartition(".")[2] in formats
+    }
+    outputs.write(files, edition := plan.to_json())
+    outputs.clear_stale(edition)
+    return replace(plan, files=list(files))
+
+
+def _draw(plan: Plan, answer: Answer, formats: Sequence[str]) -> dict[str, bytes]:
+    from simstudy.analysis.diagnostics import diagnose  # matplotlib is slow to import
+    from simstudy.analysis.figures import diagnostics_figure
+    from simstudy.planning.reporting.figure import among_studies, by_expression, power_curve, trade_off
+    from simstudy.presentation.style import figure_style, render_all
+
+    asked, fitted = answer.evaluation.asked, answer.evaluation.assumed.pilot
+    with figure_style():
+        drawn = {"power_curve": power_curve(plan, asked.target)}
+        if answer.choice and answer.compared is not None:
+            drawn[answer.choice.name] = trade_off(plan, asked, answer.compared)
+        if plan.by_expression is not None and len(plan.by_expression):
+            drawn["by_expression"] = by_expression(plan)
+        if fitted:
+            drawn["among_studies"], pilot = among_studies(plan), fitted.experiment
+            data = DataSet.of(
+                pilot.design,
+                pilot.values,
+                Options(),
+                lambda *_: np.random.default_rng(0),
+                counts=pilot.counts,
+            )
+            drawn["diagnostics"] = diagnostics_figure(diagnose(pilot.design, data.data.values(0)))
+        return render_all(drawn, {"png", *formats})

@@ -1,0 +1,174 @@
+"""The answer to a plan's question."""
+
+import json
+import math
+from dataclasses import asdict, dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from simstudy.planning.reporting.phrases import reads
+from simstudy.planning.reporting.statement import Statement
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Plan:
+    """The answer of `plan`. What does not apply to the question is None.
+
+    Attributes
+    ----------
+    n_per_group, n_treatment, n_total : int
+        The smallest design that reaches the target. With unequal groups `n_per_group` is the control's.
+        `n_total` counts all the samples.
+    n_unit : str
+        What n counts: such as ``pairs``, ``samples per group``, or with unequal groups ``control samples``.
+    power_among : str
+        The genes that every power of the plan is about, and how many they are.
+    n_to_enrol : int
+        With `dropout`, the n to start from.
+    n_unpaired : int
+        For pairs, the samples per group that independent groups would need.
+    n_range : (int, int)
+        The sizes that the simulation could not tell from it.
+    n_interval : (int, int or None)
+        With a pilot or `like`, the sizes at which 10% and 90% of the possible experiments reach the goal.
+        None at its top means beyond the sizes tried.
+    power, power_se, assurance, assurance_se : float
+        At that n.
+    unreachable : str
+        Why no n is given for the target.
+    error_rates : DataFrame
+        Every metric at that n, with its standard error. With a pilot's effects the error rates are those
+        of known changes in its noise.
+    centre : str
+        Whether power and discoveries are the ``mean`` or, with `like` or a pilot's effects, the ``median``.
+    forecast, curve : DataFrame
+        Power and discoveries, with 80% intervals: at the sizes asked for, and over a range of sizes.
+        `forecast` also has each size's `cost`, the `error_rate` that the procedure promises to control,
+        and with `min_fold_change` the `threshold_power`.
+    sensitivity : DataFrame
+        The power at that n, and the n needed, under less favourable assumptions.
+    cost, affordable_n
+        Of the recommended design, and the largest n within the budget.
+    depth : float
+        For counts, the reads in genes per sample that the answer is for.
+    by_expression, depths : DataFrame
+        For counts: power by a gene's mean count; and with several depths, a design for each.
+    units : DataFrame
+        A design for each number of samples a unit that was compared.
+    cells_per_donor : int
+        Of single cells of all types, the number that the answer is for. `depth` is then the UMIs in a sum.
+    cells : DataFrame
+        A design for each number of cells that was compared.
+    tested_genes, donors_left_out
+        The genes that pass the filter, and the mean number of donors with too few cells of the type.
+    of_share : bool
+        The power is that of one test, of a type's share. `power_among` then says how the share changes.
+    studies : DataFrame
+        With `like`, the power in each of the library's studies over a range of sizes.
+    pilot : dict
+        What was estimated from the pilot.
+    read : list of str
+        What was read of the pilot.
+    statements : list of Statement
+        All that the plan says, each with its `kind`, `topic`, `text`, `detail` and `origin`.
+    conclusions, assumptions, limits, warnings : list of str
+        Those statements by kind.
+    methods : str
+        The same as a paragraph for a proposal. It cites the `references`.
+    scenario : str
+        The model as a scenario file that can be edited and run.
+    files : list of Path
+    """
+
+    procedure: str
+    level: float
+    target: str | None
+    power_among: str = "the differential genes"
+    n_per_group: int | None = None
+    n_treatment: int | None = None
+    n_total: int | None = None
+    n_unit: str = "samples per group"
+    n_to_enrol: int | None = None
+    n_unpaired: int | None = None
+    n_range: tuple[int, int] | None = None
+    n_interval: tuple[int, int | None] | None = None
+    power: float | None = None
+    power_se: float | None = None
+    assurance: float | None = None
+    assurance_se: float | None = None
+    unreachable: str | None = None
+    cost: float | None = None
+    affordable_n: int | None = None
+    centre: str = "mean"
+    forecast: pd.DataFrame
+    curve: pd.DataFrame
+    error_rates: pd.DataFrame
+    sensitivity: pd.DataFrame
+    depth: float | None = None
+    by_expression: pd.DataFrame | None = None
+    depths: pd.DataFrame | None = None
+    units: pd.DataFrame | None = None
+    cells_per_donor: int | None = None
+    cells: pd.DataFrame | None = None
+    tested_genes: int | None = None
+    donors_left_out: float | None = None
+    of_share: bool = False
+    studies: pd.DataFrame | None = None
+    pilot: dict[str, Any] | None = None
+    read: list[str] = field(default_factory=list)
+    statements: list[Statement] = field(default_factory=list)
+    limits: list[str] = field(default_factory=list)
+    references: list[str] = field(default_factory=list)
+    assumptions: list[str] = field(default_factory=list)
+    conclusions: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    methods: str = ""
+    scenario: str = ""
+    files: list[Path] = field(default_factory=list)
+
+    def __repr__(self) -> str:
+        return f"<Plan: {self.conclusions[0]}>"
+
+    @property
+    def _among(self) -> str:
+        """What follows a power."""
+        return f"{'for' if self.of_share else 'among'} {self.power_among}"
+
+    @property
+    def _has_range(self) -> bool:
+        """One test of a share has none if the share's spread is stated."""
+        return not self.of_share or bool((self.curve["power_low"] < self.curve["power_high"]).any())
+
+    @property
+    def _range_label(self) -> str:
+        if self.of_share:
+            return "80% interval, given the doubt about the share's spread"
+        return "80% of the experiments that the pilot allows" if self.pilot else "80% of experiments"
+
+    @property
+    def _each_sample(self) -> str:
+        """What a sample has, if it has reads or cells."""
+        if self.cells_per_donor:
+            return f"{self.cells_per_donor:,} cells"
+        return reads(self.depth) if self.depth else ""
+
+    def to_json(self) -> str:
+        return json.dumps(
+            {item.name: _plain(getattr(self, item.name)) for item in fields(self)}, indent=1, allow_nan=False
+        )
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, pd.DataFrame):
+        value = value.to_dict("records")
+    if isinstance(value, Statement):
+        value = asdict(value)
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if value is pd.NA or (isinstance(value, float) and not math.isfinite(value)):
+        return None
+    return str(value) if isinstance(value, Path) else value

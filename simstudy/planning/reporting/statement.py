@@ -1,0 +1,93 @@
+"""What a plan has to say, and the renderings that choose from it by one rule each."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from simstudy.planning.assumptions.assumptions import Origin
+
+Kind = Literal["finding", "assumption", "analysis", "limit", "caution", "notice", "provenance"]
+_ORIGINS = {
+    "typed": "as typed",
+    "scenario": "from the scenario",
+    "pilot": "from the pilot",
+    "library": "from the library",
+    "default": "a default",
+}
+_ASSUMED = {
+    ("typed", "scenario"): "We assumed {}.",
+    ("pilot",): "From a pilot of {Pilot} we estimated {}.",
+    ("library",): "From {Library} we took {}.",
+    ("default",): "As defaults we kept {}.",
+}
+
+
+@dataclass(frozen=True)
+class Statement:
+    """One thing that a plan says.
+
+    Attributes
+    ----------
+    kind : {"finding", "assumption", "analysis", "limit", "caution", "notice", "provenance"}
+        A caution bears on the answer. A notice is about the call, and is no part of the paragraph.
+    topic : str
+    text : str
+        As the paragraph has it: a sentence, or for an assumption a phrase.
+    detail : str
+        More that is not for a proposal, such as advice about options.
+    origin : {"typed", "scenario", "pilot", "library", "default"} or None
+        Where an assumption came from.
+    minor : bool
+        The paragraph and the first lines leave it out. No caution is minor.
+    """
+
+    kind: Kind
+    topic: str
+    text: str
+    detail: str = ""
+    origin: Origin | None = None
+    minor: bool = False
+
+    def __post_init__(self) -> None:
+        assert not (self.minor and self.kind == "caution")
+        assert self.origin or self.kind != "assumption"
+
+    def __str__(self) -> str:
+        text = f"{self.topic}: {self.text} ({_ORIGINS[self.origin]})." if self.origin else self.text
+        return f"{text} {self.detail}".strip()
+
+
+def listed(parts: Iterable[str], last: str = "and") -> str:
+    *first, final = parts = list(parts)
+    if any(", " in re.sub(r"\(.*?\)", "", part) for part in parts):
+        return "; ".join([*first, f"{last} {final}"]) if first else final
+    return f"{', '.join(first)} {last} {final}" if first else final
+
+
+def sentence(clause: str) -> str:
+    return clause[0].upper() + clause[1:] + "." * (not clause.endswith("."))
+
+
+def lines(statements: Sequence[Statement], *kinds: Kind, minor: bool = True) -> list[str]:
+    return [str(each) for each in statements if each.kind in kinds and (minor or not each.minor)]
+
+
+def paragraph(statements: Sequence[Statement]) -> str:
+    """In the order of a methods section: the design and its size, assumptions, analysis and limits."""
+
+    def texts(kind: Kind, origins: Sequence[str | None] = (None,)) -> list[str]:
+        return [
+            each.text
+            for each in statements
+            if each.kind == kind and each.origin in origins and not each.minor
+        ]
+
+    topics = {each.topic: each.text for each in statements if each.kind == "assumption"}
+    assumed = [
+        frame.format(listed(phrases), **topics)
+        for origins, frame in _ASSUMED.items()
+        if (phrases := texts("assumption", origins))
+    ]
+    rest = [*texts("analysis"), *texts("limit"), *texts("caution"), *texts("provenance")]
+    return " ".join([*texts("finding"), *assumed, *rest])
