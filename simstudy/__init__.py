@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from simstudy.analysis.normalization import Normalization, normalize
     from simstudy.analysis.p_values import adjust
     from simstudy.analysis.result import Analysis
+    from simstudy.model.user import Data, register_model
     from simstudy.planning.planner import plan
     from simstudy.planning.reporting.plan import Plan
     from simstudy.procedures.design import DesignMatrix
@@ -35,6 +36,7 @@ _MODULES = {
     "simulation.starter": ("new",),
     "analysis.normalization": ("Normalization", "normalize"),
     "planning.reporting.plan": ("Plan",),
+    "model.user": ("Data", "register_model"),
     "planning.planner": ("plan",),
     "procedures.design": ("DesignMatrix",),
     "procedures.plugins.registration": ("register_adjustment", "register_test"),
@@ -47,6 +49,7 @@ _MODULES = {
 __all__ = [
     "Analysis",
     "Check",
+    "Data",
     "DesignMatrix",
     "InputError",
     "Normalization",
@@ -65,6 +68,7 @@ __all__ = [
     "normalize",
     "plan",
     "register_adjustment",
+    "register_model",
     "register_test",
     "replay",
     "report",

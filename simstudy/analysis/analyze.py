@@ -223,7 +223,7 @@ def _options(experiment: Experiment, procedures: list[Procedure], **given: Any) 
     try:
         settings = ProcedureOptions.model_validate(from_python(given | {"exact": True}))
         for procedure in procedures:
-            settings.check_procedure(procedure, experiment.design, counts=experiment.counts)
+            settings.check_procedure(procedure, experiment.design, "counts" if experiment.counts else "values")
     except ScenarioError as error:
         raise InputError(error.cause) from None
     return settings.options()

@@ -24,9 +24,19 @@ class WorkersLostError(RunError):
     """The work itself may be sound, and what was finished is."""
 
 
+class Work(Protocol):
+    """A cell of a grid, or a planned experiment."""
+
+    def chunk_size(self) -> int: ...
+
+    def seconds_per_replicate(self, procedures: Sequence[str]) -> float: ...
+
+    def simulate(self, streams: Streams, count: int, procedures: Sequence[str]) -> Values: ...
+
+
 @dataclass(frozen=True)
 class Task:
-    cell: Cell
+    cell: Work
     streams: Streams
     count: int
     procedures: tuple[str, ...]

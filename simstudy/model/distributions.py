@@ -3,7 +3,7 @@
 import hashlib
 import itertools
 import math
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self, TypeVar
 
 import numpy as np
 from pydantic import PrivateAttr, ValidationInfo, model_validator
@@ -25,6 +25,7 @@ from simstudy.scenario.fields import (
 from simstudy.scenario.tree import ScenarioError
 
 Shape = tuple[int, ...]
+Scalable = TypeVar("Scalable", bound=Settings)
 _EFFECT = Number(-1000, 1000)
 _VARIANCE = Number(1e-8, 1e8)
 _SCALE_STEPS = special.ndtri((np.arange(256) + 0.5) / 256)  # one for each value of a random byte
@@ -138,6 +139,7 @@ class Effect(Sampler):
     direction: Annotated[str, Choice("up", "both")] = "up"
     scale: Annotated[str, Choice("log2", "sd")] = "log2"
     multiplier: Annotated[float, Number(0, 1000, "(]")] = 1.0
+    null_where_zero: ClassVar[bool] = False  # so that replicates can differ in their differential genes
 
     @property
     def middle(self) -> float:
@@ -236,8 +238,30 @@ class QuantileEffect(FromQuantiles, Effect):
         return f"from {low:.2g} upwards, with median {median:.2g} and 90th percentile {high:.2g}"
 
 
+class ListEffect(Effect):
+    """The values are dealt out to the differential genes in turn."""
+
+    values: Annotated[tuple[float, ...], ListOf(_EFFECT, 10_000, distinct=False)]
+
+    def quantile(self, share: np.ndarray) -> np.ndarray:
+        return np.sort(self.values).take((share * len(self.values)).astype(np.intp), mode="clip")
+
+    def draw(self, rng: np.random.Generator, shape: Shape) -> np.ndarray:
+        return np.broadcast_to(np.resize(self.values, shape[-1]), shape)
+
+    def describe(self) -> str:
+        if len(self.values) > 8:
+            return f"{len(self.values):,} values from {min(self.values):g} to {max(self.values):g}, in turn"
+        return f"{', '.join(f'{value:g}' for value in self.values)} in turn"
+
+
 class FileEffect(FromFile, Effect):
     pass
+
+
+def times(distribution: Scalable, factor: float) -> Scalable:
+    """Of effects, variances or BCVs."""
+    return distribution.model_copy(update={"multiplier": dict(distribution)["multiplier"] * factor})
 
 
 class Variance(Sampler):
@@ -444,6 +468,7 @@ EFFECTS: dict[str, type[Settings]] = {
     "normal": NormalEffect,
     "uniform": UniformEffect,
     "quantiles": QuantileEffect,
+    "list": ListEffect,
     "file": FileEffect,
 }
 VARIANCES: dict[str, type[Settings]] = {

@@ -1,7 +1,7 @@
-"""What every model offers: a chunk's data, as the tests take it and as it was drawn."""
+"""What a model draws: a chunk of replicates, as the tests take them and as an experiment would give them."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
 import numpy as np
@@ -9,11 +9,28 @@ import numpy as np
 from simstudy.model import variates
 from simstudy.model.genes import Genes
 from simstudy.model.streams import Streams
+from simstudy.procedures.counts.libraries import prepare_counts
 from simstudy.procedures.data_sets import DataSets, RandomSource
-from simstudy.procedures.least_squares import Fit
+from simstudy.procedures.design import Design
 from simstudy.procedures.units import merge_units
 
 _MOST_CACHED_VALUES = 4_000_000
+
+
+@dataclass(frozen=True)
+class Truth:
+    """Arrays of shape (replicates, k) about the first k genes. Any others are null."""
+
+    differential: np.ndarray
+    effect: np.ndarray  # NaN if the model does not say
+    sd: Callable[[], np.ndarray] | None = None  # in which effects may be stated
+    expected_counts: np.ndarray | None = None  # in a control sample
+
+    @classmethod
+    def of(cls, genes: Genes, rows: slice, expected_counts: np.ndarray | None = None) -> "Truth":
+        effect = genes.effect[rows]
+        differential = effect != 0 if genes.settings.effect.null_where_zero else np.ones(effect.shape, bool)
+        return cls(differential, effect, lambda: genes.differential_sd[rows], expected_counts)
 
 
 @dataclass(frozen=True)
@@ -21,6 +38,7 @@ class Drawn:
     """Some of a chunk's replicates, from `first` on. If not all genes can be tested, `kept` marks those."""
 
     data: DataSets
+    truth: Truth
     first: int = 0
     kept: np.ndarray | None = None
 
@@ -28,91 +46,87 @@ class Drawn:
 class Source:
     """One chunk. Its first replicates are the same however many are asked for."""
 
+    sums_units = False  # otherwise a unit's samples are averaged
+
     def __init__(self, genes: Genes, streams: Streams) -> None:
         self.genes, self.streams = genes, streams
-        self.model, self.layout = genes.model, genes.model.layout
+        self.settings, self.layout = genes.settings, genes.settings.layout
 
     def values(self, replicate: int) -> np.ndarray:
         """(samples, genes), as an experiment would give them."""
         raise NotImplementedError
 
     def data_sets(self, count: int) -> Iterator[Drawn]:
+        """The first `count` replicates, in one batch or in several."""
         raise NotImplementedError
+
+    def truth(self, first: int, count: int = 1) -> Truth:
+        return Truth.of(self.genes, slice(first, first + count))
 
     def sheet(self, replicate: int) -> dict[str, np.ndarray]:
         """The sample sheet of `values`."""
         return self.layout.sheet()
 
+    def covariate(self, replicate: int) -> np.ndarray | None:
+        """A value for each gene, if the model gives one."""
+        return None
+
+    def order(self, replicate: int) -> np.ndarray:
+        """The genes as a user's function gets them. Here the differential ones come first, so they are shuffled."""
+        return self.streams.generator("order of genes", replicate).permutation(self.settings.genes)
+
+    def drawn(self, data: DataSets, first: int = 0, kept: np.ndarray | None = None) -> Drawn:
+        """A batch with its truth, and with the order of the genes that it has."""
+
+        def order(replicate: int) -> np.ndarray:
+            every = self.order(first + replicate)
+            return every if kept is None else (kept.cumsum() - 1)[every[kept[every]]]
+
+        return Drawn(replace(data, order=order), self.truth(first, data.replicates), first, kept)
+
+    def drawn_counts(self, design: Design, counts: np.ndarray, replicate: int) -> Drawn:
+        """One replicate's counts, filtered and normalised."""
+        data, kept = prepare_counts(design, counts, self.random_source(replicate), fast=True)
+        return self.drawn(data, replicate, kept)
+
     def merged(self, samples: np.ndarray) -> np.ndarray:
         """From a row for each sample to the rows that the tests take."""
-        if (unit := self.model.layout_of_samples.unit) is None or self.layout.unit is not None:
+        if (unit := self.settings.layout_of_samples.unit) is None or self.layout.unit is not None:
             return samples
-        summed = self.model.draws_counts or bool(self.model.cells)
-        return merge_units(samples, unit, counts=summed).astype(samples.dtype)
+        return merge_units(samples, unit, counts=self.sums_units).astype(samples.dtype)
 
     def random_source(self, replicate: int) -> RandomSource:
         """For a batch that starts at this replicate."""
         return lambda purpose, index: self.streams.generator(purpose, replicate + index)
 
-    @property
-    def expected_counts(self) -> np.ndarray | None:
-        """Of counts, each differential gene's in a control sample: (replicates, differential genes)."""
-        return None
-
     @cached_property
     def batch_shifts(self) -> np.ndarray:
         """Standard normals, (batches, replicates, genes)."""
-        shape = (self.layout.batch.max() + 1, self.genes.replicates, self.model.genes)
+        shape = (self.layout.batch.max() + 1, self.genes.replicates, self.settings.genes)
         return variates.normal(self.streams.generator("batches"), shape)
 
     def cached_values(self, count: int) -> Callable[[int], np.ndarray]:
-        small = count * self.model.genes * self.model.samples <= _MOST_CACHED_VALUES
+        small = count * self.settings.genes * self.settings.samples <= _MOST_CACHED_VALUES
         return cache(self.values) if small else self.values
 
 
-class FromSummaries(Source):
-    """With normal errors the summaries are drawn directly, whatever n is.
-
-    Values are then drawn given those summaries, only on request, so asking for them changes nothing else.
-    Summaries are in units of a control sample's sd within its batch, so null genes need no variance drawn.
-    """
+class GenesInOrder(Source):
+    """For a model in which a gene's place matters. The effects go to random places, and the order is kept."""
 
     @cached_property
-    def fit(self) -> Fit:
-        """Of the whole chunk. A subclass computes it here, or sets it."""
-        raise NotImplementedError
+    def _placed(self) -> tuple[np.ndarray, np.ndarray]:
+        genes, first = self.genes, Truth.of(self.genes, slice(None))
+        places = np.tile(np.arange(self.settings.genes), (genes.rows, 1))
+        places = genes.streams.generator("places").permuted(places, axis=1)[:, : first.effect.shape[1]]
+        shape = genes.replicates, self.settings.genes
+        differential, effect = np.zeros(shape, bool), np.zeros(shape)
+        np.put_along_axis(differential, places, first.differential, axis=1)
+        np.put_along_axis(effect, places, genes.exact_effect, axis=1)
+        return differential, effect
 
-    def data_sets(self, count: int) -> Iterator[Drawn]:
-        model = self.model
-        yield Drawn(
-            DataSets(
-                self.layout.design,
-                count,
-                model.genes,
-                lambda: self.fit[:count],
-                self.cached_values(count),
-                self.streams.generator,
-                lambda: self.unit_variance(slice(count)),
-                summarise_groups=lambda: self.fit_by_group[:count],
-            )
-        )
+    def truth(self, first: int, count: int = 1) -> Truth:
+        differential, effect = self._placed
+        return Truth(differential[first : first + count], effect[first : first + count])
 
-    @property
-    def fit_by_group(self) -> Fit:
-        return self.fit
-
-    @property
-    def ignores_batches(self) -> bool:
-        """An analysis that adjusts for them does not notice their shifts."""
-        return bool(self.model.batches and not self.layout.design.factors)
-
-    def unit_variance(self, replicates: int | slice) -> np.ndarray:
-        variance = self.genes.control_variance[replicates]
-        return variance * self.model.within_batch if self.model.batches else variance
-
-    def standardised_effect(self) -> np.ndarray:
-        return self.genes.effect / np.sqrt(self.genes.differential_variance * self.model.within_batch)
-
-    @property
-    def batch_sd(self) -> float:
-        return (self.model.batch_share / (1 - self.model.batch_share)) ** 0.5
+    def order(self, replicate: int) -> np.ndarray:
+        return np.arange(self.settings.genes)

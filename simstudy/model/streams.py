@@ -29,3 +29,9 @@ class Streams:
         content = [int(self.content[start : start + 8], 16) for start in range(0, 32, 8)]
         words = [*divmod(self.seed, 2**32), *content, self.chunk, zlib.crc32(purpose.encode()), index]
         return np.random.Generator(np.random.SFC64(np.random.SeedSequence(np.array(words, np.uint32))))
+
+
+def chunk_size_for(values_per_replicate: int, budget: int, largest: int) -> int:
+    """The largest round number of replicates, up to `largest`, within a budget of values."""
+    sizes = (2000, 1000, 500, 250, 100, 50, 25, 10, 5, 2)
+    return next((size for size in sizes if size <= largest and size * values_per_replicate <= budget), 1)

@@ -3,13 +3,14 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 
 from simstudy.procedures.design import Design
 from simstudy.procedures.least_squares import Fit, fit_genes
 
+Scale = Literal["values", "counts", "z", "p"]  # log-scale values, read counts, or a statistic for each gene
 # (purpose, replicate) -> a generator that nothing else draws from.
 RandomSource = Callable[[str, int], np.random.Generator]
 
@@ -49,6 +50,8 @@ class DataSets:
     reads: Reads | None = None
     # All the genes whose variances inform a prior, if these are only some of them; and which these are.
     among: tuple["DataSets", np.ndarray] | None = None
+    # For a replicate, its genes in the order that a user's function gets them. Real data keep their own.
+    order: Callable[[int], np.ndarray] | None = None
 
     @classmethod
     def of(cls, design: Design, values: np.ndarray, rng: RandomSource) -> Self:
@@ -63,6 +66,12 @@ class DataSets:
             rng,
             all_values=values,
         )
+
+    @classmethod
+    def of_statistics(cls, design: Design, statistics: np.ndarray, rng: RandomSource) -> Self:
+        """From z or p of shape (replicates, genes), which stand as the fit's estimates."""
+        fit = Fit(statistics, 1.0, (), 0)
+        return cls(design, *statistics.shape, lambda: fit, statistics.__getitem__, rng)
 
     @cached_property
     def fit(self) -> Fit:

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 from scipy import special
 
-from simstudy.procedures.data_sets import DataSets
+from simstudy.procedures.data_sets import DataSets, Scale
 from simstudy.procedures.design import Design
 from simstudy.procedures.options import Options
 from simstudy.procedures.order_statistics import Ranking
@@ -34,10 +34,14 @@ class Test:
     discrete: bool = False
     own_variances: bool = False  # each group needs a variance of its own
     objection: Callable[[Design], str | None] | None = None  # why it cannot serve a design
-    needs_counts: bool = False
+    scales: tuple[Scale, ...] = ("values", "counts")  # of the data that it can take
     repeatable: bool = True  # it can be computed again on every resample
     description_for: Callable[[Design], str | None] | None = None  # where the design gives it another name
     code_digest: str | None = None  # of a user's code, so that stored results follow its changes
+
+    @property
+    def needs_counts(self) -> bool:
+        return self.scales == ("counts",)
 
 
 @dataclass(frozen=True)

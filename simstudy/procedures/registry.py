@@ -2,12 +2,14 @@
 
 import re
 from dataclasses import dataclass
+from typing import get_args
 
 from simstudy.errors import InputError, quoted, suggestion
 from simstudy.procedures.adjustments import local_fdr, stepwise
 from simstudy.procedures.adjustments.westfall_young import WestfallYoung
 from simstudy.procedures.counts.negative_binomial import negative_binomial, negative_binomial_name
 from simstudy.procedures.counts.voom import voom
+from simstudy.procedures.data_sets import Scale
 from simstudy.procedures.design import Design
 from simstudy.procedures.evidence import RESAMPLING_OPTIONS, Adjusted, Adjustment, ErrorRate, Scheme, Test
 from simstudy.procedures.options import Options
@@ -66,6 +68,13 @@ def _welch_objection(design: Design) -> str | None:
     return f"Welch's test compares independent groups, and this design has {found}. Use TT or MT."
 
 
+# For each kind of data: what it is, and the usual test.
+_DATA = {
+    "values": ("log-scale values", "MT"),
+    "counts": ("read counts", "Voom"),
+    "z": ("z scores", "Z"),
+    "p": ("p-values", "P"),
+}
 _TESTS = [
     Test("TT", "the pooled two-sample t test", t_statistics.pooled_t, description_for=_least_squares_name),
     Test(
@@ -88,14 +97,22 @@ _TESTS = [
         description_for=rank_test_name,
     ),
     Test("Trend", "the moderated t test with a variance trend", t_statistics.trend_t, repeatable=False),
-    Test("Voom", "the moderated t test with voom's weights", voom, needs_counts=True, repeatable=False),
+    Test("Voom", "the moderated t test with voom's weights", voom, scales=("counts",), repeatable=False),
     Test(
         "NB",
         "the negative binomial Wald test",
         negative_binomial,
-        needs_counts=True,
+        scales=("counts",),
         repeatable=False,
         description_for=negative_binomial_name,
+    ),
+    Test("Z", "the z test", t_statistics.z_statistic, scales=("z",), repeatable=False),
+    Test(
+        "P",
+        "the model's own p-values",
+        p_values=lambda evidence: evidence.data.fit.estimate,
+        scales=("p",),
+        repeatable=False,
     ),
 ]
 NO_ADJUSTMENT = Adjustment(
@@ -165,17 +182,30 @@ class Procedure:
     def resamples(self) -> bool:
         return bool(self.test.scheme or self.adjustment.scheme)
 
+    @property
+    def uses_values(self) -> bool:
+        """Whether it needs more of the data than their least-squares fit."""
+        return self.resamples or self.test.p_values is not None
+
+    @property
+    def is_users(self) -> bool:
+        return bool(self.test.code_digest or self.adjustment.code_digest)
+
     def __reduce__(self) -> tuple:
         # Built-in procedures travel by name, so that a worker's caches know them from task to task.
-        if self.test.code_digest or self.adjustment.code_digest:
+        if self.is_users:
             return Procedure, (self.test, self.adjustment)
         return find_procedure, (self.name,)
 
-    def objection(self, design: Design, options: Options, *, counts: bool) -> str | None:
+    def objection(self, design: Design, options: Options, scale: Scale) -> str | None:
         """Why this combination makes no sense for such data, if it does not."""
         test, adjustment = self.test, self.adjustment
-        if test.needs_counts and not counts:
-            reason = "it models read counts, and these are log-scale values. Use MT, or give counts."
+        if scale not in test.scales:
+            wanted, (data, usual) = _DATA[test.scales[0]][0], _DATA[scale]
+            remedy = ", or give counts" * (test.needs_counts and scale == "values")
+            reason = f"it models {wanted}, and these are {data}. Use {usual}{remedy}."
+        elif scale == "p" and (options.alternative != "two_sided" or adjustment.name == "locfdr"):
+            reason = "a model's p-values have no direction, which locfdr and alternative would need."
         elif design.tested > 1 and options.alternative != "two_sided":
             reason = "a test of several groups has no direction, so it cannot be one-sided."
         else:
@@ -198,14 +228,18 @@ def find_procedure(name: str) -> Procedure:
         return Procedure(TESTS[test], ADJUSTMENTS.get(adjustment, NO_ADJUSTMENT))
     if key in ADJUSTMENTS:
         raise InputError(f'{quoted(name)} needs a test before it, as in "TT-{ADJUSTMENTS[key].name}".')
-    known = [procedure.name for procedure in all_procedures()]
+    known = [procedure.name for procedure in all_procedures(None, *get_args(Scale))]
     raise InputError(f"unknown procedure {quoted(name)}. {suggestion(name, known)}")
 
 
-def all_procedures(design: Design | None = None, *, counts: bool = True) -> list[Procedure]:
-    """Every combination that makes sense with the default options; by default, for two groups."""
+def all_procedures(design: Design | None = None, *scales: Scale) -> list[Procedure]:
+    """Every combination that makes sense with the default options; by default, for two groups of counts."""
     design = design or Design.of_groups(2, 2)
     pairs = (
         Procedure(test, step) for test in TESTS.values() for step in (NO_ADJUSTMENT, *ADJUSTMENTS.values())
     )
-    return [procedure for procedure in pairs if procedure.objection(design, Options(), counts=counts) is None]
+    return [
+        procedure
+        for procedure in pairs
+        if not all(procedure.objection(design, Options(), scale) for scale in scales or ["counts"])
+    ]

@@ -22,7 +22,7 @@ from simstudy.scenario.fields import plain
 from simstudy.scenario.tree import from_python
 from simstudy.scenario.value_files import ValueFiles
 from simstudy.studies.cell import Estimate
-from simstudy.studies.loading import ScenarioText, build_scenario
+from simstudy.studies.loading import ScenarioText, stored_scenario
 from simstudy.version import __version__
 
 RESULT_FORMAT = 1
@@ -65,6 +65,7 @@ def record_text(results: Results, summary: str) -> str:
             {"columns": columns} | {key: value for key, value in asdict(cell).items() if key != "machines"}
             for columns, cell in zip(scenario.columns, results._cells, strict=True)
         ],
+        **({"models": models} if (models := scenario.users_models) else {}),
         "value_files": scenario.value_files,
         "summary_sha256": fingerprint(summary),
     }
@@ -117,9 +118,8 @@ def stored_summary(folder: Path) -> str:
 
 def _from_record(record: dict[str, Any], folder: Path) -> Results:
     text = ScenarioText(from_python(record["scenario"]), str(folder / "run.json"), folder)
-    scenario = replace(
-        build_scenario(text, stored=ValueFiles(folder, record["value_files"])), source=record["source"]
-    )
+    scenario = stored_scenario(text, record["value_files"], record.get("models", {}))
+    scenario = replace(scenario, source=record["source"])
     summary = stored_summary(folder)
     if fingerprint(summary) != record["summary_sha256"]:
         raise input_error(

@@ -18,7 +18,23 @@ _GROUPED_NUMBER = re.compile(r"[+-]?[1-9][0-9]{0,2}([, _'’\u202f\u2009])[0-9]{
 _SUFFIXES = {"k": 1e3, "thousand": 1e3, "m": 1e6, "million": 1e6, "g": 1e9, "billion": 1e9}
 _NOTHING = ("none", "null", "~", "no", "false", "off")
 _YES, _NO = ("true", "yes", "on", "1"), ("false", "no", "off", "0")
-_IMPLIED_BY_KEY = {"quantiles": "quantiles", "fold_change": "fold_change", "path": "file", "value": "fixed"}
+_IMPLIED_BY_KEY = {
+    "quantiles": "quantiles",
+    "fold_change": "fold_change",
+    "path": "file",
+    "value": "fixed",
+    "values": "list",
+}
+
+
+class Parsed:
+    """A key's value that is a block, but whose keys are known only when the scenario is read."""
+
+    def as_dict(self) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def identity(self) -> dict[str, Any]:
+        raise NotImplementedError
 
 
 class Settings(BaseModel):
@@ -80,7 +96,7 @@ class Settings(BaseModel):
         content = {}
         for name, field in type(self).model_fields.items():
             if (value := getattr(self, name)) != field.default:
-                content[name] = value.identity() if isinstance(value, Settings) else value
+                content[name] = value.identity() if isinstance(value, Settings | Parsed) else value
         return content
 
 
@@ -117,6 +133,15 @@ class Kind:
     def pattern(self) -> str | None:
         """A regular expression for the text that `parse` takes, if there is one, as JSON Schema has them."""
         return None
+
+    @property
+    def is_list(self) -> bool:
+        """Whether a list is one value of it, and so no axis of the grid."""
+        return False
+
+    def kinds_within(self, block: dict[str, Any], context: Any) -> Mapping[str, "Kind"]:
+        """Of the keys of a block that is given for it."""
+        return {}
 
     def argument(self, value: object, name: str) -> Any:
         """Read a command-line option or a function's argument by the same rules."""
@@ -289,6 +314,13 @@ class Maybe(Kind):
     def parse(self, value: Any, key: str, context: Any = None) -> Any:
         return self.kind.parse(value, key, context) if self.is_given(value) else None
 
+    @property
+    def is_list(self) -> bool:
+        return self.kind.is_list
+
+    def kinds_within(self, block: dict[str, Any], context: Any) -> Mapping[str, Kind]:
+        return self.kind.kinds_within(block, context)
+
     def json_schema(self) -> dict[str, Any]:
         return {
             "anyOf": [
@@ -306,6 +338,10 @@ class ListOf(Kind):
     kind: Kind
     longest: int = 200
     distinct: bool = True
+
+    @property
+    def is_list(self) -> bool:
+        return True
 
     @property
     def separator(self) -> str:
@@ -345,6 +381,9 @@ class Block(Kind):
                 raise ScenarioError(f"{key}: {error.cause}", value) from None
             raise
 
+    def kinds_within(self, block: dict[str, Any], context: Any) -> Mapping[str, Kind]:
+        return kinds_of(self.settings)
+
     def json_schema(self) -> dict[str, Any]:
         return block_schema(self.settings) | required_keys(self.settings)
 
@@ -368,6 +407,11 @@ class Distribution(Kind):
         name = value.get(self.tag, self._implied(value))
         name = Choice(*self.kinds).parse(name, f"{key} {self.tag}")
         return Block(self.kinds[name]).parse(value | {self.tag: name}, key, context)
+
+    def kinds_within(self, block: dict[str, Any], context: Any) -> Mapping[str, Kind]:
+        """The tag may be an axis itself, so a key is a list if it is one in any of the kinds."""
+        every = [pair for settings in self.kinds.values() for pair in kinds_of(settings).items()]
+        return dict(sorted(every, key=lambda pair: pair[1].is_list))
 
     def _implied(self, block: dict[str, Any]) -> str:
         implied = [name for key, name in _IMPLIED_BY_KEY.items() if key in block and name in self.kinds]
@@ -404,6 +448,10 @@ def kind_of(settings: type[Settings], key: str) -> Kind | None:
     return next((item for item in field.metadata if isinstance(item, Kind)), None) if field else None
 
 
+def kinds_of(settings: type[Settings]) -> dict[str, Kind]:
+    return {key: kind for key in settings.model_fields if (kind := kind_of(settings, key))}
+
+
 class Axis(dict[str, Any]):
     """The schema of a value that may also be a list of such values: an axis of the grid."""
 
@@ -414,13 +462,11 @@ class Axis(dict[str, Any]):
 
 def block_schema(settings: type[Settings]) -> dict[str, Any]:
     properties = {}
-    for key in settings.model_fields:
-        if kind := kind_of(settings, key):
-            is_list = isinstance(kind.kind if isinstance(kind, Maybe) else kind, ListOf)
-            single = kind.json_schema()
-            if isinstance(kind, Distribution) and (name := settings.respell({key: {}})[key].get(kind.tag)):
-                single = {"anyOf": [single, block_schema(kind.kinds[name])]}  # the block around it names it
-            properties[key] = single if is_list else Axis.of(single)
+    for key, kind in kinds_of(settings).items():
+        single = kind.json_schema()
+        if isinstance(kind, Distribution) and (name := settings.respell({key: {}})[key].get(kind.tag)):
+            single = {"anyOf": [single, block_schema(kind.kinds[name])]}  # the block around it names it
+        properties[key] = single if kind.is_list else Axis.of(single)
     for shorthand, keys in settings.shorthands.items():
         properties[shorthand] = properties[keys[0]]
     schema = {"type": "object", "properties": properties, "additionalProperties": False}
@@ -445,6 +491,8 @@ def plain(value: Any) -> Any:
     """Settings as dicts, lists and numbers, defaults included."""
     if isinstance(value, Settings):
         return {name: plain(getattr(value, name)) for name in type(value).model_fields}
+    if isinstance(value, Parsed):
+        return {name: plain(item) for name, item in value.as_dict().items()}
     return [plain(item) for item in value] if isinstance(value, tuple) else value
 
 

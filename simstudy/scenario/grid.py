@@ -2,21 +2,21 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from simstudy.scenario.fields import Block, Distribution, ListOf, Maybe, Settings, kind_of
+from simstudy.scenario.fields import Kind, Settings, kinds_of
 from simstudy.scenario.tree import ScenarioError
 
 MAX_CELLS = 5_000
-_TAGS = ("distribution", "kind")  # the keys that say which kind of block it is
+_TAGS = ("distribution", "kind", "name")  # the keys that say which kind of block it is
 _FILLED_BY_LIKE = ("counts", "counts.depth_cv", "variance")
 _UNSAID = (("contrast", False),)  # scripts match the phrases of designs without it
 _SLOWEST_AXES = ("genes", "percent_differential")
 _FASTEST_AXES = ("n_per_group", "n_control", "n_treatment")
 
 
-def expand(block: dict[str, Any], settings: type[Settings]) -> list[dict[str, Any]]:
+def expand(block: dict[str, Any], settings: type[Settings], context: Any = None) -> list[dict[str, Any]]:
     """One block per cell. Genes change slowest, then the percentage, other axes as written, and n fastest."""
 
     def speed(key: str) -> int:
@@ -24,24 +24,20 @@ def expand(block: dict[str, Any], settings: type[Settings]) -> list[dict[str, An
             return _SLOWEST_AXES.index(key) - len(_SLOWEST_AXES)
         return 1 + _FASTEST_AXES.index(key) if key in _FASTEST_AXES else 0
 
-    return _combinations({key: block[key] for key in sorted(block, key=speed)}, [settings])
+    return _combinations({key: block[key] for key in sorted(block, key=speed)}, kinds_of(settings), context)
 
 
-def _combinations(block: dict[str, Any], candidates: list[type[Settings]]) -> list[dict[str, Any]]:
+def _combinations(block: dict[str, Any], kinds: Mapping[str, Kind], context: Any) -> list[dict[str, Any]]:
     axes = []
     for key, value in block.items():
-        kinds = [kind_of(settings, key) for settings in candidates]
-        kinds = [kind.kind if isinstance(kind, Maybe) else kind for kind in kinds]
-        if any(isinstance(kind, ListOf) for kind in kinds):
+        kind = kinds.get(key, Kind())
+        if kind.is_list:
             axes.append([value])
             continue
-        inner = [kind.settings for kind in kinds if isinstance(kind, Block)]
-        inner += [
-            settings for kind in kinds if isinstance(kind, Distribution) for settings in kind.kinds.values()
-        ]
         axis: list[Any] = []
         for item in value if isinstance(value, list) else [value]:
-            axis += _combinations(item, inner) if isinstance(item, dict) else [item]
+            is_block = isinstance(item, dict)
+            axis += _combinations(item, kind.kinds_within(item, context), context) if is_block else [item]
             refuse_too_many(len(axis), key)
         if not axis:
             raise ScenarioError(f"{key} is an empty list; give it at least one value.", key)

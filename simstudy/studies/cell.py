@@ -31,6 +31,8 @@ class Replicate:
     the rows of `values`, as levels from 0: ``group``, and ``pair``, ``factor``, ``batch`` or ``unit`` where
     they apply. A slope has only `control`, and the numbers ``predictor``. Merged units have one row each.
     Single cells add ``cells``, the number in each sum; the tests left out the rows with too few.
+    A model of z or p has only `control`, of shape (genes,). A user's model may add to `samples`, and may give
+    each gene a `covariate`. A user's function gets the genes in another order, that of ``values[..., order]``.
     """
 
     control: np.ndarray
@@ -38,9 +40,12 @@ class Replicate:
     effect: np.ndarray
     differential: np.ndarray
     samples: dict[str, np.ndarray] = field(default_factory=dict)
+    covariate: np.ndarray | None = None
+    order: np.ndarray | None = None
 
     def __post_init__(self) -> None:
-        self.samples.setdefault("group", np.repeat([0, 1], [len(self.control), len(self.treatment)]))
+        if self.control.ndim > 1:
+            self.samples.setdefault("group", np.repeat([0, 1], [len(self.control), len(self.treatment)]))
 
     @property
     def values(self) -> np.ndarray:
@@ -62,6 +67,11 @@ class Cell(Settings):
     unlisted: ClassVar[tuple[str, ...]] = ()  # keys too long for a column; a label stands for them
     precision_metrics: ClassVar[tuple[str, ...]]  # those that a target standard error applies to by default
     metrics: ClassVar[tuple[str, ...]]
+
+    @property
+    def unused_keys(self) -> tuple[str, ...]:
+        """Those that its model takes no notice of. They get no column unless they vary."""
+        return ()
 
     def data_identity(self) -> dict[str, Any]:
         """All that the data depends on, and nothing else: it keys the random streams."""
@@ -117,9 +127,3 @@ def averages(
         for metric, values in metrics.items():
             mean, se, count = mean_and_se(np.ascontiguousarray(values[:, column]))
             yield Estimate(procedure, level, metric, float(mean), float(se), int(count))
-
-
-def chunk_size_for(values_per_replicate: int, budget: int, largest: int) -> int:
-    """The largest round number of replicates, up to `largest`, within a budget of values."""
-    sizes = (2000, 1000, 500, 250, 100, 50, 25, 10, 5, 2)
-    return next((size for size in sizes if size <= largest and size * values_per_replicate <= budget), 1)

@@ -4,7 +4,7 @@ import itertools
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any
@@ -13,6 +13,8 @@ from simstudy.errors import InputError, input_error, quoted, suggestion
 from simstudy.files.names import portable_name
 from simstudy.files.text import decode, read_bytes
 from simstudy.model.streams import MAX_SEED, Streams, digest
+from simstudy.model.named import Registered, Signature
+from simstudy.model.user import UserModel
 from simstudy.procedures.plugins.loading import load_plugins
 from simstudy.scenario.bundled import bundled_scenarios
 from simstudy.scenario.fields import (
@@ -115,13 +117,20 @@ class Scenario:
     @cached_property
     def columns(self) -> list[dict[str, Any]]:
         """Each cell's identifying columns in summary.csv."""
-        leading = self.cells[0].leading_columns
+        unused = set.intersection(*(set(cell.unused_keys) for cell in self.cells))
+        leading = [key for key in self.cells[0].leading_columns if key not in unused]
         settings = [plain(cell) for cell in self.cells]
         skipped = (*leading, *self.cells[0].unlisted, "procedures", "levels")
         others = axis_columns([{key: cell[key] for key in cell if key not in skipped} for cell in settings])
         return [
             {key: cell[key] for key in leading} | other for cell, other in zip(settings, others, strict=True)
         ]
+
+    @property
+    def users_models(self) -> dict[str, Any]:
+        """What a result must record of them, to be reopened without their code."""
+        chosen = filter(None, (getattr(cell, "model", None) for cell in self.cells))
+        return {model.name.casefold(): asdict(model.signature) for model in chosen if model.build is UserModel}
 
     def describe_cell(self, index: int) -> str:
         return ", ".join(f"{key} {shown(value)}" for key, value in self.columns[index].items())
@@ -200,24 +209,33 @@ def load_scenario(
         overrides |= {"replicates": REPLICATES.argument(replicates, "replicates"), "precision": None}
     if seed is not None:
         overrides["seed"] = SEED.argument(seed, "seed")
-    return build_scenario(text, overrides)
+    header = read_header(text).model_copy(update=overrides)
+    load_plugins(header.plugins, text.folder)
+    return build_scenario(text, header)
 
 
-def build_scenario(
-    text: ScenarioText, overrides: Mapping[str, Any] | None = None, stored: ValueFiles | None = None
-) -> Scenario:
-    """With `stored`, the scenario is a result's own record: no file is read and no plugin is run."""
+def read_header(text: ScenarioText) -> Header:
     with locating(text.source):
         own = {key: value for key, value in text.tree.items() if key in Header.model_fields}
         if isinstance(own.get("precision"), dict) and "replicates" not in own:
             own["replicates"] = _starting_replicates(own["precision"])
-        header = Header.model_validate(own).model_copy(update=overrides)
-        if stored is None:
-            load_plugins(header.plugins, text.folder)
-        files = stored or ValueFiles(text.folder)
+        return Header.model_validate(own)
+
+
+def build_scenario(text: ScenarioText, header: Header, context: Mapping[str, Any] | None = None) -> Scenario:
+    """Its plugins must have been loaded."""
+    context = {"files": ValueFiles(text.folder)} | dict(context or {})
+    with locating(text.source):
         shared = {key: value for key, value in text.tree.items() if key not in Header.model_fields}
-        cells = _cells(shared, STUDIES[header.study], {"files": files, "stored": stored is not None})
-        return Scenario(header, cells, files.columns, text.source)
+        cells = _cells(shared, STUDIES[header.study], context)
+        return Scenario(header, cells, context["files"].columns, text.source)
+
+
+def stored_scenario(text: ScenarioText, value_files: dict[str, Any], models: Mapping[str, Any]) -> Scenario:
+    """From a result's own record: no file is read and no plugin is run."""
+    known = {key: Registered(Signature(**signature), UserModel) for key, signature in models.items()}
+    context = {"files": ValueFiles(text.folder, value_files), "stored": True, "models": known}
+    return build_scenario(text, read_header(text), context)
 
 
 def _starting_replicates(precision: dict[str, Any]) -> int:
@@ -241,7 +259,7 @@ def _cells(shared: dict[str, Any], study: type[Cell], context: dict[str, Any]) -
         replaced = set(grid)
         for shorthand, keys in study.shorthands.items():
             replaced |= set(keys) if shorthand in grid else {shorthand} if replaced & set(keys) else set()
-        blocks += expand({key: value for key, value in shared.items() if key not in replaced} | grid, study)
+        blocks += expand({key: value for key, value in shared.items() if key not in replaced} | grid, study, context)
         refuse_too_many(len(blocks), grid)
     cells = [study.model_validate(block, context=context) for block in blocks]
 
@@ -265,7 +283,7 @@ def _matching(where: dict[str, Any], cells: list[Cell], context: dict[str, Any])
     study = type(cells[0])
     refuse_unknown_keys(where, [*study.shorthands, *study.model_fields])
     matched = set()
-    for choice in expand(where, study):
+    for choice in expand(where, study, context):
         wanted = {
             key: kind.parse(value, key, context)
             for key, value in study.respell(choice).items()

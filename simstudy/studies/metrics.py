@@ -22,7 +22,7 @@ def ratio(numerator: np.ndarray, denominator: np.ndarray | int) -> np.ndarray:
 
 
 def replicate_metrics(
-    false: np.ndarray, true: np.ndarray, null: np.ndarray | int, differential: int
+    false: np.ndarray, true: np.ndarray, null: np.ndarray | int, differential: np.ndarray | int
 ) -> dict[str, np.ndarray]:
     """Each metric's value in each replicate, NaN where it is undefined."""
     rejected = false + true

@@ -44,7 +44,7 @@ def scenario_schema() -> dict[str, Any]:
                     "properties": dict.fromkeys(header, True) | keys | joins,
                     "additionalProperties": False,
                     "dependencies": definitions[name].get("dependencies", {}),
-                    "anyOf": [{"required": ["grids"]}, required_keys(study)],
+                    "anyOf": [{"required": ["grids"]}, {"required": ["model"]}, required_keys(study)],
                 },
             }
         )

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from simstudy.model.expression import GENES, GroupSizes
-from simstudy.model.streams import Streams
+from simstudy.model.streams import Streams, chunk_size_for
 from simstudy.procedures.resampling.top_gene_intervals import (
     METHODS,
     NESTED_METHODS,
@@ -15,7 +15,7 @@ from simstudy.procedures.resampling.top_gene_intervals import (
 )
 from simstudy.scenario.fields import Choice, ListOf, Maybe, Number
 from simstudy.scenario.tree import ScenarioError
-from simstudy.studies.cell import LEVELS, Cell, Replicate, Values, chunk_size_for
+from simstudy.studies.cell import LEVELS, Cell, Replicate, Values
 
 INTERVAL_METHODS = ListOf(Choice(*METHODS))
 BOOTSTRAPS = Number(10, 100_000, whole=True)

@@ -9,6 +9,7 @@ from pydantic import PrivateAttr, ValidationInfo, model_validator
 
 from simstudy.errors import InputError
 from simstudy.model.expression import GroupSizes
+from simstudy.procedures.data_sets import Scale
 from simstudy.procedures.design import Design
 from simstudy.procedures.options import Alternative, Options
 from simstudy.procedures.plugins.loading import resolve_procedure
@@ -20,7 +21,6 @@ from simstudy.scenario.tree import ScenarioError
 from simstudy.studies.cell import Cell
 
 MAX_WEIGHTS = 100_000_000  # resamples times arrays
-MAX_ARRAY_VALUES = 200_000_000  # genes times arrays
 
 
 class ProcedureName(Kind):
@@ -53,8 +53,8 @@ class ProcedureOptions(Settings):
     def options(self) -> Options:
         return Options(**{field.name: getattr(self, field.name) for field in fields(Options)})
 
-    def check_procedure(self, procedure: Procedure, design: Design, *, counts: bool = False) -> None:
-        if reason := procedure.objection(design, self.options(), counts=counts):
+    def check_procedure(self, procedure: Procedure, design: Design, scale: Scale = "values") -> None:
+        if reason := procedure.objection(design, self.options(), scale):
             raise ScenarioError(reason, key="procedures")
         if self.efron_bins <= self.efron_df + 1:
             raise ScenarioError("efron_bins must exceed efron_df by at least 2.", key="efron_df")
@@ -77,8 +77,12 @@ class TestingCell(Cell, ProcedureOptions, GroupSizes):
                 self.check_use(procedure)
         return self
 
+    @property
+    def scale(self) -> Scale:
+        return "values"
+
     def check_use(self, procedure: Procedure) -> None:
-        self.check_procedure(procedure, self.sample_design, counts=self.draws_counts)
+        self.check_procedure(procedure, self.sample_design, self.scale)
 
     def procedure(self, name: str) -> Procedure:
         return self._resolved[name]

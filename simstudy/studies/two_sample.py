@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from simstudy.model.populations import POPULATIONS, STANDARD_NORMAL, Population
-from simstudy.model.streams import Streams
+from simstudy.model.streams import Streams, chunk_size_for
 from simstudy.procedures.data_sets import DataSets
 from simstudy.procedures.evidence import LEVEL_GUARD, Evidence, Test
 from simstudy.procedures.registry import Procedure
@@ -15,7 +15,7 @@ from simstudy.procedures.resampling.single_gene_resamples import p_at, resampled
 from simstudy.procedures.tests.t_statistics import extremeness
 from simstudy.scenario.fields import Block, Choice, Distribution, ListOf, Maybe, Number, Settings
 from simstudy.scenario.tree import ScenarioError
-from simstudy.studies.cell import Estimate, Replicate, Values, averages, chunk_size_for
+from simstudy.studies.cell import Estimate, Replicate, Values, averages
 from simstudy.studies.metrics import mean_and_se, ratio
 from simstudy.studies.testing import TestingCell, naming_failures
 

@@ -68,7 +68,7 @@ def test_a_pilot_of_controls_needs_stated_effects(few_figures):
 @pytest.mark.parametrize("fault", ["noisy", "mislabelled"])
 def test_one_sample_that_drives_the_answer_is_named(rough, fault):
     matrix = pilot(6, percent_differential=30, effect={"mean": 2})
-    assert fit(matrix).driving(own_effects=False) == fit(matrix).driving(own_effects=True) == {}
+    assert fit(matrix).influential(own_effects=False) == fit(matrix).influential(own_effects=True) == {}
     noise = np.random.default_rng(1).standard_normal(len(matrix))
     matrix["t3"] = matrix["t3"] + 1.5 * noise if fault == "noisy" else matrix.pop("c5")
     with pytest.warns(simstudy.SimstudyWarning, match=r"without t3 it would ask for roughly \d+% fewer"):

@@ -8,7 +8,7 @@ import simstudy
 from simstudy.model.streams import Streams
 from simstudy.planning import planner
 from simstudy.planning.assumptions.pilot.effects.deconvolution import EDGES, Statistics
-from simstudy.planning.assumptions.pilot.effects.null_spread import measure_luck
+from simstudy.planning.assumptions.pilot.effects.null_spread import measure_null_spread
 from simstudy.planning.assumptions.pilot.effects.subsamples import Subsamples
 from simstudy.planning.assumptions.uncertainty import Futures
 
@@ -23,7 +23,7 @@ def test_the_luck_that_residuals_show_is_that_between_pilots(rho):
         values = np.sqrt(rho) * shared + np.sqrt(1 - rho) * rng.standard_normal((9, 400))
         z = stats.norm.ppf(stats.t.cdf(values.mean(axis=0) / values.std(axis=0, ddof=1) * 3, 8))
         residuals = values - values.mean(axis=0)
-        luck = measure_luck(residuals / np.linalg.norm(residuals, axis=0), z[None], 8)
+        null_spread = measure_null_spread(residuals / np.linalg.norm(residuals, axis=0), z[None], 8)
         rows.append(vars(luck) | {"square": np.mean(z**2)})
     table = pd.DataFrame(rows)
     across = table["square"] * table["across"] / table["unexplained"]

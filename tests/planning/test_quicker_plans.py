@@ -9,7 +9,7 @@ import simstudy
 from simstudy.execution.local import LocalExecutor
 from simstudy.model.distributions import TErrors
 from simstudy.model.streams import Streams, digest
-from simstudy.planning.assumptions.outcomes import raw_power
+from simstudy.planning.search.estimators import raw_power
 from simstudy.planning.assumptions.planned import PlannedExperiment
 from simstudy.planning.assumptions.uncertainty import Futures, NoUncertainty
 from simstudy.planning.request import Request
@@ -136,7 +136,7 @@ def test_a_forecast_of_few_discoveries_takes_every_gene(rough):
     assert experiments.shortcut.differential == 400
     assert (experiments.reported(8)["true"] % 2 == 0).all()
     assert (experiments.reported(2)["untested"] % 2).any()
-    assert experiments.glance([2])[0] is experiments.reported(2)
+    assert experiments.preview([2])[0] is experiments.reported(2)
 
 
 def test_sketches_step_aside_for_what_they_do_not_know():

@@ -78,6 +78,11 @@ class Profile:
         return "single cells" if self.cells else "read counts" if self.counts else "log-scale values"
 
     @property
+    def measure(self) -> str:
+        """What `variation` is."""
+        return "BCV" if self.counts else "sd on the log2 scale"
+
+    @property
     def missing(self) -> float:
         """The share of the values."""
         rates = self.keys["missing"]["quantiles"] if "missing" in self.keys else [0, 0]

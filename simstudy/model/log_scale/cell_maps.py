@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from simstudy.model.designs.settings import Layout
+from simstudy.model.designs.layout import Layout
 from simstudy.procedures.least_squares import solve
 
 

@@ -18,7 +18,7 @@ class Coordinates:
         # A cell of df + 1 samples has one coordinate in its mean, and the others in its residuals.
         cells = Blocks(np.minimum(np.arange(max(first, 1) + df), max(first - 1, 0)))
         shared = draw_shared(genes, cells, 0.0, rng)
-        self.first = variates.normal(rng, (first, genes.replicates, genes.model.genes))
+        self.first = variates.normal(rng, (first, genes.replicates, genes.settings.genes))
         if shared and first:
             self.first *= shared.own
             self.first += shared.means * np.sqrt(cells.sizes, dtype=np.float32)[:, None, None]

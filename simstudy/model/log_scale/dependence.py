@@ -24,9 +24,9 @@ class Shared:
 
 def draw_shared(genes: Genes, cells: Blocks, dose: float, rng: np.random.Generator) -> Shared | None:
     """For one group."""
-    if genes.model.correlation:
+    if genes.settings.correlation:
         return _blocks(genes, cells, rng)
-    if genes.model.hidden_factors:
+    if genes.settings.hidden_factors:
         return _factors(genes, cells, dose, rng)
     return None
 
@@ -35,9 +35,9 @@ class BlockValues:
     """Hands each block's value to its genes. Block 0 holds the genes that share nothing."""
 
     def __init__(self, genes: Genes) -> None:
-        correlation = genes.model.correlation
+        correlation = genes.settings.correlation
         assert correlation is not None
-        self.shape = (genes.replicates, correlation.blocks(genes.model.genes) + 1)
+        self.shape = (genes.replicates, correlation.blocks(genes.settings.genes) + 1)
         self.loading = np.full(self.shape[1], correlation.rho**0.5)
         self.loading[0] = 0
         self.own = np.sqrt(1 - self.loading**2).astype(np.float32).take(genes.block)
@@ -70,7 +70,7 @@ def _blocks(genes: Genes, cells: Blocks, rng: np.random.Generator) -> Shared:
 
 
 def _factors(genes: Genes, cells: Blocks, dose: float, rng: np.random.Generator) -> Shared:
-    factors = genes.model.hidden_factors
+    factors = genes.settings.hidden_factors
     assert factors is not None
     loadings, own = genes.loadings
     values = rng.standard_normal((genes.replicates, len(cells.levels), factors.count), dtype=np.float32)
@@ -104,7 +104,7 @@ class Residuals:
     def draw(
         cls, genes: Genes, cells: Blocks, shared: Shared | None, rng: np.random.Generator
     ) -> "Residuals":
-        shape, df = (genes.replicates, genes.model.genes), len(cells.levels) - cells.count
+        shape, df = (genes.replicates, genes.settings.genes), len(cells.levels) - cells.count
         if shared is None or df == 0:
             return cls(cells, shared, None, variates.chi_square(rng, df, shape))
         along = shared.length + shared.own * variates.normal(rng, shape)

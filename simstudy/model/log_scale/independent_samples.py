@@ -10,11 +10,11 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from simstudy.model import variates
-from simstudy.model.designs.settings import Layout
+from simstudy.model.designs.layout import Layout
 from simstudy.model.genes import Genes
 from simstudy.model.log_scale.cell_maps import cell_maps, mapped, squared_length
 from simstudy.model.log_scale.dependence import Residuals, draw_shared
-from simstudy.model.source import FromSummaries
+from simstudy.model.log_scale.summaries import FromSummaries
 from simstudy.model.streams import Streams
 from simstudy.procedures.design import Blocks
 from simstudy.procedures.least_squares import Fit
@@ -25,9 +25,9 @@ Ratio = np.ndarray | float  # of the treatment's variance to the control's
 class IndependentSamples(FromSummaries):
     def __init__(self, genes: Genes, streams: Streams) -> None:
         super().__init__(genes, streams)
-        model, layout, rng = self.model, self.layout, streams.generator("summaries")
+        settings, layout, rng = self.settings, self.layout, streams.generator("summaries")
         self.cell_groups = layout.design.group[layout.cell_starts].tolist()
-        self.contrasts = variates.normal(rng, (len(self.cell_groups) - 1, genes.replicates, model.genes))
+        self.contrasts = variates.normal(rng, (len(self.cell_groups) - 1, genes.replicates, settings.genes))
         self.residuals = [
             Residuals.draw(genes, cells, draw_shared(genes, cells, dose, rng), rng)
             for cells, dose in zip(_cells_of_groups(layout), layout.group_doses, strict=True)
@@ -47,7 +47,7 @@ class IndependentSamples(FromSummaries):
         effect = self.standardised_effect()
         for contrast, dose in zip(self.contrasts, layout.dose[layout.cell_starts[1:]].tolist(), strict=True):
             if dose:
-                contrast[:, : model.differential] += dose * effect
+                contrast[:, : settings.differential] += dose * effect
 
     def _ratios(self, ratio: Ratio) -> list[Ratio]:
         return [ratio if self.layout.group_doses[group] else 1 for group in self.cell_groups]
@@ -63,7 +63,7 @@ class IndependentSamples(FromSummaries):
     def fit(self) -> Fit:
         design, squares = self.layout.design, list(self.squares)
         contrasts = self.contrasts
-        if len(contrasts) == 1 and not self.model.batches:
+        if len(contrasts) == 1 and not self.settings.batches:
             return Fit.of_two_groups(contrasts[0], tuple(squares), *design.sizes)
         maps = cell_maps(self.layout)
         if self.ignores_batches:
@@ -89,11 +89,11 @@ class IndependentSamples(FromSummaries):
     def values(self, replicate: int) -> np.ndarray:
         genes, layout, rng = self.genes, self.layout, self.streams.generator("arrays", replicate)
         sd = np.sqrt(self.unit_variance(replicate), dtype=float)
-        ratio = genes.treatment_variance[replicate] * self.model.within_batch / sd**2
+        ratio = genes.treatment_variance[replicate] * self.settings.within_batch / sd**2
         contrasts = self.contrasts[:, replicate].astype(float)
 
         # The first cell's mean, given the contrasts.
-        noise, differential = contrasts.copy(), slice(self.model.differential)
+        noise, differential = contrasts.copy(), slice(self.settings.differential)
         doses = layout.dose[layout.cell_starts[1:], None]
         noise[:, differential] -= doses * (genes.effect[replicate] / sd[differential])
         centre: Ratio = 0.0
@@ -113,7 +113,7 @@ class IndependentSamples(FromSummaries):
             ]
         )
         means = np.array([mean, *(mean + contrasts)])
-        if self.model.batches:
+        if self.settings.batches:
             means += self.batch_sd * self.batch_shifts[layout.batch[layout.cell_starts], replicate]
         for cell, cell_mean in zip(np.split(values, layout.cell_starts[1:]), means, strict=True):
             cell += sd * cell_mean

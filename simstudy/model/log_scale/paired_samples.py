@@ -12,7 +12,7 @@ import numpy as np
 from simstudy.model import variates
 from simstudy.model.genes import Genes
 from simstudy.model.log_scale.dependence import BlockValues, Residuals, Shared, with_length
-from simstudy.model.source import FromSummaries
+from simstudy.model.log_scale.summaries import FromSummaries
 from simstudy.model.streams import Streams
 from simstudy.procedures.design import Blocks
 from simstudy.procedures.least_squares import Fit
@@ -24,12 +24,12 @@ Vectors = Callable[[int], np.ndarray]  # one replicate's shared parts of A and B
 class PairedSamples(FromSummaries):
     def __init__(self, genes: Genes, streams: Streams) -> None:
         super().__init__(genes, streams)
-        model, rng = self.model, streams.generator("summaries")
-        self.pairs, self.rho = model.n_control, model.design.pair_correlation or 0.0
+        settings, rng = self.settings, streams.generator("summaries")
+        self.pairs, self.rho = settings.n_control, settings.design.pair_correlation or 0.0
         self.cells = Blocks(np.zeros(self.pairs, int))
         shared, self.shared_vectors = self._draw_shared(rng)
         self.residuals = Residuals.draw(genes, self.cells, shared, rng)
-        difference = variates.normal(rng, (genes.replicates, model.genes))
+        difference = variates.normal(rng, (genes.replicates, settings.genes))
         difference *= self.pairs**-0.5
         if shared:
             difference *= shared.own
@@ -39,28 +39,28 @@ class PairedSamples(FromSummaries):
             variance = 1 + ratio - 2 * self.rho * ratio**0.5
             difference[:, part] *= variance**0.5
             squares[:, part] *= variance / 2  # each sample's residual is half of its pair's
-        difference[:, : model.differential] += self.standardised_effect()
-        if model.hidden_factors and model.hidden_factors.confounding:
+        difference[:, : settings.differential] += self.standardised_effect()
+        if settings.hidden_factors and settings.hidden_factors.confounding:
             difference += self._confounding(slice(None))
         self.fit = Fit(difference, 2 / self.pairs, (squares,), self.pairs - 1)
 
     @cached_property
     def _treatment_sd(self) -> np.ndarray:
-        sd = np.empty((self.genes.replicates, self.model.genes), np.float32)
+        sd = np.empty((self.genes.replicates, self.settings.genes), np.float32)
         for part, ratio in self.genes.variance_ratios:
             sd[:, part] = ratio**0.5
         return sd
 
     def _confounding(self, replicates: int | slice) -> np.ndarray:
-        assert self.model.hidden_factors is not None
-        shift = self.model.hidden_factors.confounding * self.genes.loadings[0][replicates].sum(axis=-2)
+        assert self.settings.hidden_factors is not None
+        shift = self.settings.hidden_factors.confounding * self.genes.loadings[0][replicates].sum(axis=-2)
         return self._treatment_sd[replicates] * shift
 
     def shift(self, replicates: int | slice) -> np.ndarray:
         """The mean of a difference."""
         shift = np.zeros_like(self.fit.estimate[replicates])
-        shift[..., : self.model.differential] = self.standardised_effect()[replicates]
-        return shift + self._confounding(replicates) if self.model.hidden_factors else shift
+        shift[..., : self.settings.differential] = self.standardised_effect()[replicates]
+        return shift + self._confounding(replicates) if self.settings.hidden_factors else shift
 
     def _weights(self, replicates: int | slice) -> tuple[Weights, np.ndarray]:
         """And the sd of a difference."""
@@ -70,10 +70,10 @@ class PairedSamples(FromSummaries):
         return (first / length, second / length), length
 
     def _draw_shared(self, rng: np.random.Generator) -> tuple[Shared | None, Vectors | None]:
-        if not (self.model.correlation or self.model.hidden_factors):
+        if not (self.settings.correlation or self.settings.hidden_factors):
             return None, None
         weights, _ = self._weights(slice(None))
-        draw = self._blocks if self.model.correlation else self._factors
+        draw = self._blocks if self.settings.correlation else self._factors
         own, mean, length, vectors = draw(weights, rng)
 
         def direction(replicate: int, rng: np.random.Generator) -> np.ndarray:
@@ -125,21 +125,21 @@ class PairedSamples(FromSummaries):
         return own, (average @ both)[:, 0], np.sqrt(np.einsum("rfg,rfg->rg", projected, projected)), vectors
 
     def values(self, replicate: int) -> np.ndarray:
-        model, rng = self.model, self.streams.generator("arrays", replicate)
+        settings, rng = self.settings, self.streams.generator("arrays", replicate)
         length = np.sqrt(2 * self.fit.squares[0][replicate], dtype=float)
         differences = self.residuals.vectors(replicate, length, rng) + self.fit.estimate[replicate]
 
         # A, given the weighted sum of A and B that the differences hold.
         (first, second), difference_sd = self._weights(replicate)
         noise, sd = differences.copy(), np.sqrt(self.unit_variance(replicate), dtype=float)
-        noise[:, : model.differential] -= self.genes.effect[replicate] / sd[: model.differential]
-        if model.hidden_factors:
+        noise[:, : settings.differential] -= self.genes.effect[replicate] / sd[: settings.differential]
+        if settings.hidden_factors:
             noise -= self._confounding(replicate)
         other = variates.normal(rng, noise.shape).astype(float)  # the weighted sum that is independent of it
         if self.residuals.shared and self.shared_vectors:
             a, b = self.shared_vectors(replicate)
             other = self.residuals.shared.own[replicate] * other + second * a - first * b
         control = first * noise / difference_sd + second * other
-        if model.batches:
+        if settings.batches:
             control += self.batch_sd * self.batch_shifts[self.layout.batch[: self.pairs], replicate]
         return np.concatenate([sd * control, sd * (control + differences)])

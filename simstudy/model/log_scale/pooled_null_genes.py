@@ -15,15 +15,16 @@ from simstudy.model.expression import ExpressionModel
 from simstudy.model.genes import Genes
 from simstudy.model.log_scale.cell_maps import cell_maps, mapped, squared_length
 from simstudy.model.log_scale.independent_samples import IndependentSamples
-from simstudy.model.source import FromSummaries, Source
+from simstudy.model.log_scale.summaries import FromSummaries
+from simstudy.model.source import Source
 from simstudy.model.streams import Streams, digest
 from simstudy.procedures.least_squares import Fit, side_by_side
 
 
-def can_pool(model: ExpressionModel) -> bool:
-    alike = model.variance.ratio == 1 and model.variance.redraw != "all"
-    independent = not (model.correlation or model.hidden_factors)
-    return alike and independent and len(model.layout.cell_sizes) > 2 and model.differential < model.genes
+def can_pool(settings: ExpressionModel) -> bool:
+    alike = settings.variance.ratio == 1 and settings.variance.redraw != "all"
+    independent = not (settings.correlation or settings.hidden_factors)
+    return alike and independent and len(settings.layout.cell_sizes) > 2 and settings.differential < settings.genes
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,7 @@ class PooledNullGenes(FromSummaries):
         self.null = Source(
             genes.part(differential=False), replace(streams, content=digest([streams.content, "null"]))
         )
-        shape = (genes.replicates, self.null.model.genes)
+        shape = (genes.replicates, self.null.settings.genes)
         self.residual = _Length.draw(self._shifted(self.misfit), design.df, shape, rng)
         shifted = self._shifted(self.maps.explained)
         if design.tested == 1:
@@ -78,7 +79,7 @@ class PooledNullGenes(FromSummaries):
             estimate = np.sqrt(self.explained.squared)
         fits = [Fit(estimate, unscaled, (self.residual.squared,), design.df, design.tested)]
         self.differential = (
-            [IndependentSamples(genes.part(differential=True), streams)] if self.model.differential else []
+            [IndependentSamples(genes.part(differential=True), streams)] if self.settings.differential else []
         )
         fits[:0] = [
             replace(part.fit, squares=(part.fit.residual,), sizes=(), means=()) for part in self.differential

@@ -12,7 +12,7 @@ from simstudy.model.log_scale.coordinates import Coordinates, across
 from simstudy.model.log_scale.independent_samples import IndependentSamples
 from simstudy.model.log_scale.paired_samples import PairedSamples
 from simstudy.model.log_scale.whole_samples import WholeSamples
-from simstudy.model.source import FromSummaries
+from simstudy.model.log_scale.summaries import FromSummaries
 from simstudy.model.streams import Streams, digest
 from simstudy.procedures.least_squares import Fit
 
@@ -36,16 +36,16 @@ class Reduced(FromSummaries):
 
         `shifts`: whether batches and confounding shift it too.
         """
-        model, self.scale = self.model, (variance * self.model.within_batch) ** 0.5
-        batches, factors = model.batches if shifts else None, model.hidden_factors
+        settings, self.scale = self.settings, (variance * self.settings.within_batch) ** 0.5
+        batches, factors = settings.batches if shifts else None, settings.hidden_factors
         if batches:
-            share = model.between_batches / (model.between_batches + self.scale**2)
+            share = settings.between_batches / (settings.between_batches + self.scale**2)
             batches = batches.model_copy(update={"variance_share": share, "included_share": 0.0})
         if factors:
             shift = factors.confounding * dose / (variance * ratio) ** 0.5 if shifts else 0.0
             factors = factors.model_copy(update={"confounding": shift})
         changes = {"design": design, "units": None, "batches": batches, "hidden_factors": factors}
-        genes = self.genes.seen_in(model.model_copy(update=changes), dose / self.scale, ratio)
+        genes = self.genes.seen_in(settings.model_copy(update=changes), dose / self.scale, ratio)
         return genes, replace(self.streams, content=digest([self.streams.content, "simpler"]))
 
     def unit_variance(self, replicates: int | slice) -> np.ndarray:
@@ -71,7 +71,7 @@ class UnitMeans(Reduced):
         self, genes: Genes, streams: Streams, draw: Callable[[Genes, Streams], FromSummaries]
     ) -> None:
         super().__init__(genes, streams)
-        design, variance = self.model.design, self.model.variance_of_a_unit
+        design, variance = self.settings.design, self.settings.variance_of_a_unit
         if design.pair_correlation:
             design = design.model_copy(update={"correlation": design.pair_correlation / variance})
         self.simpler = draw(*self.reduce(design, variance))
@@ -98,7 +98,7 @@ class UnmergedUnits(UnitMeans):
         self, genes: Genes, streams: Streams, draw: Callable[[Genes, Streams], FromSummaries]
     ) -> None:
         super().__init__(genes, streams, draw)
-        units, rng = self.model.units, streams.generator("summaries")
+        units, rng = self.settings.units, streams.generator("summaries")
         assert units is not None
         self.each, self.own_variance = units.samples, (1 - units.correlation) / units.variance_of_mean
         self.scatter = [
@@ -123,7 +123,7 @@ class UnmergedUnits(UnitMeans):
         return replace(fit, unscaled=fit.unscaled / self.each)
 
     def values(self, replicate: int) -> np.ndarray:
-        rng, genes, groups = self.streams.generator("arrays", replicate), self.model.genes, []
+        rng, genes, groups = self.streams.generator("arrays", replicate), self.settings.genes, []
         for drawn, dose, size in zip(
             self.scatter, self.layout.group_doses, self.simpler.layout.design.sizes, strict=True
         ):
@@ -138,7 +138,7 @@ class BeforeAndAfter(Reduced):
 
     def __init__(self, genes: Genes, streams: Streams) -> None:
         super().__init__(genes, streams)
-        variance = 2 * (1 - (self.model.design.pair_correlation or 0))
+        variance = 2 * (1 - (self.settings.design.pair_correlation or 0))
         self.simpler = IndependentSamples(*self.reduce(TWO_GROUPS, variance, shifts=False))
         changes = self.simpler.fit  # each sample's residual is half of its subject's
         self.fit = Fit(changes.estimate, 2 * changes.unscaled, (changes.residual / 2,), changes.df)
@@ -164,8 +164,8 @@ class SeveralConditions(Reduced):
 
     def __init__(self, genes: Genes, streams: Streams) -> None:
         super().__init__(genes, streams)
-        design, doses, n = self.layout.design, self.model.design.doses()[:, 0], self.model.n_control
-        rho, self.dosed = self.model.design.pair_correlation or 0.0, doses > 0
+        design, doses, n = self.layout.design, self.settings.design.doses()[:, 0], self.settings.n_control
+        rho, self.dosed = self.settings.design.pair_correlation or 0.0, doses > 0
         sizes, self.mean_dose = np.bincount(self.dosed).tolist(), doses[self.dosed].mean().item()
         first, second = (rho + (1 - rho) / size for size in sizes)
         pairs = Paired.model_construct(kind="paired", correlation=rho / (first * second) ** 0.5)
@@ -199,7 +199,7 @@ class SeveralConditions(Reduced):
         return self.as_treated(scaled, power, replicates) if self.spread else scaled
 
     def values(self, replicate: int) -> np.ndarray:
-        rng, n, genes = self.streams.generator("arrays", replicate), self.model.n_control, self.model.genes
+        rng, n, genes = self.streams.generator("arrays", replicate), self.settings.n_control, self.settings.genes
         ones = np.ones((len(self.axis), 1))
         averages = np.outer(self.axis, self.averages.first[0, replicate])
         averages += across(np.column_stack([ones, self.axis]), self.averages.others(replicate, rng))

@@ -6,7 +6,7 @@ from simstudy.model.genes import Genes
 from simstudy.model.log_scale.cell_maps import mapped, squared_length
 from simstudy.model.log_scale.coordinates import Coordinates, across
 from simstudy.model.log_scale.whole_samples import WholeSamples
-from simstudy.model.source import FromSummaries
+from simstudy.model.log_scale.summaries import FromSummaries
 from simstudy.model.streams import Streams
 from simstudy.procedures.least_squares import Fit, solve
 
@@ -14,7 +14,7 @@ from simstudy.procedures.least_squares import Fit, solve
 class SlopeSamples(FromSummaries):
     def __init__(self, genes: Genes, streams: Streams) -> None:
         super().__init__(genes, streams)
-        model, design = self.model, self.layout.design
+        settings, design = self.settings, self.layout.design
         length = design.covariance.item() ** -0.5
         self.axes = design.columns / length  # batches are the blocks, so the predictor is the only column
         if self.ignores_batches:  # their shifts have further axes, among the residuals
@@ -24,8 +24,8 @@ class SlopeSamples(FromSummaries):
         count = self.axes.shape[1]
         self.drawn = Coordinates(genes, count, design.df + 1 - count, streams.generator("summaries"))
         along, squares = self.drawn.first, self.drawn.squares
-        along[0, :, : model.differential] += length * self.standardised_effect()
-        if (factors := model.hidden_factors) and factors.confounding:
+        along[0, :, : settings.differential] += length * self.standardised_effect()
+        if (factors := settings.hidden_factors) and factors.confounding:
             along[0] += length * factors.confounding * genes.loadings[0].sum(axis=1)
         if self.ignores_batches:
             along += mapped((self.batch_sd * self.axes.T @ in_batch).astype(np.float32), self.batch_shifts)

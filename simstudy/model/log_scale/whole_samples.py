@@ -12,8 +12,8 @@ from simstudy.procedures.least_squares import Fit, fit_genes, joined
 
 class WholeSamples(Source):
     def data_sets(self, count: int) -> Iterator[Drawn]:
-        design, values, shape = self.layout.design, self.cached_values(count), (count, self.model.genes)
-        yield Drawn(
+        design, values, shape = self.layout.design, self.cached_values(count), (count, self.settings.genes)
+        yield self.drawn(
             DataSets(
                 design,
                 *shape,
@@ -27,40 +27,40 @@ class WholeSamples(Source):
         return self.merged(self.samples(replicate))
 
     def samples(self, replicate: int) -> np.ndarray:
-        genes, model, layout = self.genes, self.model, self.model.layout_of_samples
+        genes, settings, layout = self.genes, self.settings, self.settings.layout_of_samples
         design, rng = layout.design, self.streams.generator("arrays", replicate)
         values = self._errors(replicate, design.samples, rng)
-        for rho, levels in model.shared_by_samples:
+        for rho, levels in settings.shared_by_samples:
             shared = self._errors(replicate, levels.max() + 1, rng)
             values = (1 - rho) ** 0.5 * values + rho**0.5 * shared[levels]
-        if (factors := model.hidden_factors) and factors.confounding:
+        if (factors := settings.hidden_factors) and factors.confounding:
             loadings = genes.loadings[0][replicate].sum(axis=0, dtype=float)
             values += np.outer(factors.confounding * layout.exposure, loadings)
         for group, dose in zip(design.split(values), layout.group_doses, strict=True):
             variance = genes.treatment_variance if dose else genes.control_variance
-            group *= np.sqrt(variance[replicate] * model.within_batch)
-        if model.batches:
-            sd = np.sqrt(genes.control_variance[replicate] * model.between_batches)
+            group *= np.sqrt(variance[replicate] * settings.within_batch)
+        if settings.batches:
+            sd = np.sqrt(genes.control_variance[replicate] * settings.between_batches)
             values += (sd * self.batch_shifts[:, replicate])[layout.batch]
-        values[:, : model.differential] += layout.dose[:, None] * genes.effect[replicate]
+        values[:, : settings.differential] += layout.dose[:, None] * genes.effect[replicate]
         return values
 
     def _errors(self, replicate: int, rows: int, rng: np.random.Generator) -> np.ndarray:
         """Independent rows with variance 1, and with the genes' dependence."""
-        genes, model = self.genes, self.model
-        draw = model.errors.draw_quickly if model.quick_errors else model.errors.draw
-        errors = draw(rng, (rows, model.genes))
-        if correlation := model.correlation:
+        genes, settings = self.genes, self.settings
+        draw = settings.errors.draw_quickly if settings.quick_errors else settings.errors.draw
+        errors = draw(rng, (rows, settings.genes))
+        if correlation := settings.correlation:
             block = genes.block[replicate]
             rho = correlation.rho * (block > 0)
-            shared = draw(rng, (rows, correlation.blocks(model.genes) + 1))
+            shared = draw(rng, (rows, correlation.blocks(settings.genes) + 1))
             errors = np.sqrt(1 - rho) * errors + np.sqrt(rho) * shared[:, block]
-        if factors := model.hidden_factors:
+        if factors := settings.hidden_factors:
             loadings, own = genes.loadings
             errors = (
                 own[replicate] * errors + rng.standard_normal((rows, factors.count)) @ loadings[replicate]
             )
-        return model.errors.rescale(errors, rng)
+        return settings.errors.rescale(errors, rng)
 
 
 class GappySamples(WholeSamples):
@@ -78,7 +78,7 @@ class GappySamples(WholeSamples):
             values = self.values(replicate)
             data = DataSets.of(design, values[None], self.random_source(replicate))
             kept = testable_genes(design, values, data.fit[0])
-            yield Drawn(data.only(kept), replicate, kept)
+            yield self.drawn(data.only(kept), replicate, kept)
 
 
 def testable_genes(design: Design, values: np.ndarray, fit: Fit) -> np.ndarray:

@@ -1,6 +1,6 @@
-"""Drawing donors, without drawing a cell.
+"""Drawing each donor's pseudobulk, without drawing a single cell.
 
-A sum of c negative binomial counts is negative binomial with 1/c of their dispersion. So a donor's sum is a
+A sum of c negative binomial counts is negative binomial with 1/c of their dispersion. So a pseudobulk is a
 bulk count whose depth follows the donor's cells, with one more gamma factor. That factor is drawn from
 256 equally likely steps with its exact mean and variance, which is several times as fast.
 """
@@ -24,75 +24,65 @@ from simstudy.procedures.shares import logit_shares
 from simstudy.procedures.units import merge_units
 
 _NEARLY_NORMAL = 1e-3  # the variance of a gamma factor
-_ROUNDING = 1e-18
-_DRAWS = 400_000  # of a sample's cells, for a chance
 
 
 def draw_cells(
-    model: ExpressionModel, rng: np.random.Generator, replicates: int, effect: float = 0.0
+    settings: ExpressionModel, rng: np.random.Generator, replicates: int, effect: float = 0.0
 ) -> np.ndarray:
     """(samples, replicates): the cells of the type. `effect` is the log2 change of the mean share."""
-    cells, layout = model.cells, model.layout_of_samples
+    cells, layout = settings.cells, settings.layout_of_samples
     assert cells is not None
-    deviates = rng.standard_normal((model.samples, replicates))
-    for rho, levels in model.shared_by_samples:
+    deviates = rng.standard_normal((settings.samples, replicates))
+    for rho, levels in settings.shared_by_samples:
         shared = rng.standard_normal((levels.max() + 1, replicates))
         deviates = (1 - rho) ** 0.5 * deviates + rho**0.5 * shared[levels]
-    if model.batches:
+    if settings.batches:
         shifts = rng.standard_normal((layout.batch.max() + 1, replicates))[layout.batch]
-        deviates = model.within_batch**0.5 * deviates + model.between_batches**0.5 * shifts
+        deviates = settings.within_batch**0.5 * deviates + settings.between_batches**0.5 * shifts
     factors = np.exp2(layout.dose * effect)
     for factor in np.unique(factors).tolist():
         deviates[factors == factor] = cells.shares(deviates[factors == factor], factor)
     return rng.binomial(cells.count, deviates)
 
 
-def share_left_out(model: ExpressionModel) -> float:
-    """The chance that a donor has too few cells, in any of its conditions."""
-    assert model.cells is not None
-    two = model.model_copy(update={"n_control": 2, "n_treatment": 2, "batches": None})
-    of_type, design = draw_cells(two, np.random.default_rng(0), _DRAWS // two.samples), two.layout.design
-    if (unit := two.layout_of_samples.unit) is not None and two.layout.unit is None:
-        of_type = merge_units(of_type, unit, counts=True)
-    few = of_type < model.cells.fewest
-    return float(
-        np.mean(few if design.pair is None else merge_units(few * 1.0, design.pair, counts=True) > 0)
-    )
+class DonorCells(Source):
+    """What a source needs that knows how many cells of the type each sample has."""
 
+    sums_units = True
 
-class _OfCells(Source):
     @property
     def cells(self) -> Cells:
-        assert self.model.cells is not None
-        return self.model.cells
+        assert self.settings.cells is not None
+        return self.settings.cells
 
     @cached_property
-    def _of_type(self) -> np.ndarray:
-        """(samples, replicates)"""
-        raise NotImplementedError
+    def of_type(self) -> np.ndarray:
+        """(samples, replicates), before any units are merged."""
+        return draw_cells(self.settings, self.streams.generator("cells"), self.genes.replicates, self.change)
 
-    def of_type(self, replicate: int) -> np.ndarray:
-        """Each sample's cells, before any units are merged."""
-        return self._of_type[:, replicate]
+    @property
+    def change(self) -> float:
+        """Of the type's mean share, on the log2 scale."""
+        return 0.0
 
     def sheet(self, replicate: int) -> dict[str, np.ndarray]:
-        return self.layout.sheet() | {"cells": self.merged(self.of_type(replicate)[:, None])[:, 0]}
+        return self.layout.sheet() | {"cells": self.merged(self.of_type[:, [replicate]])[:, 0]}
 
 
-class DonorSums(_OfCells, CountSamples):
+class Pseudobulks(DonorCells, CountSamples):
     """`values` has a row for every donor, and the tests get those with enough cells."""
 
-    @cached_property
-    def _of_type(self) -> np.ndarray:
-        return draw_cells(self.model, self.streams.generator("cells"), self.genes.replicates)
+    @property
+    def depth(self) -> float:
+        return self.cells.depth
 
     def depths(self, replicate: int, rng: np.random.Generator) -> np.ndarray:
-        umis = self.cells.umis * lognormal_factors(self.cells.umis_cv, self.model.samples, rng)
-        return self.of_type(replicate)[:, None] * umis
+        umis = self.cells.umis * lognormal_factors(self.cells.umis_cv, self.settings.samples, rng)
+        return self.of_type[:, [replicate]] * umis
 
     def vary_further(self, means: np.ndarray, replicate: int, rows: slice, rng: np.random.Generator) -> None:
         steps = variates.random_bytes(rng, means.size).reshape(means.shape)
-        for row, chosen, cells in zip(means, steps, self.of_type(replicate)[rows].tolist(), strict=True):
+        for row, chosen, cells in zip(means, steps, self.of_type[rows, replicate].tolist(), strict=True):
             row *= _gamma_steps(self.cells.dispersion / max(cells, 1)).take(chosen)
 
     def data_sets(self, count: int) -> Iterator[Drawn]:
@@ -101,10 +91,9 @@ class DonorSums(_OfCells, CountSamples):
             rows, design = remaining(self.layout.design, self.sheet(replicate)["cells"] >= self.cells.fewest)
             if design is None:
                 data = DataSets.of(self.layout.design, counts[None, :, :0], rng)
-                yield Drawn(data, replicate, np.zeros(self.model.genes, bool))
+                yield self.drawn(data, replicate, np.zeros(self.settings.genes, bool))
             else:
-                data, kept = prepare_counts(design, counts[rows], rng, fast=True)
-                yield Drawn(data, replicate, kept)
+                yield self.drawn_counts(design, counts[rows], replicate)
 
 
 def _gamma_steps(variance: float) -> np.ndarray:
@@ -132,27 +121,3 @@ def remaining(design: Design, enough: np.ndarray) -> tuple[np.ndarray | slice, D
         return rows, None
     left = design.of_samples(rows)
     return rows, None if left.confounded or left.df < 1 else left
-
-
-class TypeShares(_OfCells):
-    """The one gene's value is the type's logit share. A donor with no cell of the type stays."""
-
-    @cached_property
-    def _of_type(self) -> np.ndarray:
-        effect = self.genes.effect[0, 0].item() if self.model.differential else 0.0
-        return draw_cells(self.model, self.streams.generator("cells"), self.genes.replicates, effect)
-
-    @cached_property
-    def _logits(self) -> np.ndarray:
-        of_all = self.merged(np.full((self.model.samples, 1), self.cells.count))
-        return logit_shares(self.merged(self._of_type), of_all).T[:, :, None]
-
-    def values(self, replicate: int) -> np.ndarray:
-        return self._logits[replicate]
-
-    def data_sets(self, count: int) -> Iterator[Drawn]:
-        design, values = self.layout.design, self._logits[:count].copy()
-        # Where the donors do not vary, as if none has a cell of the type, there is no test. These give t = 0.
-        constant = fit_genes(design, values).residual[:, 0] < _ROUNDING
-        values[constant] = solve(design, np.sin(np.arange(1.0, design.samples + 1))[:, None]).residuals
-        yield Drawn(DataSets.of(design, values, self.streams.generator))

@@ -1,4 +1,4 @@
-"""A scenario's ``cells``."""
+"""A scenario's ``cells``, and what it fills in of the other keys."""
 
 import math
 from functools import lru_cache
@@ -7,8 +7,10 @@ from typing import Annotated, Any
 import numpy as np
 from scipy import special
 
-from simstudy.scenario.fields import CELL_COUNT, POSITIVE, Choice, ListOf, Maybe, Number, Settings
-from simstudy.scenario.tree import ScenarioError
+from simstudy.model.counts.settings import COUNTS
+from simstudy.model.library.profiles import SINGLE_CELLS, studies
+from simstudy.scenario.fields import CELL_COUNT, POSITIVE, Block, Choice, ListOf, Maybe, Number, Settings
+from simstudy.scenario.tree import ScenarioError, Text
 
 TYPE_SHARE = Number(1e-6, 1, percent="share")
 _USUAL_SHARE_CV = 0.55
@@ -74,6 +76,35 @@ class Cells(Settings):
             values = np.minimum(self.share * factor * _with_cv(self.share_shape, self.share_cv), 1)
             return values.take((special.ndtr(deviates) * len(values)).astype(int), mode="clip")
         return special.expit(np.interp(deviates, _DEVIATES, _logits(self.share * factor, self.share_cv)))
+
+
+CELLS = Maybe(Block(Cells))
+
+
+def with_keys_of_cells(block: dict[str, Any], like: str | None, *, is_record: bool) -> dict[str, Any]:
+    """Cells with no word on their genes are like the library's, and the library's single cells have cells."""
+    if like and studies(like)[0].cells:
+        block = {"cells": {}} | block
+        if not Maybe.is_given(block["cells"]):
+            raise ScenarioError(f"like: {like} is of single cells, so cells cannot be none.", block["cells"])
+    if not (cells := CELLS.parse(block.get("cells"), "cells")):
+        return block
+    if Maybe.is_given(block.get("noise_from")):
+        raise ScenarioError("noise_from takes its samples as they are, so it has no cells.", block["cells"])
+    if cells.outcome == "share":
+        return {"genes": 1, "percent_differential": 100} | block
+    if like and not studies(like)[0].counts:
+        raise ScenarioError(f"like: {like} is of proteins, so it takes no cells.", block["cells"])
+    if not Maybe.is_given(counts := block.get("counts", {})):
+        raise ScenarioError("the cells' genes have counts, so counts cannot be none.", counts)
+    counts = COUNTS.as_block(counts)
+    if is_record or not isinstance(counts, dict):
+        return block
+    for key, instead in (("depth", "count, share and umis"), ("depth_cv", "umis_cv")):
+        if key in counts:
+            raise ScenarioError(f"with cells, counts takes no {key}. Give {instead} in cells.", counts[key])
+    is_open = not ("like" in block or {"setting", "abundance"} & set(counts))
+    return block | ({"like": Text(SINGLE_CELLS)} if is_open else {"counts": counts})
 
 
 def usual_share_cv(share: float) -> float:

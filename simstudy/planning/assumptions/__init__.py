@@ -1,1 +1,1 @@
-"""What may be true: a set of possible models, each assumption with its source."""
+"""What a plan assumes: a model, the source of each of its keys, and the uncertainty about them."""

@@ -1,36 +1,37 @@
-"""Gathering a belief from the options, a scenario file and a pilot."""
+"""Gathering a plan's assumptions from the options, a scenario file, a pilot and the defaults."""
 
 import math
 from dataclasses import replace
 from typing import Any
 
 from simstudy.errors import InputError, input_error
-from simstudy.model.designs.settings import Batches
-from simstudy.model.distributions import FromLibrary
-from simstudy.model.expression import GENES, ExpressionModel
+from simstudy.model.designs.settings import DESIGNS, Batches
+from simstudy.model.expression import GENES, SIZE_KEYS, ExpressionModel
+from simstudy.model.fitting.shares import usual_cv_factor
 from simstudy.model.library.like import LIKE
 from simstudy.model.library.profiles import SINGLE_CELLS, studies
-from simstudy.planning.assumptions.assumptions import USUAL_PERCENT, Assumptions, Origin
-from simstudy.planning.assumptions.cells import settle_cells, usual_min_cpm, with_doubt_about_spread
-from simstudy.planning.assumptions.layers import Layers, is_off
-from simstudy.planning.assumptions.library import LibraryUncertainty
+from simstudy.model.named import MODELS, Signature
+from simstudy.planning.assumptions.assumptions import USUAL_PERCENT, Assumptions
+from simstudy.planning.assumptions.layers import Layers, Origin
 from simstudy.planning.assumptions.pilot.effects.uncertainty import NEGLIGIBLE_SIZE
 from simstudy.planning.assumptions.pilot.fit import Pilot
 from simstudy.planning.assumptions.pilot.named_genes import NamedGenes
 from simstudy.planning.assumptions.pilot.noise.uncertainty import NoiseUncertainty
-from simstudy.planning.assumptions.pilot.shares import SharePilot
-from simstudy.planning.assumptions.planned import PlannedExperiment
-from simstudy.planning.model_options import ModelOptions
-from simstudy.scenario.fields import Flag
+from simstudy.planning.assumptions.planned import PlannedExperiment, planning_model
+from simstudy.planning.assumptions.single_cells import settle_cells
+from simstudy.planning.assumptions.uncertainty import INTERVAL, SpreadUncertainty, StudyUncertainty
+from simstudy.procedures.data_sets import Scale
+from simstudy.procedures.plugins.loading import load_plugins
+from simstudy.scenario.fields import ALTERNATIVE, BELOW_ONE, Choice, Flag, Maybe, Words
 from simstudy.scenario.question import Question
 from simstudy.scenario.tree import from_python
-from simstudy.studies.loading import Scenario, ScenarioText, build_scenario
+from simstudy.studies.loading import Scenario, ScenarioText, build_scenario, read_header
 from simstudy.studies.multiple_testing import MultipleTestingCell
 
 USUAL_KIND = "human_tissue"
 _USUAL_LEVEL = 0.05
-_MODEL_KEYS = set(ExpressionModel.model_fields) - {"n_control", "n_treatment"}
-_SIZE_KEYS = ("n_per_group", "n_control", "n_treatment")
+_USUAL_PROCEDURES = {"values": "TT-BH", "counts": "Voom-BH", "z": "Z-BH", "p": "P-BH"}
+_MODEL_KEYS = set(ExpressionModel.model_fields) - set(SIZE_KEYS)
 VARIANCE_KEYS = ("variance", "counts.bcv", "counts.setting")
 STATE_EFFECTS = (
     "state the effects with --fold-change, --effect or --effect-size, "
@@ -38,77 +39,83 @@ STATE_EFFECTS = (
 )
 
 
-def gather(
-    text: ScenarioText, question: Question, options: ModelOptions, fit: Pilot | SharePilot | None
-) -> Assumptions:
-    """Options override the file, which overrides the pilot, which overrides the defaults."""
-    layers, pilot = Layers(), fit if isinstance(fit, Pilot) else None
-    layers.add("pilot", fitted := from_python(fit.settings() if fit else {}))
-    unused = ("plan", "extra_procedures", *["like"] * bool(pilot))  # a pilot has borrowed from it already
+def gather(text: ScenarioText, question: Question, typed: dict[str, Any], pilot: Pilot | None) -> Assumptions:
+    """`typed` holds scenario keys. They override the file, which overrides the pilot and the defaults."""
+    header, layers, fitted = read_header(text), Layers(), pilot.keys if pilot else {}
+    load_plugins(header.plugins, text.folder)
+    unused = ("plan", "extra_procedures", *["like"] * bool(pilot and pilot.noise))  # it has borrowed already
+    layers.add("pilot", fitted)
     layers.add("scenario", {key: value for key, value in text.tree.items() if key not in unused})
-    has_noise = layers.stated("counts") or options.bcv is not None
-    _add_options(layers, question, replace(options, like=None) if pilot else options)
-    outcome = settle_cells(layers, question, fit)
-    has_counts = outcome == "genes" if outcome else _has_counts(question, layers, pilot)
-    if outcome:  # no bulk setting has the abundances of single cells
+    has_noise = layers.stated("counts") or "bcv" in typed.get("counts", {})
+    _add_options(layers, question, {key: value for key, value in typed.items() if key not in unused})
+    if outcome := settle_cells(layers, question, pilot):  # no bulk setting has the abundances of single cells
         has_noise = layers.stated("counts.abundance")
-    if has_counts and not (has_noise or pilot or layers.stated("like", "noise_from", "counts.setting")):
-        layers.tree |= from_python({"like": SINGLE_CELLS if outcome else USUAL_KIND})
-    _add_defaults(layers, has_counts)
+    scale = {"genes": "counts", "share": "values"}[outcome] if outcome else _scale(question, layers, pilot)
+    if scale == "counts" and not (has_noise or pilot or layers.stated("like", "noise_from", "counts.setting", "model")):
+        layers.tree["like"] = SINGLE_CELLS if outcome else USUAL_KIND
+    _add_defaults(layers, scale)
     if pilot and pilot.named:
         _add_named_genes(layers, question, pilot.named)
-    scenario = build_scenario(replace(text, tree=layers.tree))
-    assumed = Assumptions(
-        _only_design(scenario, question), layers.origins, scenario, text.folder, pilot=pilot
-    )
+    scenario = build_scenario(replace(text, tree=layers.tree), header)
+    assumed = Assumptions(_only_experiment(scenario, question), layers.origins, scenario, text.folder, pilot=pilot)
     if outcome == "share":
-        return with_doubt_about_spread(assumed, fit if isinstance(fit, SharePilot) else None)
+        usual = SpreadUncertainty(*map(usual_cv_factor, INTERVAL))
+        spread = None if layers.stated("cells.share_cv") else pilot.uncertainty if pilot else usual
+        return replace(assumed, uncertainty=spread)
     if pilot is None:
-        return _with_library(assumed) if assumed.typical.like else assumed
+        return _with_library(assumed)
     if layers.stated("effect") or question.detectable:
-        uncertainty = NoiseUncertainty(None) if layers.stated(*VARIANCE_KEYS) else pilot.noise.uncertainty
-        return replace(assumed, uncertainty=uncertainty)
-    unchanged = all(layers.tree[key] == fitted.get(key) for key in _MODEL_KEYS if layers.stated(key))
+        is_stated = layers.stated(*VARIANCE_KEYS)
+        return replace(assumed, uncertainty=NoiseUncertainty(None) if is_stated else pilot.uncertainty)
+    unchanged = all(_same(layers.tree[key], fitted.get(key)) for key in _MODEL_KEYS if layers.stated(key))
     assumed = replace(assumed, like_pilot=unchanged and not {"batches", "cells"} & set(fitted))
     return _with_pilots_effects(assumed, pilot, layers, question)
 
 
-def _add_options(layers: Layers, question: Question, options: ModelOptions) -> None:
-    keys, below = from_python(options.keys()), layers.tree.get("batches")
+def _same(stated: Any, fitted: Any) -> bool:
+    """A file's numbers are text."""
+    return from_python(stated) == from_python(fitted)
+
+
+def _add_options(layers: Layers, question: Question, keys: dict[str, Any]) -> None:
     if isinstance(batches := keys.get("batches"), dict):
         # Declaring batches must not take anything out of the variance that was stated or fitted.
-        included = "0"
-        if isinstance(below, dict):
-            usual = str(Batches.model_fields["variance_share"].default)
-            included = below.get("included_share", "none")
-            included = below.get("variance_share", usual) if is_off(included) else included
-        batches |= from_python({"included_share": included})
+        included = 0.0
+        if layers.has("batches"):
+            included = layers.value("batches.variance_share", BELOW_ONE, Batches.model_fields["variance_share"].default)
+            stated = layers.value("batches.included_share", Maybe(BELOW_ONE))
+            included = included if stated is None else stated
+        keys["batches"] = batches | {"included_share": included}
     if question.per_unit:
-        keys["units"] = keys.get("units", {}) | from_python({"samples": question.per_unit[0]})
+        keys["units"] = keys.get("units", {}) | {"samples": question.per_unit[0]}
     analysis = {"procedures": question.procedure, "levels": question.level}
-    layers.add("typed", keys | from_python({key: value for key, value in analysis.items() if value}))
+    layers.add("typed", keys | {key: value for key, value in analysis.items() if value})
     if question.cells:
-        layers.add("typed", from_python({"cells": {"count": max(question.cells)}}))
+        layers.add("typed", {"cells": {"count": max(question.cells)}})
     if question.depth:
         layers.origins["counts.depth"] = "typed"
 
 
-def _add_defaults(layers: Layers, has_counts: bool) -> None:
+def _add_defaults(layers: Layers, scale: str) -> None:
     tree = layers.tree
-    defaults: dict[str, Any] = {
-        "percent_differential": 100 if tree.get("genes") == "1" else USUAL_PERCENT,
-        "procedures": _usual_procedure(has_counts),
-        "levels": _USUAL_LEVEL,
-    }
-    if all(is_off(tree.get(key, "none")) for key in ("noise_from", "like")):  # which give these
-        defaults |= {"genes": 15_000, "counts": {}} if has_counts else {"genes": 2000}
-    if not set(_SIZE_KEYS) & set(tree):  # only a placeholder, which must be enough for the design
-        defaults["n_per_group"] = 3 if "slope" in str(tree.get("design")).casefold() else 2
-        defaults |= {} if is_off(tree.get("batches", "none")) else {"n_per_group": 100}
-    two_sided = "two" in str(tree.get("alternative", "two")).casefold()
-    if has_counts and two_sided and layers.origins.get("effect") != "scenario":
-        tree["effect"] = tree.get("effect", {}) | from_python({"direction": "both"})
-    tree |= from_python({key: value for key, value in defaults.items() if key not in tree})
+    defaults: dict[str, Any] = {"procedures": _USUAL_PROCEDURES[scale], "levels": _USUAL_LEVEL}
+    if not (layers.has("noise_from") or layers.has("like")):  # which give these
+        defaults["genes"] = 15_000 if scale == "counts" else 2000
+        defaults |= {"counts": {}} if scale == "counts" and not layers.has("model") else {}
+    if set(SIZE_KEYS).isdisjoint(tree):  # only a placeholder, which must be enough for the design
+        is_slope = layers.value("design.kind", Choice(*DESIGNS)) == "slope"
+        defaults["n_per_group"] = 100 if layers.has("batches") else 3 if is_slope else 2
+    if not (model := _named_model(layers)) or "effect" in model.takes:
+        defaults["percent_differential"] = 100 if layers.value("genes", GENES) == 1 else USUAL_PERCENT
+        two_sided = layers.value("alternative", ALTERNATIVE, "two_sided") == "two_sided"
+        if scale == "counts" and two_sided and layers.origins.get("effect") != "scenario":
+            tree["effect"] = tree.get("effect", {}) | {"direction": "both"}
+    layers.tree = tree | {key: value for key, value in defaults.items() if key not in tree}
+
+
+def _named_model(layers: Layers) -> Signature | None:
+    name = layers.value("model.name", Words()) or layers.value("model", Words(), "")
+    return MODELS[name.casefold()].signature if name.casefold() in MODELS else None
 
 
 def _add_named_genes(layers: Layers, question: Question, named: NamedGenes) -> None:
@@ -118,48 +125,46 @@ def _add_named_genes(layers: Layers, question: Question, named: NamedGenes) -> N
         )
     if layers.stated(*VARIANCE_KEYS):
         raise InputError("genes of interest have their own variances, so they take no --sd or --bcv.")
-    layers.add("pilot", from_python({"genes_of_interest": named.settings}))
-    genes = GENES.argument(layers.tree["genes"], "genes")
-    if (
-        not layers.stated("percent_differential")
-        and (least := 100 * len(named.names) / genes) > USUAL_PERCENT
-    ):
-        layers.tree |= from_python({"percent_differential": min(least, 100)})
+    layers.add("pilot", {"genes_of_interest": named.settings})
+    least = 100 * len(named.names) / layers.value("genes", GENES, math.inf)
+    if least > USUAL_PERCENT and not layers.stated("percent_differential"):
+        layers.tree["percent_differential"] = min(least, 100)
 
 
-def _usual_procedure(has_counts: bool) -> str:
-    return "Voom-BH" if has_counts else "TT-BH"
-
-
-def _has_counts(question: Question, layers: Layers, pilot: Pilot | None) -> bool:
-    if isinstance(noise := layers.tree.get("noise_from"), dict):
+def _scale(question: Question, layers: Layers, pilot: Pilot | None) -> Scale:
+    """Of the data that the keys and the question ask for."""
+    if layers.has("model"):
+        if pilot or question.depth:
+            raise InputError("a named model draws all its data, so it goes with neither a pilot nor a depth.")
+        return model.gives if (model := _named_model(layers)) else "values"
+    if isinstance(layers.tree.get("noise_from"), dict):
         if pilot or question.depth:
             raise InputError(
                 "noise_from takes the samples as they are, so it goes with neither a pilot nor a depth."
             )
-        return Flag().argument(noise.get("counts", False), "counts")
-    if like := LIKE.argument(layers.tree.get("like"), "like"):
+        return "counts" if layers.value("noise_from.counts", Flag()) else "values"
+    if like := layers.value("like", LIKE):
         if not (counts := studies(like)[0].counts) and (question.depth or "counts" in layers.tree):
             raise InputError(f"like {like} is of proteins, which have no counts and no depth.")
-        return counts
-    asked = bool(question.depth or question.cost_per_million_reads)
-    if asked and is_off(layers.tree.get("counts")):
-        del layers.tree["counts"]
-    asked |= not is_off(layers.tree.get("counts", "none"))
-    if asked and pilot and not pilot.experiment.counts:
+        return "counts" if counts else "values"
+    if not (question.depth or question.cost_per_million_reads or layers.has("counts")):
+        return "values"
+    if not layers.has("counts"):
+        layers.tree.pop("counts", None)
+    if pilot and not pilot.experiment.counts:
         raise InputError(
             "this is a plan for read counts, but the pilot was read as log-scale values. Add --counts."
         )
-    return asked
+    return "counts"
 
 
-def _only_design(scenario: Scenario, question: Question) -> PlannedExperiment:
+def _only_experiment(scenario: Scenario, question: Question) -> PlannedExperiment:
     cell = scenario.cells[0]
     assert isinstance(cell, MultipleTestingCell)
     varying = [
         key
         for key in scenario.columns[0]
-        if key not in (*_SIZE_KEYS, "label") and len({columns[key] for columns in scenario.columns}) > 1
+        if key not in (*SIZE_KEYS, "label") and len({columns[key] for columns in scenario.columns}) > 1
     ]
     if varying:
         raise input_error(
@@ -167,42 +172,37 @@ def _only_design(scenario: Scenario, question: Question) -> PlannedExperiment:
             "each, in the file or with options such as --genes and --percent-differential.",
             scenario.source,
         )
+    model = planning_model(cell)
+    if "n_control" in model.unused_keys:
+        cause = "this model has no samples, so it has no sample size. To have one, it must take `design`."
+        raise input_error(cause, scenario.source)
+    if "effect" in model.unused_keys and (question.detectable or question.min_fold_change):
+        cause = "this model does not take `effect`, so a plan cannot vary the fold change."
+        raise input_error(cause, scenario.source)
     ratios = {columns["n_treatment"] / columns["n_control"] for columns in scenario.columns}
     allocation = question.allocation or (ratios.pop() if len(ratios) == 1 else 1.0)
-    usual = _usual_procedure(cell.draws_counts)
-    design = PlannedExperiment.of(
-        cell,
+    usual = _USUAL_PROCEDURES[model.scale]
+    return PlannedExperiment(
+        model.choosing("depth", question.depth[0]) if question.depth else model,
+        cell.procedure(usual if usual in cell.procedures else cell.procedures[0]),
+        _USUAL_LEVEL if _USUAL_LEVEL in cell.levels else cell.levels[0],
+        cell.options(),
         allocation=1.0 if cell.design.has_one_size else allocation,
-        smallest_cpm=question.min_cpm or usual_min_cpm(cell),
+        smallest_cpm=question.min_cpm or model.usual_min_cpm,
         smallest_effect=math.log2(question.min_fold_change or 1),
-    ).changed(
-        label=None,
-        procedures=(usual if usual in cell.procedures else cell.procedures[0],),
-        levels=(_USUAL_LEVEL if _USUAL_LEVEL in cell.levels else cell.levels[0],),
     )
-    if question.depth:
-        design = design.at_depth(question.depth[0])
-    if design.is_costly and question.assurance:  # a chance needs more replicates than a mean does
-        design = design.changed(batch=max(10, design.chunk_size()))
-    return design
 
 
 def _with_library(assumed: Assumptions) -> Assumptions:
-    """Of one study there is nothing to doubt but whether it is the right one."""
-    design, next_study = assumed.typical, assumed.typical.next_study
-    parts = (
-        {f"counts.{key}": part for key, part in design.counts}
-        if design.counts
-        else {"variance": design.variance}
-    )
+    """One study leaves no uncertainty, but for whether it is the right one."""
+    model = assumed.typical.model
+    if not (next_study := model.next_study):
+        return assumed
     origins: dict[str, Origin] = dict.fromkeys(("genes", "errors", "hidden_factors", "missing"), "library")
     origins |= assumed.origins
-    origins |= {key: "library" for key, part in parts.items() if isinstance(part, FromLibrary)}
-    return replace(
-        assumed,
-        origins=origins,
-        uncertainty=LibraryUncertainty(next_study) if len(next_study.studies) > 1 else None,
-    )
+    origins |= dict.fromkeys(model.library_keys(), "library")
+    uncertainty = StudyUncertainty(next_study) if len(next_study.studies) > 1 else None
+    return replace(assumed, origins=origins, uncertainty=uncertainty)
 
 
 def _with_pilots_effects(
@@ -218,8 +218,8 @@ def _with_pilots_effects(
             "a pilot's share of differential genes and their effects are fitted together. To state the "
             "share, state the effects too, with --fold-change, --effect or --effect-size."
         )
-    design = pilot.effects.uncertainty.typical(assumed.typical)
+    planned = pilot.effects.uncertainty.typical(assumed.typical)
     if not (question.min_fold_change or question.discoveries):
-        design = design.changed(smallest_size=NEGLIGIBLE_SIZE)
+        planned = replace(planned, smallest_size=NEGLIGIBLE_SIZE)
     layers.origins["effect"] = layers.origins["percent_differential"] = "pilot"
-    return replace(assumed, typical=design, uncertainty=pilot.effects.uncertainty, origins=layers.origins)
+    return replace(assumed, typical=planned, uncertainty=pilot.effects.uncertainty, origins=layers.origins)

@@ -1,30 +1,21 @@
 """A scenario built up in layers, which remembers who gave each key."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 from simstudy.model.counts.settings import COUNTS
-from simstudy.planning.assumptions.assumptions import Origin
-from simstudy.scenario.fields import Maybe
-from simstudy.scenario.tree import from_python
+from simstudy.scenario.fields import Kind, Maybe
+from simstudy.scenario.tree import ScenarioError
 
-_BLOCKS = (
-    "design",
-    "batches",
-    "counts",
-    "units",
-    "cells",
-)  # a layer that sets one of their keys leaves the others
+Origin = Literal["typed", "scenario", "pilot", "library", "default"]
+_BLOCKS = ("design", "batches", "counts", "units", "cells")  # setting one of their keys leaves the others
 # A key that gives another account of the same thing ends those of the layers below.
 _SUPERSEDES = {
     "counts.setting": ("counts.abundance", "counts.bcv", "counts.depth_cv", "like"),
     "like": ("counts.setting", "counts.abundance", "counts.bcv", "counts.depth_cv", "variance"),
     "correlation": ("hidden_factors",),
 }
-
-
-def is_off(value: Any) -> bool:
-    return isinstance(value, str) and not (value and Maybe.is_given(value))
 
 
 @dataclass
@@ -64,17 +55,31 @@ class Layers:
             if path not in (name, name.partition(".")[0])
         }
 
+    def has(self, key: str) -> bool:
+        """Whether the key is there, and is not ``none``."""
+        return self.tree.get(key) != "" and Maybe.is_given(self.tree.get(key))
+
+    def value(self, path: str, kind: Kind, default: Any = None) -> Any:
+        """A key's value, or the default if it has none or is at fault, which the scenario's check reports."""
+        key, _, inner = path.partition(".")
+        value = self.tree.get(key)
+        if inner:
+            value = value.get(inner) if isinstance(value, dict) else None
+        with suppress(ScenarioError):
+            return default if value is None else kind.parse(value, path)
+        return default
+
     def stated(self, *paths: str) -> bool:
         return any(self.origins.get(path) in ("typed", "scenario") for path in paths)
 
 
 def _as_block(key: str, value: Any) -> Any:
     """Bare names are spelled out, so that they can be completed."""
-    if not isinstance(value, str) or is_off(value):
+    if not isinstance(value, str) or not (value and Maybe.is_given(value)):
         return value
     if key == "counts":
         return COUNTS.as_block(value)
-    return from_python({"kind": value}) if key == "design" else value
+    return {"kind": value} if key == "design" else value
 
 
 def _same_kind(value: Any, below: Any) -> bool:

@@ -1,20 +1,14 @@
-"""The experiments that a belief allows: each has a truth of its own, and luck of its own."""
+"""Parameter uncertainty: the other models that the assumptions allow, ranked from the least favourable."""
 
 from collections.abc import Sequence
-from typing import ClassVar, NamedTuple, Self
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
 
 import numpy as np
-from pydantic import PrivateAttr
-from scipy import special
 
-from simstudy.model.streams import Streams
+from simstudy.model.library.next_study import NextStudy
 from simstudy.planning.assumptions.planned import PlannedExperiment
-from simstudy.studies.cell import Values
 
-# Each chunk takes its truths at evenly spaced ranks, and starts this far into the first step. So one chunk,
-# the first two, and all together each spread evenly, and a few experiments show the range that many would.
-_STARTS = np.array([3, 9, 1, 7, 5, 11]) / 12
-CHUNKS = len(_STARTS)
 INTERVAL = (0.1, 0.9)  # the ranks between which every interval of a plan lies
 
 
@@ -23,61 +17,59 @@ def evenly(index: np.ndarray) -> np.ndarray:
     return (0.5 + index * (5**0.5 - 1) / 2) % 1
 
 
-class Chance(NamedTuple):
-    rank: float  # of the truth, from 0 for the least favourable to 1
-    luck: float  # of the experiment, as a z score
+class Draw(NamedTuple):
+    rank: float  # of the parameters, from 0 for the least favourable to 1
+    error: float = 0.0  # the experiment's own sampling error beyond what its model draws, as a z score
 
 
 class Uncertainty:
-    """What a belief leaves open. It travels to the workers, so it holds no matrix."""
+    """This base class has none: every draw is the typical model. It goes to workers, so it holds no matrix."""
 
     median: ClassVar[bool] = False  # whether the typical experiment is the median one, and not the mean
+    source: ClassVar[str] = "what the pilot leaves uncertain"
 
     @property
     def log_sd_of_n(self) -> float:
-        """Roughly, between the truths. It tells a search where to start."""
-        raise NotImplementedError
+        """Roughly, between the draws. It tells a search where to start."""
+        return 0.0
 
-    def truths(self, design: PlannedExperiment, chances: Sequence[Chance]) -> list[PlannedExperiment]:
-        """Models whose chunks together have one replicate for each chance, in order."""
-        raise NotImplementedError
+    def at(self, planned: PlannedExperiment, draw: Draw) -> PlannedExperiment:
+        return planned
+
+    def batches(self, planned: PlannedExperiment, draws: Sequence[Draw]) -> list[tuple[PlannedExperiment, int]]:
+        """Models, each with its number of replicates, that together have one for each draw, in order."""
+        return [(self.at(planned, draw), 1) for draw in draws]
+
+    def limit(self, outcomes: np.ndarray, planned: PlannedExperiment) -> None:
+        """Hold simulated outcomes, in place, to what the assumptions can support."""
 
 
-class NoUncertainty(Uncertainty):
-    def truths(self, design: PlannedExperiment, chances: Sequence[Chance]) -> list[PlannedExperiment]:
-        return [design.changed(batch=1)] * len(chances)
+@dataclass(frozen=True)
+class StudyUncertainty(Uncertainty):
+    """Without a pilot, the planned experiment is the next study of a kind."""
 
+    next_study: NextStudy
 
-class Futures(PlannedExperiment):
-    """A design whose every replicate is another of those experiments, the same one at every n."""
-
-    _doubt: Uncertainty = PrivateAttr()
-
-    @classmethod
-    def around(cls, design: PlannedExperiment, uncertainty: Uncertainty, batch: int) -> Self:
-        futures = cls.of(design).changed(batch=batch, label=type(uncertainty).__name__)
-        assert isinstance(futures, cls)
-        futures._doubt = uncertainty
-        return futures
+    median = True  # a plan is for the typical study, and the mean would follow the few noisiest
+    source = "how such studies differ"
 
     @property
-    def patience(self) -> float:
-        return 1.0
+    def log_sd_of_n(self) -> float:
+        return 2 * self.next_study.log_sd
 
-    def simulate(self, streams: Streams, count: int, procedures: Sequence[str]) -> Values:
-        index = streams.chunk * self.chunk_size()
-        ranks = (np.arange(count) + _STARTS[streams.chunk % CHUNKS]) / self.chunk_size()
-        chances = list(map(Chance, ranks, special.ndtri(evenly(index + np.arange(count)))))
-        outcomes = []
-        for truth in self.truths(chances):
-            outcomes.append(self.run(truth, Streams(streams.seed, streams.content, index)))
-            index += truth.chunk_size()
-        values = np.concatenate(outcomes)
-        values["rank"] = ranks
-        return {self.method.name: values}
+    def at(self, planned: PlannedExperiment, draw: Draw) -> PlannedExperiment:
+        return planned.under(planned.model.in_study(*self.next_study.at(draw.rank)))
 
-    def truths(self, chances: Sequence[Chance]) -> list[PlannedExperiment]:
-        return self._doubt.truths(PlannedExperiment.of(self), chances)
 
-    def run(self, truth: PlannedExperiment, streams: Streams) -> np.ndarray:
-        return truth.simulate(streams, truth.chunk_size(), self.procedures)[self.method.name]
+@dataclass(frozen=True)
+class SpreadUncertainty(Uncertainty):
+    """The sd is known to within two factors, those at the ends of `INTERVAL`."""
+
+    low: float
+    high: float
+
+    source = "how cell types differ in their spread"
+
+    def at(self, planned: PlannedExperiment, draw: Draw) -> PlannedExperiment:
+        factor = np.interp(draw.rank, (INTERVAL[0], 0.5, INTERVAL[1]), (self.high, 1, self.low))
+        return planned.under(planned.model.with_variances_times(float(factor) ** 2))

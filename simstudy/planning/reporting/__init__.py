@@ -1,1 +1,1 @@
-"""One list of findings and cautions, and its renderings."""
+"""One list of statements about a plan's answer, and its renderings."""

@@ -6,17 +6,16 @@ from operator import itemgetter
 
 from simstudy.planning.assumptions.planned import PlannedExperiment
 from simstudy.planning.reporting.phrases import rate, rate_name
-from simstudy.planning.reporting.statement import Statement, listed
+from simstudy.phrases import listed
+from simstudy.planning.reporting.statement import Statement
 from simstudy.planning.search.answer import Answer
 from simstudy.planning.search.evaluation import KNOWN_FOLD_CHANGE
 
-_FILTER, _TMM = "Chen et al. 2016", "Robinson and Oshlack 2010"
 _RESAMPLED, _WESTFALL = "Efron and Tibshirani 1993", "Westfall and Young 1993"
-_SHARES, _SUMS = "Phipson et al. 2022", "Squair et al. 2021"
 REFERENCES = {
     "Benjamini and Hochberg 1995": "Journal of the Royal Statistical Society B 57:289-300",
     "Benjamini and Yekutieli 2001": "Annals of Statistics 29:1165-1188",
-    _FILTER: "F1000Research 5:1438",
+    "Chen et al. 2016": "F1000Research 5:1438",
     "Dunn 1961": "Journal of the American Statistical Association 56:52-64",
     "Efron 2004": "Journal of the American Statistical Association 99:96-104",
     _RESAMPLED: "An Introduction to the Bootstrap, Chapman and Hall",
@@ -25,11 +24,11 @@ REFERENCES = {
     "Kruskal and Wallis 1952": "Journal of the American Statistical Association 47:583-621",
     "Law et al. 2014": "Genome Biology 15:R29",
     "Love et al. 2014": "Genome Biology 15:550",
-    _SHARES: "Bioinformatics, doi:10.1093/bioinformatics/btac582",
-    _TMM: "Genome Biology 11:R25",
+    "Phipson et al. 2022": "Bioinformatics, doi:10.1093/bioinformatics/btac582",
+    "Robinson and Oshlack 2010": "Genome Biology 11:R25",
     "Šidák 1967": "Journal of the American Statistical Association 62:626-633",
     "Smyth 2004": "Statistical Applications in Genetics and Molecular Biology 3:3",
-    _SUMS: "Nature Communications 12:5692",
+    "Squair et al. 2021": "Nature Communications 12:5692",
     "Storey 2002": "Journal of the Royal Statistical Society B 64:479-498",
     "Welch 1947": "Biometrika 34:28-35",
     "Welch 1951": "Biometrika 38:330-336",
@@ -52,8 +51,8 @@ def paper(name: str, *, several_groups: bool = False) -> str | None:
     return (_PAPERS | (_OF_SEVERAL_GROUPS if several_groups else {})).get(re.sub(r"(sd)?-.", "", name))
 
 
-def _cited(words: str, name: str, design: PlannedExperiment) -> str:
-    source = paper(name, several_groups=design.sample_design.tested > 1)
+def _cited(words: str, name: str, planned: PlannedExperiment) -> str:
+    source = paper(name, several_groups=planned.settings.sample_design.tested > 1)
     return f"{words} ({source})" if source else words
 
 
@@ -62,51 +61,38 @@ def references(paragraph: str) -> list[str]:
 
 
 def analysis(answer: Answer) -> Iterator[Statement]:
-    assumed, design = answer.evaluation.assumed, answer.evaluation.design
-    method = design.method
+    assumed, planned = answer.evaluation.assumed, answer.evaluation.planned
+    method = planned.method
     adjustment = method.adjustment.description
     test = _cited(
-        method.describe(design.sample_design).removesuffix(f" with {adjustment}"), method.test.name, design
+        method.describe(planned.settings.sample_design).removesuffix(f" with {adjustment}"), method.test.name, planned
     )
     sides = {
         "two_sided": "two-sided",
         "greater": "one-sided for increases",
         "less": "one-sided for decreases",
     }
-    how = [sides[design.alternative]] * (design.sample_design.tested == 1)
-    if units := design.units:
-        merged = f"on each unit's {'sum' if design.draws_counts else 'mean'}"
+    how = [sides[planned.options.alternative]] * (planned.settings.sample_design.tested == 1)
+    if units := planned.settings.units:
+        merged = f"on each unit's {'sum' if planned.model.is_normalised else 'mean'}"
         how.append(merged if units.merge else "taking a unit's samples as independent")
-    if design.batches and design.design.pair_correlation is None:
-        how.append("adjusted for batch" if design.batches.adjust else "ignoring the batches")
-    how += [f"with {design.resamples:,} resamples"] * method.resamples
-    steps = ", ".join([test, *how, f"with {_cited(adjustment, method.adjustment.name, design)}"])
-    text = f"The data will be analysed by {steps}."
-    if design.draws_counts:
-        text = f"Counts will be filtered ({_FILTER}), normalised by TMM ({_TMM}) and analysed by {steps}."
-    if design.tests_share:
-        text = (
-            f"Each donor's share of the type will be put on the logit scale ({_SHARES}) and "
-            f"analysed by {steps}."
-        )
-    elif design.cells:
-        text = (
-            f"Donors, not cells, are the replicates ({_SUMS}), "
-            f"so each donor's cells of the type will be summed. {text}"
-        )
-    yield Statement("analysis", "Analysis", text)
+    if planned.settings.batches and planned.settings.design.pair_correlation is None:
+        how.append("adjusted for batch" if planned.settings.batches.adjust else "ignoring the batches")
+    how += [f"with {planned.options.resamples:,} resamples"] * method.resamples
+    steps = ", ".join([test, *how, f"with {_cited(adjustment, method.adjustment.name, planned)}"])
+    yield Statement("analysis", "Analysis", planned.model.describe_analysis(steps))
     yield Statement("assumption", "Procedure", method.name, origin=assumed.origin("procedures"), minor=True)
-    level = f"a {rate_name(design)} of {design.level:g}"
+    level = f"a {rate_name(planned)} of {planned.level:g}"
     yield Statement("assumption", "Level", level, origin=assumed.origin("levels"), minor=True)
 
     if rows := sorted(
         (row for row in answer.rows.values() if row["error_rate"] >= 0), key=itemgetter("error_rate")
     ):
         span = listed(dict.fromkeys(rate(row["error_rate"]) for row in (rows[0], rows[-1])), "to")
-        if rows[-1]["error_rate"] > design.level:  # the reader will ask whether that is chance
+        if rows[-1]["error_rate"] > planned.level:  # the reader will ask whether that is chance
             span += f" (standard error {rows[-1]['error_rate_se']:.1g})"
-        opening = "In simulation" + " with no change" * design.tests_share
+        opening = "In simulation" + " with no change" * planned.is_one_test
         if assumed.effects_from_pilot:
             opening = f"With known {KNOWN_FOLD_CHANGE}-fold changes in the pilot's noise"
-        text = f"{opening}, the {rate_name(design)} was {span}{' at these sizes' * (len(rows) > 1)}."
+        text = f"{opening}, the {rate_name(planned)} was {span}{' at these sizes' * (len(rows) > 1)}."
         yield Statement("analysis", "Error rate", text)

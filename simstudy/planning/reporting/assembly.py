@@ -6,11 +6,11 @@ from typing import Any
 
 import pandas as pd
 
-from simstudy.planning.reporting import cells, pilot_facts
+from simstudy.planning.reporting import pilot_facts
 from simstudy.planning.reporting.analysis import analysis, references
 from simstudy.planning.reporting.assumptions import assumptions
 from simstudy.planning.reporting.cautions import cautions
-from simstudy.planning.reporting.findings import findings, limits
+from simstudy.planning.reporting.findings import findings, limits, remarks
 from simstudy.planning.reporting.phrases import aim, counted_genes
 from simstudy.planning.reporting.plan import Plan
 from simstudy.planning.reporting.scenario_text import scenario_text
@@ -26,7 +26,7 @@ def _statements(answer: Answer) -> list[Statement]:
     made = f"Simulations used simstudy {__version__} (seed {answer.evaluation.simulator.seed})."
     said = [
         each
-        for part in (findings, cells.statements, limits, assumptions, analysis, cautions)
+        for part in (findings, remarks, limits, assumptions, analysis, cautions)
         for each in part(answer)
     ]
     return [*said, Statement("provenance", "Software", made)]
@@ -38,24 +38,21 @@ def _public(table: pd.DataFrame) -> pd.DataFrame:
 
 def assemble(answer: Answer, plugins: Sequence[str | Path]) -> Plan:
     evaluation, curve = answer.evaluation, _public(answer.curves.curve)
-    assumed, design, statements = evaluation.assumed, evaluation.design, _statements(answer)
-    found: dict[str, Any] = {}
+    assumed, planned, statements = evaluation.assumed, evaluation.planned, _statements(answer)
+    pilot, found = assumed.pilot, planned.sized(answer.n or 2).model.plan_fields(answer.tested_genes)
     if n := answer.size.best:
-        found = {name: answer.rows[n].get(name) for name in _OF_THE_FORECAST}
-        found |= {"n_treatment": design.treatment_size(n), "cost": evaluation.cost(n)}
+        found |= {name: answer.rows[n].get(name) for name in _OF_THE_FORECAST}
+        found |= {"n_treatment": planned.treatment_size(n), "cost": evaluation.cost(n)}
         found |= {"n_range": (answer.size.low, answer.size.high)}
-    if design.cells:
-        found |= {"cells_per_donor": design.cells.count, "of_share": design.tests_share}
-    if design.cells and design.counts and answer.n:
-        found |= {"tested_genes": answer.tested_genes, "donors_left_out": answer.donors_left_out}
     if answer.choice:
         found[answer.choice.name] = answer.compared
     return Plan(
-        procedure=design.method.name,
-        level=design.level,
+        procedure=planned.method.name,
+        level=planned.level,
         target=aim(answer) if evaluation.asked.target else None,
         power_among=counted_genes(answer),
-        n_unit=design.unit,
+        n_unit=planned.unit,
+        one_test=planned.is_one_test,
         n_unpaired=answer.n_unpaired,
         n_interval=answer.n_interval,
         unreachable=answer.obstacle and ". ".join(answer.obstacle).strip(),
@@ -65,11 +62,11 @@ def assemble(answer: Answer, plugins: Sequence[str | Path]) -> Plan:
         curve=curve,
         error_rates=answer.error_rates,
         sensitivity=answer.sensitivity,
-        depth=design.depth,
+        depth=planned.model.depth,
         by_expression=answer.by_expression,
         studies=answer.curves.studies,
-        pilot=pilot_facts.facts(assumed.pilot) if assumed.pilot else None,
-        read=assumed.experiment.describe() if assumed.experiment else [],
+        pilot=pilot_facts.facts(pilot, pilot.noise) if pilot and pilot.noise else None,
+        read=pilot.experiment.describe() if pilot else [],
         statements=statements,
         conclusions=lines(statements, "finding", minor=False),
         assumptions=lines(statements, "assumption", "analysis"),

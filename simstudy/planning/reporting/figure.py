@@ -3,7 +3,7 @@
 import pandas as pd
 from matplotlib.figure import Figure
 
-from simstudy.model.library.profiles import KINDS, studies
+from simstudy.model.library.profiles import KINDS, Profile, studies
 from simstudy.planning.question import Forecast, Target
 from simstudy.planning.reporting.phrases import count_range, money
 from simstudy.planning.reporting.plan import Plan
@@ -26,7 +26,7 @@ _MEASURES = {
 
 def power_curve(plan: Plan, target: Target | None) -> Figure:
     figure = Figure(figsize=(7.5, 3.9))
-    names = ["power"] if plan.of_share else ["power", "discoveries"]
+    names = ["power"] if plan.one_test else ["power", "discoveries"]
     margins = {"left": 0.07, "right": 0.98, "bottom": 0.27, "top": 0.87, "wspace": 0.27}
     power, *_ = panels = figure.subplots(1, len(names), squeeze=False, gridspec_kw=margins)[0]
     curve, n = plan.curve, plan.curve["n_per_group"]
@@ -63,30 +63,25 @@ def power_curve(plan: Plan, target: Target | None) -> Figure:
     return figure
 
 
-def among_studies(plan: Plan) -> Figure:
+def among_studies(pilot: Profile) -> Figure:
     """The pilot's variation beside that of the library's studies."""
-    assert plan.pilot is not None
-    kinds = [
-        kind
-        for kind, about in KINDS.items()
-        if (about.counts, about.cells) == (bool(plan.depth), bool(plan.cells_per_donor))
-    ]
+    kinds = [kind for kind in KINDS if any(study.data == pilot.data for study in studies(kind))]
     figure = Figure(figsize=(7.5, 1.3 + 0.3 * len(kinds)), layout="constrained")
     axes = figure.add_subplot()
     for kind in reversed(kinds):
         variations = [study.variation for study in studies(kind)]
         axes.plot(variations, [KINDS[kind].words] * len(variations), "o", color=PALETTE[0], alpha=0.6)
-    axes.axvline(plan.pilot["variation"], color=PALETTE[1])
+    axes.axvline(pilot.variation, color=PALETTE[1])
     axes.margins(y=0.5 / len(kinds))
     axes.set_xlim(left=0)
     axes.set(
-        xlabel=f"The median gene's {'BCV' if plan.depth else 'sd on the log2 scale'}",
+        xlabel=f"The median gene's {pilot.measure}",
         title="The pilot (the line) among the library's studies (dots)",
     )
     return figure
 
 
-def by_expression(plan: Plan) -> Figure:
+def by_expression(plan: Plan, each_sample: str) -> Figure:
     assert plan.by_expression is not None
     figure, table = Figure(figsize=(7.5, 3.4)), plan.by_expression
     axes = figure.add_axes((0.07, 0.19, 0.91, 0.68))  # an automatic layout would draw it twice
@@ -102,7 +97,7 @@ def by_expression(plan: Plan) -> Figure:
         ylabel="Power",
         ylim=(0, 1.1),
         title=wrapped(
-            f"Power {plan._among}, with {table['n_per_group'][0]:,} {plan.n_unit} at {plan._each_sample}",
+            f"Power {plan._among}, with {table['n_per_group'][0]:,} {plan.n_unit} at {each_sample}",
             95,
         ),
     )

@@ -5,38 +5,31 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from simstudy.planning.assumptions.gathering import VARIANCE_KEYS
+from simstudy.planning.assumptions.uncertainty import Uncertainty
 from simstudy.planning.question import Row
-from simstudy.planning.reporting.phrases import (
-    aim,
-    among,
-    comparison,
-    count,
-    fold,
-    full_size,
-    money,
-    option,
-    power,
-    rate_name,
-)
-from simstudy.planning.reporting.statement import Statement, listed, sentence
+from simstudy.phrases import count
+from simstudy.planning.reporting.phrases import aim, among, comparison, fold, full_size, money, option, power, rate_name
+from simstudy.phrases import listed, sentence
+from simstudy.planning.reporting.statement import Statement
 from simstudy.planning.search.answer import Answer
 from simstudy.planning.search.obstacles import among_those
-from simstudy.planning.search.sensitivity import SMALLER_EFFECTS
+from simstudy.model.base import SMALLER_EFFECTS
 
 _NOTICEABLY_FILTERED = 0.05
 
 
 def headline(answer: Answer) -> Statement:
     """It needs nothing but the answer itself, so it can be shown before the rest is known."""
-    design = answer.evaluation.design
-    study, level = comparison(design), f"at a {rate_name(design)} of {design.level:g}"
+    planned = answer.evaluation.planned
+    study, level = comparison(planned), f"at a {rate_name(planned)} of {planned.level:g}"
     if obstacle := answer.obstacle:
         text = f"For {study} {level}, {aim(answer)} is unreachable: {obstacle.reason}."
-        if answer.evaluation.assumed.is_blind:
+        if answer.evaluation.assumed.has_no_signal:
             text = f"No sample size can be given for {study}, as {obstacle.reason}."
         return Statement("finding", "Answer", text, obstacle.advice)
     if n := answer.size.best:
-        text = sentence(f"{study} needs {full_size(design, n)} to reach {aim(answer)}, {level}")
+        text = sentence(f"{study} needs {full_size(planned, n)} to reach {aim(answer)}, {level}")
         return Statement("finding", "Answer", text)
     return Statement("finding", "Answer", _at_size(answer, _sizes(answer)[0], f"{study} {level}"))
 
@@ -54,14 +47,14 @@ def findings(answer: Answer) -> Iterator[Statement]:
     yield from _choice(answer)
     for n in _sizes(answer)[0 if answer.obstacle else 1 :]:
         yield Statement("finding", "Forecast", _at_size(answer, n))
-    question, design = answer.evaluation.asked.question, answer.evaluation.design
+    question, planned = answer.evaluation.asked.question, answer.evaluation.planned
     if question.dropout and answer.rows:
-        sizes = listed((design.describe_size(question.enrolled(n)) for n in _sizes(answer)), "or")
+        sizes = listed((planned.describe_size(question.enrolled(n)) for n in _sizes(answer)), "or")
         text = f"To allow for {100 * question.dropout:.3g}% dropout, {sizes} will be enrolled"
         yield Statement("finding", "Dropout", text + "; costs are for all of them" * question.is_priced + ".")
     yield from _at_threshold(answer)
     if n := answer.n_unpaired:
-        things = "donors" if design.cells else "samples"
+        things = planned.model.sample_word
         text = f"Without pairing, the target would need {n:,} {things} per group ({2 * n:,} in all)."
         yield Statement("finding", "Pairing", text)
 
@@ -69,14 +62,14 @@ def findings(answer: Answer) -> Iterator[Statement]:
 def _at_size(answer: Answer, n: int, subject: str = "it") -> str:
     evaluation, row = answer.evaluation, answer.rows[n]
     first = subject != "it" or (answer.obstacle is not None and n == _sizes(answer)[0])
-    size = full_size(evaluation.design, n, depth=first)
+    size = full_size(evaluation.planned, n, with_sample=first)
     if n == evaluation.affordable():
         size += ", the most that the budget buys"
     if (change := row.get("detectable_fold_change")) is None:
         result = _yield(answer, row, f" {among(answer)}" if first else " among those genes")
     else:
         detected = (
-            f"no change up to {fold(evaluation.design.largest_fold_change)}"
+            f"no change up to {fold(evaluation.planned.largest_fold_change)}"
             if math.isnan(change)
             else f"a {fold(change)} change"
         )
@@ -85,22 +78,22 @@ def _at_size(answer: Answer, n: int, subject: str = "it") -> str:
 
 
 def _yield(answer: Answer, row: Row, genes: str) -> str:
-    design, assumed = answer.evaluation.design, answer.evaluation.assumed
+    planned, assumed = answer.evaluation.planned, answer.evaluation.assumed
     low, high = (f"{row[f'discoveries_{end}']:,.0f}" for end in ("low", "high"))
     found = f"makes about {count(row['discoveries'])} discoveries (80% interval {low} to {high})"
     if math.isnan(row["power"]):
         return f"{found}, and typically has no gene to count towards a power"
     parts = [f"has {'a median' if assumed.median else 'a mean'} power of {power(row['power'])}{genes}"]
-    if design.tests_share:
+    if planned.is_one_test:
         ends = f"{row['power_low']:.2f} to {row['power_high']:.2f}"
-        interval = f" (80% interval {ends})" * bool(assumed.cv_factors)
+        interval = f" (80% interval {ends})" * bool(assumed.extremes())
         return f"has a power of {power(row['power'])}{interval}{'' if genes.startswith(' among') else genes}"
-    if row["counted_genes"] < design.differential and not assumed.effects_from_pilot:
-        overall = row["true_discoveries"] / design.differential
-        parts[0] += f" ({overall:.2f} among all {design.differential:,} differential genes)"
+    if row["counted_genes"] < planned.settings.differential and not assumed.effects_from_pilot:
+        overall = row["true_discoveries"] / planned.settings.differential
+        parts[0] += f" ({overall:.2f} among all {planned.settings.differential:,} differential genes)"
     if "assurance" in row:
         parts.append(f"reaches the target with probability {row['assurance']:.2f}")
-    return listed(parts + [found] * (design.genes > 1))
+    return listed([*parts, found])
 
 
 def _cost(answer: Answer, n: int) -> str:
@@ -120,7 +113,7 @@ def _choice(answer: Answer) -> Iterator[Statement]:
     asked, best = answer.evaluation.asked, table[table["chosen"]].iloc[0]
     measure, sign = asked.measure
     merit = {
-        "power": f"gives the most power{among_those(answer.evaluation.design)}",
+        "power": f"gives the most power{among_those(answer.evaluation.planned)}",
         "assurance": "gives the best chance of reaching the target",
         "counted_discoveries": "finds the most of those genes",
         "cost": "reaches the target at the least cost",
@@ -131,7 +124,7 @@ def _choice(answer: Answer) -> Iterator[Statement]:
     text = f"Of the {len(answer.compared)} {things} compared, {option(key, best[key])} {merit}"
     text += " within the budget" * bool(asked.question.budget)
     if answer.choice.fixed not in (None, best[key]):
-        size = answer.evaluation.design.describe_size(int(best["n_per_group"]))
+        size = answer.evaluation.planned.describe_size(int(best["n_per_group"]))
         text += f" ({size}, for {money(best['cost'])})"
     others = table[~table["chosen"]]
     if asked.question.detectable and len(others):
@@ -158,12 +151,12 @@ def _detected(key: str, row: Row) -> str:
 
 
 def _at_threshold(answer: Answer) -> Iterator[Statement]:
-    least, design = answer.evaluation.asked.question.min_fold_change, answer.evaluation.design
+    least, planned = answer.evaluation.asked.question.min_fold_change, answer.evaluation.planned
     if not (least and answer.n):
         return
-    genes = answer.evaluation.assumed.with_fold_change(least).typical.differential
+    genes = answer.evaluation.assumed.with_fold_change(least).typical.settings.differential
     powers = [
-        f"{power(row['threshold_power'])} with {design.describe_size(n)}" for n, row in answer.rows.items()
+        f"{power(row['threshold_power'])} with {planned.describe_size(n)}" for n, row in answer.rows.items()
     ]
     if len(powers) == 1:
         powers = [power(answer.rows[answer.n]["threshold_power"])]
@@ -172,54 +165,56 @@ def _at_threshold(answer: Answer) -> Iterator[Statement]:
         f"the power among them would be {listed(powers)}"
     )
     if n := answer.n_at_threshold:
-        text += f", and the target would need about {design.describe_size(n)}"
+        text += f", and the target would need about {planned.describe_size(n)}"
     yield Statement("finding", "Threshold", f"{text}.")
 
 
+def remarks(answer: Answer) -> Iterator[Statement]:
+    """What the model has to say of an experiment of this size."""
+    planned = answer.evaluation.planned
+    sizes = (answer.n, min(answer.rows)) if answer.n else (answer.evaluation.largest,) * 2
+    model, smallest = (planned.sized(n).model for n in sizes)
+    yield from (Statement(*remark) for remark in model.remarks(answer.tested_genes, smallest))
+
+
 def limits(answer: Answer) -> Iterator[Statement]:
-    assumed, design, unit = answer.evaluation.assumed, answer.evaluation.design, answer.evaluation.design.unit
-    uncertainty = "what the pilot leaves uncertain" if assumed.pilot else "how such studies differ"
-    if assumed.origin("variance", "counts.bcv", "counts.setting") in ("typed", "scenario"):
+    assumed, planned, unit = answer.evaluation.assumed, answer.evaluation.planned, answer.evaluation.planned.unit
+    uncertainty = "what the pilot leaves uncertain" if assumed.pilot else (assumed.uncertainty or Uncertainty).source
+    if assumed.origin(*VARIANCE_KEYS) in ("typed", "scenario"):
         uncertainty = "chance alone, with the variance as stated"
-    if design.tests_share:
-        uncertainty = (
-            "what the pilot leaves uncertain"
-            if assumed.share_pilot
-            else "how cell types differ in their spread"
-        )
     if interval := answer.n_interval:
         low, high = interval
         sizes = f"{low:,} to {high:,} {unit}" if high else f"{low:,} {unit} to more than any size tried"
-        subject = "the target" if design.tests_share else "one experiment"
+        subject = "the target" if planned.is_one_test else "one experiment"
         yield Statement(
             "finding", "Range", f"Given {uncertainty}, {subject} may need from {sizes} (80% interval)."
         )
-    elif answer.rows and (assumed.uncertainty or assumed.cv_factors):
+    elif answer.rows and assumed.uncertainty:
         yield Statement("limit", "Uncertainty", f"The intervals allow for {uncertainty}.")
-    elif answer.rows and design.genes > 1 and not answer.evaluation.asked.question.detectable:
-        text = "Intervals reflect chance alone, not doubt about these assumptions."
+    elif answer.rows and planned.settings.genes > 1 and not answer.evaluation.asked.question.detectable:
+        text = "Intervals reflect chance alone, not uncertainty about these assumptions."
         yield Statement("limit", "Uncertainty", text)
     if (found := answer.size).low and found.high and found.low < found.high:
         text = f"Within Monte Carlo error, {found.low:,} to {found.high:,} {unit} cannot be told apart."
         yield Statement("limit", "Precision", text, "The largest is the safe choice.", minor=bool(interval))
     if (
         answer.n
-        and not (design.smallest_cpm or design.genes_of_interest or design.cells)
+        and not (planned.smallest_cpm or planned.settings.genes_of_interest or planned.model.is_sparse)
         and (filtered := answer.share_filtered) >= _NOTICEABLY_FILTERED
     ):
-        few = "reads" if design.draws_counts else "values"
+        few = "reads" if planned.model.is_normalised else "values"
         text = f"About {filtered:.0%} of the genes have too few {few} to be tested, and count as missed."
         yield Statement("limit", "Filter", text)
-    if answer.n and (change := consequence(answer, SMALLER_EFFECTS)):
+    if answer.n and planned.states_effects and (change := consequence(answer, SMALLER_EFFECTS)):
         yield Statement("limit", "Sensitivity", f"With {SMALLER_EFFECTS}, {change}.")
 
 
 def consequence(answer: Answer, assumption: str) -> str | None:
     """Of a row of the sensitivity table."""
-    row, design = answer.sensitivity.set_index("assumption").loc[assumption], answer.evaluation.design
+    row, planned = answer.sensitivity.set_index("assumption").loc[assumption], answer.evaluation.planned
     if answer.size.best and pd.notna(row["n_needed"]):
-        return f"about {design.describe_size(int(row['n_needed']))} would be needed"
+        return f"about {planned.describe_size(int(row['n_needed']))} would be needed"
     if pd.isna(row["power"]):
         return None
-    size = f" with {design.describe_size(int(row['n_per_group']))}" * (len(answer.rows) > 1)
-    return f"the power{among_those(design)} would be {power(row['power'])}{size}"
+    size = f" with {planned.describe_size(int(row['n_per_group']))}" * (len(answer.rows) > 1)
+    return f"the power{among_those(planned)} would be {power(row['power'])}{size}"

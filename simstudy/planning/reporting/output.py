@@ -10,6 +10,7 @@ from simstudy.analysis.data_set import DataSet
 from simstudy.files import unlisted
 from simstudy.files.outputs import Outputs
 from simstudy.planning.assumptions.assumptions import Assumptions
+from simstudy.planning.assumptions.pilot.noise.fit import log_values
 from simstudy.planning.question import Forecast
 from simstudy.planning.reporting.plan import Plan
 from simstudy.planning.reporting.report import plan_report
@@ -44,7 +45,7 @@ def claim_plan(
     stems = [
         "power_curve",
         *["diagnostics", "among_studies"] * has_pilot,
-        *["by_expression"] * assumed.typical.draws_counts,
+        *["by_expression"] * bool(assumed.typical.model.depth),
     ]
     stems += [choice.name] if (choice := open_choice(asked.question, assumed.typical)) else []
     outputs.claim(
@@ -87,21 +88,14 @@ def _draw(plan: Plan, answer: Answer, formats: Sequence[str]) -> dict[str, bytes
     from simstudy.planning.reporting.figure import among_studies, by_expression, power_curve, trade_off
     from simstudy.presentation.style import figure_style, render_all
 
-    asked, fitted = answer.evaluation.asked, answer.evaluation.assumed.pilot
+    asked, pilot = answer.evaluation.asked, answer.evaluation.assumed.pilot
     with figure_style():
         drawn = {"power_curve": power_curve(plan, asked.target)}
         if answer.choice and answer.compared is not None:
             drawn[answer.choice.name] = trade_off(plan, asked, answer.compared)
         if plan.by_expression is not None and len(plan.by_expression):
-            drawn["by_expression"] = by_expression(plan)
-        if fitted:
-            drawn["among_studies"], pilot = among_studies(plan), fitted.experiment
-            data = DataSet.of(
-                pilot.design,
-                pilot.values,
-                Options(),
-                lambda *_: np.random.default_rng(0),
-                counts=pilot.counts,
-            )
-            drawn["diagnostics"] = diagnostics_figure(diagnose(pilot.design, data.data.values(0)))
+            drawn["by_expression"] = by_expression(plan, answer.evaluation.planned.model.describe_sample())
+        if pilot and pilot.noise:
+            drawn["among_studies"] = among_studies(pilot.noise.profile)
+            drawn["diagnostics"] = diagnostics_figure(diagnose(pilot.experiment.design, log_values(pilot.experiment)))
         return render_all(drawn, {"png", *formats})

@@ -1,25 +1,14 @@
-"""The plan's quantities in words, the same wherever they stand."""
+"""The planned experiment and its target in words, the same wherever they stand."""
 
 import math
 from collections.abc import Sequence
 
 from simstudy.model.library.profiles import Profile, count_studies
+from simstudy.phrases import reads, roughly
 from simstudy.planning.assumptions.planned import PlannedExperiment
 from simstudy.planning.question import Target
 from simstudy.planning.search.answer import Answer
 from simstudy.results.findings import RATE_NAMES
-
-
-def reads(depth: float) -> str:
-    return f"{depth / 1e6:,.3g} million reads" if 1e6 <= depth < 1e9 else f"{depth:,.0f} reads"
-
-
-def percent(share: float) -> str:
-    return f"{100 * share:.3g}%"
-
-
-def roughly(number: float) -> str:
-    return count(round(number, 1 - math.floor(math.log10(number)))) if number else "0"
 
 
 def public_studies(profiles: Sequence[Profile]) -> str:
@@ -29,10 +18,6 @@ def public_studies(profiles: Sequence[Profile]) -> str:
 
 def money(amount: float) -> str:
     return f"{round(amount, 2):,.12g}"
-
-
-def count(number: float) -> str:
-    return f"{number:,.0f}" if number >= 10 or number == round(number) else f"{number:.1f}"
 
 
 def count_range(low: float, below: float) -> str:
@@ -60,27 +45,23 @@ def power(share: float) -> str:
     return "over 0.99" if share >= 0.995 else f"{share:.2f}"
 
 
-def full_size(design: PlannedExperiment, n: int, *, depth: bool = True) -> str:
-    size, total = design.describe_size(n), design.total(n)
-    each = "each" if "samples" in size else "per sample"
-    if design.units:
-        samples = option("per_unit", design.units.samples).removesuffix(" per unit")
-        size += (
-            f" of {samples} each" if design.design.pair_correlation is None else f" with {samples} each time"
-        )
+def full_size(planned: PlannedExperiment, n: int, *, with_sample: bool = True) -> str:
+    """`with_sample`: and what each sample has."""
+    size, total, model, settings = planned.describe_size(n), planned.total(n), planned.model, planned.settings
+    each = "each" if model.sample_word in size else "per sample"
+    if settings.units:
+        samples = option("per_unit", settings.units.samples).removesuffix(" per unit")
+        size += f" of {samples} each" if settings.design.pair_correlation is None else f" with {samples} each time"
     if total != n:
-        size += f" ({total:,} {'in all' if 'samples' in size or 'donors' in size else 'samples'})"
-    if design.cells:
-        each = "each" if "donors" in size else "a sample"
-        return size + f" of {design.cells.count:,} cells {each}" * depth
-    return size + (f" at {reads(design.depth)} {each}" if depth and design.depth else "")
+        size += f" ({total:,} {'in all' if 'samples' in size or model.sample_word in size else 'samples'})"
+    return size + (f" at {sample} {each}" if with_sample and (sample := model.describe_sample()) else "")
 
 
-def comparison(design: PlannedExperiment) -> str:
-    arrangement = design.design
-    groups, repeated = len(arrangement.doses()), arrangement.pair_correlation is not None
+def comparison(planned: PlannedExperiment) -> str:
+    settings, design = planned.settings, planned.settings.design
+    groups, repeated = len(design.doses()), design.pair_correlation is not None
     several = f"{groups} {'conditions' if repeated else 'groups'}"
-    if design.sample_design.contrast:
+    if settings.sample_design.contrast:
         several = f"one of {groups - 1} treatments with the control"
     names = {
         "two_groups": "a comparison of two groups",
@@ -89,34 +70,28 @@ def comparison(design: PlannedExperiment) -> str:
         "interaction": "a test of the interaction of two factors",
         "slope": "a test of the slope on a numeric predictor",
     }
-    name = (
-        "a comparison of the change in two arms" if arrangement.subjects_in_arms else names[arrangement.kind]
-    )
-    return f"{name} in {design.batches.count} batches" if design.batches else name
+    name = "a comparison of the change in two arms" if design.subjects_in_arms else names[design.kind]
+    return f"{name} in {settings.batches.count} batches" if settings.batches else name
 
 
-def rate_name(design: PlannedExperiment) -> str:
-    return RATE_NAMES.get(design.method.adjustment.controls or "", "level")
+def rate_name(planned: PlannedExperiment) -> str:
+    return RATE_NAMES.get(planned.method.adjustment.controls or "", "level")
 
 
 def counted_genes(answer: Answer) -> str:
     """Those that every power of the plan is among."""
-    assumed, design = answer.evaluation.assumed, answer.evaluation.design
-    if (cells := design.cells) and design.tests_share:
-        if answer.evaluation.asked.question.detectable:
-            return f"a change in the type's share of {percent(cells.share)}"
-        changed = cells.share * 2**design.effect.middle
-        slope = " for one sd of the predictor" * (design.design.kind == "slope")
-        return f"a change in the type's share from {percent(cells.share)} to {percent(changed)}{slope}"
-    which = design.describe_counted()
-    if assumed.effects_from_pilot and not (design.smallest_effect or design.smallest_size):
+    assumed, planned = answer.evaluation.assumed, answer.evaluation.planned
+    settings, which = planned.settings, planned.describe_counted()
+    if planned.is_one_test:
+        return planned.model.describe_change(of_known_size=not answer.evaluation.asked.question.detectable)
+    if assumed.effects_from_pilot and not (planned.smallest_effect or planned.smallest_size):
         which = f"{which or 'genes that change'} at all, however little"
-    if not which:
-        return f"the {design.differential:,} differential gene{'s' * (design.differential != 1)}".replace(
-            " 1 ", " one "
-        )
-    if which == "genes of interest" and design.genes_of_interest:
-        return f"the {design.genes_of_interest.count:,} {which}".replace(" 1 genes", " one gene")
+    if not which and planned.states_effects:
+        many = settings.differential != 1
+        return f"the {settings.differential:,} differential genes" if many else "the one differential gene"
+    if which == "genes of interest" and (named := settings.genes_of_interest):
+        return f"the {named.count:,} {which}" if named.count > 1 else "the one gene of interest"
+    which = which or "differential genes"
     if (number := answer.counted_genes) < 1:
         return f"any {which} (typically there are none)"
     return f"the roughly {roughly(number)} {which}"
@@ -124,14 +99,14 @@ def counted_genes(answer: Answer) -> str:
 
 def among(answer: Answer) -> str:
     """What follows a power."""
-    return f"{'for' if answer.evaluation.design.tests_share else 'among'} {counted_genes(answer)}"
+    return f"{'for' if answer.evaluation.planned.is_one_test else 'among'} {counted_genes(answer)}"
 
 
 def aim(answer: Answer) -> str:
     target: Target = answer.evaluation.target
     median, genes = answer.evaluation.assumed.median, among(answer)
     if target.power:
-        one_test = answer.evaluation.design.tests_share
+        one_test = answer.evaluation.planned.is_one_test
         centre = "" if target.assurance or one_test else "median " if median else "mean "
         goal = f"a {centre}power of {target.goal:g} {genes}"
     else:

@@ -1,5 +1,6 @@
 """What a plan says of its pilot."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -11,19 +12,29 @@ from simstudy.planning.assumptions.pilot.effects.uncertainty import NEGLIGIBLE_S
 from simstudy.planning.assumptions.pilot.fit import Pilot
 from simstudy.planning.assumptions.pilot.noise.fit import PilotNoise
 from simstudy.planning.assumptions.uncertainty import INTERVAL
-from simstudy.planning.reporting.phrases import public_studies, reads
-from simstudy.planning.reporting.statement import Statement, listed
+from simstudy.phrases import reads
+from simstudy.planning.reporting.phrases import public_studies
+from simstudy.phrases import listed
+from simstudy.planning.reporting.statement import Statement
 from simstudy.planning.search.answer import Answer
-from simstudy.planning.search.simulator import AnchoredSimulator
+from simstudy.errors import quoted
+from simstudy.model.fitting.profile import INFORMATIVE_COUNT
+from simstudy.phrases import percent
+from simstudy.planning.assumptions.assumptions import Assumptions
+from simstudy.planning.assumptions.gathering import STATE_EFFECTS, VARIANCE_KEYS
+from simstudy.planning.reporting.statement import Caution
 
 
-def facts(pilot: Pilot) -> dict[str, Any]:
-    noise = pilot.noise
+_MANY_UNSEEN = 0.25  # of the genes
+_WHOLE_TRANSCRIPTOME = 5000  # genes; a file with fewer has usually been cut to the most variable
+
+
+def facts(pilot: Pilot, noise: PilotNoise) -> dict[str, Any]:
     found: dict[str, Any] = {
         "arrays": list(pilot.experiment.design.sizes),
         "genes": noise.genes,
         "missing": noise.missing,
-        "design": noise.arrangement,
+        "design": noise.design_keys,
         "depth": noise.depth,
         "variances": [{"log_mean": fit.log_mean, "log_sd": fit.log_sd} for fit in noise.variances],
         "rms_correlation": noise.level.mean_square_correlation**0.5,
@@ -63,15 +74,31 @@ def _borrowed(noise: PilotNoise, borrowed: Borrowed) -> Statement:
 
 
 def statements(answer: Answer, pilot: Pilot) -> Iterator[Statement]:
-    noise, evaluation = pilot.noise, answer.evaluation
+    experiment, noise = pilot.experiment, pilot.noise
+    samples = experiment.design.describe().removesuffix(", adjusted for other terms")
+    rows = "units" if experiment.unmerged is not None else "samples"
+    samples = samples.replace("samples", "donors" if experiment.cells or not noise else rows)
+    name = experiment.cells.cell_type if experiment.cells else experiment.cell_type
+    of_type = f"the type {quoted(name)}" if name else "the type"
+    if not noise:
+        level, types = answer.evaluation.planned.level, len(experiment.genes)
+        detail = (
+            f"Its spread of the logits of {of_type} was weighed against that of public cell types. To test all "
+            f"its {types:,} types, the level would be {level / types:.2g}."
+        )
+        yield Statement("assumption", "Pilot", samples, detail, "pilot", minor=True)
+        return
     if noise.borrowed:
         yield _borrowed(noise, noise.borrowed)
-    samples = pilot.experiment.design.describe().removesuffix(", adjusted for other terms")
-    samples = samples if pilot.experiment.unmerged is None else samples.replace("samples", "units")
-    if cells := pilot.experiment.cells:
-        samples = f"{samples.replace('samples', 'donors')} with {cells.summed.sum():,} cells of the type"
+    if experiment.cells:
+        samples += f" with {experiment.cells.summed.sum():,} cells of {of_type}"
     elif noise.depth:
         samples += f" at {reads(noise.depth)}"
+    yield Statement("assumption", "Pilot", samples, " ".join(_details(answer, pilot, noise)), "pilot", minor=True)
+
+
+def _details(answer: Answer, pilot: Pilot, noise: PilotNoise) -> list[str]:
+    evaluation = answer.evaluation
     details = [
         "The root mean square correlation between its genes is "
         f"{noise.level.mean_square_correlation**0.5:.2f}."
@@ -83,21 +110,98 @@ def statements(answer: Answer, pilot: Pilot) -> Iterator[Statement]:
             f"It shows {'' if pilot.has_signal else 'no '}signal. The plan does not use its effects."
         )
     elif pilot.has_signal:
-        genes = facts(pilot)["genes_with_half_sd"]
+        genes = facts(pilot, noise)["genes_with_half_sd"]
         low, high = (f"{genes[end]:,.0f}" for end in ("low", "high"))
         details.append(
             f"It allows {low} to {high} genes with an effect of at least "
             f"{NEGLIGIBLE_SIZE:g} sd (80% interval)."
         )
-    if "batches" in noise.arrangement:
+    if "batches" in noise.design_keys:
         details.append(
             "What it adjusts for is planned as balanced batches that cost the same degrees of freedom."
         )
-    if isinstance(simulator := evaluation.simulator, AnchoredSimulator):
-        anchored = [
-            n for n in answer.curves.curve["n_per_group"] if simulator.anchors(evaluation.design.sized(n))
-        ]
-        if anchored:
-            size = evaluation.design.describe_size(max(anchored))
+    if subsamples := evaluation.simulator.subsamples:
+        sizes = [n for n in answer.curves.curve["n_per_group"] if subsamples.apply_to(evaluation.planned.sized(n))]
+        if sizes:
+            size = evaluation.planned.describe_size(max(sizes))
             details.append(f"Up to {size}, the forecasts also use what its own subsamples find.")
-    yield Statement("assumption", "Pilot", samples, " ".join(details), "pilot", minor=True)
+    return details
+
+
+def cautions(answer: Answer) -> Iterator[Caution]:
+    assumed = answer.evaluation.assumed
+    if not (pilot := assumed.pilot):
+        return
+    for caution in pilot.experiment.cautions:
+        text, *advice = re.split(r"(?<=\.) (?=[A-Z])", caution, maxsplit=1)
+        yield "Reading", text, "".join(advice)
+    if not (noise := pilot.noise):
+        return
+    if pilot.experiment.unmerged is not None and "units" not in noise.design_keys:
+        yield (
+            "Units",
+            "the pilot's samples are too few, or too shallow, to show how alike those of a unit are, "
+            "so each unit is planned as one sample like the pilot's merged ones",
+            "",
+        )
+    if pilot.named and (absent := pilot.named.not_found):
+        yield (
+            "Genes",
+            f"the pilot lacks {len(absent):,} of the genes of interest, so the plan is for the others",
+            f"Not found: {', '.join(absent)}.",
+        )
+    if assumed.effects_from_pilot and assumed.origin(*VARIANCE_KEYS) in ("typed", "scenario"):
+        yield (
+            "Variances",
+            "the pilot's effects were measured against its own variances, and keep their size in standard "
+            "deviations under the stated ones",
+            f"To keep them on the log2 scale, {STATE_EFFECTS}",
+        )
+    if assumed.has_no_signal:
+        yield (
+            "Pilot",
+            "the pilot shows no signal that chance and the dependence between genes could not explain, so "
+            "these forecasts are only of what it cannot rule out",
+            f"To plan from its variances, {STATE_EFFECTS}",
+        )
+    if samples := pilot.influential(own_effects=assumed.effects_from_pilot) or pilot.influential(own_effects=False):
+        factor = next(iter(samples.values()))
+        change = f"{factor - 1:.0%} more" if factor > 1 else f"{1 - factor:.0%} fewer"
+        yield (
+            "Pilot",
+            f"one sample drives this plan: without {' or '.join(samples)} it would ask for "
+            f"roughly {change} samples",
+            "Check its label and its quality. If the experiment may have such samples too, keep it.",
+        )
+    if summed := pilot.experiment.cells:
+        yield from _cautions_of_cells(assumed, noise, summed.types)
+    elif noise.borrowed and (rare := noise.borrowed.rare_genes) >= _MANY_UNSEEN:
+        yield (
+            "Pilot",
+            f"at the pilot's {reads(noise.depth or 0)}, {rare:.0%} of the expressed genes have too few reads "
+            "to show their variation, which is taken from other studies",
+            "Name your kind of samples with --like." * (not noise.borrowed.like),
+        )
+
+
+def _cautions_of_cells(assumed: Assumptions, noise: PilotNoise, types: int) -> Iterator[Caution]:
+    if types == 1 and assumed.origin("cells.share") == "default" and (cells := assumed.typical.settings.cells):
+        yield (
+            "Pilot",
+            f"the pilot has cells of one type only, so its share of {percent(cells.share)} is a guess, "
+            "and so are the cells of all types that it takes",
+            "Give --cell-share, which is 1 for sorted cells.",
+        )
+    if (genes := len(noise.experiment.genes)) < _WHOLE_TRANSCRIPTOME:
+        yield (
+            "Pilot",
+            f"the pilot has only {genes:,} genes, so the plan is for those, and counts only their UMIs",
+            "If the experiment will test all genes, give a file with all.",
+        )
+    if 0 < assumed.typical.smallest_cpm * (noise.depth or 0) / 1e6 < INFORMATIVE_COUNT:
+        yield (
+            "Pilot",
+            "in the pilot the rarest of the genes that count have too few UMIs to show their variation, "
+            "which was taken from commoner genes and other studies",
+            "A higher --min-cpm counts only what it can show.",
+        )

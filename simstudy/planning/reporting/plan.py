@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from simstudy.planning.reporting.phrases import reads
+from simstudy.phrases import reads
 from simstudy.planning.reporting.statement import Statement
 
 
@@ -63,8 +63,11 @@ class Plan:
         A design for each number of cells that was compared.
     tested_genes, donors_left_out
         The genes that pass the filter, and the mean number of donors with too few cells of the type.
+    one_test : bool
+        The power is that of a single test. Its interval then shows only the uncertainty about the model, and
+        the error rates are those with no change.
     of_share : bool
-        The power is that of one test, of a type's share. `power_among` then says how the share changes.
+        That test is of a cell type's share. `power_among` then says how the share changes.
     studies : DataFrame
         With `like`, the power in each of the library's studies over a range of sizes.
     pilot : dict
@@ -114,6 +117,7 @@ class Plan:
     cells: pd.DataFrame | None = None
     tested_genes: int | None = None
     donors_left_out: float | None = None
+    one_test: bool = False
     of_share: bool = False
     studies: pd.DataFrame | None = None
     pilot: dict[str, Any] | None = None
@@ -134,25 +138,18 @@ class Plan:
     @property
     def _among(self) -> str:
         """What follows a power."""
-        return f"{'for' if self.of_share else 'among'} {self.power_among}"
+        return f"{'for' if self.one_test else 'among'} {self.power_among}"
 
     @property
     def _has_range(self) -> bool:
-        """One test of a share has none if the share's spread is stated."""
-        return not self.of_share or bool((self.curve["power_low"] < self.curve["power_high"]).any())
+        """One test has none if its model is stated."""
+        return not self.one_test or bool((self.curve["power_low"] < self.curve["power_high"]).any())
 
     @property
     def _range_label(self) -> str:
-        if self.of_share:
-            return "80% interval, given the doubt about the share's spread"
+        if self.one_test:
+            return "80% interval, given the uncertainty about the spread"
         return "80% of the experiments that the pilot allows" if self.pilot else "80% of experiments"
-
-    @property
-    def _each_sample(self) -> str:
-        """What a sample has, if it has reads or cells."""
-        if self.cells_per_donor:
-            return f"{self.cells_per_donor:,} cells"
-        return reads(self.depth) if self.depth else ""
 
     def to_json(self) -> str:
         return json.dumps(

@@ -28,7 +28,7 @@ def slider_sizes(plan: Plan, answer: Answer) -> pd.DataFrame:
     """The simulated sizes and whole numbers between them, on straight lines in log n."""
     shown = (
         f"^power{'(_low|_high)?' * plan._has_range}$"
-        if plan.of_share
+        if plan.one_test
         else "^(power|(true_)?discoveries)(_low|_high)?$"
     )
     curve = plan.curve.set_index("n_per_group").filter(regex=shown)
@@ -39,7 +39,7 @@ def slider_sizes(plan: Plan, answer: Answer) -> pd.DataFrame:
         if len(known := column.dropna()) > 1:
             line = np.interp(np.log(sizes.index), np.log(known.index), known, np.nan, np.nan)
             sizes[name] = sizes[name].fillna(pd.Series(line, sizes.index))
-    total = sizes.index.map(answer.evaluation.design.total)
+    total = sizes.index.map(answer.evaluation.planned.total)
     sizes.insert(0, "n_total", total)
     sizes.insert(1, "simulated", sizes.index.isin(curve.index))
     if answer.evaluation.asked.question.is_priced:
@@ -54,10 +54,11 @@ def _slider(plan: Plan, answer: Answer) -> dict[str, Any]:
         answer.evaluation.asked.question,
         answer.evaluation.asked.target,
     )
+    each_sample = answer.evaluation.planned.model.describe_sample()
     start = answer.n or sizes["n_per_group"].median()
     notes = [
         "Between the simulated sizes the values are interpolated: confirm a size by planning at it.",
-        f"Each sample has {plan._each_sample}." if plan._each_sample else "",
+        f"Each sample has {each_sample}." if each_sample else "",
         *lines(
             [each for each in plan.statements if each.topic in ("Range", "Uncertainty")], "finding", "limit"
         ),
@@ -77,7 +78,7 @@ def _slider(plan: Plan, answer: Answer) -> dict[str, Any]:
         "start": int((sizes["n_per_group"] - start).abs().argmin()),
         "unit": plan.n_unit,
         "among": plan._among,
-        "oneTest": plan.of_share,
+        "oneTest": plan.one_test,
         "range": plan._range_label if plan._has_range else None,
         "cells": bool(plan.cells_per_donor),
         "target": target and target.power,

@@ -8,7 +8,10 @@ import yaml
 
 from simstudy.planning.search.answer import Answer
 from simstudy.scenario.fields import plain
-from simstudy.studies.multiple_testing import MultipleTestingCell
+from dataclasses import asdict
+from simstudy.model.expression import SIZE_KEYS
+from simstudy.planning.search.choices import TABLE_NAMES
+from simstudy.procedures.options import Options
 
 _HEADING = "# The model behind a simstudy plan. Edit it, then `simstudy run` it or `simstudy plan` it.\n"
 
@@ -27,33 +30,29 @@ def _with_whole_paths(value: Any, folder: Path) -> Any:
 
 def scenario_text(answer: Answer, plugins: Sequence[str | Path]) -> str:
     assumed, seed = answer.evaluation.assumed, answer.evaluation.simulator.seed
-    design, header = assumed.written, assumed.scenario.header
-    sizes = list(answer.rows) or [min(10, design.largest_n())]
-    changed, always = (
-        design.identity(),
-        ("effect", "levels", *["variance"] * (not (design.filters_genes or design.cells))),
-    )
+    planned, header = assumed.written, assumed.scenario.header
+    settings, sizes = planned.settings, list(answer.rows) or [min(10, planned.largest_n())]
+    stated = ["genes", *["percent_differential", "effect"] * planned.states_effects]
+    stated += [key for key in settings.identity() if key not in (*SIZE_KEYS, *planned.model.unused_keys)]
+    keys = planned.model.scenario_keys({key: plain(getattr(settings, key)) for key in stated})
     content: dict[str, Any] = {"name": f"{header.name[:90]}_model", "seed": seed, "replicates": 1000}
-    for key in ("genes", "percent_differential", "effect", "variance", *MultipleTestingCell.model_fields):
-        if (key in changed or key in always) and not key.startswith("n_"):
-            content[key] = _with_whole_paths(plain(getattr(design, key)), assumed.folder)
-    if design.cells and design.counts:
-        del content["counts"]["depth"], content["counts"]["depth_cv"]
-    if design.allocation == 1:
+    content |= {key: _with_whole_paths(value, assumed.folder) for key, value in keys.items() if key != "model"}
+    content |= {"model": keys["model"]} if settings.model else {}
+    content |= {"procedures": [planned.method.name], "levels": [planned.level]}
+    content |= {key: value for key, value in asdict(planned.options).items() if value != getattr(Options, key)}
+    if planned.allocation == 1:
         content["n_per_group"] = sizes
     else:
-        content["grids"] = [{"n_control": n, "n_treatment": design.treatment_size(n)} for n in sizes]
-    if design.method.test.code_digest or design.method.adjustment.code_digest:
+        content["grids"] = [{"n_control": n, "n_treatment": planned.treatment_size(n)} for n in sizes]
+    if planned.method.is_users or planned.model.code_digest:
         places = [assumed.folder / plugin for plugin in header.plugins] + [Path(plugin) for plugin in plugins]
-        content["plugins"] = [
-            str(place.resolve()) if place.suffix == ".py" else place.name for place in places
-        ]
+        content["plugins"] = [str(place.resolve()) if place.suffix == ".py" else place.name for place in places]
     question = {
         key: value
         for key, value in plain(answer.evaluation.asked.question).items()
         if value
         and key not in ("procedure", "level")
-        and (key not in ("depth", "per_unit", "cells") or len(value) > 1)
+        and (key not in TABLE_NAMES or len(value) > 1)
     }
     if question:
         content["plan"] = question

@@ -5,9 +5,11 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from simstudy.planning.assumptions.assumptions import Origin
+from simstudy.phrases import listed
+from simstudy.planning.assumptions.layers import Origin
 
 Kind = Literal["finding", "assumption", "analysis", "limit", "caution", "notice", "provenance"]
+Caution = tuple[str, str, str]  # the topic, a clause on what bears on the answer, and any advice
 _ORIGINS = {
     "typed": "as typed",
     "scenario": "from the scenario",
@@ -56,17 +58,6 @@ class Statement:
     def __str__(self) -> str:
         text = f"{self.topic}: {self.text} ({_ORIGINS[self.origin]})." if self.origin else self.text
         return f"{text} {self.detail}".strip()
-
-
-def listed(parts: Iterable[str], last: str = "and") -> str:
-    *first, final = parts = list(parts)
-    if any(", " in re.sub(r"\(.*?\)", "", part) for part in parts):
-        return "; ".join([*first, f"{last} {final}"]) if first else final
-    return f"{', '.join(first)} {last} {final}" if first else final
-
-
-def sentence(clause: str) -> str:
-    return clause[0].upper() + clause[1:] + "." * (not clause.endswith("."))
 
 
 def lines(statements: Sequence[Statement], *kinds: Kind, minor: bool = True) -> list[str]:

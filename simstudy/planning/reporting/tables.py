@@ -4,8 +4,10 @@ from typing import Any
 
 import pandas as pd
 
-from simstudy.planning.reporting.phrases import count, count_range, money, option
+from simstudy.phrases import count
+from simstudy.planning.reporting.phrases import count_range, money, option
 from simstudy.planning.reporting.plan import Plan
+from simstudy.planning.search.choices import TABLE_NAMES
 from simstudy.presentation.tables import Table, with_se
 from simstudy.studies.metrics import METRIC_LABELS
 
@@ -32,7 +34,7 @@ def _ranges(plan: Plan, row: dict[str, Any]) -> dict[str, str]:
         centre, low, high = (row[name + suffix] for suffix in ("", "_low", "_high"))
         return "" if pd.isna(centre) else f"{centre:{style}} ({low:{style}} to {high:{style}})"
 
-    if plan.of_share:
+    if plan.one_test:
         power = between("power", ".2f") if plan._has_range else with_se(row["power"], row["power_se"])
         return {plan.n_unit: f"{row['n_per_group']:,}", "power": power}
     return {
@@ -45,7 +47,7 @@ def _ranges(plan: Plan, row: dict[str, Any]) -> dict[str, str]:
 
 def _curve(plan: Plan) -> Table:
     caption = f"Power curve, {plan._among}"
-    if not plan.of_share:
+    if not plan.one_test:
         caption += f": {plan.centre}s, and the range of 80% of experiments"
     elif plan._has_range:
         caption += ", with 80% intervals"
@@ -72,7 +74,7 @@ def _sensitivity(plan: Plan) -> Table | None:
     rows = []
     for row in plan.sensitivity.to_dict("records"):
         cells = {"assumption": row["assumption"], "power": with_se(row["power"], row["power_se"])}
-        if not plan.of_share:
+        if not plan.one_test:
             cells["true discoveries"] = f"{row['true_discoveries']:,.1f}"
         if "n_needed" in row:
             cells[f"{plan.n_unit} needed"] = _or_blank(row["n_needed"], "{:,}".format) or "unreachable"
@@ -89,15 +91,14 @@ def _error_rates(plan: Plan) -> Table | None:
         for row in plan.error_rates.itertuples()
         if row.metric not in ("power", "discoveries")
         and row.replicates
-        and (row.metric == "pcer" or not plan.of_share)
+        and (row.metric == "pcer" or not plan.one_test)
     }
     return Table.of(f"Error rates with {plan.sensitivity['n_per_group'][0]:,} {plan.n_unit}", [rates])
 
 
 def _compared(plan: Plan) -> Table | None:
-    if (
-        table := next((each for each in (plan.depths, plan.units, plan.cells) if each is not None), None)
-    ) is None:
+    tables = (getattr(plan, name) for name in TABLE_NAMES.values())
+    if (table := next((each for each in tables if each is not None), None)) is None:
         return None
     key, rows = table.columns[0], []
     for row in table.to_dict("records"):
@@ -107,7 +108,7 @@ def _compared(plan: Plan) -> Table | None:
             "detectable fold change": _or_blank(row.get("detectable_fold_change"), "{:g}".format),
             "assurance": _or_blank(row.get("assurance"), "{:.2f}".format),
             "power": with_se(row["power"], row["power_se"]),
-            "true discoveries": "" if plan.of_share else _or_blank(row["true_discoveries"], count),
+            "true discoveries": "" if plan.one_test else _or_blank(row["true_discoveries"], count),
             "cost": _or_blank(row["cost"], money),
         }
         rows.append(cells)

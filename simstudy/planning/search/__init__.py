@@ -1,1 +1,1 @@
-"""Simulating a belief to answer a question."""
+"""Simulating the planned experiment until the question is answered."""

@@ -1,7 +1,7 @@
 """All the numbers of a plan. The size and the forecasts come first, and the rest when they are asked for."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,13 +10,14 @@ import pandas as pd
 from simstudy.execution.runner import Progress
 from simstudy.model.designs.settings import TWO_GROUPS
 from simstudy.model.single_cells.samples import share_left_out
-from simstudy.planning.assumptions.outcomes import EXPRESSION_LEVELS
+from simstudy.planning.search.estimators import EXPRESSION_LEVELS
 from simstudy.planning.question import Row
 from simstudy.planning.search.choices import Choice, compare, open_choice
 from simstudy.planning.search.curves import Curves
 from simstudy.planning.search.evaluation import Evaluation
 from simstudy.planning.search.obstacles import Obstacle
-from simstudy.planning.search.search import QUICK, Found
+from simstudy.planning.search.effort import QUICK
+from simstudy.planning.search.search import Found
 from simstudy.planning.search.sensitivity import Sensitivity
 from simstudy.studies.metrics import mean_and_se, ratio
 
@@ -33,7 +34,14 @@ class Answer:
 
     @cached_property
     def curves(self) -> Curves:
-        return Curves(self.evaluation, tuple(self.rows), self.n)
+        details = self._details
+        experiments = replace(self.evaluation.experiments, simulator=details.simulator)
+        return Curves(details, experiments, tuple(self.rows), self.n)
+
+    @cached_property
+    def _details(self) -> Evaluation:
+        evaluation, effort = self.evaluation, self.evaluation.simulator.effort.details
+        return replace(evaluation, simulator=replace(evaluation.simulator, effort=effort)) if effort else evaluation
 
     @cached_property
     def n_interval(self) -> tuple[int, int | None] | None:
@@ -45,7 +53,7 @@ class Answer:
             return pd.DataFrame()
         checked, row = self.evaluation.checked, self.rows[n]
         table = checked.error_rates(checked.reported(n)).set_index("metric")
-        if self.evaluation.assumed.median or self.evaluation.design.tests_share:  # as the plan gives them
+        if self.evaluation.assumed.median or self.evaluation.planned.is_one_test:  # as the plan gives them
             for metric in ("power", "discoveries"):
                 table.loc[metric, ["estimate", "se"]] = row[metric], row[f"{metric}_se"]
         return table.reset_index()
@@ -53,7 +61,7 @@ class Answer:
     @cached_property
     def by_expression(self) -> pd.DataFrame | None:
         """Power among the genes that count, in each range of mean count in a control sample."""
-        if not (self.n and self.evaluation.design.draws_counts):
+        if not (self.n and self.evaluation.planned.model.depth):
             return None
         values = self.evaluation.experiments.reported(self.n)
         power, se, _ = mean_and_se(ratio(values["found_by_level"], values["targeted_by_level"]))
@@ -72,48 +80,40 @@ class Answer:
         if self.n:
             return self.rows[self.n]["counted_genes"]
         experiments, n = self.evaluation.experiments, self.evaluation.smallest
-        return experiments.row(n, experiments.glance([n])[0])["counted_genes"]
+        return experiments.row(n, experiments.preview([n])[0])["counted_genes"]
 
     @cached_property
     def share_filtered(self) -> float:
         """Of the unchanged genes, in the typical experiment."""
         assert self.n is not None
-        design = (checked := self.evaluation.checked).assumed.typical
-        return float(np.median(checked.reported(self.n)["untested"])) / max(
-            design.genes - design.differential, 1
-        )
+        values, genes = self.evaluation.checked.reported(self.n), self.evaluation.planned.settings.genes
+        return float(np.median(values["untested"])) / max(genes - float(np.median(values["differential"])), 1)
 
     @property
-    def tested_genes(self) -> int:
-        return round(self.evaluation.design.genes * (1 - self.share_filtered))
+    def tested_genes(self) -> int | None:
+        return round(self.evaluation.planned.settings.genes * (1 - self.share_filtered)) if self.n else None
 
-    @cached_property
-    def donors_left_out(self) -> float:
-        """On average, for their few cells."""
+    def _variants(self, evaluation: Evaluation) -> Sensitivity:
         assert self.n is not None
-        return self.evaluation.design.replicates(self.n) * share_left_out(self.evaluation.design)
-
-    @cached_property
-    def _others(self) -> Sensitivity:
-        assert self.n is not None
-        return Sensitivity(self.evaluation, self.rows[self.n], self.size.best is not None)
+        return Sensitivity(evaluation, self.rows[self.n], self.size.best is not None)
 
     @cached_property
     def sensitivity(self) -> pd.DataFrame:
-        return self._others.table() if self.n else pd.DataFrame()
+        return self._variants(self._details).table() if self.n else pd.DataFrame()
 
     @cached_property
     def n_unpaired(self) -> int | None:
         """The samples per group that the same question would need without the pairs."""
-        design = self.evaluation.design
-        if not self.size.best or design.design.kind != "paired":
+        planned = self.evaluation.planned
+        if not self.size.best or planned.settings.design.kind != "paired":
             return None
-        return self._others.needed(design.changed(design=TWO_GROUPS), closely=not design.is_costly)
+        unpaired = planned.changed(design=TWO_GROUPS)
+        return self._variants(self.evaluation).needed(unpaired, closely=not planned.is_costly)
 
     @cached_property
     def n_at_threshold(self) -> int | None:
         """The size needed if no change were larger than the least that counts."""
-        evaluation = self.evaluation
+        evaluation = self._details
         if not (self.size.best and (least := evaluation.asked.question.min_fold_change)):
             return None
         return evaluation.under(evaluation.assumed.with_fold_change(least).certain()).needed(QUICK).best
@@ -121,14 +121,14 @@ class Answer:
 
 def answer(evaluation: Evaluation, progress: Progress) -> Answer:
     asked, compared = evaluation.asked, None
-    if choice := open_choice(asked.question, evaluation.design):
+    if choice := open_choice(asked.question, evaluation.planned):
         compared = compare(evaluation, choice, lambda done: progress(choice.name, done))
         value = choice.fixed or compared.loc[compared["chosen"], choice.key].item()
         evaluation = evaluation.under(evaluation.assumed.choosing(choice.key, value))
     evaluation.require_affordable()
     sizes = {*(asked.question.at or ()), *filter(None, [evaluation.affordable()])}
     for size in sizes:
-        evaluation.design.require_size(size)
+        evaluation.planned.require_size(size)
     found = evaluation.size() if asked.seeks_size else Found(None)
     obstacle = evaluation.obstacle() if asked.seeks_size and not found.best else None
     progress("plan", 0.4)

@@ -8,9 +8,10 @@ import pandas as pd
 
 from simstudy.planning.assumptions.planned import PlannedExperiment
 from simstudy.planning.search.evaluation import Evaluation
-from simstudy.planning.search.search import QUICK
+from simstudy.planning.search.effort import QUICK
 from simstudy.scenario.question import Question
 
+TABLE_NAMES = {"depth": "depths", "per_unit": "units", "cells": "cells"}  # by the option that is compared
 _COLUMNS = ("n_per_group", "n_total", "cost", "power", "power_se", "true_discoveries")
 _MOST_WORTH_TRYING = 20  # samples of a unit
 
@@ -22,18 +23,18 @@ class Choice(NamedTuple):
     fixed: float | None = None  # the plan is for this one, though another may be better
 
 
-def open_choice(question: Question, design: PlannedExperiment) -> Choice | None:
-    for key, name in (("depth", "depths"), ("per_unit", "units"), ("cells", "cells")):
+def open_choice(question: Question, planned: PlannedExperiment) -> Choice | None:
+    for key, name in TABLE_NAMES.items():
         if len(values := getattr(question, key) or ()) > 1:
             return Choice(key, name, tuple(sorted(values)))
     if not (
-        design.units
+        planned.settings.units
         and question.cost_per_unit
-        and (each := question.sample_cost(design.depth, design.cell_count))
+        and (each := question.sample_cost(planned.model.depth, planned.model.cell_count))
     ):
         return None
     # Around the best number for one gene with normal errors (Cochran 1977, section 10.6).
-    rho = max(design.units.correlation, 1e-9)
+    rho = max(planned.settings.units.correlation, 1e-9)
     best = min(round(math.sqrt(question.cost_per_unit * (1 - rho) / (each * rho))), _MOST_WORTH_TRYING)
     tried = {1, 2, best - 1, best, best + 1, 2 * best, *(question.per_unit or ())}
     fixed = question.per_unit[0] if question.per_unit else None

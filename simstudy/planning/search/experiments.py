@@ -1,4 +1,4 @@
-"""The simulated experiments of a assumed, and their summaries."""
+"""The simulated experiments under a plan's assumptions, and their summaries."""
 
 import math
 from collections.abc import Sequence
@@ -10,36 +10,25 @@ import pandas as pd
 from scipy import special
 
 from simstudy.planning.assumptions.assumptions import Assumptions
-from simstudy.planning.assumptions.outcomes import raw_power
 from simstudy.planning.assumptions.planned import PlannedExperiment
-from simstudy.planning.assumptions.uncertainty import CHUNKS, INTERVAL, Futures, NoUncertainty
+from simstudy.planning.assumptions.uncertainty import INTERVAL, Uncertainty
 from simstudy.planning.question import Row, Target
-from simstudy.planning.search.measure import (
-    EVENLY_SPACED,
-    Measure,
-    mean_and_error,
-    power_of,
-    quantile_and_error,
-)
-from simstudy.planning.search.rescaling import LOOSE, Shortcut, Sketched
-from simstudy.planning.search.search import Effort
-from simstudy.planning.search.shortcuts import shortcut
-from simstudy.planning.search.simulator import Simulator
+from simstudy.planning.search.effort import SearchLimits
+from simstudy.planning.search.estimators import raw_power
+from simstudy.planning.search.measure import EVENLY_SPACED, Measure, mean_and_error, power_of, quantile_and_error
+from simstudy.planning.search.rescaling import LOOSE, Rescaled, rescaling_for
+from simstudy.planning.search.simulator import CHUNKS, Simulation, Simulator
 from simstudy.results.findings import excess_in_se
 from simstudy.studies.metrics import mean_and_se, replicate_metrics
 
 SURE_EXCESS = 3  # standard errors by which an error rate must exceed its level
-_REPORTING_CHUNKS, _MOST_REPORTING_CHUNKS = 8, 48
+_REPORTING_CHUNKS = 8
 _REPORTED_SE = 0.005  # of the power of counts and real noise, whose chunks are small
 _FEWEST_FOR_QUANTILES = 10  # replicates; the quantiles of fewer lie too close together
-# Under uncertainty: experiments times genes at one n, and the fewest and most. They set a plan's time,
-# and keep the Monte Carlo error small beside the uncertainty.
-_WORK, _EXPERIMENTS = 1_400_000, (72, 120)
-_COSTLY_WORK, _COSTLY_EXPERIMENTS = 200_000, (36, 120)
-_MORE_FOR_CELLS = 3  # most of whose genes only need drawing, and whose experiments differ more by luck
+_WORK, _COSTLY_WORK = 1_400_000, 200_000  # experiments times genes at one n, under uncertainty
+_MORE_IF_SPARSE = 3  # most genes then only need drawing, and experiments differ more by chance
 _BEYOND_ASSURANCE, _MOST_ASSURED = 5, 600  # experiments that should fall short, and the most in all
-_ROUGH_REPLICATES = 8
-_FEWEST_FOUND = 25  # by the typical miniature; with fewer it is too coarse for a forecast
+_FEWEST_FOUND = 25  # in the typical subsample of genes; with fewer it is too coarse for a forecast
 _SIZES_TRIED = 5  # after which a search settles for a size within Monte Carlo error
 
 
@@ -53,66 +42,57 @@ class Experiments:
     _reported: dict[int, np.ndarray] = field(default_factory=dict)
 
     @cached_property
-    def shortcut(self) -> Shortcut | None:
-        assumed, rough = self.assumed, self.simulator.rough
-        found = shortcut(
-            assumed.typical, assumed.uncertainty or NoUncertainty(), self.target, only_means=rough
-        )
-        return found if assumed.uncertainty or rough else self._every_gene(found)
+    def rescaling(self) -> Rescaled | None:
+        planned, drawn, comparing = self.assumed.typical, self.assumed.drawn, self.simulator.comparing
+        if not self.simulator.effort.rescales:
+            return None
+        found = rescaling_for(planned, drawn or Uncertainty(), self.target, only_means=comparing)
+        return found if drawn or comparing else found and found.with_every_gene(planned)
 
-    def _every_gene(self, found: Shortcut | None) -> Shortcut | None:
-        design = self.assumed.typical
-        return found and found._replace(
-            differential=design.differential, null=design.genes - design.differential
-        )
-
-    def _batch(self, design: PlannedExperiment, genes: int) -> int:
-        if not self.assumed.uncertainty:
-            return _ROUGH_REPLICATES if self.simulator.rough else design.chunk_size()
+    def _chunk_size(self, planned: PlannedExperiment, genes: int) -> int:
+        effort = self.simulator.effort
+        if not self.assumed.drawn:
+            return effort.compared_replicates if self.simulator.comparing else self.simulator.chunk_size(planned)
         chance = self.target and self.target.assurance
-        work, limits = (_COSTLY_WORK, _COSTLY_EXPERIMENTS) if design.is_costly else (_WORK, _EXPERIMENTS)
-        work *= _MORE_FOR_CELLS if design.cells else 1
+        work, limits = (_COSTLY_WORK, effort.costly_experiments) if planned.is_costly else (_WORK, effort.experiments)
+        work *= _MORE_IF_SPARSE if planned.model.is_sparse else 1
         assured = _BEYOND_ASSURANCE / min(chance, 1 - chance) if chance else 0
         wanted = max(np.clip(work / genes, *limits), min(assured, _MOST_ASSURED))
         return math.ceil(wanted / CHUNKS - 1e-9)
 
-    def simulated(
-        self, design: PlannedExperiment, *, loosely: bool = False, every_gene: bool = False
-    ) -> PlannedExperiment:
-        """What is run to judge a design."""
-        uncertainty, found = (
-            self.assumed.uncertainty,
-            self._every_gene(self.shortcut) if every_gene else self.shortcut,
-        )
-        if not found or design.differential != self.assumed.typical.differential:
-            return (
-                Futures.around(design, uncertainty, self._batch(design, design.genes))
-                if uncertainty
-                else design
-            )
-        batch = self._batch(design, found.differential + found.null)
-        sketched = Sketched.around(design, uncertainty or NoUncertainty(), batch)
-        return sketched.by(found._replace(reach=LOOSE) if loosely or self.simulator.rough else found)
+    def simulation(self, planned: PlannedExperiment, *, loosely: bool = False, every_gene: bool = False) -> Simulation:
+        """What is run to judge an experiment."""
+        drawn, rescaled, typical = self.assumed.drawn, self.rescaling, self.assumed.typical
+        if not rescaled or planned.settings.differential != typical.settings.differential:
+            if not drawn:
+                return self.simulator.in_full(planned)
+            return Simulation(planned, self._chunk_size(planned, planned.settings.genes), uncertainty=drawn)
+        rescaled = rescaled.with_every_gene(typical) if every_gene else rescaled
+        rescaled = replace(rescaled, reach=LOOSE) if loosely or self.simulator.comparing else rescaled
+        size = self._chunk_size(planned, rescaled.differential + rescaled.null)
+        return Simulation(planned, size, rescaled, drawn or Uncertainty())
 
-    def effort(self, wanted: Effort) -> Effort:
+    def limits(self, wanted: SearchLimits) -> SearchLimits:
         total = _SIZES_TRIED * CHUNKS
-        if self.assumed.uncertainty:
-            return Effort(CHUNKS // 3, CHUNKS, total, 1, total)
-        return Effort(1, 1, total, 1, total) if self.is_rough else wanted
+        if self.assumed.drawn:
+            wanted = SearchLimits(CHUNKS // 3, CHUNKS, total, 1, total)
+        elif self.has_few_replicates:
+            wanted = SearchLimits(1, 1, total, 1, total)
+        return self.simulator.effort.limits or wanted
 
     @property
-    def is_rough(self) -> bool:
-        """Whether every design has the same few replicates, so that its luck cancels in a comparison."""
-        return bool(self.simulator.rough and self.shortcut)
+    def has_few_replicates(self) -> bool:
+        """Whether every model has the same few, so that their sampling error cancels in a comparison."""
+        return bool(self.simulator.comparing and self.rescaling)
 
     @property
     def measure(self) -> Measure:
-        """For a search. Under a doubt a quantile moves more smoothly than a chance does."""
+        """For a search. Under uncertainty a quantile moves more smoothly than a chance does."""
         target, median = self.target, self.assumed.median
         assert target is not None
-        if self.assumed.uncertainty and (target.assurance or median):
+        if self.assumed.drawn and (target.assurance or median):
             return Measure(replace(target, assurance=None), 1 - (target.assurance or 0.5), median)
-        return Measure(target, doubted=bool(self.assumed.uncertainty))
+        return Measure(target, under_uncertainty=bool(self.assumed.drawn))
 
     def attained(self, values: np.ndarray) -> float:
         """What is to reach the target's threshold."""
@@ -120,53 +100,50 @@ class Experiments:
         measure = Measure(self.target, ranked=self.assumed.median) if self.target.assurance else self.measure
         return measure(values)[0]
 
-    def glance(self, sizes: Sequence[int], chunks: int = 1) -> list[np.ndarray]:
+    def preview(self, sizes: Sequence[int], chunks: int = 1) -> list[np.ndarray]:
         """Few replicates, or all that there are already."""
-        design = self.assumed.typical
-        if self.assumed.uncertainty:
-            chunks = CHUNKS // 3 if design.is_costly else CHUNKS
-        elif self.is_rough:
+        planned = self.assumed.typical
+        if self.assumed.drawn:
+            chunks = CHUNKS // 3 if planned.is_costly else CHUNKS
+        elif self.has_few_replicates:
             chunks = 1
-        elif design.chunk_size() < (4 if design.is_costly else 20):
+        elif self.simulator.chunk_size(planned) < (4 if planned.is_costly else 20):
             chunks = max(chunks, 2)
         others = [n for n in sizes if n not in self._reported]
-        seen = self.simulator.each([self.simulated(design.sized(n), loosely=True) for n in others], chunks)
+        seen = self.simulator.each([self.simulation(planned.sized(n), loosely=True) for n in others], chunks)
         known = self._reported | dict(zip(others, seen, strict=True))
         return [known[n] for n in sizes]
 
     def reported(self, n: int) -> np.ndarray:
         """The replicates behind a number that the plan states."""
         if n not in self._reported:
-            design = self.assumed.typical.sized(n)
-            self._reported[n] = (
-                self._under_doubt(design) if self.assumed.uncertainty else self._precisely(design)
-            )
+            planned = self.assumed.typical.sized(n)
+            self._reported[n] = self._of_all_draws(planned) if self.assumed.drawn else self._precisely(planned)
         return self._reported[n]
 
-    def _under_doubt(self, design: PlannedExperiment) -> np.ndarray:
-        values = self.simulator.values(self.simulated(design), CHUNKS)
-        each = design.differential / self.shortcut.differential if self.shortcut else 1
+    def _of_all_draws(self, planned: PlannedExperiment) -> np.ndarray:
+        values = self.simulator.values(self.simulation(planned), CHUNKS)
+        each = planned.settings.differential / self.rescaling.differential if self.rescaling else 1
         if np.median(values["true"]) < each * _FEWEST_FOUND:
-            return self.simulator.values(self.simulated(design, every_gene=True), CHUNKS)
+            return self.simulator.values(self.simulation(planned, every_gene=True), CHUNKS)
         return values
 
-    def _precisely(self, design: PlannedExperiment) -> np.ndarray:
-        design = self.simulated(design)
-        values = self.simulator.values(design, _REPORTING_CHUNKS)
-        while len(values) < _MOST_REPORTING_CHUNKS * design.chunk_size() and self._wants_more(values):
-            chunks = len(values) // design.chunk_size()
-            values = self.simulator.each([design], chunks + _REPORTING_CHUNKS)[0]
+    def _precisely(self, planned: PlannedExperiment) -> np.ndarray:
+        simulation, most = self.simulation(planned), self.simulator.effort.most_reporting_chunks
+        values = self.simulator.values(simulation, _REPORTING_CHUNKS)
+        while (chunks := len(values) // simulation.size) < most and self._wants_more(values):
+            values = self.simulator.each([simulation], chunks + _REPORTING_CHUNKS)[0]
         return values
 
     def _wants_more(self, values: np.ndarray) -> bool:
-        if self.assumed.typical.filters_genes and mean_and_se(power_of(values))[1] > _REPORTED_SE:
+        if self.assumed.typical.model.filters_genes and mean_and_se(power_of(values))[1] > _REPORTED_SE:
             return True
         return 1 < self.promised_rate(values)["error_rate_excess"] < SURE_EXCESS
 
     def quantiles(self, values: np.ndarray, shares: Sequence[float]) -> list[float]:
         if not len(values := values[~np.isnan(values)]):
             return [math.nan] * len(shares)
-        if self.assumed.uncertainty:
+        if self.assumed.drawn:
             return np.quantile(values, shares, method=EVENLY_SPACED).tolist()
         if 1 < len(values) < _FEWEST_FOR_QUANTILES:
             return (values.mean() + values.std(ddof=1) * special.ndtri(shares)).clip(0).tolist()
@@ -186,7 +163,7 @@ class Experiments:
             "counted_discoveries": values["found"],
             "counted_genes": values["targeted"],
         }
-        ranks = values["rank"] if self.assumed.uncertainty else None
+        ranks = values["rank"] if self.assumed.drawn else None
         for name, outcome in outcomes.items():
             low, high = self.quantiles(outcome.astype(float), INTERVAL)
             if median:
@@ -195,9 +172,9 @@ class Experiments:
                 centre, error = mean_and_error(power_of(values) if name == "power" else outcome * 1.0, ranks)
             high = min(high, 1) if name == "power" else high
             row |= {name: centre, f"{name}_se": error, f"{name}_low": low, f"{name}_high": high}
-        if self.assumed.typical.tests_share:  # one test finds all or nothing, so the interval is of its power
+        if self.assumed.typical.is_one_test:  # one test finds all or nothing, so the interval is of its power
             others = (Experiments(assumed, None, self.simulator) for assumed in self.assumed.extremes())
-            powers = [row["power"], *(raw_power(each.glance([n])[0]).mean() for each in others)]
+            powers = [row["power"], *(raw_power(each.preview([n])[0]).mean() for each in others)]
             row |= {"power_low": min(powers), "power_high": max(powers)}
         if self.target and self.target.assurance:
             chance = self.attained(values)
@@ -206,11 +183,11 @@ class Experiments:
         return row
 
     def error_rates(self, values: np.ndarray) -> pd.DataFrame:
-        design = self.assumed.typical
-        null = design.genes - design.differential - values["untested"]
-        metrics = replicate_metrics(values["false"], values["true"], null, design.differential)
-        if self.shortcut != self._every_gene(self.shortcut):  # fewer genes err at all less often
-            metrics["fwer"] = metrics["fwer"] * math.nan
+        planned, differential = self.assumed.typical, values["differential"]
+        null = planned.settings.genes - differential - values["untested"]
+        metrics = replicate_metrics(values["false"], values["true"], null, differential)
+        if self.rescaling and self.rescaling != self.rescaling.with_every_gene(planned):
+            metrics["fwer"] = metrics["fwer"] * math.nan  # fewer genes err at all less often
         rows = [(name, *(number.item() for number in mean_and_se(each))) for name, each in metrics.items()]
         table = pd.DataFrame(rows, columns=["metric", "estimate", "se", "replicates"])
         return table.assign(level=self.assumed.typical.level)

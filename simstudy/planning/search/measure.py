@@ -7,7 +7,7 @@ from typing import Final
 import numpy as np
 from scipy import special
 
-from simstudy.planning.assumptions.outcomes import raw_power
+from simstudy.planning.search.estimators import raw_power
 from simstudy.planning.question import Target
 from simstudy.studies.metrics import mean_and_se
 
@@ -16,18 +16,18 @@ _WINDOW = 0.175  # of ranks, on each side of a quantile
 
 
 def power_of(values: np.ndarray) -> np.ndarray:
-    """Values with the same mean as `raw_power`, and less spread if there is a twin."""
-    return _steadier(raw_power(values), values["power_luck"])
+    """Values with the same mean as `raw_power`, and less spread if there is a control variate."""
+    return _steadier(raw_power(values), values["power_control"])
 
 
-def _steadier(outcomes: np.ndarray, luck: np.ndarray) -> np.ndarray:
-    if not luck.any() or np.isnan(outcomes).all():
+def _steadier(outcomes: np.ndarray, control: np.ndarray) -> np.ndarray:
+    if not control.any() or np.isnan(outcomes).all():
         return outcomes
-    return min(outcomes, outcomes - luck, key=np.nanvar)
+    return min(outcomes, outcomes - control, key=np.nanvar)
 
 
 def mean_and_error(outcomes: np.ndarray, ranks: np.ndarray | None) -> tuple[float, float]:
-    """At even `ranks` of a doubt the only error is luck, which the steps between neighbours show."""
+    """At even `ranks` of the parameter draws the only error is that of sampling, which the steps between neighbours show."""
     mean, se, count = mean_and_se(outcomes)
     if ranks is None or count < 2:
         return float(mean), float(se)
@@ -37,7 +37,7 @@ def mean_and_error(outcomes: np.ndarray, ranks: np.ndarray | None) -> tuple[floa
 
 
 def quantile_and_error(outcomes: np.ndarray, ranks: np.ndarray, share: float) -> tuple[float, float]:
-    """Of experiments under a uncertainty."""
+    """Of experiments under uncertainty."""
     if not len(present := outcomes[~np.isnan(outcomes)]):
         return math.nan, math.nan
     width = min(_WINDOW, share / 2, (1 - share) / 2)
@@ -61,7 +61,7 @@ class Measure:
     target: Target
     shortfall: float | None = None
     ranked: bool = False  # experiments with none of the genes that count then rank last, with a power of 0
-    doubted: bool = False
+    under_uncertainty: bool = False
 
     def outcomes(self, values: np.ndarray) -> np.ndarray:
         if not self.target.power:
@@ -72,7 +72,7 @@ class Measure:
         """The estimate and its standard error."""
         target, attained = self.target, self.outcomes(values)
         if not target.assurance:
-            attained = _steadier(attained, values["power_luck" if target.power else "luck"])
+            attained = _steadier(attained, values["power_control" if target.power else "found_control"])
         if (count := np.count_nonzero(~np.isnan(attained))) < 2:
             return 0.0, 0.0
         if self.shortfall:
@@ -81,4 +81,4 @@ class Measure:
             return float(np.sum(attained >= target.goal - 1e-9) / count), math.sqrt(
                 chance * (1 - chance) / count
             )
-        return mean_and_error(attained, values["rank"] if self.doubted else None)
+        return mean_and_error(attained, values["rank"] if self.under_uncertainty else None)

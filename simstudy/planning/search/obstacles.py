@@ -1,5 +1,6 @@
 """Why a target cannot be reached."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -21,46 +22,46 @@ class Obstacle(NamedTuple):
     advice: str = ""  # which may name options
 
 
-def _signs(design: PlannedExperiment) -> np.ndarray:
-    signs = np.sign(design.effect.quantile((np.arange(100) + 0.5) / 100))
-    return np.append(signs, -signs) if design.effect.direction == "both" else signs
+def _signs(planned: PlannedExperiment) -> np.ndarray:
+    signs = np.sign(planned.settings.effect.quantile((np.arange(100) + 0.5) / 100))
+    return np.append(signs, -signs) if planned.settings.effect.direction == "both" else signs
 
 
-def among_those(design: PlannedExperiment) -> str:
-    return "" if design.tests_share else " among those genes"
+def among_those(planned: PlannedExperiment) -> str:
+    return "" if planned.is_one_test else " among those genes"
 
 
-def _deeper(design: PlannedExperiment) -> str:
-    return f"Raise {'--cells or --min-cpm' if design.cells else '--depth'}, or lower the target."
+def _deeper(planned: PlannedExperiment) -> str:
+    return f"Raise {planned.model.more_reads}, or lower the target."
 
 
-def wrong_way(design: PlannedExperiment) -> tuple[float, Obstacle]:
+def wrong_way(planned: PlannedExperiment) -> tuple[float, Obstacle]:
     """The share of the effects that a one-sided test cannot find."""
-    if design.alternative == "two_sided":
+    if planned.options.alternative == "two_sided" or not planned.states_effects:
         return 0.0, Obstacle("")
     sign, sought, bound = (
-        (1, "increases", "above") if design.alternative == "greater" else (-1, "decreases", "below")
+        (1, "increases", "above") if planned.options.alternative == "greater" else (-1, "decreases", "below")
     )
-    share = float(np.mean(_signs(design) == -sign))
+    share = float(np.mean(_signs(planned) == -sign))
     amount = "all" if share == 1 else f"{share:.0%}"
     return share, Obstacle(
         f"the test is one-sided and finds only {sought}, but {amount} of the effects go the other way",
-        f"With --alternative {design.alternative} the fold change must be {bound} 1. Or test both sides.",
+        f"With --alternative {planned.options.alternative} the fold change must be {bound} 1. Or test both sides.",
     )
 
 
-def normalisation(design: PlannedExperiment) -> Obstacle | None:
-    if not design.draws_counts:
+def normalisation(planned: PlannedExperiment) -> Obstacle | None:
+    if not (planned.model.is_normalised and planned.states_effects):
         return None
-    if design.genes == 1:
+    if planned.settings.genes == 1:
         return Obstacle(
             "normalisation scales each library by its own genes, so it takes away all the change in a "
             "single gene",
             "For one gene among many, keep the others and leave out the adjustment, as in "
             "--genes 1000 --depth 1M --procedure Voom.",
         )
-    one_way = abs(_signs(design).mean()) * design.differential / design.genes
-    if design.genes - design.differential >= _FEWEST_UNCHANGED and one_way <= _TRIMMED:
+    one_way = abs(_signs(planned).mean()) * planned.settings.differential / planned.settings.genes
+    if planned.settings.genes - planned.settings.differential >= _FEWEST_UNCHANGED and one_way <= _TRIMMED:
         return None
     return Obstacle(
         "normalisation takes most genes to be unchanged, and with so few unchanged genes it can hide real "
@@ -71,64 +72,71 @@ def normalisation(design: PlannedExperiment) -> Obstacle | None:
 
 def plain_obstacle(assumed: Assumptions, target: Target, largest: int) -> Obstacle | None:
     """One that shows without simulating."""
-    design = assumed.typical
-    if assumed.effects_from_pilot:  # the approximation is too coarse for the few largest of those
-        design = design.changed(smallest_effect=0.0, smallest_size=0.0)
-    targeted = Approximation([design]).targeted[0]
-    if design.differential == 0 or not _signs(design).any():
-        nothing = "the share does not change" if design.tests_share else "no gene is differential"
-        return Obstacle(f"{nothing}, so there is nothing to find")
-    if targeted == 0:
-        return Obstacle(f"next to none of the differential genes are {design.describe_counted()}")
-    if target.discoveries and target.discoveries > targeted * (
-        1.05 if design.smallest_effect or design.smallest_cpm else 1
-    ):
-        return Obstacle(f"the model has only {targeted:,.0f} such genes to find")
-    wanted, (missed, one_sided) = target.power or target.goal / targeted, wrong_way(design)
-    if missed and wanted > 1 - missed:
-        return one_sided
-    if (dropped := share_filtered(design)) and wanted > 1 - dropped * _SURELY_FILTERED:
-        return Obstacle(
-            f"at this depth about {dropped:.0%} of the genes have too few {design.reads_word} to pass the "
-            "filter, and count as missed whatever the size",
-            _deeper(design),
-        )
+    planned = assumed.typical
+    if planned.states_effects and (found := _of_effects(assumed, target)):
+        return found
     least = smallest_adjusted(
-        design.method, design.sized(largest).sample_design, design.genes, design.options()
+        planned.method, planned.sized(largest).settings.sample_design, planned.settings.genes, planned.options
     )
-    if least > design.level * LEVEL_GUARD:
+    if least > planned.level * LEVEL_GUARD:
         return Obstacle(
-            f"with {design.resamples:,} resamples, {design.method.name} cannot go below {least:.3g}, "
+            f"with {planned.options.resamples:,} resamples, {planned.method.name} cannot go below {least:.3g}, "
             "whatever the size",
             "Raise --resamples.",
         )
     return None
 
 
+def _of_effects(assumed: Assumptions, target: Target) -> Obstacle | None:
+    planned = assumed.typical
+    if assumed.effects_from_pilot:  # the approximation is too coarse for the few largest of those
+        planned = replace(planned, smallest_effect=0.0, smallest_size=0.0)
+    targeted = Approximation(planned).targeted
+    if planned.settings.differential == 0 or not _signs(planned).any():
+        nothing = "nothing changes" if planned.is_one_test else "no gene is differential"
+        return Obstacle(f"{nothing}, so there is nothing to find")
+    if targeted == 0:
+        return Obstacle(f"next to none of the differential genes are {planned.describe_counted()}")
+    if target.discoveries and target.discoveries > targeted * (
+        1.05 if planned.smallest_effect or planned.smallest_cpm else 1
+    ):
+        return Obstacle(f"the model has only {targeted:,.0f} such genes to find")
+    wanted, (missed, one_sided) = target.power or target.goal / targeted, wrong_way(planned)
+    if missed and wanted > 1 - missed:
+        return one_sided
+    if (dropped := share_filtered(planned)) and wanted > 1 - dropped * _SURELY_FILTERED:
+        return Obstacle(
+            f"at this depth about {dropped:.0%} of the genes have too few {planned.model.reads_word} to pass the "
+            "filter, and count as missed whatever the size",
+            _deeper(planned),
+        )
+    return None
+
+
 def shortfall(
-    design: PlannedExperiment, target: Target, largest: int, reached: float, failed: float
+    planned: PlannedExperiment, target: Target, largest: int, reached: float, failed: float
 ) -> Obstacle:
     """`reached` is the target's measure at the largest size, and `failed` the share of failed fits there."""
-    size = design.describe_size(largest)
-    measure = {"assurance": "the assurance is", "power": f"the power{among_those(design)} is"}.get(
+    size = planned.describe_size(largest)
+    measure = {"assurance": "the assurance is", "power": f"the power{among_those(planned)} is"}.get(
         target.column, "the number found is"
     )
-    if design.total(largest + 1) > design.available_samples:
+    if planned.total(largest + 1) > planned.model.available_samples:
         return Obstacle(
             f"the matrix supplies no more than {size}, where {measure} {reached:,.2f}",
             "To plan beyond its size, fit a model to it with --pilot.",
         )
     cause = "too many effects are small beside their genes' noise"
     advice = "Lower the target, count only genes above --min-fold-change, or raise --max-n."
-    if design.tests_share:
-        cause, advice = "the change is small beside the share's spread", "Lower the target, or raise --max-n."
+    if planned.is_one_test:
+        cause, advice = "the change is small beside the noise", "Lower the target, or raise --max-n."
     elif failed > 0.5:
-        cause, advice = f"in most replicates {design.method.adjustment.failure}", "Try another --procedure."
-    elif found := normalisation(design):
+        cause, advice = f"in most replicates {planned.method.adjustment.failure}", "Try another --procedure."
+    elif found := normalisation(planned):
         cause, advice = found
-    elif (dropped := share_filtered(design)) > 0.05:
-        cause = f"about {dropped:.0%} of the genes have too few {design.reads_word} at this depth"
-        advice = _deeper(design)
-    elif wrong_way(design)[0]:
-        cause, advice = wrong_way(design)[1]
+    elif (dropped := share_filtered(planned)) > 0.05:
+        cause = f"about {dropped:.0%} of the genes have too few {planned.model.reads_word} at this depth"
+        advice = _deeper(planned)
+    elif wrong_way(planned)[0]:
+        cause, advice = wrong_way(planned)[1]
     return Obstacle(f"even at n = {size} {measure} only {reached:,.2f}, as {cause}", advice)

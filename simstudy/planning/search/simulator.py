@@ -1,94 +1,133 @@
-"""Running designs, and keeping their replicates."""
+"""Running planned experiments, and keeping their replicates."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
+from scipy import special
 
 from simstudy.execution.tasks import Executor, Task
 from simstudy.model.streams import Streams, digest
 from simstudy.planning.assumptions.pilot.effects.subsamples import Subsamples
 from simstudy.planning.assumptions.planned import PlannedExperiment
-from simstudy.planning.assumptions.uncertainty import Futures
-from simstudy.planning.search.rescaling import Sketched
+from simstudy.planning.assumptions.uncertainty import Draw, Uncertainty, evenly
+from simstudy.planning.search.effort import Effort
+from simstudy.planning.search.estimators import ControlVariate, Estimator
+from simstudy.studies.cell import Values
+from simstudy.studies.rejections import seconds_per_replicate
 
-# The same for every design, so that sizes, studies and variants are compared under much the same luck.
+# Common random numbers, so that sizes, studies and variants are compared with much the same sampling error.
 _STREAMS = digest("plan")
-_ALWAYS_SKETCHED = 24  # up to this size, sketching a smaller one saves too little
+# Each chunk draws its parameters at evenly spaced ranks, and starts this far into the first step. So one chunk,
+# the first two, and all together each spread evenly, and a few experiments show the range that many would.
+_STARTS = np.array([3, 9, 1, 7, 5, 11]) / 12
+CHUNKS = len(_STARTS)
+_REPLICATE_OVERHEAD = 3000  # genes that cost as much as handling a replicate by itself does
+_USUAL_CHUNK = 10  # replicates
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """What a worker runs. Under uncertainty each replicate has parameters of its own, the same at every n."""
+
+    planned: PlannedExperiment
+    size: int  # replicates in a chunk
+    estimator: Estimator = field(default_factory=Estimator)
+    uncertainty: Uncertainty | None = None
+    multiple: float = 1.0  # of the usual number of chunks, where these are small
+
+    def chunk_size(self) -> int:
+        return self.size
+
+    def seconds_per_replicate(self, procedures: Sequence[str]) -> float:
+        drawn = self.estimator.drawn(self.planned)
+        return seconds_per_replicate(drawn.model, [drawn.method], drawn.options)
+
+    def simulate(self, streams: Streams, count: int, procedures: Sequence[str]) -> Values:
+        """Always a whole chunk."""
+        if not self.uncertainty:
+            return {procedures[0]: self.estimator.run(self.planned, streams, self.size)}
+        index, places = streams.chunk * self.size, np.arange(self.size)
+        ranks = (places + _STARTS[streams.chunk % CHUNKS]) / self.size
+        draws, batches = list(map(Draw, ranks, special.ndtri(evenly(index + places)))), []
+        for planned, size in self.uncertainty.batches(self.planned, draws):
+            batches.append(self.estimator.run(planned, replace(streams, chunk=index), size))
+            index += size
+        records = np.concatenate(batches)
+        records["rank"] = ranks
+        self.uncertainty.limit(records, self.planned)
+        return {procedures[0]: records}
 
 
 @dataclass
 class Simulator:
-    """Keeps every design's replicates, so that asking again for more only adds to them."""
+    """Keeps every simulation's replicates, so that asking again for more only adds to them."""
 
     seed: int
     executor: Executor
+    effort: Effort = field(default_factory=Effort)
+    fixed_chunk: int | None = None  # replicates, for a chance, which a control variate cannot steady
+    subsamples: Subsamples | None = None  # of a pilot, which have a say where it is large enough
+    comparing: bool = False  # its models are only compared with one another, by their means
     chunks_run: int = 0
-    rough: bool = False  # its designs are only compared with one another, by their means
     _chunks: dict[str, dict[int, list[np.ndarray]]] = field(default_factory=dict)  # by model and size
 
-    def values(self, design: PlannedExperiment, chunks: int = 1) -> np.ndarray:
-        """At least so many chunks' replicates. More than a glance takes the design's patience too."""
-        return self.each([design], round(chunks * design.patience) if chunks > 3 else chunks)[0]
+    def seeking_chance(self, planned: PlannedExperiment) -> "Simulator":
+        """A chance needs more replicates than a mean does."""
+        return replace(self, fixed_chunk=max(_USUAL_CHUNK, self.chunk_size(planned))) if planned.is_costly else self
 
-    def each(self, designs: Sequence[PlannedExperiment], chunks: int = 1) -> list[np.ndarray]:
-        runs = [self._run_for(design) for design in designs]
+    def chunk_size(self, planned: PlannedExperiment) -> int:
+        """The step by which replicates are added: about as much work whatever the number of genes."""
+        model, genes, adjustment = planned.model, planned.settings.genes, planned.method.adjustment
+        if self.fixed_chunk:
+            return self.fixed_chunk
+        if self.effort.chunk_sizes:
+            return self.effort.chunk_sizes[planned.is_costly]
+        if own := model.replicates_at_once(uses_values=planned.method.uses_values):
+            return own
+        if model.filters_genes:
+            return max(40_000 // (genes + _REPLICATE_OVERHEAD), 2)
+        if planned.is_costly:
+            return min(max(20_000 // genes, 4), 250)
+        return min(max(500_000 // genes, 5), 50_000 if adjustment.region and not adjustment.failure else 1000)
+
+    def in_full(self, planned: PlannedExperiment) -> Simulation:
+        """Of one model, with no rescaling."""
+        model, size = planned.model, self.chunk_size(planned)
+        if planned.is_costly and model.draws_summaries and not self.fixed_chunk:
+            return Simulation(planned, size, ControlVariate())
+        is_small = planned.is_costly and not (model.filters_genes or self.effort.chunk_sizes)
+        return Simulation(planned, size, multiple=max(1.0, _USUAL_CHUNK / size) if is_small else 1.0)
+
+    def values(self, simulation: Simulation, chunks: int = 1) -> np.ndarray:
+        """The outcomes of at least so many chunks."""
+        return self.each([simulation], round(chunks * simulation.multiple) if chunks > 3 else chunks)[0]
+
+    def each(self, simulations: Sequence[Simulation], chunks: int = 1) -> list[np.ndarray]:
+        runs = [self._run_for(simulation) for simulation in simulations]
         tasks, stores = [], []
         for run, kept in {id(kept): (run, kept) for run, kept in runs}.values():
+            procedures, description = (run.planned.method.name,), f"n {run.planned.settings.n_control}"
             for chunk in range(len(kept), chunks):
-                streams = Streams(self.seed, _STREAMS, chunk)
-                tasks.append(Task(run, streams, run.chunk_size(), run.procedures, f"n {run.n_control}"))
+                tasks.append(Task(run, Streams(self.seed, _STREAMS, chunk), run.size, procedures, description))
                 stores.append(kept)
         if tasks:
             for position, values in sorted(self.executor(tasks), key=lambda finished: finished[0]):
                 stores[position] += values.values()
             self.chunks_run += len(tasks)
         results = []
-        for design, (run, kept) in zip(designs, runs, strict=True):
-            joined = np.concatenate(kept)
-            results.append(design.outcomes(joined, run) if isinstance(design, Sketched) else joined)
+        for wanted, (run, kept) in zip(simulations, runs, strict=True):
+            outcomes = run.estimator.outcomes(np.concatenate(kept), wanted.planned, run.planned.settings.n_control)
+            if self.subsamples and wanted.uncertainty and self.subsamples.apply_to(wanted.planned):
+                outcomes = self.subsamples.adjusted(wanted.planned, outcomes)
+            results.append(outcomes)
         return results
 
-    def _run_for(self, design: PlannedExperiment) -> tuple[PlannedExperiment, list[np.ndarray]]:
-        """What is simulated to judge a design, and its chunks so far."""
-        model = {key: value for key, value in design.data_identity().items() if key[:2] != "n_"}
-        sizes = self._chunks.setdefault(
-            digest([model, design.chunk_size(), design.label, design.allocation]), {}
-        )
-        if isinstance(design, Sketched):
-            design = design.sized(_size_to_sketch(design, {size: len(kept) for size, kept in sizes.items()}))
-        return design, sizes.setdefault(design.n_control, [])
-
-
-def _size_to_sketch(design: Sketched, chunks: dict[int, int]) -> int:
-    """The one within reach that has most chunks already, or else a new one that leaves room for a search."""
-    n, shortcut = design.n_control, design.shortcut
-    if near := [size for size in chunks if shortcut.distance(n, size) <= shortcut.reach]:
-        return max(near, key=lambda size: (chunks[size], -shortcut.distance(n, size)))
-    smaller = (
-        size for size in range(_ALWAYS_SKETCHED, n) if shortcut.distance(n, size) <= shortcut.reach / 2
-    )
-    return next((size for size in smaller if not design.sized(size).layout_fault()), n)
-
-
-@dataclass
-class AnchoredSimulator(Simulator):
-    """Where a pilot is large enough to hold the design, its own subsamples have a say."""
-
-    subsamples: Subsamples | None = None
-    depth: float | None = None  # the pilot's
-    _seen: dict[int, list[int]] = field(default_factory=dict)
-
-    def anchors(self, design: PlannedExperiment) -> bool:
-        return bool(self.subsamples and design.depth == self.depth and self.subsamples.weight(design))
-
-    def each(self, designs: Sequence[PlannedExperiment], chunks: int = 1) -> list[np.ndarray]:
-        results = super().each(designs, chunks)
-        for place, (design, values) in enumerate(zip(designs, results, strict=True)):
-            if self.subsamples and isinstance(design, Futures) and self.anchors(design):
-                seen = self._seen.setdefault(design.n_control, [])
-                seen += [
-                    self.subsamples.discoveries(design, index) for index in range(len(seen), len(values))
-                ]
-                results[place] = self.subsamples.moved(design, values, seen[: len(values)])
-        return results
+    def _run_for(self, simulation: Simulation) -> tuple[Simulation, list[np.ndarray]]:
+        """What is simulated in its place, and its chunks so far."""
+        planned, estimator = simulation.planned, simulation.estimator
+        model = {key: value for key, value in planned.model.identity().items() if key[:2] != "n_"}
+        kind = type(simulation.uncertainty).__name__, estimator.key
+        sizes = self._chunks.setdefault(digest([model, simulation.size, kind, planned.allocation]), {})
+        n = estimator.size_to_run(planned, {size: len(kept) for size, kept in sizes.items()})
+        return replace(simulation, planned=planned.sized(n)), sizes.setdefault(n, [])

@@ -83,6 +83,11 @@ def pooled_t(data: DataSets) -> TStatistic:
     return TStatistic(t, df, df_range, lambda _: pooled_formula, data.fit.tested, standard_error=error)
 
 
+def z_statistic(data: DataSets) -> TStatistic:
+    """Of data that are z scores already."""
+    return TStatistic(data.fit.estimate, ENDLESS_DF, (ENDLESS_DF, ENDLESS_DF))
+
+
 def welch_t(data: DataSets) -> TStatistic:
     fit, groups = data.fit_by_group, len(data.design.sizes)
     lowest = max(1, min(np.min(size) for size in fit.sizes) - 1) * (groups + 1) / 3

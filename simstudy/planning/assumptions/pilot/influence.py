@@ -33,7 +33,7 @@ def needed_without(design: Design, residuals: np.ndarray, t: np.ndarray, z: np.n
     )  # a smaller pilot as such differs too, which is not the sample's doing
 
 
-def driving_samples(factors: np.ndarray, names: list[str]) -> dict[str, float]:
+def influential_samples(factors: np.ndarray, names: list[str]) -> dict[str, float]:
     """The one that stands out, if any does; both samples of a pair stand out alike."""
     sizes = np.abs(np.log(factors))
     if sizes.max() < max(np.log(_NOTICEABLE), _APART * np.median(sizes)):

@@ -9,25 +9,16 @@ from simstudy.errors import input_error, quoted
 from simstudy.model.fitting.profile import rounded
 from simstudy.model.fitting.shares import cv_quantiles, logit_variance
 from simstudy.model.single_cells.settings import TYPE_SHARE
-from simstudy.planning.assumptions.pilot.noise.design import fit_arrangement
-from simstudy.planning.assumptions.uncertainty import INTERVAL
+from simstudy.planning.assumptions.pilot.noise.design import fit_design
+from simstudy.planning.assumptions.uncertainty import INTERVAL, SpreadUncertainty
+from simstudy.planning.assumptions.pilot.fit import Pilot
 from simstudy.procedures.least_squares import fit_genes
 from simstudy.procedures.shares import logit_shares
 from simstudy.readers import Experiment
 from simstudy.readers.names import listing
 
 
-@dataclass(frozen=True)
-class SharePilot:
-    experiment: Experiment
-    keys: dict[str, Any]  # of a scenario
-    cv_factors: tuple[float, float]  # the ends of the CV's interval, over the fitted one
-
-    def settings(self) -> dict[str, Any]:
-        return self.keys
-
-
-def fit_share(experiment: Experiment) -> SharePilot:
+def fit_share(experiment: Experiment) -> Pilot:
     design, source, name = experiment.design, experiment.source, experiment.cell_type
     if name is None:
         raise input_error(
@@ -53,7 +44,7 @@ def fit_share(experiment: Experiment) -> SharePilot:
     # The spread is that of all the groups, so it is judged at their share.
     pooled = float(shares.mean())
     counting = logit_variance(pooled, 0.0, tuple(of_all.astype(int).tolist()))
-    keys, unexplained = fit_arrangement(design, logits, fit, max(1 - counting / variance, 0.05))
+    keys, unexplained = fit_design(design, logits, fit, max(1 - counting / variance, 0.05))
     ranks = [INTERVAL[0], 0.5, INTERVAL[1]]
     low, cv, high = cv_quantiles(pooled, of_all, variance, design.df, unexplained, ranks).tolist()
     cells = {
@@ -62,4 +53,4 @@ def fit_share(experiment: Experiment) -> SharePilot:
         "share_cv": round(cv, 2),
         "outcome": "share",
     }
-    return SharePilot(experiment, keys | {"cells": cells}, (low / cv, high / cv))
+    return Pilot(experiment, keys | {"cells": cells}, SpreadUncertainty(low / cv, high / cv))

@@ -2,7 +2,7 @@
 
 An effect has two parts. What stands out from the widest plausible noise is the mixture that best explains the
 statistics' histogram. What a narrower noise leaves over is normal, for its shape cannot be told from that of
-luck: a fit would take luck's short tails for those of the effects, and lose the genes that are found first.
+sampling error: a fit would take that error's short tails for those of the effects, and lose the genes that are found first.
 """
 
 import math

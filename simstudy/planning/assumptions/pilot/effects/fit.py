@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from simstudy.planning.assumptions.pilot.effects.deconvolution import EDGES, LARGEST_Z, Statistics
-from simstudy.planning.assumptions.pilot.effects.null_spread import measure_luck
+from simstudy.planning.assumptions.pilot.effects.null_spread import measure_null_spread
 from simstudy.planning.assumptions.pilot.effects.uncertainty import (
     NEGLIGIBLE_SIZE,
     EffectUncertainty,
@@ -28,7 +28,7 @@ _UNMET = 2
 _SIGNS = 0.8, 0.1, 0.1  # the prior chances that signal shows as a wide bulk, as long tails or as one gene
 _ODDS_OF_NONE = 1 / 9  # the prior odds of no signal, and of none in the bulk
 _PLAUSIBLE = 0.98  # the quantile of the noise's width from which an effect must stand out
-_TRUTHS = 360
+_DRAWS = 360
 
 
 @dataclass(frozen=True)
@@ -60,20 +60,20 @@ def fit_effects(noise: PilotNoise) -> PilotEffects:
     t, root_n = _contrasts(design, noise.values, noise.fit, noise.scales)
     z = np.sign(t) * np.minimum(-special.ndtri(special.stdtr(noise.fit.df, -np.abs(t))), LARGEST_Z)
     statistics = Statistics(_sizes(design, noise.fit, t), design.df, design.tested, root_n)
-    luck = measure_luck(unit, z, design.df)
-    ends, evidence = luck.weigh(statistics.spread, root_n**2 / design.tested)
-    signs = evidence.sum(), luck.long_tails(statistics.kurtosis), statistics.standing_out
+    null_spread = measure_null_spread(unit, z, design.df)
+    ends, evidence = null_spread.weigh(statistics.spread, root_n**2 / design.tested)
+    signs = evidence.sum(), null_spread.long_tails(statistics.kurtosis), statistics.standing_out
     bayes_factor = float(np.dot(_SIGNS, signs))
 
     # The leading genes move together, so one experiment finds all of them stronger or weaker.
     scatter = min(float(np.square(leading(z) @ unit.T).sum() / (np.sum(leading(z) * z) ** 2 + 1e-9)), 1)
-    errors = special.stdtrit(max(design.df, FEWEST_DF), evenly(np.arange(_TRUTHS))) * _UNMET * scatter**0.5
-    effects = _truths(statistics, ends, evidence, noise.in_sds * np.exp(errors))
-    effects[: int(_TRUTHS * _ODDS_OF_NONE / (_ODDS_OF_NONE + bayes_factor))] = 0
+    errors = special.stdtrit(max(design.df, FEWEST_DF), evenly(np.arange(_DRAWS))) * _UNMET * scatter**0.5
+    effects = _effect_draws(statistics, ends, evidence, noise.in_sds * np.exp(errors))
+    effects[: int(_DRAWS * _ODDS_OF_NONE / (_ODDS_OF_NONE + bayes_factor))] = 0
     return PilotEffects(EffectUncertainty(effects, scatter * design.samples), bayes_factor, t, z, noise.genes)
 
 
-def _truths(statistics: Statistics, ends: np.ndarray, evidence: np.ndarray, scales: np.ndarray) -> np.ndarray:
+def _effect_draws(statistics: Statistics, ends: np.ndarray, evidence: np.ndarray, scales: np.ndarray) -> np.ndarray:
     """From weak to strong. Each has a quantile of the noise's width, and one of the `scales`."""
     below, rng = np.append(0, evidence.cumsum()), np.random.default_rng(0)
     widest = min(np.interp(_PLAUSIBLE * below[-1], below, ends), statistics.widest_noise())

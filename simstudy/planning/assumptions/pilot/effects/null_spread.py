@@ -1,7 +1,7 @@
-"""How much of the spread of a pilot's statistics is chance.
+"""How much of the spread of a pilot's statistics is sampling error.
 
 Correlated genes make all statistics wider or narrower at once, and more genes do not average that out. Many
-small effects widen them too. Most of the luck runs along the directions that the pilot's residuals take, so
+small effects widen them too. Most of that error runs along the directions that the pilot's residuals take, so
 the spread across those is a steadier sign of effects. Its absence is no sign of none: where a disease varies
 between patients too, as in blood, the effects run along the residuals.
 """
@@ -14,14 +14,14 @@ from scipy import special
 
 from simstudy.planning.assumptions.pilot.noise.uncertainty import mean_square_correlation
 
-# The residuals show their directions only through noise, so luck leaks across them: as this power of itself,
+# The residuals show their directions only through noise, so the error leaks across them: as this power of itself,
 # which is the slope in real pilots whose groups hardly differ.
 _LEAK = 0.5
 _STEPS = 400
 
 
 @dataclass(frozen=True)
-class Luck:
+class NullSpread:
     """Of a mean square of z scores. Variances are between pilots with no effects, where it averages 1."""
 
     df: int
@@ -70,7 +70,7 @@ def _score(mean_square: np.ndarray | float, variance: float) -> np.ndarray:
     return (np.cbrt(mean_square) - 1 + variance / 9) / math.sqrt(variance / 9)
 
 
-def measure_luck(unit: np.ndarray, z: np.ndarray, df: int) -> Luck:
+def measure_null_spread(unit: np.ndarray, z: np.ndarray, df: int) -> NullSpread:
     """From residuals of shape (samples, genes), each gene's of length 1, and each contrast's z as a row."""
     contrasts, genes = z.shape
     if len(unit) > genes:  # the same directions from fewer rows
@@ -84,7 +84,7 @@ def measure_luck(unit: np.ndarray, z: np.ndarray, df: int) -> Luck:
     along = np.sum((z @ unit.T @ vectors[:, -count:]) ** 2 / squares[-count:]) / max(np.square(z).sum(), 1e-9)
     unevenness = np.var(1 / strengths) / np.mean(1 / strengths) ** 2
     correlation = mean_square_correlation(unit, df)
-    return Luck(
+    return NullSpread(
         df,
         variance=2 * (correlation + 1 / genes) / contrasts,
         unexplained=float(np.clip(unexplained, 0.01, 1 - count / genes)),

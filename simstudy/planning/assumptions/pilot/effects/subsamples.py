@@ -4,7 +4,7 @@ They have the real tails, outliers and dependence that a model lacks. They do no
 differential, so the simulated experiments are kept, and moved towards the discoveries that subsamples make.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -25,48 +25,55 @@ _OFFSET = 10  # log(discoveries + this) is the scale on which experiments scatte
 class Subsamples:
     pilot: Experiment
     seed: int
+    depth: float | None  # the pilot's
+    _seen: dict[int, list[int]] = field(default_factory=dict)  # the discoveries of subsamples, by size
 
-    def share(self, design: PlannedExperiment) -> float:
+    def apply_to(self, planned: PlannedExperiment) -> bool:
+        return planned.model.depth == self.depth and self.weight(planned) > 0
+
+    def share(self, planned: PlannedExperiment) -> float:
         """Of the pilot's samples, in the cell of which the design needs most."""
-        planned, own = _cells(design.sample_design), _cells(self.pilot.design)
-        return float(np.max(np.bincount(planned) / np.bincount(own)))
+        wanted, own = _cells(planned.settings.sample_design), _cells(self.pilot.design)
+        return float(np.max(np.bincount(wanted) / np.bincount(own)))
 
-    def weight(self, design: PlannedExperiment) -> float:
+    def weight(self, planned: PlannedExperiment) -> float:
         """The part of the variance between experiments that subsamples show. The rest they have in common."""
-        return max(1 - self.share(design) ** _OVERLAP_POWER, 0)
+        return max(1 - self.share(planned) ** _OVERLAP_POWER, 0)
 
-    def discoveries(self, design: PlannedExperiment, index: int) -> int:
+    def discoveries(self, planned: PlannedExperiment, index: int) -> int:
         streams = Streams(self.seed, digest("subsamples"), index)
-        planned, own = design.sample_design, self.pilot.design
+        wanted, own = planned.settings.sample_design, self.pilot.design
         # The same order at every n, so that a larger experiment holds the smaller one.
         order = streams.generator("order").random(own.samples)
         if own.predictor is None:
-            rows = _in_cells(planned, own, order if own.pair is None else order[own.pair])
+            rows = _in_cells(wanted, own, order if own.pair is None else order[own.pair])
         else:  # at even steps along the predictor, which keeps its spread
-            steps = (np.arange(planned.samples) + streams.generator("start").random()) / planned.samples
+            steps = (np.arange(wanted.samples) + streams.generator("start").random()) / wanted.samples
             rows = np.lexsort((order, own.predictor))[(steps * own.samples).astype(int)]
-            if (planned := own.of_samples(rows)).confounded:
+            if (wanted := own.of_samples(rows)).confounded:
                 return 0
         data = DataSet.of(
-            planned, self.pilot.values[rows], design.options(), streams.generator, counts=self.pilot.counts
+            wanted, self.pilot.values[rows], planned.options, streams.generator, counts=planned.model.is_normalised
         )
-        return int(np.sum(data.apply(design.method)[0] <= design.level * LEVEL_GUARD))
+        return int(np.sum(data.apply(planned.method)[0] <= planned.level * LEVEL_GUARD))
 
-    def moved(self, design: PlannedExperiment, values: np.ndarray, seen: list[int]) -> np.ndarray:
+    def adjusted(self, planned: PlannedExperiment, values: np.ndarray) -> np.ndarray:
         """The simulated experiments, each moved towards the discoveries of the subsample of the same rank."""
-        weight, logs = self.weight(design), np.log(np.sort(seen) + _OFFSET)
-        # What they have in common counts twice: as the experiment's luck, and as the pilot's.
+        seen = self._seen.setdefault(planned.settings.n_control, [])
+        seen += [self.discoveries(planned, index) for index in range(len(seen), len(values))]
+        weight, logs = self.weight(planned), np.log(np.sort(seen[: len(values)]) + _OFFSET)
+        # What they have in common counts twice: as the experiment's sampling error, and as the pilot's.
         logs = np.median(logs) + (logs - np.median(logs)) * np.sqrt((2 - weight) / weight)
         simulated = values["true"] + values["false"]
         logs = logs[np.argsort(np.argsort(simulated, kind="stable"))]
         logs = weight * logs + (1 - weight) * np.log(simulated + _OFFSET)
-        return _with_discoveries(values, (np.exp(logs) - _OFFSET).clip(0, design.genes).round())
+        return _with_discoveries(values, (np.exp(logs) - _OFFSET).clip(0, planned.settings.genes).round())
 
 
-def _in_cells(planned: Design, own: Design, order: np.ndarray) -> np.ndarray:
-    rows = np.empty(planned.samples, int)
-    for cell in np.unique(_cells(planned)):
-        places, members = np.flatnonzero(_cells(planned) == cell), np.flatnonzero(_cells(own) == cell)
+def _in_cells(wanted: Design, own: Design, order: np.ndarray) -> np.ndarray:
+    rows = np.empty(wanted.samples, int)
+    for cell in np.unique(_cells(wanted)):
+        places, members = np.flatnonzero(_cells(wanted) == cell), np.flatnonzero(_cells(own) == cell)
         rows[places] = members[np.argsort(order[members])[: len(places)]]
     return rows
 

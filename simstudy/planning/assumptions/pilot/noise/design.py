@@ -14,7 +14,7 @@ _MOST_BATCHES = 50
 _LARGEST_SHARE = 0.99
 
 
-def fit_arrangement(
+def fit_design(
     design: Design, values: np.ndarray, fit: Fit, biological: float, averaged: float = 1.0
 ) -> tuple[dict[str, Any], float]:
     """The keys, and the residuals' variance as a share of one sample's.

@@ -14,7 +14,7 @@ from simstudy.model.fitting.cells import fit_donors, with_spreads
 from simstudy.model.fitting.profile import FEWEST_GENES, biological_share, fit_profile, profile_of
 from simstudy.model.fitting.samples import hidden_factors
 from simstudy.model.library.profiles import SINGLE_CELLS, Profile
-from simstudy.planning.assumptions.pilot.noise.design import fit_arrangement
+from simstudy.planning.assumptions.pilot.noise.design import fit_design
 from simstudy.planning.assumptions.pilot.noise.uncertainty import Level, NoiseUncertainty
 from simstudy.planning.assumptions.pilot.noise.units import fit_units
 from simstudy.procedures.design import Design
@@ -34,7 +34,7 @@ class PilotNoise:
     fit: Fit
     residuals: np.ndarray  # each sample's, over its scale
     scales: np.ndarray
-    arrangement: dict[str, Any]  # the scenario keys of its design
+    design_keys: dict[str, Any]  # the scenario keys of its design
     variances: list[Lognormal]  # of one sample: in each of two independent groups, or in all
     level: Level
     in_sds: float  # turns effects from sds of the residuals into those of a scenario
@@ -69,7 +69,7 @@ class PilotNoise:
         if cells := self.experiment.cells:
             del keys["counts"]["depth"], keys["counts"]["depth_cv"]
             keys["cells"] = with_spreads(keys["cells"], cells.of_type)
-        if not self.borrowed:  # summaries are then drawn directly, and noisy samples are an experiment's luck
+        if not self.borrowed:  # summaries are then drawn directly, and noisy samples are an experiment's sampling error
             del keys["errors"]
             keys["hidden_factors"] = hidden_factors(self.level.mean_square_correlation)
         if keys["hidden_factors"]["variance_share"] < _LEAST_FACTOR_SHARE:
@@ -79,7 +79,7 @@ class PilotNoise:
             pooled = np.average([1, ratio], weights=np.subtract(self.experiment.design.sizes, 1))
             scale_variation(keys, pooled**-0.5)
             keys["variance"]["ratio"] = float(f"{ratio:.4g}")
-        return keys | self.arrangement
+        return keys | self.design_keys
 
 
 def fit_noise(experiment: Experiment, like: str | None = None) -> PilotNoise:
@@ -104,29 +104,34 @@ def fit_noise(experiment: Experiment, like: str | None = None) -> PilotNoise:
         raise input_error(str(error), experiment.source) from None
     biological, keys = biological_share(within), within.keys
     units, present = fit_units(experiment, within), 1 - within.missing
-    arrangement, unexplained = fit_arrangement(
+    design_keys, unexplained = fit_design(
         design, values, fit, biological, units.averaged if units else 1
     )
     if units:
-        arrangement |= units.keys()
+        design_keys |= units.keys()
         units.as_of_one_sample(keys)
     scale_variation(keys, unexplained**-0.5)
     profile, borrowed = profile_of(within.genes, keys, design.samples, design.df), None
     if like or profile.counts or profile.missing:
-        profile, borrowed = borrow(profile, like, level.uncertainty / 4)
+        profile, borrowed = borrow(profile, like, level.inflated_error / 4)
     variances = [Lognormal(each.log_mean - math.log(unexplained), each.log_sd) for each in variances]
     # An effect is fitted as it shows through counting and missing values, which the simulation adds again.
     in_sds = math.sqrt(unexplained / biological / present)
     return PilotNoise(
-        experiment, values, fit, left, scales, arrangement, variances, level, in_sds, profile, borrowed
+        experiment, values, fit, left, scales, design_keys, variances, level, in_sds, profile, borrowed
     )
+
+
+def log_values(experiment: Experiment) -> np.ndarray:
+    """As the tests get them."""
+    rng = np.random.default_rng(0)  # nothing here draws from it
+    data = DataSet.of(experiment.design, experiment.values, Options(), lambda *_: rng, counts=experiment.counts)
+    return data.data.values(0)
 
 
 def _usable_values(experiment: Experiment) -> tuple[np.ndarray, Fit]:
     design = experiment.design
-    rng = np.random.default_rng(0)  # nothing here draws from it
-    data = DataSet.of(design, experiment.values, Options(), lambda *_: rng, counts=experiment.counts)
-    values, fit = usable_genes(design, data.data.values(0))
+    values, fit = usable_genes(design, log_values(experiment))
     if experiment.cells and values.shape[1] < FEWEST_GENES and design.df >= 2:
         raise input_error(
             "the donors have too few cells of this type for a pilot: "

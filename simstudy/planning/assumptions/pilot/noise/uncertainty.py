@@ -8,8 +8,9 @@ import numpy as np
 from scipy import special
 
 from simstudy.model.distributions import UnevenErrors
+from simstudy.model.expression import ExpressionModel
 from simstudy.planning.assumptions.planned import PlannedExperiment
-from simstudy.planning.assumptions.uncertainty import Chance, Uncertainty
+from simstudy.planning.assumptions.uncertainty import Draw, Uncertainty
 
 FEWEST_DF = 3  # below which Student's t has no variance
 
@@ -40,16 +41,16 @@ class Level:
         return (max(self.scatter, 2 * self.mean_square_correlation) + 2 / self.genes) / self.df
 
     @property
-    def uncertainty(self) -> float:
+    def inflated_error(self) -> float:
         """The same as Student's t has it, since so few samples misjudge their error too."""
         df = max(self.df, FEWEST_DF)
         return self.error * df / (df - 2)
 
-    def luck(self, design: PlannedExperiment) -> float:
-        """An experiment's, beyond what the simulated hidden factors and noisy samples give already."""
-        if isinstance(design.errors, UnevenErrors):
+    def unmodelled(self, settings: ExpressionModel) -> float:
+        """An experiment's own, beyond what the simulated hidden factors and noisy samples give already."""
+        if isinstance(settings.errors, UnevenErrors):
             return 0.0
-        return max(self.scatter - 2 * self.mean_square_correlation, 0) / design.sample_design.df
+        return max(self.scatter - 2 * self.mean_square_correlation, 0) / settings.sample_design.df
 
 
 def mean_square_correlation(unit: np.ndarray, df: int) -> float:
@@ -71,12 +72,9 @@ class NoiseUncertainty(Uncertainty):
     def log_sd_of_n(self) -> float:
         return math.sqrt(self.level.error * (1 - self.settled)) if self.level else 0.0
 
-    def truths(self, design: PlannedExperiment, chances: Sequence[Chance]) -> list[PlannedExperiment]:
-        one = design.changed(batch=1)
-        return [one.with_variances_times(self._factor(one, *chance)) for chance in chances]
-
-    def _factor(self, design: PlannedExperiment, rank: float, luck: float) -> float:
+    def at(self, planned: PlannedExperiment, draw: Draw) -> PlannedExperiment:
         if not (level := self.level):
-            return 1.0
-        misjudged = -self.log_sd_of_n * special.stdtrit(max(level.df, FEWEST_DF), rank)
-        return math.exp(misjudged - math.sqrt(level.luck(design)) * luck)
+            return planned
+        misjudged = -self.log_sd_of_n * special.stdtrit(max(level.df, FEWEST_DF), draw.rank)
+        factor = math.exp(misjudged - math.sqrt(level.unmodelled(planned.settings)) * draw.error)
+        return planned.under(planned.model.with_variances_times(factor))

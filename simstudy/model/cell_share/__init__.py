@@ -1,0 +1,1 @@
+"""The share of a donor's single cells that are of one type."""
