@@ -21,7 +21,7 @@ settings.load_profile("quick")
 Finished = namedtuple("Finished", "status out err")
 # Those with long tests, or with a costly fixture that a second worker would have to make again.
 LONG_FILES = [
-    "files/test_unlisted.py",
+    "files/test_without_ledger.py",
     "execution/test_resume.py",
     "execution/test_cluster.py",
     "app/test_guards.py",

@@ -12,10 +12,9 @@ import pandas as pd
 from statsmodels.nonparametric.smoothers_lowess import lowess
 
 from simstudy.errors import InputError, input_error, quoted, suggestion, warn
-from simstudy.files import unlisted
 from simstudy.files.names import file_stem
 from simstudy.files.outputs import Outputs
-from simstudy.presentation.spreadsheet import csv_text, require_table_name, table_file
+from simstudy.presentation.spreadsheet import csv_text, header_of, require_table_name, table_file
 from simstudy.readers import Spots, read_spots
 from simstudy.readers.names import counted, listing
 from simstudy.readers.tables.table import TableSource
@@ -23,6 +22,7 @@ from simstudy.readers.tables.table import TableSource
 # With fewer neighbours a local line follows single spots, and removes their signal.
 _FEWEST_NEIGHBOURS = 8
 _ROBUST_REFITS = 3  # as in R's loess(family = "symmetric")
+_BLOCK_HEADING = re.compile(r"block|print.?tip", re.IGNORECASE)  # an input has one, and an output has none
 _EXTENSIONS = re.compile(r"(\.(csv|tsv|txt|tab|dat|xlsx|gpr|spot))?(\.gz)?$", re.IGNORECASE)
 
 
@@ -114,11 +114,7 @@ def normalize(
     output = None if output is None else Path(output)
     plots = _plot_paths(output, origins) if output and figures else {}
     if output:
-        require_table_name(output)
-        family = output.parent / f"{_array_name(output)}.csv"  # x.tsv and x.csv.gz share their plots
-        outputs = Outputs("normalize", beside=family, inputs=origins.values(), force=force)
-        outputs.adopt(unlisted.normalization_files(output, _plot_prefix(output), origins))
-        outputs.claim([output, *plots.values()])
+        outputs = _claim(output, [*plots.values()], origins, force)
 
     fits = {
         name: _fit(read_spots(origin, decimal=decimal, encoding=encoding, label=name), span)
@@ -178,15 +174,24 @@ def _swapped_arrays(dye_swap: Iterable[str] | str, origins: Mapping[str, TableSo
     return [name for name in origins if name in swapped]
 
 
+def _claim(output: Path, plots: Sequence[Path], origins: Mapping[str, TableSource], force: bool) -> Outputs:
+    require_table_name(output)
+    family = output.parent / f"{_array_name(output)}.csv"  # x.tsv and x.csv.gz share their plots
+    outputs = Outputs("normalize", beside=family, inputs=origins.values(), force=force)
+    header = header_of(output)
+    if header[:1] == ["spot"] and not any(map(_BLOCK_HEADING.fullmatch, header)):
+        outputs.presume(output)
+    for path in (*plots, *_plot_paths(output, header[1:]).values()):
+        outputs.presume(path)
+    outputs.claim([output, *plots])
+    return outputs
+
+
 def _plot_paths(output: Path, names: Iterable[str]) -> dict[str, Path]:
     stems = {name: file_stem(name) for name in names}
     if len({stem.casefold() for stem in stems.values()}) < len(stems):
         stems = {name: f"{number}_{stem}" for number, (name, stem) in enumerate(stems.items(), start=1)}
-    return {name: output.parent / f"{_plot_prefix(output)}{stem}.png" for name, stem in stems.items()}
-
-
-def _plot_prefix(output: Path) -> str:
-    return f"{_array_name(output)}_MA_"
+    return {name: output.parent / f"{_array_name(output)}_MA_{stem}.png" for name, stem in stems.items()}
 
 
 def _fit(spots: Spots, span: float) -> _Fit:

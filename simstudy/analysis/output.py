@@ -15,9 +15,8 @@ from simstudy.analysis.report import (
 from simstudy.analysis.result import Analysis
 from simstudy.analysis.share_report import SHARE_FIGURES, share_report
 from simstudy.analysis.volcano import Volcano
-from simstudy.files import unlisted
 from simstudy.files.outputs import Outputs
-from simstudy.presentation.spreadsheet import csv_text, require_table_name, table_file
+from simstudy.presentation.spreadsheet import csv_text, header_of, require_table_name, table_file
 from simstudy.procedures.counts.voom import mean_variance
 from simstudy.procedures.registry import Procedure
 from simstudy.readers import Experiment
@@ -44,7 +43,8 @@ def claim_analysis(
     stems = SHARE_FIGURES if shares else FIGURES | (COUNT_FIGURES if counts else {})
     names += [f"{stem}.{kind}" for stem in stems for kind in formats]
     outputs = Outputs("analyze", folders=[folder], beside=output, inputs=inputs, force=force)
-    outputs.adopt(unlisted.analysis_files(output, folder))
+    if header_of(output)[:3] == ["gene", "difference", "t"]:
+        outputs.presume(output)
     outputs.claim([output, *(folder / name for name in names)])
     return outputs
 

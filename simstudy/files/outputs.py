@@ -1,4 +1,4 @@
-"""The one owner of writing: a file is replaced or deleted only if simstudy wrote it and nobody edited it.
+"""Writing a command's outputs. A file is replaced or deleted only if the ledger lists its content.
 
     outputs = Outputs("plan", folders=[folder], inputs=[pilot], force=force)
     outputs.claim(paths)             # before the work; this is the only step that refuses
@@ -6,15 +6,15 @@
     outputs.clear_stale(edition)
 
 An edition is any text that changes when the results do, such as the main table. Files of one edition
-belong together.
+belong together, and those of another are stale.
 """
 
 import os
+import re
 import stat
 from collections.abc import Iterable, Mapping
 from enum import Enum, auto
 from pathlib import Path
-from typing import NamedTuple
 
 from simstudy.errors import InputError, input_error, warn
 from simstudy.files.ledger import Ledger, file_sha256, sha256
@@ -22,33 +22,27 @@ from simstudy.files.names import portable_name
 from simstudy.files.writing import CLOSE_IT, remove_partial_files, set_aside, write_files, writing_in
 
 _MOST_NAMED = 6
+_KEPT = re.compile(r"\.(edited|earlier)-\d+$")
+_NO_DIGEST = "none"  # in a ledger, for a file whose original content is not known
 
 
 class State(Enum):
     FREE = auto()  # absent or empty
     OURS = auto()
-    UNSURE = auto()  # simstudy's, but an edit would not show
     EDITED = auto()
-    FOREIGN = auto()
+    PRESUMED = auto()  # it looks like an earlier output, but no digest confirms that
+    UNKNOWN = auto()
 
 
 _REPLACEABLE = (State.FREE, State.OURS)
 
 
-class Recognised(NamedTuple):
-    """What a file's content says of it. Only proof counts in a folder that has a ledger."""
-
-    path: Path
-    state: State
-    edition_sha256: str = ""
-    proven: bool = False
-
-
 class Outputs:
     """The files that one command writes, and those that it wrote in the same place before.
 
-    `folders` are the command's own: there an edited file is kept and stale files are removed. `beside` is
-    a file that the user named, in a folder of theirs. Those `inputs` that are paths are never touched.
+    `folders` are the command's own: there an edited or unknown file is set aside, and stale files are
+    removed. `beside` is a file that the user named, in a folder of theirs, where such a file is refused.
+    Those `inputs` that are paths are never touched.
     """
 
     def __init__(
@@ -70,18 +64,18 @@ class Outputs:
             folder = _real(beside.parent)
             self._shown[folder] = beside.parent
             self._ledgers[folder] = Ledger(folder / f".simstudy-{command}-{portable_name(beside.stem)}")
-        self._unsure: set[Path] = set()
         self._claimed: set[Path] = set()
+        self._found_unknown = False
 
-    def adopt(self, files: Iterable[Recognised]) -> None:
-        """Take on files that no ledger lists: an earlier release's, or those of a clone."""
-        for path, state, edition, proven in files:
-            ledger = self._ledger(path)
-            if self.state(path) in _REPLACEABLE or (ledger.found and not proven):
-                continue
-            ledger.add(path.name, file_sha256(_located(path)) if state is State.OURS else "none", edition)
-            if state is State.UNSURE:
-                self._unsure.add(_located(path))
+    def adopt(self, path: Path, edition_sha256: str) -> None:
+        """List a file that a checksum proves to be an unedited output, as in a clone."""
+        if self.state(path) not in _REPLACEABLE:
+            self._ledger(path).add(path.name, file_sha256(_located(path)), edition_sha256)
+
+    def presume(self, path: Path, edition_sha256: str = "") -> None:
+        """List a file that only looks like an earlier output. It is set aside, never refused or replaced."""
+        if self.state(path) is State.UNKNOWN:
+            self._ledger(path).add(path.name, _NO_DIGEST, edition_sha256)
 
     def state(self, path: Path) -> State:
         path = _located(path)
@@ -91,10 +85,10 @@ class Outputs:
         if path == ledger.path and ledger.found:
             return State.OURS
         if path.name not in ledger.files:
-            return State.FOREIGN
+            return State.UNKNOWN
         if file_sha256(path) in ledger.files[path.name]:
             return State.OURS
-        return State.UNSURE if path in self._unsure else State.EDITED
+        return State.PRESUMED if list(ledger.files[path.name]) == [_NO_DIGEST] else State.EDITED
 
     def claim(self, paths: Iterable[Path]) -> None:
         """Raise `InputError` unless every one of these may be written."""
@@ -128,7 +122,7 @@ class Outputs:
             if state in _REPLACEABLE:
                 place = _real(place)  # through a link
             elif not self.force and file_sha256(place) != digest:
-                self._keep(path, state)  # also what has appeared since the claim, so that no work is lost
+                self._set_aside(path, state)  # also what has appeared since the claim
             files[place] = content
             if ".." in path.parts:  # so that the path opens as the user spelled it
                 path.parent.mkdir(parents=True, exist_ok=True)
@@ -165,7 +159,7 @@ class Outputs:
                     left.append(path)
                     continue
             elif state is not State.FREE:
-                self._keep(path, state, "is of an earlier run and ")
+                self._set_aside(path, state, "is of an earlier run and ")
             del self._ledger(path).files[path.name]
             changed.add(self._ledger(path))
         changed.update(map(self._ledger, left))  # what was adopted must still be known next time
@@ -175,6 +169,14 @@ class Outputs:
         if left:
             verb = "is" if len(left) == 1 else "are"
             warn(f"{_listing(left)} {verb} stale: of an earlier run, not of these results. {remedy}".strip())
+        if self._found_unknown and (others := self._unknown_figures()):
+            warn(f"{_listing(others)} may be stale: not drawn by this run, nor listed by an earlier one.")
+
+    def _unknown_figures(self) -> list[Path]:
+        """The first release kept no ledger, so its figures cannot be told from the user's."""
+        paths = sorted(path for folder in self._own for path in self._shown[folder].glob("*.*"))
+        figures = [path for path in paths if path.suffix in (".png", ".svg", ".pdf")]
+        return [path for path in figures if self.state(path) is State.UNKNOWN and not _KEPT.search(path.stem)]
 
     def _ledger(self, path: Path) -> Ledger:
         return self._ledgers[_real(path.parent)]
@@ -209,16 +211,19 @@ class Outputs:
         place, state = _located(path), self.state(path)
         if _protected(place):
             return "this file is write-protected"
-        if state is State.FOREIGN:
+        if place.parent in self._own and place != self._ledger(path).path:
+            return None
+        if state is State.UNKNOWN:
             return "this file exists already and is not an earlier output of this command"
-        if state is State.EDITED and place.parent not in self._own:
+        if state is State.EDITED:
             return "this file has been edited since simstudy wrote it"
         return None
 
-    def _keep(self, path: Path, state: State, also: str = "") -> None:
-        label, cause = (
-            ("earlier", "may have been edited") if state is State.UNSURE else ("edited", "had been edited")
-        )
+    def _set_aside(self, path: Path, state: State, also: str = "") -> None:
+        label, cause = "edited", "had been edited"
+        if state is not State.EDITED:
+            label, cause = "earlier", "is not known to be an unedited output"
+            self._found_unknown = True
         warn(f"{path} {also}{cause}; that version is kept as {set_aside(_located(path), label).name}.")
 
 

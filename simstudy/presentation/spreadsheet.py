@@ -1,9 +1,11 @@
 """Tables as files, in which a user's label can never be run as a formula."""
 
+import csv
 import gzip
 import io
 import math
 import re
+import zlib
 from pathlib import Path
 
 import pandas as pd
@@ -58,6 +60,18 @@ def table_file(table: pd.DataFrame, path: Path, *, digits: int = 10) -> bytes:
     separator = "\t" if name.removesuffix(".gz").endswith((".tsv", ".tab")) else ","
     content = csv_text(table, digits=digits, separator=separator).encode()
     return gzip.compress(content, mtime=0) if name.endswith(".gz") else content
+
+
+def header_of(path: Path) -> list[str]:
+    """The first row of a CSV file, which may be compressed. Empty if there is no such file."""
+    try:
+        if not path.is_file():
+            return []
+        with path.open("rb") as file:
+            stream = gzip.open(file) if file.peek(2).startswith(b"\x1f\x8b") else file  # noqa: SIM115
+            return next(csv.reader([stream.readline(2**20).decode()]))
+    except (OSError, EOFError, ValueError, csv.Error, zlib.error):
+        return []
 
 
 def _workbook(table: pd.DataFrame, path: Path) -> bytes:

@@ -1,6 +1,5 @@
 """run.json, and reading a results folder back."""
 
-import hashlib
 import io
 import json
 from dataclasses import asdict, replace
@@ -15,6 +14,7 @@ from simstudy.errors import InputError, input_error
 from simstudy.execution.machine import this_machine
 from simstudy.execution.runner import Shelf
 from simstudy.execution.store import DiskStore
+from simstudy.files.ledger import sha256
 from simstudy.files.text import decode, read_bytes
 from simstudy.model.streams import BIT_GENERATOR
 from simstudy.results.results import CellRecord, Results, summary_table
@@ -29,24 +29,20 @@ RESULT_FORMAT = 1
 _LARGEST_FILE = 2**31
 
 
-def fingerprint(summary: str) -> str:
-    return hashlib.sha256(summary.encode()).hexdigest()
-
-
 @cache
 def _version(library: str) -> str:
     return metadata.version(library)
 
 
-def record_text(results: Results, summary: str) -> str:
-    """`summary` is the text of summary.csv."""
+def run_record(results: Results, summary: str) -> dict[str, Any]:
+    """The content of run.json. `summary` is the text of summary.csv."""
     scenario = results._scenario
     libraries = {name: _version(name) for name in ("pandas", "joblib")}
     workers = {json.dumps(machine): machine for cell in results._cells for machine in cell.machines}
     failed = {
         name: sum(cell.failed_fits.get(name, 0) for cell in results._cells) for name in results._procedures
     }
-    record = {
+    return {
         "format_version": RESULT_FORMAT,
         "name": results.name,
         "source": scenario.source,
@@ -66,9 +62,8 @@ def record_text(results: Results, summary: str) -> str:
             for columns, cell in zip(scenario.columns, results._cells, strict=True)
         ],
         "value_files": scenario.value_files,
-        "summary_sha256": fingerprint(summary),
+        "summary_sha256": sha256(summary),
     }
-    return json.dumps(record, indent=1, ensure_ascii=False) + "\n"
 
 
 def load_results(folder: str | Path) -> Results:
@@ -121,7 +116,7 @@ def _from_record(record: dict[str, Any], folder: Path) -> Results:
         build_scenario(text, stored=ValueFiles(folder, record["value_files"])), source=record["source"]
     )
     summary = stored_summary(folder)
-    if fingerprint(summary) != record["summary_sha256"]:
+    if sha256(summary) != record["summary_sha256"]:
         raise input_error(
             "it is not the summary that run.json describes: "
             "it was edited, or a run stopped while replacing it. "

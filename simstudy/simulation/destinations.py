@@ -6,8 +6,8 @@ from pathlib import Path
 
 from simstudy.files.outputs import Outputs, State
 from simstudy.readers import input_files
+from simstudy.simulation.checksums import adopt_figures, adopt_tables
 from simstudy.simulation.figures.names import figure_stems
-from simstudy.simulation.recognition import study_files
 from simstudy.studies.loading import Scenario
 
 
@@ -26,7 +26,9 @@ def claim_study(
     """`tables` are the names to be written besides the report, the tables to paste and the figures."""
     figure_folder, stems = _figure_folder(folder), figure_stems(scenario)
     outputs = Outputs("run", folders=[folder, figure_folder], inputs=scenario_inputs(scenario), force=force)
-    outputs.adopt(study_files(outputs, folder, figure_folder, set(stems)))
+    adopt_tables(outputs, folder)
+    # Under any other name, even a figure of simstudy's is the user's copy.
+    adopt_figures(outputs, (figure_folder / f"{stem}.png" for stem in stems))
     names = [*tables, "summary.md", "summary.tex"]
     if "comparison.csv" in tables or outputs.state(folder / "comparison.csv") is State.OURS:
         names.append("comparison.md")
@@ -61,5 +63,5 @@ def scenario_inputs(scenario: Scenario) -> list[Path]:
 def report_path(outputs: Outputs, folder: Path, command: str, others_record: str) -> Path:
     """report.html, unless a study and a plan share the folder and the other one has that name."""
     usual, second = folder / "report.html", folder / f"{command}_report.html"
-    taken = outputs.state(usual) is State.FOREIGN and (folder / others_record).is_file()
+    taken = outputs.state(usual) is State.UNKNOWN and (folder / others_record).is_file()
     return second if taken or outputs.state(second) in (State.OURS, State.EDITED) else usual

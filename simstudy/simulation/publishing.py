@@ -1,6 +1,5 @@
 """From a run's outcomes to the files in its results and figures folders."""
 
-import json
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -14,8 +13,9 @@ from simstudy.files.outputs import State
 from simstudy.presentation.spreadsheet import csv_text
 from simstudy.results.comparison import compare_with_print
 from simstudy.results.comparison.verdicts import Comparison
-from simstudy.results.record import load_results, read_comparison, record_text, stored_summary
+from simstudy.results.record import load_results, read_comparison, run_record, stored_summary
 from simstudy.results.results import CellRecord, Results, summary_table
+from simstudy.simulation.checksums import record_text
 from simstudy.simulation.destinations import Destination, claim_study
 from simstudy.simulation.report import study_report
 from simstudy.simulation.tables import tables_to_paste
@@ -56,7 +56,7 @@ def assemble(
 
 def write_results(results: Results, destination: Destination, progress: Progress | None) -> Results:
     folder, outputs, summary = destination.folder, destination.outputs, csv_text(results.summary)
-    files, record = {folder / "summary.csv": summary}, json.loads(record_text(results, summary))
+    files, record = {folder / "summary.csv": summary}, run_record(results, summary)
     path = folder / "comparison.csv"
     if results.comparison is not None:
         files[path] = csv_text(results.comparison, digits=15)
@@ -65,7 +65,7 @@ def write_results(results: Results, destination: Destination, progress: Progress
         # An earlier comparison still describes these numbers.
         results = replace(results, comparison=read_comparison(folder))
         record["comparison_sha256"] = sha256(path.read_text(encoding="utf-8"))
-    files[folder / "run.json"] = json.dumps(record, indent=1, ensure_ascii=False) + "\n"
+    files[folder / "run.json"] = record_text(record)
     return _present(results, summary, files, destination, progress)
 
 

@@ -15,8 +15,8 @@ from simstudy.execution.store import DiskStore, MemoryStore
 from simstudy.execution.tasks import Executor
 from simstudy.files.locking import exclusive
 from simstudy.scenario.bundled import bundled_scenarios
+from simstudy.simulation.checksums import stored_record
 from simstudy.simulation.destinations import Destination, claim_study
-from simstudy.simulation.recognition import stored_record
 from simstudy.studies.loading import Scenario, ScenarioSource, figure_formats, load_scenario
 
 if TYPE_CHECKING:

@@ -134,10 +134,7 @@ def _unit_note(results: Results) -> str:
 
 
 def summary_as_table(results: Results) -> Table:
-    """One row per cell, procedure and level, and a column per metric.
-
-    Its text is how a table without a ledger is recognised, so it stays as it is for two groups.
-    """
+    """One row per cell, procedure and level, and a column per metric."""
     labels = cell_labels(results)
     wide: dict[tuple, dict[str, str]] = {}
     for cell, row in records(results, main_rows(results)):

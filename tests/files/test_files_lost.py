@@ -100,14 +100,19 @@ def test_an_empty_temporary_file_needs_no_flag(command, line):
 def test_a_users_tables_in_a_studys_folder(command):
     put("results/liver/summary.csv", "mine\n")
     comparison = put("results/liver/comparison.csv", "also,mine\n1,2\n")
-    refused(command, RUN, "summary.csv", "--force")
-    command(f"{RUN} --force --no-figures")
+    assert "kept as summary.earlier-1.csv" in command(f"{RUN} --no-figures").err
+    assert Path("results/liver/summary.earlier-1.csv").read_text() == "mine\n"
     assert "leaves it out" in command("report results/liver --no-figures").err
     assert comparison.read_text() == "also,mine\n1,2\n"
 
 
+def test_a_users_file_under_the_ledgers_name(command):
+    put("results/liver/.simstudy-run", "mine")
+    refused(command, RUN, ".simstudy-run", "--force")
+
+
 def test_every_study_is_checked_before_the_first_is_run(command):
-    put("figures/appendix_g/G-2.png", "mine")
+    put("figures/appendix_g/G-2.png", "mine").chmod(0o444)
     refused(command, "reproduce appendix_a appendix_g --replicates 2", "G-2.png", "--force")
 
 
@@ -204,7 +209,7 @@ def test_a_file_that_appears_during_the_work_is_kept():
     put("out.csv", "mine")
     with pytest.warns(simstudy.SimstudyWarning, match="kept as"):
         outputs.write({Path("out.csv"): "new"}, "1")
-    assert (Path("out.csv").read_text(), Path("out.edited-1.csv").read_text()) == ("new", "mine")
+    assert (Path("out.csv").read_text(), Path("out.earlier-1.csv").read_text()) == ("new", "mine")
 
 
 @pytest.mark.parametrize("renames", range(1, 5))

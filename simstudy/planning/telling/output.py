@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 
 from simstudy.analysis.data_set import DataSet
-from simstudy.files import unlisted
 from simstudy.files.outputs import Outputs
 from simstudy.planning.beliefs.belief import Belief
 from simstudy.planning.question.kinds import Forecast
@@ -39,7 +38,6 @@ def claim_plan(
     folder, figures = _folders(belief, out)
     inputs = [*inputs, *scenario_inputs(belief.scenario)]
     outputs = Outputs("plan", folders=[folder, figures], inputs=inputs, force=force)
-    outputs.adopt(unlisted.plan_files(folder, figures))
     names = ["scenario.yaml", "methods.txt", "power_curve.csv", "plan.json"]
     stems = [
         "power_curve",

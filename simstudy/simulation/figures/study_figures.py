@@ -5,9 +5,9 @@ from pathlib import Path
 
 from simstudy.execution.runner import Progress
 from simstudy.files.ledger import sha256
-from simstudy.files.seal import sealed
 from simstudy.presentation.style import figure_style
 from simstudy.results.results import Results
+from simstudy.simulation.checksums import with_checksum
 from simstudy.simulation.destinations import Destination
 from simstudy.simulation.figures import grid_figures, selection_figures, two_sample_figures
 from simstudy.simulation.figures.drawing import Drawing
@@ -30,7 +30,7 @@ def draw_figures(
         render = draw()
         for path in paths:
             content = render(path.suffix.removeprefix("."))
-            waiting[path] = sealed(content, edition) if path.suffix == ".png" else content
+            waiting[path] = with_checksum(content, edition) if path.suffix == ".png" else content
         if len(waiting) >= _FILES_AT_ONCE or number == len(destination.figures):
             destination.outputs.write(waiting, summary)
             waiting = {}
