@@ -9,12 +9,12 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from statsmodels.nonparametric.smoothers_lowess import lowess
 
 from simstudy.errors import InputError, input_error, quoted, suggestion, warn
 from simstudy.files.names import file_stem
 from simstudy.files.outputs import Outputs
 from simstudy.presentation.spreadsheet import csv_text, header_of, require_table_name, table_file
+from simstudy.procedures.lowess import lowess
 from simstudy.readers import Spots, read_spots
 from simstudy.readers.names import counted, listing
 from simstudy.readers.tables.table import TableSource
@@ -230,9 +230,9 @@ def _fit(spots: Spots, span: float) -> _Fit:
 def _loess(intensity: np.ndarray, log_ratio: np.ndarray, span: float) -> np.ndarray:
     # A fit at every spot takes quadratic time, so very large blocks interpolate between close spots.
     delta = 0.001 * np.ptp(intensity) if len(intensity) > 2000 else 0.0
-    with np.errstate(invalid="ignore", divide="ignore"):  # a neighbourhood of tied spots has no width
-        trend = lowess(log_ratio, intensity, frac=span, it=_ROBUST_REFITS, delta=delta, return_sorted=False)
-    # There the library returns the first spot's own value, where the tied spots' median is the robust fit.
+    order, trend = np.argsort(intensity, kind="stable"), np.empty_like(log_ratio)
+    trend[order] = lowess(intensity[order], log_ratio[order], span, _ROBUST_REFITS, delta)
+    # Where tied spots fill a neighbourhood there is no slope to fit, and their median is the robust level.
     values, counts = np.unique(intensity, return_counts=True)
     for value in values[counts >= int(span * len(intensity))]:
         trend[intensity == value] = np.median(log_ratio[intensity == value])

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from simstudy.procedures.counts.quantile import quantile, row_quantiles
+from simstudy.procedures.counts.quantile import quantile
 
 _RATIO_TRIM, _ABUNDANCE_TRIM = 0.3, 0.05  # from each end
 _VALUES = 65_000  # at a time, so that temporaries stay in the processor's cache
@@ -25,7 +25,7 @@ def tmm_factors(counts: np.ndarray, totals: np.ndarray) -> np.ndarray:
 
 def _reference_sample(counts: np.ndarray, totals: np.ndarray) -> int:
     """The one whose upper quartile is most typical; of very sparse data, the one with the fullest genes."""
-    quartiles = row_quantiles(counts, 0.75) / totals
+    quartiles = np.array([quantile(sample, 0.75) for sample in counts]) / totals
     if quantile(quartiles, 0.5) == 0:
         return int(np.sqrt(counts).sum(axis=1).argmax())
     return int(np.abs(quartiles - quartiles.mean()).argmin())

@@ -6,16 +6,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from simstudy.procedures.counts.gene_runs import gathered, gene_runs
-from simstudy.procedures.counts.lowess import lowess
 from simstudy.procedures.counts.smoothing import LocalRegression
 from simstudy.procedures.data_sets import DataSets, Reads
 from simstudy.procedures.design import Design
 from simstudy.procedures.least_squares import fitted_values, solve
+from simstudy.procedures.lowess import lowess
 from simstudy.procedures.tests.t_statistics import TStatistic, for_any_genes, moderated
 from simstudy.procedures.tests.variance_prior import variance_prior
 
 _SPAN, _ROBUST_ROUNDS = 0.5, 3
-_SKIPPED_SHARE = 0.01  # of the range: R's lowess interpolates between points this close
+_DELTA = 0.01  # of the range: R's lowess interpolates between points this close
 _GENES_FOR_BINS = 100
 _TABLE_STEPS = 2048
 _LEAST_ROOT_SD = 1e-3  # a curve through a handful of genes can reach zero
@@ -74,7 +74,7 @@ def _lowess(x: np.ndarray, y: np.ndarray, *, binned: bool) -> tuple[np.ndarray, 
         return smoother.grid, smoother.robust_curve(y, _ROBUST_ROUNDS)
     order = np.argsort(x)
     x, y = x[order].astype(float), y[order].astype(float)
-    return x, lowess(x, y, _SPAN, _ROBUST_ROUNDS, _SKIPPED_SHARE * float(np.ptp(x)))
+    return x, lowess(x, y, _SPAN, _ROBUST_ROUNDS, _DELTA * float(np.ptp(x)))
 
 
 def _weights(trend: MeanVariance) -> Callable[[np.ndarray], np.ndarray]:
