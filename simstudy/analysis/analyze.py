@@ -11,9 +11,9 @@ from simstudy.analysis.data_set import DataSet
 from simstudy.analysis.diagnostics import diagnose
 from simstudy.analysis.gene_table import discoveries, gene_table
 from simstudy.analysis.output import claim_analysis, render_genes, render_shares, write_analysis
-from simstudy.analysis.report import Workings
+from simstudy.analysis.report import ReportData
 from simstudy.analysis.result import Analysis
-from simstudy.analysis.sample_map import map_samples
+from simstudy.analysis.sample_pca import sample_pca
 from simstudy.analysis.shares import share_cautions, share_data, share_table
 from simstudy.analysis.top_genes import corrected_top_genes
 from simstudy.errors import InputError, input_error, warn
@@ -172,16 +172,16 @@ def analyze(
             notes.append(
                 f"with {min(design.sizes)} samples in a group, bootstrap intervals are wide and only rough."
             )
-    workings = None
+    report_data = None
     if shares:  # a few types show neither a distribution of variances nor an outlying sample
         table = share_table(table, experiment)
         notes += share_cautions(table, experiment, chosen[0].name, at_level)
     else:
         values = data.data.values(0)
-        workings = Workings(
-            experiment, data, chosen, diagnose(design, values), map_samples(experiment, values)
+        report_data = ReportData(
+            experiment, data, chosen, diagnose(design, values), sample_pca(experiment, values)
         )
-        notes += filter(None, [workings.sample_map.caution()])
+        notes += filter(None, [report_data.pca.caution()])
     for note in notes:
         warn(note)
 
@@ -190,16 +190,16 @@ def analyze(
         discoveries(table, chosen, at_level, signed=design.tested == 1),
         at_level,
         top_genes,
-        workings.diagnostics.numbers() if workings else {},
+        report_data.diagnostics.numbers() if report_data else {},
         [*experiment.cautions, *notes],
         read=[*experiment.describe(), *_filter_note(data)],
-        outliers=workings.sample_map.outliers if workings else [],
+        outliers=report_data.pca.outliers if report_data else [],
         predictor=experiment.terms.predictor,
     )
     if output is None:
         return analysis
-    if workings:
-        rendered = render_genes(analysis, workings, Path(output), file_formats)
+    if report_data:
+        rendered = render_genes(analysis, report_data, Path(output), file_formats)
     else:
         rendered = render_shares(analysis, experiment, chosen, options.alternative, file_formats)
     files = write_analysis(analysis, rendered, experiment.contrast, outputs, Path(output), file_formats)

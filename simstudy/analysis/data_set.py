@@ -26,13 +26,13 @@ def rounding_error(values: np.ndarray) -> np.ndarray:
 
 
 def varying_genes(fit: Fit, values: np.ndarray) -> np.ndarray:
-    """Those that the model leaves a variance."""
+    """Which genes have a residual variance above rounding error."""
     return (fit.df > 0) & (np.sqrt(fit.residual / len(values)) > rounding_error(values))
 
 
 @dataclass
 class DataSet:
-    """A batch of one. Each test is computed once, on the genes that it can test."""
+    """One real data set. Each test is computed once, on the genes that it can test."""
 
     data: DataSets
     options: Options
@@ -50,9 +50,9 @@ class DataSet:
 
     def on_all_genes(self, values: np.ndarray, among: np.ndarray | slice = slice(None)) -> np.ndarray:
         """From values of the kept genes, or of some among them, with NaN for the rest."""
-        spread = np.full(len(self.kept), np.nan)
-        spread[np.flatnonzero(self.kept)[among]] = values
-        return spread
+        filled = np.full(len(self.kept), np.nan)
+        filled[np.flatnonzero(self.kept)[among]] = values
+        return filled
 
     @cached_property
     def varying(self) -> np.ndarray:
@@ -75,7 +75,7 @@ class DataSet:
         if test.name not in self._tested:
             tested = self.testable(test)
             evidence = self._on(tested, test)
-            if test.code_digest and tested.any() and np.isnan(evidence.p).any():  # it may pass on genes
+            if test.code_digest and tested.any() and np.isnan(evidence.p).any():  # plugins may skip genes
                 answered = ~np.isnan(p := evidence.p[0])
                 tested[tested] = answered
                 evidence = self._on(tested, replace(test, p_values=lambda _: p[None, answered]))
@@ -95,8 +95,8 @@ class DataSet:
         try:
             tested, evidence = self.evidence(procedure.test)
             evidence.progress = progress
-            values, trouble = adjusted_values(procedure.name, procedure.adjustment, tested, evidence)
-            return self.on_all_genes(values), trouble
+            values, failure = adjusted_values(procedure.name, procedure.adjustment, tested, evidence)
+            return self.on_all_genes(values), failure
         except ProcedureError as error:
             raise RunError(f"{procedure.name} raised {error.cause}.") from error.__cause__
 

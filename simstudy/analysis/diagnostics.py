@@ -1,4 +1,4 @@
-"""What a data set says about the model behind a simulation: its errors, variances and null."""
+"""Checks of the model on real data: residuals, the distribution of the variances, and the empirical null."""
 
 from dataclasses import dataclass
 

@@ -25,7 +25,7 @@ def gene_table(
     as_f: bool,
     progress: Progress | None,
 ) -> tuple[pd.DataFrame, list[str]]:
-    """And what the user should know of it."""
+    """The table, and warnings of untested genes and failed fits."""
     tested, pooled = data.evidence(TESTS["tt"])
     if not tested.any():
         raise input_error(
@@ -41,8 +41,8 @@ def gene_table(
     for done, procedure in enumerate(procedures):
         report = partial(_report, progress, done, len(procedures))
         report(0)
-        columns[procedure.name], trouble = data.apply(procedure, report)
-        notes += filter(None, [trouble])
+        columns[procedure.name], failure = data.apply(procedure, report)
+        notes += filter(None, [failure])
         among, evidence = data.evidence(procedure.test)
         if procedure.test.statistic and among.any() and (own := evidence.statistic.difference) is not None:
             own_differences[f"{procedure.test.name}.difference"] = data.on_all_genes(own[0], among)

@@ -7,13 +7,12 @@ from typing import NamedTuple
 from simstudy.analysis.report import (
     COUNT_FIGURES,
     FIGURES,
-    Workings,
-    analysis_answer,
+    SHARE_FIGURES,
+    ReportData,
     analysis_report,
-    analysis_tables,
+    share_report,
 )
 from simstudy.analysis.result import Analysis
-from simstudy.analysis.share_report import SHARE_FIGURES, share_report
 from simstudy.analysis.volcano import Volcano
 from simstudy.files.outputs import Outputs
 from simstudy.presentation.spreadsheet import csv_text, header_of, require_table_name, table_file
@@ -54,10 +53,12 @@ class Rendered(NamedTuple):
     images: dict[str, bytes]  # by file name
 
 
-def render_genes(analysis: Analysis, workings: Workings, output: Path, formats: Sequence[str]) -> Rendered:
-    volcano = Volcano.of(analysis, workings.procedures[0], workings.experiment.contrast)
-    images = _draw(volcano, workings, formats) if formats else {}
-    return Rendered(analysis_report(analysis, workings, volcano, images, output.name), images)
+def render_genes(
+    analysis: Analysis, report_data: ReportData, output: Path, formats: Sequence[str]
+) -> Rendered:
+    volcano = Volcano.of(analysis, report_data.procedures[0], report_data.experiment.contrast)
+    images = _draw(volcano, report_data, formats) if formats else {}
+    return Rendered(analysis_report(analysis, report_data, volcano, images, output.name), images)
 
 
 def render_shares(
@@ -76,10 +77,7 @@ def render_shares(
             images = render_all(
                 {"shares": shares_figure(analysis, experiment, procedures[0])}, {"png", *formats}
             )
-    answer, tables = analysis_answer(analysis), analysis_tables(analysis)
-    return Rendered(
-        share_report(analysis, experiment, procedures, answer, tables, alternative, images), images
-    )
+    return Rendered(share_report(analysis, experiment, procedures, alternative, images), images)
 
 
 def write_analysis(
@@ -110,17 +108,17 @@ def write_analysis(
     return list(files)
 
 
-def _draw(volcano: Volcano, workings: Workings, formats: Sequence[str]) -> dict[str, bytes]:
+def _draw(volcano: Volcano, report_data: ReportData, formats: Sequence[str]) -> dict[str, bytes]:
     from simstudy.analysis import figures, sample_figures  # matplotlib is slow to import
     from simstudy.presentation.style import figure_style, render_all
 
-    experiment, data = workings.experiment, workings.data
+    experiment, data = report_data.experiment, report_data.data
     with figure_style():
         drawn = {
             "volcano": figures.volcano_figure(volcano),
             "p_values": figures.p_histogram(volcano.p, volcano.test),
-            "samples": sample_figures.components_figure(experiment, workings.sample_map),
-            "diagnostics": figures.diagnostics_figure(workings.diagnostics),
+            "samples": sample_figures.components_figure(experiment, report_data.pca),
+            "diagnostics": figures.diagnostics_figure(report_data.diagnostics),
         }
         if reads := data.data.reads:
             average = data.on_all_genes(data.data.values(0).mean(axis=0))

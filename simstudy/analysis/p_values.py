@@ -1,4 +1,4 @@
-"""`adjust`: the adjustments on p-values from anywhere."""
+"""`adjust`: multiple-testing adjustments of p-values that were computed elsewhere."""
 
 from collections.abc import Sequence
 
@@ -50,7 +50,7 @@ def adjust(
     )
     options = Options(storey_lambda=PROBABILITY.argument(storey_lambda, "storey_lambda"))
     try:
-        values, trouble = adjusted_values(
+        values, failure = adjusted_values(
             adjustment.name,
             adjustment,
             ~np.isnan(p),
@@ -58,6 +58,6 @@ def adjust(
         )
     except ProcedureError as error:
         raise RunError(f"{adjustment.name} raised {error.cause}.") from error.__cause__
-    if trouble:
-        warn(trouble)
+    if failure:
+        warn(failure)
     return values

@@ -1,15 +1,16 @@
-"""What is said of an analysis, in report.html and in the terminal."""
+"""The text and tables of an analysis, for report.html and for the terminal."""
 
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from simstudy.analysis.data_set import DataSet
 from simstudy.analysis.diagnostics import Diagnostics
 from simstudy.analysis.result import Analysis
-from simstudy.analysis.sample_map import SampleMap
-from simstudy.analysis.share_report import types_table
+from simstudy.analysis.sample_pca import SamplePca
 from simstudy.analysis.volcano import Volcano, gene_rows, volcano_data
 from simstudy.presentation.page import Picture, Section, View, page
 from simstudy.presentation.tables import Table, frame_as_table
@@ -29,21 +30,28 @@ COUNT_FIGURES = {
     "libraries": "The library sizes. A dot far from the top of its bar shows an unusual composition.",
     "mean_variance": "The mean-variance trend. Genes with few reads are noisier.",
 }
+SHARE_FIGURES = {
+    "shares": "Each replicate's share of each cell type, and the type's difference in log2 odds."
+}
+_RELATIVE = (
+    "Shares add up to one, so when one type grows, the others' shares fall though their cells may be as many "
+    "as before."
+)
 
 
 @dataclass(frozen=True)
-class Workings:
-    """What the report needs besides the results."""
+class ReportData:
+    """The data and intermediate results that a report of genes shows beside the `Analysis`."""
 
     experiment: Experiment
     data: DataSet
     procedures: list[Procedure]
     diagnostics: Diagnostics
-    sample_map: SampleMap
+    pca: SamplePca
 
 
 def analysis_answer(analysis: Analysis) -> str:
-    """What the first procedure found."""
+    """A sentence that counts the first procedure's discoveries."""
     first = analysis.summary.iloc[0]
     rate = RATE_NAMES.get(find_procedure(first["procedure"]).adjustment.controls or "", "level")
     found = first["discoveries"]
@@ -59,7 +67,7 @@ def analysis_answer(analysis: Analysis) -> str:
 def analysis_tables(analysis: Analysis) -> list[Table]:
     tables = [frame_as_table(f"Discoveries among {len(analysis.table):,} {analysis.noun}s", analysis.summary)]
     if analysis.shares:
-        tables.insert(0, types_table(analysis))
+        tables.insert(0, _types_table(analysis))
     if (top := analysis.top_genes) is not None:
         caption = (
             f"Top genes, corrected for their selection ({top['method'][0]}, "
@@ -67,6 +75,31 @@ def analysis_tables(analysis: Analysis) -> list[Table]:
         )
         tables.append(frame_as_table(caption, top.drop(columns=["method", "confidence"])))
     return tables
+
+
+def strongest_types(analysis: Analysis) -> pd.DataFrame:
+    """The table in the order of the first procedure's p-values."""
+    test = find_procedure(analysis.summary["procedure"][0]).test.name
+    return analysis.table.sort_values(f"{test}.p", kind="stable")
+
+
+def _types_table(analysis: Analysis) -> Table:
+    table = strongest_types(analysis)
+    shares = [name for name in table if name.startswith("share.")]
+    # A list, since a group may be called as another column is.
+    columns = [table["cell_type"].rename("cell type")]
+    columns += [table[name].map(_percent).rename(name.removeprefix("share.")) for name in shares]
+    columns += [
+        table[name].map("{:.3g}".format).replace("nan", "")
+        for name in ("difference", *analysis.summary["procedure"])
+    ]
+    return frame_as_table(
+        "Each group's mean share, and the difference in log2 odds", pd.concat(columns, axis=1)
+    )
+
+
+def _percent(share: float) -> str:
+    return f"{share:.1%}" if share >= 0.01 or not share else f"{100 * share:.2g}%"
 
 
 def _diagnosis(analysis: Analysis, experiment: Experiment) -> list[str]:
@@ -86,17 +119,11 @@ def _diagnosis(analysis: Analysis, experiment: Experiment) -> list[str]:
 
 
 def analysis_report(
-    analysis: Analysis, workings: Workings, volcano: Volcano, images: dict[str, bytes], table_name: str
+    analysis: Analysis, report_data: ReportData, volcano: Volcano, images: dict[str, bytes], table_name: str
 ) -> str:
     """`images` holds the figures that were drawn, by file name."""
-
-    def pictures(*stems: str) -> list[Picture]:
-        descriptions = FIGURES | COUNT_FIGURES
-        return [
-            Picture(descriptions[stem], images[f"{stem}.png"]) for stem in stems if f"{stem}.png" in images
-        ]
-
-    experiment, options = workings.experiment, workings.data.options
+    pictures = partial(_pictures, images)
+    experiment, options = report_data.experiment, report_data.data.options
     strongest = gene_rows(analysis, volcano).iloc[volcano.strongest_first()[:_GENES_WITHOUT_SCRIPT]]
     still = [frame_as_table(f"The {len(strongest)} strongest genes; all are in {table_name}", strongest)]
     view = View(
@@ -109,7 +136,6 @@ def analysis_report(
         f"{options.resamples:,}. A procedure's column in the table of genes holds its adjusted p-values, and "
         "the test's columns .p, .se, .low and .high the unadjusted p-value, standard error and interval."
     ]
-    meanings = [[step.name, step.describe(experiment.design)] for step in workings.procedures]
     design = f"{experiment.design.describe()}; differences are {experiment.contrast}."
     sections = [
         Section("Findings", [design], analysis_tables(analysis), pictures("ma", "p_values")),
@@ -118,7 +144,41 @@ def analysis_report(
         Section(
             "Diagnostics", _diagnosis(analysis, experiment), pictures=pictures("diagnostics", "mean_variance")
         ),
-        Section("Methods", methods, [Table("", ["procedure", "meaning"], meanings)]),
+        _methods(methods, report_data.procedures, experiment),
     ]
     title = f"Analysis of {Path(experiment.source).name}: {experiment.contrast}"
     return page(title, analysis_answer(analysis), "", view, sections, analysis.warnings)
+
+
+def share_report(
+    analysis: Analysis,
+    experiment: Experiment,
+    procedures: list[Procedure],
+    alternative: str,
+    images: dict[str, bytes],
+) -> str:
+    design = f"{experiment.design.describe()}; differences are {experiment.contrast}. {_RELATIVE}"
+    methods = [
+        "A type's share of each replicate's cells is tested as its log2 odds, with half a cell added to the "
+        "type and to the rest, after propeller (Phipson et al. 2022). For a rare type, a difference of 1 is "
+        f"about a doubling. Alternative: {alternative.replace('_', '-')}. A procedure's column holds its "
+        "adjusted p-values."
+    ]
+    sections = [
+        Section("Findings", [design], pictures=_pictures(images, "shares")),
+        Section("Cell types", tables=analysis_tables(analysis)),
+        Section("What was read", analysis.read),
+        _methods(methods, procedures, experiment),
+    ]
+    title = f"Shares of cell types in {Path(experiment.source).name}: {experiment.contrast}"
+    return page(title, analysis_answer(analysis), "", None, sections, analysis.warnings)
+
+
+def _pictures(images: dict[str, bytes], *stems: str) -> list[Picture]:
+    descriptions = FIGURES | COUNT_FIGURES | SHARE_FIGURES
+    return [Picture(descriptions[stem], images[f"{stem}.png"]) for stem in stems if f"{stem}.png" in images]
+
+
+def _methods(paragraphs: list[str], procedures: list[Procedure], experiment: Experiment) -> Section:
+    meanings = [[procedure.name, procedure.describe(experiment.design)] for procedure in procedures]
+    return Section("Methods", paragraphs, [Table("", ["procedure", "meaning"], meanings)])

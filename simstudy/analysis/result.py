@@ -1,4 +1,4 @@
-"""What an analysis found."""
+"""`Analysis`, the result of `analyze`."""
 
 from dataclasses import dataclass, field
 from pathlib import Path

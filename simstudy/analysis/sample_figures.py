@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from simstudy.analysis.sample_map import SampleMap
+from simstudy.analysis.sample_pca import SamplePca
 from simstudy.presentation.style import series_style
 from simstudy.readers import Experiment
 from simstudy.readers.names import natural_order
@@ -23,10 +23,8 @@ def legend_key(name: str) -> str:
     return f" {short_label(name)}"  # a legend would pass over a name that starts with an underscore
 
 
-def _coloured_samples(
-    axes: Axes, sample_map: SampleMap, members: dict[str, np.ndarray], first_style: int
-) -> None:
-    x, y = sample_map.scores.T
+def _coloured_samples(axes: Axes, pca: SamplePca, members: dict[str, np.ndarray], first_style: int) -> None:
+    x, y = pca.scores.T
     dots = [
         axes.scatter(x[chosen], y[chosen], s=24, alpha=0.85, linewidths=0, zorder=2, **series_style(style))
         for style, chosen in enumerate(members.values(), first_style)
@@ -37,11 +35,11 @@ def _coloured_samples(
         axes.legend(dots, list(map(legend_key, members)), ncols=columns, handletextpad=0, **below)
 
 
-def _name_outliers(axes: Axes, experiment: Experiment, sample_map: SampleMap) -> None:
-    x, y = sample_map.scores.T
+def _name_outliers(axes: Axes, experiment: Experiment, pca: SamplePca) -> None:
+    x, y = pca.scores.T
     ring: dict = {"markersize": 10, "color": "black", "fillstyle": "none", "markeredgewidth": 0.8}
-    axes.plot(x[sample_map.outlying], y[sample_map.outlying], "o", **ring)
-    for name in sample_map.outliers[:_MOST_NAMED]:
+    axes.plot(x[pca.outlying], y[pca.outlying], "o", **ring)
+    for name in pca.outliers[:_MOST_NAMED]:
         at = experiment.samples.index(name)
         leftwards = x[at] > (x.min() + x.max()) / 2
         axes.annotate(
@@ -55,40 +53,39 @@ def _name_outliers(axes: Axes, experiment: Experiment, sample_map: SampleMap) ->
         )
 
 
-def components_figure(experiment: Experiment, sample_map: SampleMap) -> Figure:
-    """Coloured by group, and beside that by batch, so that it shows which of them parts the samples."""
+def components_figure(experiment: Experiment, pca: SamplePca) -> Figure:
+    """Coloured by group, and beside that by batch, so that it shows which of them separates the samples."""
     design, batches = experiment.design, experiment.terms.batches
     figure = Figure(figsize=(9 if batches else 6, 4.6), layout="constrained")
     panels = figure.subplots(1, 2 if batches else 1, sharex=True, sharey=True, squeeze=False)[0]
     groups = experiment.subgroups
     if predictor := experiment.terms.predictor:
-        dots = panels[0].scatter(*sample_map.scores.T, c=design.predictor, s=24, linewidths=0, zorder=2)
+        dots = panels[0].scatter(*pca.scores.T, c=design.predictor, s=24, linewidths=0, zorder=2)
         figure.colorbar(
             dots, ax=panels[0], label=short_label(predictor), location="bottom", aspect=40, shrink=0.7
         )
         panels[0].set_title(f"By {short_label(predictor)}")
     else:
-        _coloured_samples(panels[0], sample_map, groups, 0)
+        _coloured_samples(panels[0], pca, groups, 0)
         panels[0].set_title("By group" + "; lines join a subject's samples" * (design.pair is not None))
     if design.pair is not None:
-        x, y = sample_map.scores.T
+        x, y = pca.scores.T
         panels[0].plot(x[design.by_pair], y[design.by_pair], color="#CCCCCC", linewidth=0.6, zorder=1)
-    if sample_map.outliers:
-        _name_outliers(panels[0], experiment, sample_map)
+    if pca.outliers:
+        _name_outliers(panels[0], experiment, pca)
     if batches:
         heading, batch = batches
         members = {name or "blank": np.array(batch) == name for name in sorted(set(batch), key=natural_order)}
-        _coloured_samples(panels[1], sample_map, members, len(groups))
+        _coloured_samples(panels[1], pca, members, len(groups))
         panels[1].set_title(f"By {short_label(heading)}, before any adjustment")
     first, second = (
-        f"Component {number}: {share:.0%} of the variance"
-        for number, share in enumerate(sample_map.shares, 1)
+        f"Component {number}: {share:.0%} of the variance" for number, share in enumerate(pca.shares, 1)
     )
     panels[0].set_ylabel(second)
     for axes in panels:
         axes.set_xlabel(first)
-    ringed = "; outlying ones are ringed" * bool(sample_map.outliers)
-    figure.suptitle(f"The samples, by the {sample_map.genes:,} most variable genes{ringed}")
+    ringed = "; outlying ones are ringed" * bool(pca.outliers)
+    figure.suptitle(f"The samples, by the {pca.genes:,} most variable genes{ringed}")
     return figure
 
 

@@ -6,9 +6,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
+from simstudy.analysis.report import strongest_types
 from simstudy.analysis.result import Analysis
 from simstudy.analysis.sample_figures import legend_key, short_label
-from simstudy.analysis.share_report import strongest_types
 from simstudy.analysis.shares import sample_shares
 from simstudy.presentation.style import GUIDE_COLOUR, series_style, wrapped
 from simstudy.procedures.evidence import LEVEL_GUARD

@@ -24,7 +24,7 @@ def sample_shares(experiment: Experiment) -> np.ndarray:
 
 
 def share_table(table: pd.DataFrame, experiment: Experiment) -> pd.DataFrame:
-    """From a table of genes. Every replicate counts alike in a mean share, however many its cells."""
+    """From a table of genes. A mean share is not weighted by the replicates' numbers of cells."""
     shares = sample_shares(experiment)
     means = {f"share.{name}": shares[members].mean(axis=0) for name, members in experiment.subgroups.items()}
     columns = {"cell_type": table["gene"]} | means

@@ -64,7 +64,7 @@ class Volcano:
         """Resampled p-values tie, and the larger difference then leads. Untested genes come last."""
         return np.lexsort((-np.abs(self.difference), self.p))
 
-    def uncovered(self, genes: np.ndarray) -> np.ndarray:
+    def without_overlaps(self, genes: np.ndarray) -> np.ndarray:
         """Of the genes of one kind that share a spot in the plot, the first."""
         places = np.column_stack([self.difference, self.height])
         genes = genes[np.isfinite(places[genes]).all(axis=1)]
@@ -88,7 +88,7 @@ def volcano_data(analysis: Analysis, volcano: Volcano, table_name: str) -> dict[
     """What report.js draws."""
     order, kinds = volcano.strongest_first(), volcano.kinds.tolist()
     listed, others = order[:LISTED_GENES], order[LISTED_GENES:]
-    drawn = np.concatenate([listed, volcano.uncovered(others)])
+    drawn = np.concatenate([listed, volcano.without_overlaps(others)])
     rows = gene_rows(analysis, volcano).iloc[drawn]
     thinned = " Where weaker genes would cover each other, one is drawn." * (len(others) > 0)
     return {

@@ -37,7 +37,7 @@ else:
 
 @contextmanager
 def sign_of_life(path: Path) -> Iterator[None]:
-    """While this lasts, `is_abandoned` is false of the path. A disk without locks does not stop the work."""
+    """Lock the file if the disk can, so that `is_abandoned` is false of it meanwhile."""
     with ExitStack() as held:
         with suppress(OSError):
             held.enter_context(locked(path))
@@ -45,7 +45,7 @@ def sign_of_life(path: Path) -> Iterator[None]:
 
 
 def is_abandoned(path: Path) -> bool:
-    """Whether no living process holds the file."""
+    """Whether no running process has locked the file."""
     try:
         age = time.time() - path.stat().st_mtime
     except OSError:

@@ -1,4 +1,4 @@
-"""The hidden file that lists what one command wrote in one folder."""
+"""The ledger: a hidden file that lists the checksums of what one command wrote in one folder."""
 
 import hashlib
 import json

@@ -1,4 +1,4 @@
-"""Holding a folder for one run at a time."""
+"""Locking a study's folder, so that only one run uses it at a time."""
 
 import errno
 from collections.abc import Iterator

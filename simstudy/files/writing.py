@@ -1,4 +1,4 @@
-"""Writing files so that they are never half there. `outputs` decides whether they may be written."""
+"""Atomic writing of one or several files. `outputs` decides whether they may be written."""
 
 import errno
 import itertools
@@ -74,15 +74,15 @@ def writing_in(folders: Iterable[Path]) -> Iterator[None]:
         for folder in set(folders):
             with suppress(OSError):  # the writing will tell of it
                 folder.mkdir(parents=True, exist_ok=True)
-            held.callback(_remove, sign := _partial_in(folder))
-            held.enter_context(sign_of_life(sign))
+            held.callback(_remove, lock := _partial_in(folder))
+            held.enter_context(sign_of_life(lock))
         yield
 
 
 def remove_partial_files(folder: Path) -> None:
     """Clear away what a process left that was killed while writing, unless one is writing there now."""
     partials = [path for path in folder.glob(".*.partial") if _PARTIAL_NAME.fullmatch(path.name)]
-    # A sign of life is an empty file. Others are not opened, as they may be links to an earlier output.
+    # A writer's lock is an empty file. Others are not opened, as they may be links to an earlier output.
     if all(is_abandoned(path) for path in partials if _is_empty(path)):
         for path in partials:
             _remove(path)

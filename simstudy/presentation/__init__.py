@@ -1,1 +1,1 @@
-"""The toolkit for output: style, tables and pages. Nothing here knows a use."""
+"""Figure style, tables and HTML pages, shared by studies, analyses and plans."""

@@ -25,7 +25,7 @@ _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]"
 
 
 def as_text(value: object) -> object:
-    """Prefix an apostrophe, the spreadsheets' mark for text, where a cell would be a formula."""
+    """Prefix an apostrophe, the spreadsheets' mark for text, where the value would be a formula."""
     if isinstance(value, str) and len(value) > 1 and _FORMULA_START.match(value):
         harmless = _NUMBER.fullmatch(value) or not value.strip("-")
         return value if harmless else "'" + value

@@ -58,7 +58,7 @@ class Design:
 
     @cached_property
     def smallest_cell(self) -> float:
-        """The size of the smallest group, or of the smallest of an interaction's four cells.
+        """The size of the smallest group, or of the smallest of a 2 × 2 design's four cells.
 
         That is one over the largest leverage, which also gives a slope its size.
         """

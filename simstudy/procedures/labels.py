@@ -1,4 +1,4 @@
-"""What a permutation moves, and in how many ways."""
+"""The labels that a permutation test exchanges, and the number of their permutations."""
 
 import math
 from collections import Counter

@@ -64,7 +64,7 @@ class Fit:
 
 
 def joined(fits: list[Fit], shape: tuple[int, ...]) -> Fit:
-    """Fits of flat runs of genes as one, with arrays of that shape."""
+    """Fits of slices of genes as one, with arrays of that shape."""
     return _combined(fits, lambda parts: np.concatenate(parts).reshape(shape))
 
 
@@ -131,7 +131,7 @@ def solve_present(design: Design, values: np.ndarray) -> Solution:
 
 
 def fitted_values(design: Design, values: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
-    """Those of `solve`, for less where the model is only a mean for each cell."""
+    """As `solve` gives them, but quicker where the model is a mean for each cell of the design."""
     if not design.cell_means:
         return values - solve(design, values, weights).residuals
     cells = design.cell_means.blocks

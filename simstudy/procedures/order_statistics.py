@@ -1,6 +1,6 @@
 """Counting z-values below limits without sorting them all.
 
-A full sort is the dearest step of a simulation on some processors, and decisions only ever need
+A full sort is the slowest step of a simulation on some processors, and decisions only ever need
 the order of the most significant genes.
 """
 

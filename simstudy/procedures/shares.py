@@ -1,4 +1,4 @@
-"""The share of a sample's cells that are of one type, on the scale on which it is tested."""
+"""The logit of a cell type's proportion among a sample's single cells."""
 
 import numpy as np
 

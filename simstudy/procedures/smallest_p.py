@@ -1,4 +1,4 @@
-"""Whether a design lets a procedure reject anything at all."""
+"""The smallest p-value that a procedure can attain in a design, and so whether it can reject at all."""
 
 from collections.abc import Sequence
 
@@ -45,9 +45,9 @@ def unreachable_levels(
         options.resamples + 1
     )
     cause = f"{options.resamples:,} resamples" if by_resamples else design.describe()
-    by_luck = procedure.resamples and not by_resamples and not is_exhaustive("P", design, options)
+    is_random = procedure.resamples and not by_resamples and not is_exhaustive("P", design, options)
     return (
         f"{procedure.name} cannot reject at level {', '.join(f'{level:g}' for level in missed)}: "
         f"with {cause} "
-        f"its smallest possible value is {least:.3g}{', apart from resampling noise' if by_luck else ''}."
+        f"its smallest possible value is {least:.3g}{', apart from resampling noise' if is_random else ''}."
     )

@@ -1,4 +1,4 @@
-"""Samples that are one replicate: a library's lanes, a cage's mice, or a donor's cells."""
+"""Merging the samples of an experimental unit: a library's lanes, a cage's mice, or a donor's cells."""
 
 import numpy as np
 import scipy  # loads sparse, which is slow to import, when it is first used

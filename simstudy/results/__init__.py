@@ -1,1 +1,1 @@
-"""What a run found: `Results`, run.json, findings, and the comparison with print."""
+"""A study's results: `Results`, run.json, findings, and the comparison with published numbers."""

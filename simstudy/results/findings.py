@@ -1,4 +1,4 @@
-"""What a multiple-testing grid shows: which procedures hold their level, and which of those is strongest."""
+"""Which procedures of a multiple-testing study hold their level, and which of those has the most power."""
 
 from dataclasses import dataclass
 
@@ -24,8 +24,8 @@ def excess_in_se(rows: pd.DataFrame) -> pd.Series:
     return (rows["estimate"] - rows["level"]) / se
 
 
-def allowance(comparisons: int) -> float:
-    """Standard errors that chance alone passes in one family of comparisons in a hundred."""
+def critical_z(comparisons: int) -> float:
+    """The one-sided Bonferroni bound, in standard errors, for a family-wise error rate of 0.01."""
     return float(-special.ndtri(0.01 / max(comparisons, 1)))
 
 
@@ -37,7 +37,7 @@ def with_cell_numbers(results: Results) -> pd.DataFrame:
 
 
 def headline_level(levels: pd.Series) -> float:
-    """The level that most cells have, and of those the nearest to 0.05."""
+    """The level that most grid cells have, and of those the nearest to 0.05."""
     counts = levels.value_counts()
     return float(
         min(counts.index[counts == counts.max()], key=lambda level: (abs(np.log(level / 0.05)), level))
@@ -81,17 +81,17 @@ def findings(results: Results) -> list[Finding]:
     for (level, rate), family in rates.groupby(["level", "metric"]):
         holding, exceeding = [], {}
         for name, rows in family.groupby("procedure", sort=False):
-            over = rows["excess"].to_numpy() > allowance(len(rows) * rates["level"].nunique())
+            over = rows["excess"].to_numpy() > critical_z(len(rows) * rates["level"].nunique())
             if over.any():
                 exceeding[name] = f"in {over.sum()} of {len(rows)} cells, up to {rows['estimate'].max():.3f}"
             else:
                 holding.append(name)
-        found.append(Finding(level, rate, holding, exceeding, _strongest(powers.get(level), holding)))
+        found.append(Finding(level, rate, holding, exceeding, _most_powerful(powers.get(level), holding)))
     return found
 
 
-def _strongest(power: pd.DataFrame | None, holding: list[str]) -> str:
-    """Compared over the cells that all of them were run in."""
+def _most_powerful(power: pd.DataFrame | None, holding: list[str]) -> str:
+    """The most powerful of them, over the grid cells in which all were run."""
     common = None if power is None or not holding else power.reindex(columns=holding).dropna()
     if common is None or common.empty:
         return ""

@@ -1,4 +1,4 @@
-"""The results of a study, and the questions that can be put to them."""
+"""`Results`: a study's estimates and per-replicate values. A cell here is a cell of its grid."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field

@@ -1,6 +1,7 @@
-"""Whether this machine draws a replicate as the machine did that stored it.
+"""Checking that a replayed replicate gives the values that the run stored.
 
-A logarithm that is rounded otherwise can turn the gamma sampler's choice, and so shift all later draws.
+On another processor a logarithm may be rounded differently. The gamma sampler may then reject a draw that
+it had accepted, which shifts all later draws.
 """
 
 from collections.abc import Iterator
@@ -21,7 +22,7 @@ _MOST_SECONDS = 3.0
 
 
 def verify_replay(results: Results, index: int, replicate: int) -> None:
-    """Warn if it does not, or if it is another kind of machine and there is nothing to compare."""
+    """Warn if the values differ, or if the machine differs and there are none to compare."""
     record = results._cells[index]
     if replicate >= record.replicates:
         return

@@ -1,4 +1,4 @@
-"""What the terminal says of a finished study: the verdict, and little else."""
+"""A finished study's summary for the terminal: one sentence and a short table."""
 
 import pandas as pd
 
@@ -54,7 +54,7 @@ def _in_full(results: Results, opening: Opening) -> Table:
 
 
 def _main_measure(opening: Opening) -> Table:
-    """What the report's first chart shows, turned if there are too many procedures for a line."""
+    """What the report's first chart shows, transposed if there are too many procedures for a line."""
     rows = [row for row in opening.shown if opening.metric in row.values]
     down = opening.across
     if down in ("level", "procedure"):
@@ -64,10 +64,10 @@ def _main_measure(opening: Opening) -> Table:
     else:
         places, chosen = [row.settings[down] for row in rows], opening.describe_chosen()
     grid: dict[str, dict[str, str]] = {}
-    turned = len({row.procedure for row in rows}) > _MOST_PLACES >= len(set(places))
+    transposed = len({row.procedure for row in rows}) > _MOST_PLACES >= len(set(places))
     for row, place in zip(rows, places, strict=True):
         heading, name, column = (
-            ("procedure", row.procedure, f"{down} {place}") if turned else (down, place, row.procedure)
+            ("procedure", row.procedure, f"{down} {place}") if transposed else (down, place, row.procedure)
         )
         grid.setdefault(name, {heading: name})[column] = f"{row.values[opening.metric][0]:.3f}"
     errors = [se for row in rows if (se := row.values[opening.metric][1]) > 0]

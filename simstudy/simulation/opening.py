@@ -1,4 +1,4 @@
-"""What a study's report opens with: which estimates, and against which setting."""
+"""The first view of a study's report: its metric, level and x axis, and the grid cells that it shows."""
 
 import math
 from collections import defaultdict
@@ -14,7 +14,7 @@ _SIZES = ("n", "n control", "n treatment")
 
 @dataclass(frozen=True)
 class Row:
-    """One cell, procedure and level."""
+    """One grid cell, procedure and level."""
 
     settings: dict[str, str]  # the cell's labels, then procedure and level
     unit: str
@@ -94,7 +94,7 @@ def _across(rows: list[Row], metric: str) -> str:
 
 
 def followers(rows: list[Row], across: str) -> list[str]:
-    """The cells' settings that `across` determines, so that choosing one would leave a single point."""
+    """The grid's settings that `across` determines, so that choosing one would leave a single point."""
     places = len({row.settings[across] for row in rows})
     return [
         name

@@ -1,4 +1,4 @@
-"""From a run's outcomes to the files in its results and figures folders."""
+"""Assembling a run's `Results`, and writing its tables, report and figures."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -99,7 +99,7 @@ def _present(
     destination: Destination,
     progress: Progress | None,
 ) -> Results:
-    """The summary's text is the edition of every file."""
+    """Write `files` and all that follows from the results. The summary's text is their edition."""
     folder, outputs = destination.folder, destination.outputs
     files = files | {folder / name: text for name, text in tables_to_paste(results).items()}
     # The numbers go first, with a report to match, so that a failure while drawing costs only figures.

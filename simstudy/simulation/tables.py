@@ -1,4 +1,4 @@
-"""A study's summary as readable tables."""
+"""A study's summary as readable tables. A cell here is a cell of the study's grid."""
 
 import math
 import re

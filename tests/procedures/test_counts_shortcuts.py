@@ -5,7 +5,7 @@ import plain
 import pytest
 from scipy import optimize, stats
 
-from simstudy.procedures.counts import gene_runs
+from simstudy.procedures.counts import gene_slices
 from simstudy.procedures.counts.dispersion_prior import dispersion_prior
 from simstudy.procedures.counts.dispersions import _maximise
 from simstudy.procedures.counts.libraries import prepare_counts
@@ -70,21 +70,23 @@ def test_binned_lowess_follows_the_exact_one():
 
 
 @pytest.mark.parametrize("test", ["Voom", "NB"])
-def test_runs_of_genes_change_nothing(test, monkeypatch):
+def test_slices_of_genes_change_nothing(test, monkeypatch):
     data, _ = prepare_counts(DESIGNS["groups"], simulated(DESIGNS["groups"], 900), plain.seeded)
     at_once = find_procedure(test).test.statistic(data)
-    monkeypatch.setattr(gene_runs, "_VALUES", 1)
-    in_runs = find_procedure(test).test.statistic(data)
-    np.testing.assert_allclose([in_runs.t, in_runs.difference], [at_once.t, at_once.difference], atol=1e-6)
+    monkeypatch.setattr(gene_slices, "_VALUES", 1)
+    in_slices = find_procedure(test).test.statistic(data)
+    np.testing.assert_allclose(
+        [in_slices.t, in_slices.difference], [at_once.t, at_once.difference], atol=1e-6
+    )
 
 
 @pytest.mark.parametrize("name", DESIGNS)
 def test_means_and_dispersions_maximise_the_likelihood(name):
     design, counts = DESIGNS[name], simulated(DESIGNS[name], 5, log_mean=6).astype(float)
     model = Regression(design, counts, np.linspace(0.8, 1.2, design.samples)[:, None])
-    levels, start, matrix = model.rough_levels(), np.full(5, 0.1), design.as_matrix().matrix
-    model.refine(levels, start)
-    means = model.means(levels)
+    log_rates, start, matrix = model.initial_log_rates(), np.full(5, 0.1), design.as_matrix().matrix
+    model.refine(log_rates, start)
+    means = model.means(log_rates)
     np.testing.assert_allclose(matrix.T @ ((counts - means) / (1 + 0.1 * means)), 0, atol=1e-4)
 
     def cost(log_dispersion, y, mean):

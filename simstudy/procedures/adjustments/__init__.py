@@ -1,1 +1,1 @@
-"""Adjustments: from a test's evidence to adjusted values."""
+"""Multiple-testing adjustments: from a test's results to adjusted p-values or local fdrs."""

@@ -1,4 +1,4 @@
-"""Adjustments that compare each ordered p-value with a critical value of its own."""
+"""Single-step, step-down and step-up adjustments, such as Bonferroni's, Holm's and BH; and q-values."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ _RARE = 1e-6
 
 @dataclass(frozen=True)
 class Stepwise:
-    """``multiplier(rank, m)`` is the number of tests charged to the p-value of that rank, from 1."""
+    """``multiplier(rank, m)`` is the factor that multiplies the p-value of that rank, from 1."""
 
     multiplier: Callable[[np.ndarray, int], np.ndarray | float]
     direction: Literal["single", "down", "up"]

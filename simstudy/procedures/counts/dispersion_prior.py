@@ -6,8 +6,8 @@ from functools import cache
 import numpy as np
 from scipy import special
 
+from simstudy.procedures.counts.binned_regression import LocalRegression
 from simstudy.procedures.counts.quantile import quantile
-from simstudy.procedures.counts.smoothing import LocalRegression
 
 # All are the paper's.
 _LEAST_VARIANCE = 0.25
@@ -34,7 +34,7 @@ def dispersion_prior(
 ) -> DispersionPrior:
     """From the genes' `own` estimates and mean normalised counts."""
     own, means = own[informative], abundance[informative]
-    if coefficients := _hyperbola(own, means):
+    if coefficients := _parametric_trend(own, means):
         centre = np.log(coefficients[0] + coefficients[1] / abundance)
     else:
         centre = _local_trend(np.log(own), means, abundance)
@@ -44,8 +44,8 @@ def dispersion_prior(
     return DispersionPrior(centre, max(float(variance), _LEAST_VARIANCE), _OUTLYING_SDS * sd)
 
 
-def _hyperbola(own: np.ndarray, means: np.ndarray) -> tuple[float, float] | None:
-    """The a and b of a gamma regression on a + b/mean that leaves out wild genes, if both are positive."""
+def _parametric_trend(own: np.ndarray, means: np.ndarray) -> tuple[float, float] | None:
+    """The a and b of a gamma regression on a + b/mean without the outlying genes, if both are positive."""
     terms = np.stack([np.ones_like(means), 1 / means])
     coefficients = np.array([0.1, 1.0])
     for _ in range(50):

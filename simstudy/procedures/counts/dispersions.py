@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from simstudy.procedures.counts.dispersion_prior import DispersionPrior, dispersion_prior
-from simstudy.procedures.counts.gene_runs import gene_runs
+from simstudy.procedures.counts.gene_slices import gene_slices
 from simstudy.procedures.counts.regression import LEAST_MEAN, Regression
 from simstudy.procedures.design import Design
 from simstudy.procedures.least_squares import fitted_values, leverage_sum
@@ -15,54 +15,56 @@ _MOST_STEPS = 40
 
 
 def shrunken_dispersions(model: Regression) -> tuple[np.ndarray, np.ndarray]:
-    """The dispersions, and the levels that they were estimated about."""
-    abundance, rough, levels = _moment_estimates(model)
+    """The dispersions, and the log rates that they were estimated about."""
+    abundance, initial, log_rates = _moment_estimates(model)
     if not model.design.cell_means:
-        levels = model.rough_levels()
-        model.refine(levels, rough)
-    means = model.means(levels)
-    own = _maximise(model, means, rough, np.flatnonzero(rough > _LEAST))
-    informative = own > _LEAST
+        log_rates = model.initial_log_rates()
+        model.refine(log_rates, initial)
+    means = model.means(log_rates)
+    genewise = _maximise(model, means, initial, np.flatnonzero(initial > _LEAST))
+    informative = genewise > _LEAST
     if not informative.any():
-        return own, levels
-    prior = dispersion_prior(own, abundance, informative, model.design.df)
-    shrunk = np.flatnonzero(np.log(own) - prior.centre <= prior.outlying)
-    start = own.copy()
-    start[shrunk] = _compromise(model.design, own, abundance, prior)[shrunk]
-    return _maximise(model, means, start, shrunk, prior), levels
+        return genewise, log_rates
+    prior = dispersion_prior(genewise, abundance, informative, model.design.df)
+    shrunk = np.flatnonzero(np.log(genewise) - prior.centre <= prior.outlying)
+    start = genewise.copy()
+    start[shrunk] = _approximate_mode(model.design, genewise, abundance, prior)[shrunk]
+    return _maximise(model, means, start, shrunk, prior), log_rates
 
 
-def _most(design: Design) -> float:
+def _largest_dispersion(design: Design) -> float:
     return max(10, design.samples)
 
 
 def _moment_estimates(model: Regression) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each gene's mean normalised count, a first dispersion, and the levels of a linear fit."""
+    """Each gene's mean normalised count, a first dispersion, and the log rates of a linear fit."""
     design, inverse_sizes = model.design, 1 / model.size_factors
-    (abundance, rough), levels = np.empty_like(model.counts[:2]), np.empty_like(model.counts)
-    for run, counts in gene_runs(design, model.counts):
+    (abundance, initial), log_rates = np.empty_like(model.counts[:2]), np.empty_like(model.counts)
+    for part, counts in gene_slices(design, model.counts):
         normalised = counts * inverse_sizes
         fitted = fitted_values(design, normalised)
-        levels[:, run] = np.log(np.maximum(fitted, LEAST_MEAN * inverse_sizes.min()))
-        abundance[run] = mean = np.maximum(normalised.mean(axis=0), 1e-8)
+        log_rates[:, part] = np.log(np.maximum(fitted, LEAST_MEAN * inverse_sizes.min()))
+        abundance[part] = mean = np.maximum(normalised.mean(axis=0), 1e-8)
         inverse = np.reciprocal(np.maximum(fitted, 1, out=fitted), out=fitted)
         about_fit = (np.square(normalised * inverse - 1) - inverse).sum(axis=0) / design.df
         normalised -= mean
         variance = np.einsum("sg,sg->g", normalised, normalised) / (design.samples - 1)
-        rough[run] = np.minimum(about_fit, (variance / mean - inverse_sizes.mean()) / mean)
-    return abundance, np.clip(rough, _LEAST, _most(design)), levels
+        initial[part] = np.minimum(about_fit, (variance / mean - inverse_sizes.mean()) / mean)
+    return abundance, np.clip(initial, _LEAST, _largest_dispersion(design)), log_rates
 
 
-def _compromise(design: Design, own: np.ndarray, abundance: np.ndarray, prior: DispersionPrior) -> np.ndarray:
+def _approximate_mode(
+    design: Design, genewise: np.ndarray, abundance: np.ndarray, prior: DispersionPrior
+) -> np.ndarray:
     """Near the posterior mode, if all of a gene's samples had the same mean."""
     estimate, noise = np.exp(prior.centre), 1 / abundance
     for _ in range(3):
         share = estimate / (estimate + noise)
-        slope = design.df / 2 * share * (own - estimate) / (estimate + noise)
+        slope = design.df / 2 * share * (genewise - estimate) / (estimate + noise)
         slope -= (np.log(estimate) - prior.centre) / prior.variance
-        curvature = design.df / 2 * share * share * np.maximum((own + noise) / (estimate + noise), 0.5)
+        curvature = design.df / 2 * share * share * np.maximum((genewise + noise) / (estimate + noise), 0.5)
         estimate = estimate * np.exp(np.clip(slope / (curvature + 1 / prior.variance), -1, 1))
-    return np.clip(estimate, _LEAST, _most(design))
+    return np.clip(estimate, _LEAST, _largest_dispersion(design))
 
 
 def _maximise(
@@ -74,14 +76,14 @@ def _maximise(
 ) -> np.ndarray:
     """Where the adjusted likelihood, times any prior, is highest: scoring steps, corrected as secants."""
     design, estimates = model.design, start.copy()
-    low, high = np.full((2, len(genes)), [[_LEAST / 2], [2 * _most(design)]], start.dtype)
+    low, high = np.full((2, len(genes)), [[_LEAST / 2], [2 * _largest_dispersion(design)]], start.dtype)
     last: tuple[np.ndarray, np.ndarray] | None = None
     scores, informations = np.empty_like(model.counts[:2])
     for _ in range(_MOST_STEPS):
         # Picking out most of the genes costs more than doing them all.
         only = genes if len(genes) < 0.8 * len(start) else None
-        for run, *parts in gene_runs(design, model.counts, means, estimates, only=only):
-            scores[run], informations[run] = _score(design, *parts)
+        for part, *arrays in gene_slices(design, model.counts, means, estimates, only=only):
+            scores[part], informations[part] = _score(design, *arrays)
         now, score, information = estimates[genes], scores[genes], informations[genes]
         if prior:
             score -= (np.log(now) - prior.centre[genes]) / prior.variance
@@ -92,7 +94,7 @@ def _maximise(
         low, high = np.where(score > 0, now, low), np.where(score > 0, high, now)
         proposed = np.maximum(now + step, now / 20)
         proposed = np.where((low <= proposed) & (proposed <= high), proposed, np.sqrt(low * high))
-        estimates[genes] = proposed = np.clip(proposed, _LEAST, _most(design))
+        estimates[genes] = proposed = np.clip(proposed, _LEAST, _largest_dispersion(design))
         moving = np.flatnonzero(np.abs(proposed - now) > _TOLERANCE[start.dtype] * now)
         if not len(moving):
             break

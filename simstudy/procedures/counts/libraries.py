@@ -1,4 +1,4 @@
-"""From a table of reads to what the tests take: the genes worth testing, and each library's size."""
+"""Preparing read counts for a test: the expression filter, normalised library sizes and log CPM."""
 
 from functools import cache
 
@@ -18,7 +18,7 @@ _LARGE_GROUP, _SHARE_BEYOND_LARGE = 10, 0.7
 def prepare_counts(
     design: Design, counts: np.ndarray, rng: RandomSource, *, fast: bool = False
 ) -> tuple[DataSets, np.ndarray]:
-    """A batch of one over the genes that the filter keeps, and which those are. From (samples, genes)."""
+    """From counts (samples, genes): a data set of the genes that the filter keeps, and which those are."""
     counts = np.asarray(counts, np.float32 if fast else np.float64)
     kept = expressed_genes(design, counts)
     if kept.sum() == 1:  # a lone gene is its whole library, so it does not vary and has no test
@@ -34,7 +34,7 @@ def prepare_counts(
 
 
 def expressed_genes(design: Design, counts: np.ndarray) -> np.ndarray:
-    """Those with 10 reads, scaled to the median library, in as many samples as the smallest cell has."""
+    """Those with 10 reads, scaled to the median library, in as many samples as the smallest group has."""
     totals = _totals(counts)
     samples: float = design.smallest_cell
     if samples > _LARGE_GROUP:

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from simstudy.procedures.counts.dispersions import shrunken_dispersions
-from simstudy.procedures.counts.gene_runs import gene_runs
+from simstudy.procedures.counts.gene_slices import gene_slices
 from simstudy.procedures.counts.quantile import quantile
 from simstudy.procedures.counts.regression import Regression
 from simstudy.procedures.data_sets import DataSets
 from simstudy.procedures.design import Design
 from simstudy.procedures.least_squares import fitted_values
-from simstudy.procedures.tests.t_statistics import ENDLESS_DF, TStatistic
+from simstudy.procedures.tests.t_statistics import INFINITE_DF, TStatistic
 
 
 def negative_binomial_name(design: Design) -> str | None:
@@ -19,22 +19,22 @@ def negative_binomial_name(design: Design) -> str | None:
 
 
 def negative_binomial(data: DataSets) -> TStatistic:
-    """Wald's z, or the root of the likelihood ratio's chi-square: a t with endless degrees of freedom."""
+    """Wald's z, or the root of the likelihood ratio's chi-square: a t with infinite degrees of freedom."""
     assert data.reads is not None
     counts = np.rint(data.reads.counts)
     factors = size_factors(counts, data.reads.library_sizes).astype(counts.dtype)
     model = Regression(data.design, counts, factors[:, None])
-    dispersions, levels = shrunken_dispersions(model)
-    model.refine(levels, dispersions)
-    fit, difference = model.estimates(levels, dispersions)
+    dispersions, log_rates = shrunken_dispersions(model)
+    model.refine(log_rates, dispersions)
+    fit, difference = model.estimates(log_rates, dispersions)
     if data.design.tested == 1:
         t = fit.estimate / np.sqrt(fit.unscaled)
     else:
-        t = np.sqrt(np.maximum(_likelihood_ratio(model, levels, dispersions), 0))
+        t = np.sqrt(np.maximum(_likelihood_ratio(model, log_rates, dispersions), 0))
     return TStatistic(
         t[None],
-        ENDLESS_DF,
-        (ENDLESS_DF, ENDLESS_DF),
+        INFINITE_DF,
+        (INFINITE_DF, INFINITE_DF),
         tested=data.design.tested,
         difference=difference[None] / np.log(2),
         standard_error=lambda: np.sqrt(fit.unscaled)[None] / np.log(2),
@@ -51,13 +51,13 @@ def size_factors(counts: np.ndarray, library_sizes: np.ndarray) -> np.ndarray:
     return np.exp([quantile(sample, 0.5) for sample in logs])
 
 
-def _likelihood_ratio(model: Regression, levels: np.ndarray, dispersions: np.ndarray) -> np.ndarray:
+def _likelihood_ratio(model: Regression, log_rates: np.ndarray, dispersions: np.ndarray) -> np.ndarray:
     null = replace(model, design=model.design.untested)
-    null_levels = fitted_values(null.design, levels)
-    null.refine(null_levels, dispersions)
+    null_log_rates = fitted_values(null.design, log_rates)
+    null.refine(null_log_rates, dispersions)
     ratios = np.empty_like(dispersions)
-    for run, *parts in gene_runs(model.design, model.counts, levels, null_levels, 1 / dispersions):
-        counts, full, reduced, shape = (part.astype(float) for part in parts)  # large terms cancel
+    for part, *arrays in gene_slices(model.design, model.counts, log_rates, null_log_rates, 1 / dispersions):
+        counts, full, reduced, shape = (array.astype(float) for array in arrays)  # large terms cancel
         totals = (np.exp(full) * model.size_factors + shape) / (np.exp(reduced) * model.size_factors + shape)
-        ratios[run] = 2 * (counts * (full - reduced) - (counts + shape) * np.log(totals)).sum(axis=0)
+        ratios[part] = 2 * (counts * (full - reduced) - (counts + shape) * np.log(totals)).sum(axis=0)
     return ratios

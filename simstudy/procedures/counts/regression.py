@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simstudy.procedures.counts.gene_runs import gathered, gene_runs
+from simstudy.procedures.counts.gene_slices import concatenated_fits, gene_slices
 from simstudy.procedures.design import Design
 from simstudy.procedures.least_squares import Fit, fitted_values, solve
 
@@ -16,52 +16,52 @@ _FULL_STEPS, _MOST_STEPS = 12, 100
 
 @dataclass(frozen=True)
 class Regression:
-    """Arrays are (samples, genes). A level is the natural log of a mean over its sample's size factor."""
+    """Arrays are (samples, genes). A log rate is ln(mean / size factor): the linear predictor."""
 
     design: Design
     counts: np.ndarray
     size_factors: np.ndarray  # (samples, 1)
 
-    def means(self, levels: np.ndarray) -> np.ndarray:
-        means = np.exp(levels)
+    def means(self, log_rates: np.ndarray) -> np.ndarray:
+        means = np.exp(log_rates)
         means *= self.size_factors
         return np.maximum(means, LEAST_MEAN, out=means)
 
-    def rough_levels(self) -> np.ndarray:
-        levels = np.empty_like(self.counts)
-        for run, counts in gene_runs(self.design, self.counts):
-            levels[:, run] = fitted_values(self.design, np.log(counts / self.size_factors + 0.1))
-        return levels
+    def initial_log_rates(self) -> np.ndarray:
+        log_rates = np.empty_like(self.counts)
+        for part, counts in gene_slices(self.design, self.counts):
+            log_rates[:, part] = fitted_values(self.design, np.log(counts / self.size_factors + 0.1))
+        return log_rates
 
-    def refine(self, levels: np.ndarray, dispersions: np.ndarray) -> None:
-        """Moves `levels` to the maximum of the likelihood."""
+    def refine(self, log_rates: np.ndarray, dispersions: np.ndarray) -> None:
+        """Moves `log_rates` to the maximum of the likelihood."""
         change, moving = np.empty_like(dispersions), None
         for number in range(_MOST_STEPS):
-            for run, counts, start, dispersion in gene_runs(
-                self.design, self.counts, levels, dispersions, only=moving
+            for part, counts, start, dispersion in gene_slices(
+                self.design, self.counts, log_rates, dispersions, only=moving
             ):
                 step = fitted_values(self.design, *self._linearised(counts, start, dispersion))
                 step -= start
-                change[run] = longest = np.abs(step).max(axis=0)
-                # A gene that is still moving this late is swinging about its maximum.
+                change[part] = longest = np.abs(step).max(axis=0)
+                # A gene that is still moving this late is oscillating about its maximum.
                 if number >= _FULL_STEPS or longest.max() > _LONGEST_STEP:
                     step *= (1 if number < _FULL_STEPS else 0.5) / np.maximum(longest / _LONGEST_STEP, 1)
-                levels[:, run] = np.add(step, start, out=step)
-            moving = np.flatnonzero(change > _TOLERANCE[levels.dtype])
+                log_rates[:, part] = np.add(step, start, out=step)
+            moving = np.flatnonzero(change > _TOLERANCE[log_rates.dtype])
             if not len(moving):
                 break
 
-    def estimates(self, levels: np.ndarray, dispersions: np.ndarray) -> tuple[Fit, np.ndarray]:
-        """At refined levels: the fit, whose `unscaled` is the estimate's variance, and its difference."""
-        runs = gene_runs(self.design, self.counts, levels, dispersions)
-        return gathered(solve(self.design, *self._linearised(*parts)) for _, *parts in runs)
+    def estimates(self, log_rates: np.ndarray, dispersions: np.ndarray) -> tuple[Fit, np.ndarray]:
+        """At refined log rates: the fit, whose `unscaled` is the estimate's variance, and its difference."""
+        slices = gene_slices(self.design, self.counts, log_rates, dispersions)
+        return concatenated_fits(solve(self.design, *self._linearised(*arrays)) for _, *arrays in slices)
 
     def _linearised(
-        self, counts: np.ndarray, levels: np.ndarray, dispersions: np.ndarray
+        self, counts: np.ndarray, log_rates: np.ndarray, dispersions: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """The working response and its weights."""
-        inverse = np.reciprocal(self.means(levels))
-        response = np.maximum(levels, np.log(LEAST_MEAN / self.size_factors))
+        inverse = np.reciprocal(self.means(log_rates))
+        response = np.maximum(log_rates, np.log(LEAST_MEAN / self.size_factors))
         response += counts * inverse
         response -= 1
         inverse += dispersions

@@ -18,8 +18,8 @@ def tmm_factors(counts: np.ndarray, totals: np.ndarray) -> np.ndarray:
     with np.errstate(divide="ignore", invalid="ignore"):
         reference = _Reference(counts[chosen], float(totals[chosen]))
         step = max(_VALUES // counts.shape[1], 1)
-        runs = (slice(start, start + step) for start in range(0, len(counts), step))
-        logs = np.concatenate([reference.log_ratios(counts[run], totals[run]) for run in runs])
+        slices = (slice(start, start + step) for start in range(0, len(counts), step))
+        logs = np.concatenate([reference.log_ratios(counts[part], totals[part]) for part in slices])
     return np.exp2(logs - logs.mean())
 
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from simstudy.procedures.counts.gene_runs import gathered, gene_runs
-from simstudy.procedures.counts.smoothing import LocalRegression
+from simstudy.procedures.counts.binned_regression import LocalRegression
+from simstudy.procedures.counts.gene_slices import concatenated_fits, gene_slices
 from simstudy.procedures.data_sets import DataSets, Reads
 from simstudy.procedures.design import Design
 from simstudy.procedures.least_squares import fitted_values, solve
@@ -34,9 +34,9 @@ class MeanVariance:
 def voom(data: DataSets) -> TStatistic:
     assert data.reads is not None
     design = data.design
-    runs, trend = _unweighted_fit(design, data.reads)
+    slices, trend = _unweighted_fit(design, data.reads)
     weights = (_tabulated_weights if data.reads.fast else _weights)(trend)
-    fit, difference = gathered(solve(design, values, weights(fitted)) for values, fitted in runs)
+    fit, difference = concatenated_fits(solve(design, values, weights(fitted)) for values, fitted in slices)
     fit = fit[None]
     statistic = moderated(fit, fit, *variance_prior(fit.residual / fit.df, fit.df))
     return replace(for_any_genes(statistic), difference=difference[None])
@@ -49,21 +49,21 @@ def mean_variance(data: DataSets) -> MeanVariance:
 
 
 def _unweighted_fit(design: Design, reads: Reads) -> tuple[list[tuple[np.ndarray, np.ndarray]], MeanVariance]:
-    """Run by run, log2 counts in a library of typical size and fitted ones in their own; and the trend."""
+    """For each slice of genes, the normalised log2 counts and the fitted log2 counts; and the trend."""
     logs = np.log2(reads.library_sizes + 1)
     offsets = (logs - logs.mean()).astype(reads.counts.dtype)[:, None]
-    runs, (means, squares) = [], np.empty_like(reads.counts[:2])
-    for run, counts in gene_runs(design, reads.counts):
+    slices, (means, squares) = [], np.empty_like(reads.counts[:2])
+    for part, counts in gene_slices(design, reads.counts):
         values = counts + 0.5
         np.log2(values, out=values)
         values -= offsets
         fitted = fitted_values(design, values)
         residuals = values - fitted
-        means[run], squares[run] = values.mean(axis=0), np.einsum("sg,sg->g", residuals, residuals)
-        runs.append((values, np.add(fitted, offsets, out=fitted)))
+        means[part], squares[part] = values.mean(axis=0), np.einsum("sg,sg->g", residuals, residuals)
+        slices.append((values, np.add(fitted, offsets, out=fitted)))
     root_sd = np.sqrt(np.sqrt(squares / design.df))
     x, y = _lowess(means, root_sd, binned=reads.fast and len(means) >= _GENES_FOR_BINS)
-    return runs, MeanVariance(means, root_sd, x, np.maximum(y, _LEAST_ROOT_SD))
+    return slices, MeanVariance(means, root_sd, x, np.maximum(y, _LEAST_ROOT_SD))
 
 
 def _lowess(x: np.ndarray, y: np.ndarray, *, binned: bool) -> tuple[np.ndarray, np.ndarray]:

@@ -23,7 +23,7 @@ from simstudy.procedures.tests.t_statistics import Formula, extremeness
 _EXACT = np.dtype(float)
 
 
-class _OtherTerms:
+class _NuisanceTerms:
     """The model without the groups, on the samples that each gene has: `present` is (samples, genes)."""
 
     def __init__(self, design: Design, present: np.ndarray) -> None:
@@ -88,8 +88,8 @@ def relabelled_scores(
     missing = np.isnan(values)
     complete = not missing.any()
     present = np.ones((design.samples, 1)) if complete else (~missing).astype(float)
-    others = _OtherTerms(design, present)
-    left = others.removed_from(np.where(missing, 0.0, values))
+    nuisance = _NuisanceTerms(design, present)
+    left = nuisance.removed_from(np.where(missing, 0.0, values))
     total = np.maximum(np.einsum("sg,sg->g", left, left), np.finfo(float).tiny)
     unit = (left / np.sqrt(total)).T
 
@@ -100,7 +100,7 @@ def relabelled_scores(
         else:
             squares, (formula, significance) = total[genes, None], statistic
             residual = squares * np.maximum(1 - correlation**2, NO_VARIANCE[_EXACT])
-            df = design.df if complete else np.maximum(others.df[genes, None] - fitted, 1)
+            df = design.df if complete else np.maximum(nuisance.df[genes, None] - fitted, 1)
             fit = Fit(correlation * np.sqrt(squares), 1.0, (residual,), df)
             scores = bounded(significance(*formula(fit)), design.samples)
         return scores if fitted.all() else np.where(fitted > 0, scores, -1)
@@ -108,13 +108,13 @@ def relabelled_scores(
     precision = dtype if statistic is None else _EXACT
     data = np.ascontiguousarray(unit, precision)
     drawn = [np.ascontiguousarray(weights.T, precision) for weights in resamples.weights[-design.tested :]]
-    shared_gram = others.gram(drawn) if complete else None
+    shared_gram = nuisance.gram(drawn) if complete else None
 
     def resampled(genes: Genes) -> np.ndarray:
-        gram = _OtherTerms(design, present[:, genes]).gram(drawn) if shared_gram is None else shared_gram
+        gram = _NuisanceTerms(design, present[:, genes]).gram(drawn) if shared_gram is None else shared_gram
         return score(genes, data, drawn, gram)
 
     own = design.columns_under(design.labels.levels[None])
     actual = [column.T.astype(float) for column in own[-design.tested :]]
-    observed = score(slice(None), unit, actual, others.gram(actual))[:, 0]
+    observed = score(slice(None), unit, actual, nuisance.gram(actual))[:, 0]
     return Scores(tie_threshold(observed, precision, options), resampled, len(resamples), design.samples)

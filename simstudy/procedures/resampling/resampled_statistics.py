@@ -28,7 +28,7 @@ class Scores:
     threshold: np.ndarray
     resampled: Callable[[Genes], np.ndarray]
     resamples: int
-    arrays: int
+    samples: int
     screening: "Screening | None" = None
 
 
@@ -70,13 +70,13 @@ def ranked_scores(scores: Scores, exhaustive: bool, options: Options) -> Scores:
 
     observed_rank = -(marginal_counts(scores) + (not exhaustive))
     threshold = observed_rank + (-0.5 if options.count_ties else 0.5)
-    return Scores(threshold.astype(np.float32), resampled, scores.resamples, scores.arrays)
+    return Scores(threshold.astype(np.float32), resampled, scores.resamples, scores.samples)
 
 
 def blocks(scores: Scores, progress: Progress = None) -> Iterator[slice]:
-    """Runs of genes whose resampled scores fit the processor's cache together."""
+    """Slices of genes whose resampled scores fit the processor's cache together."""
     size = max(4, 2**19 // (scores.resamples * scores.threshold.itemsize))
-    if scores.arrays > 50:  # the products then cost the most, and they are quicker in larger blocks
+    if scores.samples > 50:  # the products then cost the most, and they are quicker in larger blocks
         size *= 6
     for start in range(0, len(scores.threshold), size):
         if progress and start:

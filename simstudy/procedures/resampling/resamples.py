@@ -80,11 +80,11 @@ def _labels_by_rank(design: Design, keys: np.ndarray) -> np.ndarray:
     return labels
 
 
-def tally_draws(draws: np.ndarray, arrays: int) -> np.ndarray:
-    """For each row of array indices, how often each array occurs in it."""
-    offsets = arrays * np.arange(len(draws))[:, None]
-    counts = np.bincount((draws + offsets).ravel(), minlength=len(draws) * arrays)
-    return counts.reshape(len(draws), arrays).astype(np.float32)
+def tally_draws(draws: np.ndarray, samples: int) -> np.ndarray:
+    """For each row of sample indices, how often each sample occurs in it."""
+    offsets = samples * np.arange(len(draws))[:, None]
+    counts = np.bincount((draws + offsets).ravel(), minlength=len(draws) * samples)
+    return counts.reshape(len(draws), samples).astype(np.float32)
 
 
 @lru_cache(maxsize=4)

@@ -21,7 +21,7 @@ from simstudy.procedures.tests.t_statistics import extremeness
 _DTYPE = np.dtype(np.float32)
 _BLOCK = 50_000  # resamples at a time, over all the data sets of a block
 _TABLE_SIZE = 1000
-_MOST_ARRAYS_FOR_MASKS = 22
+_MOST_SAMPLES_FOR_MASKS = 22
 
 
 def one_gene_p(sets: DataSets, scheme: Scheme, options: Options) -> np.ndarray:
@@ -73,8 +73,8 @@ def _gather(table: np.ndarray, columns: np.ndarray) -> np.ndarray:
 
 
 @lru_cache(maxsize=4)
-def _subset_masks(arrays: int, size: int) -> np.ndarray:
-    masks = np.arange(2**arrays, dtype=np.int32)
+def _subset_masks(samples: int, size: int) -> np.ndarray:
+    masks = np.arange(2**samples, dtype=np.int32)
     return masks[np.bitwise_count(masks) == size]
 
 
@@ -85,16 +85,16 @@ def _bits(width: int) -> np.ndarray:
 
 def _subset_sums(data: np.ndarray, size: int, resamples: int, rng: np.random.Generator) -> np.ndarray:
     """Sums of random subsets of each row."""
-    shape, arrays = (len(data), resamples), data.shape[1]
-    if arrays <= _MOST_ARRAYS_FOR_MASKS:
-        masks, half = _subset_masks(arrays, size), arrays // 2
+    shape, samples = (len(data), resamples), data.shape[1]
+    if samples <= _MOST_SAMPLES_FOR_MASKS:
+        masks, half = _subset_masks(samples, size), samples // 2
         chosen = masks.take(rng.integers(len(masks), size=shape), mode="wrap")
         sums = _gather(data[:, :half] @ _bits(half), chosen & (2**half - 1))
-        return sums + _gather(data[:, half:] @ _bits(arrays - half), chosen >> half)
+        return sums + _gather(data[:, half:] @ _bits(samples - half), chosen >> half)
     # Selection sampling: each value in turn joins with probability (places left) / (values left).
     sums, places = np.zeros(shape, _DTYPE), np.full(shape, size, _DTYPE)
-    for column in range(arrays):
-        joins = (rng.random(shape, dtype=np.float32) < places / (arrays - column)).astype(_DTYPE)
+    for column in range(samples):
+        joins = (rng.random(shape, dtype=np.float32) < places / (samples - column)).astype(_DTYPE)
         places -= joins
         sums += joins * data[:, column, None]
     return sums

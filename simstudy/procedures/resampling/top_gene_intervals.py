@@ -1,7 +1,7 @@
 """Intervals for the effects of the top genes that allow for their having been chosen (Jeffries).
 
 The pivot of the gene at a rank is (estimated - true difference) / standard error. Bootstraps of whole
-arrays within groups choose the top genes again each time, with the observed differences as the truth.
+samples within groups choose the top genes again each time, with the observed differences as the truth.
 """
 
 from collections.abc import Callable, Sequence
@@ -78,7 +78,7 @@ def bootstrap_top_genes(
     rng: np.random.Generator,
     progress: Callable[[float], None] | None = None,
 ) -> TopGenes:
-    """From data of shape (arrays, genes), in which NaN marks a missing value."""
+    """From data of shape (samples, genes), in which NaN marks a missing value."""
     (n1, mean1, ss1), (n2, mean2, ss2) = moments(control), moments(treatment)
     difference, df = mean2 - mean1, np.broadcast_to(n1 + n2 - 2, mean1.shape)
     standard_error = np.sqrt((ss1 + ss2) / df * (1 / n1 + 1 / n2))
@@ -122,7 +122,7 @@ def bootstrap_top_genes(
 
 
 def _pivots(groups: list[np.ndarray], draws: list[np.ndarray], selection: Selection) -> np.ndarray:
-    """From data (sets, arrays, genes) and draws (sets, resamples, arrays) to (sets, resamples, top)."""
+    """From data (sets, samples, genes) and draws (sets, resamples, samples) to (sets, resamples, top)."""
     sets, resamples, genes = *draws[0].shape[:2], groups[0].shape[2]
     weights = [
         tally_draws(drawn.reshape(sets * resamples, -1), drawn.shape[2]).reshape(drawn.shape)

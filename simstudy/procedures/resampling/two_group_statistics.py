@@ -21,7 +21,7 @@ from simstudy.procedures.tests.t_statistics import Formula, extremeness
 def standardise(
     control: np.ndarray, treatment: np.ndarray, scheme: Scheme, dtype: np.dtype
 ) -> tuple[np.ndarray, np.ndarray]:
-    """What the scheme resamples, (genes, arrays) with unit sum of squares, and the observed correlation."""
+    """What the scheme resamples, (genes, samples) with unit sum of squares, and the observed correlation."""
     n1, n2 = len(control), len(treatment)
     values = np.concatenate([control, treatment], dtype=float)
     mean1, mean2 = values[:n1].mean(axis=0), values[n1:].mean(axis=0)
@@ -100,10 +100,10 @@ def general_scores(
     present = ~np.isnan(data)
     complete, data = present.all(), np.where(present, data, 0)
     weights = [group.T.astype(float) for group in resamples.weights]
-    dtype, arrays = np.dtype(float), data.shape[1]
+    dtype, samples = np.dtype(float), data.shape[1]
 
     def score(fit: Fit) -> np.ndarray:
-        return bounded(significance(*formula(fit)), arrays)
+        return bounded(significance(*formula(fit)), samples)
 
     def resampled(genes: Genes) -> np.ndarray:
         block = data[genes]
@@ -122,4 +122,4 @@ def general_scores(
         )
 
     observed = score(Fit.of_two_groups(mean2 - mean1, (ss1, ss2), n1, n2))
-    return Scores(tie_threshold(observed, dtype, options), resampled, len(resamples), arrays)
+    return Scores(tie_threshold(observed, dtype, options), resampled, len(resamples), samples)

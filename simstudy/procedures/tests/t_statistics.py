@@ -13,7 +13,7 @@ from simstudy.procedures.tests.variance_prior import trended_prior, variance_pri
 
 Df = float | np.ndarray
 Formula = Callable[[Fit], tuple[np.ndarray, Df]]  # gives t and its degrees of freedom
-ENDLESS_DF = 1e9  # stands for infinite degrees of freedom
+INFINITE_DF = 1e9  # stands for infinite degrees of freedom
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ def welch_formula(fit: Fit) -> tuple[np.ndarray, Df]:
 
 def _welch_one_way(fit: Fit) -> tuple[np.ndarray, Df]:
     """Welch (1951). A group in which a gene has no values gets no weight."""
-    total, centre, between, unevenness = np.zeros((4, *fit.estimate.shape), fit.estimate.dtype)
+    total, centre, between, imbalance = np.zeros((4, *fit.estimate.shape), fit.estimate.dtype)
     groups = []
     for n, mean, squares in zip(fit.sizes, fit.means, fit.squares, strict=True):
         if np.ndim(n):
@@ -71,10 +71,10 @@ def _welch_one_way(fit: Fit) -> tuple[np.ndarray, Df]:
     centre /= total
     for weight, mean, inverse_df in groups:
         between += weight * np.square(mean - centre)
-        unevenness += np.square(1 - weight / total) * inverse_df
-    unevenness *= 1 / (fit.tested * (fit.tested + 2))
-    between /= 1 + 2 * (fit.tested - 1) * unevenness
-    return np.sqrt(between, out=between), 1 / (3 * unevenness)
+        imbalance += np.square(1 - weight / total) * inverse_df
+    imbalance *= 1 / (fit.tested * (fit.tested + 2))
+    between /= 1 + 2 * (fit.tested - 1) * imbalance
+    return np.sqrt(between, out=between), 1 / (3 * imbalance)
 
 
 def pooled_t(data: DataSets) -> TStatistic:
@@ -96,8 +96,8 @@ def welch_t(data: DataSets) -> TStatistic:
 def moderated_t(data: DataSets) -> TStatistic:
     """Smyth (2004): each gene's variance is shrunk towards a prior fitted to all of them."""
     fit = data.fit.scaled(data.unit_variance())
-    informing = data.among[0].fit if data.among else fit
-    statistic = moderated(fit, informing, *variance_prior(informing.residual / informing.df, informing.df))
+    prior_fit = data.among[0].fit if data.among else fit
+    statistic = moderated(fit, prior_fit, *variance_prior(prior_fit.residual / prior_fit.df, prior_fit.df))
     return for_any_genes(statistic) if data.reads or np.ndim(fit.df) else statistic
 
 
@@ -105,21 +105,21 @@ def trend_t(data: DataSets) -> TStatistic:
     """Law et al. (2014): the same, towards a prior variance that follows the gene's mean."""
     fit = data.fit.scaled(data.unit_variance())
     source, chosen = data.among or (data, slice(None))
-    informing = source.fit if data.among else fit
+    prior_fit = source.fit if data.among else fit
     means = np.array([moments(source.values(replicate))[1] for replicate in range(data.replicates)])
-    prior_df, prior_variance = trended_prior(informing.residual / informing.df, informing.df, means)
-    return for_any_genes(moderated(fit, informing, prior_df, prior_variance[:, chosen]))
+    prior_df, prior_variance = trended_prior(prior_fit.residual / prior_fit.df, prior_fit.df, means)
+    return for_any_genes(moderated(fit, prior_fit, prior_df, prior_variance[:, chosen]))
 
 
 def for_any_genes(statistic: TStatistic) -> TStatistic:
     """With a range of df that does not follow the number of genes, which a filter makes differ each time."""
-    return replace(statistic, df_range=(statistic.df_range[0], ENDLESS_DF))
+    return replace(statistic, df_range=(statistic.df_range[0], INFINITE_DF))
 
 
-def moderated(fit: Fit, informing: Fit, prior_df: np.ndarray, prior_variance: np.ndarray) -> TStatistic:
-    """The t of `fit`, under a prior that was fitted to the genes of `informing`."""
-    pooled_df = float(np.broadcast_to(informing.df, informing.estimate.shape)[0].sum())
-    most_df = pooled_df if np.max(fit.tested) == 1 else ENDLESS_DF  # limma bounds those of t, but not of F
+def moderated(fit: Fit, prior_fit: Fit, prior_df: np.ndarray, prior_variance: np.ndarray) -> TStatistic:
+    """The t of `fit`, under a prior that was fitted to the genes of `prior_fit`."""
+    pooled_df = float(np.broadcast_to(prior_fit.df, prior_fit.estimate.shape)[0].sum())
+    most_df = pooled_df if np.max(fit.tested) == 1 else INFINITE_DF  # limma bounds those of t, but not of F
 
     def formula(rows: int | slice) -> Formula:
         d0, s0 = prior_df[rows], prior_variance[rows]
@@ -142,7 +142,7 @@ def t_p_values(t: np.ndarray, df: Df, alternative: Alternative, tested: Size = 1
         with np.errstate(over="ignore"):
             squared = t * t
         p = special.fdtrc(tested, df, squared / tested)
-        return np.where(df < ENDLESS_DF, p, special.chdtrc(tested, squared))
+        return np.where(df < INFINITE_DF, p, special.chdtrc(tested, squared))
     tail = special.stdtr(df, -extremeness(t, alternative))
     return np.minimum(2 * tail, 1) if alternative == "two_sided" else tail
 

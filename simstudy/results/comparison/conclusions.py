@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from simstudy.results.comparison.verdicts import Comparison, only_row, rows_where, verdict
-from simstudy.results.findings import allowance, excess_in_se
+from simstudy.results.findings import critical_z, excess_in_se
 from simstudy.results.results import Results
 from simstudy.studies.metrics import METRIC_LABELS
 
@@ -34,7 +34,7 @@ def _holds(number: int, summary: pd.DataFrame, procedure: str, metric: str, scop
         return _claim(number, claim, math.nan, math.nan, math.nan, False)
     excess = excess_in_se(rows)
     worst = rows.loc[excess.idxmax()]
-    agrees = excess.max() <= allowance(len(rows))
+    agrees = excess.max() <= critical_z(len(rows))
     return _claim(
         number,
         f"{claim} (worst of {len(rows)}: {_place(worst)})",
@@ -72,8 +72,8 @@ def max_t(results: Results) -> Iterator[Comparison]:
     )
     yield _claim(2, claim, _SLIGHT_EXCESS, excess, worst.se, excess - 2 * worst.se <= _SLIGHT_EXCESS)
 
-    timid = rows_where(results.summary, procedure="maxT-W", metric="fwer", n_control=5)
-    worst = timid.loc[(timid["estimate"] / timid["level"]).idxmax()]
+    conservative = rows_where(results.summary, procedure="maxT-W", metric="fwer", n_control=5)
+    worst = conservative.loc[(conservative["estimate"] / conservative["level"]).idxmax()]
     claim = (
         "maxT-W is far too conservative at n = 5, "
         f"read as a FWER under half the level (highest: {worst.level:g})"

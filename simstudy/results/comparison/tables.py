@@ -1,4 +1,4 @@
-"""One row for each number that the sources print."""
+"""Comparisons with the published tables: one row for each printed number."""
 
 from collections.abc import Iterator
 from pathlib import Path

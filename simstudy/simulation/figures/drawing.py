@@ -19,7 +19,7 @@ def drawing(draw: Callable[..., Figure], *arguments: object) -> Drawing:
 
 
 def cell_rows(results: Results) -> Iterator[tuple[int, pd.DataFrame]]:
-    """Each cell's place in the scenario, and its rows of the summary."""
+    """Each grid cell's place in the scenario, and its rows of the summary."""
     start = 0
     for index, record in enumerate(results._cells):
         yield index, results.summary.iloc[start : start + record.rows]

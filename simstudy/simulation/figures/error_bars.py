@@ -1,4 +1,4 @@
-"""The four-panel figure of one cell at one level.
+"""The four-panel figure of one grid cell at one level.
 
 All figures with the same procedures share their axes, which lets readers compare them and lets us draw
 the axes once: a PNG is that background plus the few artists that change.

@@ -109,7 +109,7 @@ def _power_curve(title: str, power: pd.DataFrame, procedures: list[str], model: 
 
 
 def _overview(results: Results) -> Figure:
-    """A nested-loop plot: the cells side by side, with their settings underneath."""
+    """A nested-loop plot: the grid cells side by side, with their settings underneath."""
     summary = with_cell_numbers(results)
     level = headline_level(summary["level"])
     rows = summary[summary["level"] == level]

@@ -7,7 +7,7 @@ from simstudy.studies.loading import Scenario
 
 
 def curves(scenario: Scenario) -> list[list[int]]:
-    """The cells of each power curve, which differ only in their sizes."""
+    """The grid cells of each power curve, which differ only in their sizes."""
     found: dict[tuple, list[int]] = {}
     for index, columns in enumerate(scenario.columns):
         others = tuple(value for key, value in columns.items() if not key.startswith("n_"))

@@ -1,4 +1,4 @@
-"""Where the samples lie: their first principal components, and which lie far from their group."""
+"""The samples' first two principal components, and the samples that are outliers in their group."""
 
 from dataclasses import dataclass
 
@@ -17,7 +17,7 @@ _FEWEST_FOR_OWN_SCALE = 5  # samples in a group
 
 
 @dataclass(frozen=True)
-class SampleMap:
+class SamplePca:
     scores: np.ndarray  # (samples, 2)
     shares: np.ndarray  # of the variance, for each of the two components
     genes: int
@@ -38,7 +38,7 @@ class SampleMap:
         )
 
 
-def map_samples(experiment: Experiment, values: np.ndarray) -> SampleMap:
+def sample_pca(experiment: Experiment, values: np.ndarray) -> SamplePca:
     """`values` are on the log scale. A missing one counts as its gene's mean."""
     count, mean, squares = moments(values)
     variances = np.where(2 * count > len(values), squares / np.maximum(count, 1), 0)
@@ -47,15 +47,15 @@ def map_samples(experiment: Experiment, values: np.ndarray) -> SampleMap:
     centred = np.where(present, values[:, chosen] - mean[chosen], 0)
     scores, shares = _components(centred)
 
-    left = centred.copy()
+    residuals = centred.copy()
     batches = experiment.terms.batches
     if (predictor := experiment.design.predictor) is not None:  # the ends of a slope are not outlying
-        left = solve(Design(experiment.design.group, predictor=predictor), left).residuals
+        residuals = solve(Design(experiment.design.group, predictor=predictor), residuals).residuals
     for levels in (experiment.design.group, *([np.array(batches[1])] if batches else [])):
         for level in np.unique(levels):
             if np.count_nonzero(members := levels == level) > 2 or levels is experiment.design.group:
-                left[members] -= np.median(left[members], axis=0)
-    distance = np.sqrt(np.square(left * present).sum(axis=1) / np.maximum(present.sum(axis=1), 1))
+                residuals[members] -= np.median(residuals[members], axis=0)
+    distance = np.sqrt(np.square(residuals * present).sum(axis=1) / np.maximum(present.sum(axis=1), 1))
     logs = np.log(np.maximum(distance, 1e-12))
     # One group may be more varied than another, as tumours are.
     groups = experiment.design.split(logs[:, None])
@@ -66,7 +66,7 @@ def map_samples(experiment: Experiment, values: np.ndarray) -> SampleMap:
     limit = max(np.log(_OUTLYING_RATIO), _OUTLYING_Z * 1.4826 * np.median(np.abs(logs)))
     outlying = (logs > limit) & (len(chosen) >= _FEWEST_GENES)
     distances = {experiment.samples[at]: float(np.exp(logs[at])) for at in np.argsort(-logs) if outlying[at]}
-    return SampleMap(scores, shares, len(chosen), distances, outlying)
+    return SamplePca(scores, shares, len(chosen), distances, outlying)
 
 
 def _components(centred: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
