@@ -10,12 +10,12 @@ from simstudy.model.expression import GroupSizes
 from simstudy.presentation.style import render
 from simstudy.results.results import Results
 
-# Draws a figure only when called, so that not all are held at once. It gives the content for each format.
-Drawing = Callable[[], Callable[[str], bytes]]
+# A figure's content in the given format. Studies yield them one by one, so that few are in memory.
+Drawing = Callable[[str], bytes]
 
 
-def drawing(draw: Callable[..., Figure], *arguments: object) -> Drawing:
-    return lambda: partial(render, draw(*arguments))
+def drawing(figure: Figure) -> Drawing:
+    return partial(render, figure)
 
 
 def cell_rows(results: Results) -> Iterator[tuple[int, pd.DataFrame]]:

@@ -1,7 +1,7 @@
 """Figures of a multiple-testing study: error bars, power curves, and an overview of the whole grid."""
 
-from collections.abc import Callable, Iterator
-from functools import cache, partial
+from collections.abc import Iterator
+from functools import cache
 from itertools import groupby, pairwise
 from operator import itemgetter
 from typing import Any
@@ -24,7 +24,7 @@ _LETTERS_ACROSS = 100  # that fit under the overview
 
 
 def drawings(results: Results) -> Iterator[Drawing]:
-    yield drawing(_overview, results)
+    yield drawing(_overview(results))
     yield from (_power_curves if results._scenario.header.figures.style == "power_curves" else _error_bars)(
         results
     )
@@ -46,13 +46,6 @@ def _describe(results: Results, index: int, columns: dict[str, str], *, with_n: 
 def _error_bars(results: Results) -> Iterator[Drawing]:
     template, prefix, number = cache(ErrorBarFigure), results._scenario.header.figures.prefix, 0
     words = column_words(results)
-
-    def prepare(
-        procedures: tuple[str, ...], title: str, level: float, values: dict
-    ) -> Callable[[str], bytes]:
-        template(procedures).show(title, level, values)
-        return template(procedures).render
-
     for index, rows in cell_rows(results):
         cell = results._scenario.cells[index]
         estimates = rows[["level", "procedure", "metric", "estimate", "se"]].to_numpy().tolist()
@@ -66,7 +59,9 @@ def _error_bars(results: Results) -> Iterator[Drawing]:
                 f"{name}. {cell.label + ': ' if cell.label else ''}"
                 f"{_describe(results, index, words[index])}, level {level:g}"
             )
-            yield partial(prepare, cell.procedures, title, level, values)
+            figure = template(cell.procedures)
+            figure.show(title, level, values)
+            yield figure.render
 
 
 def _power_curves(results: Results) -> Iterator[Drawing]:
@@ -78,7 +73,7 @@ def _power_curves(results: Results) -> Iterator[Drawing]:
             results, cells[0], words[cells[0]], with_n=False
         )
         rows = pd.concat([power[index] for index in cells])
-        yield drawing(_power_curve, title, rows, list(results._procedures), first)
+        yield drawing(_power_curve(title, rows, list(results._procedures), first))
 
 
 def _power_curve(title: str, power: pd.DataFrame, procedures: list[str], model: ExpressionModel) -> Figure:

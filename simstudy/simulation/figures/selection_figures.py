@@ -21,7 +21,7 @@ _PANELS = {
 def drawings(results: Results) -> Iterator[Drawing]:
     scenario, styles = results._scenario, procedure_styles(list(results._procedures))
     for index, rows in cell_rows(results):
-        yield drawing(_intervals, _title(scenario.cells[index]), rows, styles)
+        yield drawing(_intervals(_title(scenario.cells[index]), rows, styles))
 
 
 def _title(cell: Any) -> str:

@@ -26,8 +26,7 @@ def draw_figures(
 ) -> list[Path]:
     drawings, edition = _DRAWINGS[results._scenario.header.study](results), sha256(summary)
     waiting: dict[Path, bytes] = {}
-    for number, (draw, paths) in enumerate(zip(drawings, destination.figures, strict=True), 1):
-        render = draw()
+    for number, (render, paths) in enumerate(zip(drawings, destination.figures, strict=True), 1):
         for path in paths:
             content = render(path.suffix.removeprefix("."))
             waiting[path] = with_checksum(content, edition) if path.suffix == ".png" else content

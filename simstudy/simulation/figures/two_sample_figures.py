@@ -23,7 +23,7 @@ def drawings(results: Results) -> Iterator[Drawing]:
         draw = {"rejection": _rejection_curves, "correctness": _correctness}.get(
             cell.measure, _null_distributions
         )
-        yield drawing(draw, cell, rows, styles)
+        yield drawing(draw(cell, rows, styles))
 
 
 def _population(population: Population) -> str:
