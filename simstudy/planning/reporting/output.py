@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 
 from simstudy.analysis.data_set import DataSet
-from simstudy.files import unlisted
 from simstudy.files.outputs import Outputs
 from simstudy.planning.assumptions.assumptions import Assumptions
 from simstudy.planning.assumptions.pilot.noise.fit import log_values
@@ -40,7 +39,6 @@ def claim_plan(
     folder, figures = _folders(assumed, out)
     inputs = [*inputs, *scenario_inputs(assumed.scenario)]
     outputs = Outputs("plan", folders=[folder, figures], inputs=inputs, force=force)
-    outputs.adopt(unlisted.plan_files(folder, figures))
     names = ["scenario.yaml", "methods.txt", "power_curve.csv", "plan.json"]
     stems = [
         "power_curve",

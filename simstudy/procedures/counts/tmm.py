@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from simstudy.procedures.counts.quantile import quantile, row_quantiles
+from simstudy.procedures.counts.quantile import quantile
 
 _RATIO_TRIM, _ABUNDANCE_TRIM = 0.3, 0.05  # from each end
 _VALUES = 65_000  # at a time, so that temporaries stay in the processor's cache
@@ -18,14 +18,14 @@ def tmm_factors(counts: np.ndarray, totals: np.ndarray) -> np.ndarray:
     with np.errstate(divide="ignore", invalid="ignore"):
         reference = _Reference(counts[chosen], float(totals[chosen]))
         step = max(_VALUES // counts.shape[1], 1)
-        runs = (slice(start, start + step) for start in range(0, len(counts), step))
-        logs = np.concatenate([reference.log_ratios(counts[run], totals[run]) for run in runs])
+        slices = (slice(start, start + step) for start in range(0, len(counts), step))
+        logs = np.concatenate([reference.log_ratios(counts[part], totals[part]) for part in slices])
     return np.exp2(logs - logs.mean())
 
 
 def _reference_sample(counts: np.ndarray, totals: np.ndarray) -> int:
     """The one whose upper quartile is most typical; of very sparse data, the one with the fullest genes."""
-    quartiles = row_quantiles(counts, 0.75) / totals
+    quartiles = np.array([quantile(sample, 0.75) for sample in counts]) / totals
     if quantile(quartiles, 0.5) == 0:
         return int(np.sqrt(counts).sum(axis=1).argmax())
     return int(np.abs(quartiles - quartiles.mean()).argmin())
