@@ -1,6 +1,5 @@
 """The real data behind calibration_forecasts.py, and what real experiments find in it."""
 
-import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache
@@ -8,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from common import generator
 from scipy import stats
 
 LEVEL = 0.05
@@ -19,10 +19,6 @@ SET_ASIDE = (
 )
 
 Rows = Sequence[np.ndarray]  # the chosen samples of each group
-
-
-def generator(*purpose: object) -> np.random.Generator:
-    return np.random.default_rng(zlib.crc32(repr(purpose).encode()))
 
 
 @dataclass(frozen=True)

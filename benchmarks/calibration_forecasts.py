@@ -22,6 +22,7 @@ import calibration_data as real
 import numpy as np
 import pandas as pd
 from calibration_data import Population
+from common import SHARED, nested_means
 from joblib import Memory
 
 import simstudy
@@ -32,7 +33,6 @@ try:
 except ImportError:  # an earlier release, which has no library
     from contextlib import nullcontext as leaving_out
 
-SHARED = Path(__file__).resolve().parents[2] / "shared"
 EXPERIMENTS = 10  # for each pilot and n
 FEWEST_LEFT = 7  # samples a group, beside the pilot's
 LARGE_PILOT = 40
@@ -151,9 +151,7 @@ def _show(measure: str, rows: pd.DataFrame, options: argparse.Namespace) -> None
     rows["part"] = np.where(rows["data"].isin(real.SET_ASIDE), "set aside", "development")
     if options.forecast_rows:
         rows.to_csv(options.forecast_rows / f"{measure}.csv", index=False)
-    by_data = rows.groupby(["kind", "pilot", "part", "data"]).mean()
-    for keys in (by_data.index.names, ["kind", "pilot", "part"], ["kind", "pilot"]):
-        table = by_data.groupby(keys).mean().assign(sets=by_data.groupby(keys).size())
+    for table in nested_means(rows, ["kind", "pilot", "part", "data"], "sets"):
         on_logs = [column for column in table if column.endswith(("ratio", "error"))]
         table[on_logs] = np.exp2(table[on_logs].astype(float))
         print(f"\n{measure}\n{table.round(2).to_string()}", flush=True)

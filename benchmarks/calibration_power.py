@@ -13,7 +13,6 @@ depth   The same 8 controls as they are and thinned to a million reads, planned 
 
 import argparse
 import warnings
-import zlib
 from collections.abc import Callable, Iterator
 from contextlib import nullcontext
 from dataclasses import dataclass
@@ -24,7 +23,8 @@ from unittest import mock
 
 import numpy as np
 import pandas as pd
-from library import SHARED, Study, real_studies
+from common import SHARED, generator, nested_means
+from library import Study, real_studies
 from scipy import stats
 
 import simstudy
@@ -38,10 +38,6 @@ LEVEL, CHANGED_SHARE = 0.05, 0.1
 PROTEIN_FOLDS = (1.1, 1.25, 1.5, 2, 3, 4)
 LARGEST_N = 10
 SHALLOW_READS = 1e6
-
-
-def generator(*purpose: object) -> np.random.Generator:
-    return np.random.default_rng(zlib.crc32(repr(purpose).encode()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -223,9 +219,7 @@ def show(name: str, rows: pd.DataFrame, folder: Path | None) -> None:
         return
     if folder:
         rows.to_csv(folder / f"{name}.csv", index=False)
-    by_study = rows.groupby(["data", "variant", "part", "study"]).mean()
-    for keys in (by_study.index.names, ["data", "variant", "part"], ["data", "variant"]):
-        table = by_study.groupby(keys).mean().assign(studies=by_study.groupby(keys).size())
+    for table in nested_means(rows, ["data", "variant", "part", "study"], "studies"):
         print(f"\n{name}\n{table.round(3).to_string()}", flush=True)
 
 

@@ -13,7 +13,6 @@ shares   Likewise, with the controls' cells of one type thinned, for every type 
 import sys
 import tempfile
 import warnings
-import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -21,6 +20,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from cells_data import LEVEL, SHARE_TABLES, CellSet, share_table
+from common import REPOSITORY, generator
 from measure import one_core, ratio, seconds, show
 from scipy import stats
 
@@ -29,7 +29,7 @@ from simstudy.model.library.profiles import SINGLE_CELLS, leaving_out, studies
 from simstudy.planning.planner import forecast
 from simstudy.procedures.shares import logit_shares
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+sys.path.insert(0, str(REPOSITORY / "tests"))
 import literal_cells
 
 SETS = {
@@ -51,10 +51,6 @@ FOLDS, SHARE_FOLDS = (1.5, 2, 3, 4), (1.25, 1.5, 2, 3, 4)
 EXPERIMENTS, PILOTS, PILOT_DONORS, LARGEST_N = 100, 3, 4, 10
 MOST_TRIES = 12  # pilots, since one with too few cells is refused
 SHARE = 0.05  # only the cells of the type matter, so any small share will do
-
-
-def generator(*purpose: object) -> np.random.Generator:
-    return np.random.default_rng(zlib.crc32(repr(purpose).encode()))
 
 
 def literal() -> None:

@@ -6,7 +6,6 @@ Needs ../shared/cells, and for "r" Rscript with limma and edgeR; the target ther
 at most 1e-6. "shares" and "genes" split the donors of one group at random, so every rejection is false.
 """
 
-import subprocess
 import sys
 import tempfile
 import warnings
@@ -16,6 +15,8 @@ from pathlib import Path
 import anndata
 import numpy as np
 import pandas as pd
+from cells_data import FEWEST_CELLS, FOLDER, LEVEL
+from common import reference_in_r
 from measure import one_core
 from scipy import stats
 
@@ -28,9 +29,6 @@ from simstudy.procedures.registry import find_procedure
 from simstudy.readers import load_experiment
 from simstudy.readers.experiments.terms import Terms
 
-HERE = Path(__file__).resolve().parent
-DATA = HERE.parents[1] / "shared" / "cells"
-LEVEL, FEWEST_CELLS = 0.05, 10
 SPLITS_OF_SHARES, SPLITS_OF_GENES = 2000, 100
 
 
@@ -38,14 +36,8 @@ def in_r(values: pd.DataFrame, sheet: pd.DataFrame, others: str, kind: str) -> p
     """`values` has a row for each of the sheet's."""
     sheet = sheet.assign(sample=[f"s{row}" for row in range(len(sheet))], cell=sheet["group"])
     with tempfile.TemporaryDirectory() as folder:
-        matrix, listed, found = (Path(folder, name) for name in ("matrix.csv", "sheet.csv", "r.csv"))
-        values.set_axis(sheet["sample"]).T.to_csv(matrix)
-        sheet.to_csv(listed, index=False)
-        subprocess.run(
-            ["Rscript", HERE / "designs_against_r.R", matrix, listed, others, "group", found, kind],
-            check=True,
-        )
-        return pd.read_csv(found, skipinitialspace=True)
+        values.set_axis(sheet["sample"]).T.to_csv(matrix := Path(folder, "matrix.csv"))
+        return reference_in_r(matrix, sheet, others, "group", kind)
 
 
 def gap(ours: pd.Series, theirs: pd.Series) -> dict[str, object]:
@@ -173,9 +165,9 @@ def show(rows: list[dict[str, object]]) -> None:
 
 def main(parts: list[str]) -> None:
     warnings.simplefilter("ignore", simstudy.SimstudyWarning)
-    files, tables = sorted(DATA.glob("*.h5ad")), sorted(DATA.glob("prop_*.csv"))
+    files, tables = sorted(FOLDER.glob("*.h5ad")), sorted(FOLDER.glob("prop_*.csv"))
     if not files:
-        sys.exit(f"No data in {DATA}.")
+        sys.exit(f"No data in {FOLDER}.")
     if "r" in parts:
         show([*map(sums_against_r, files), *map(shares_against_r, tables)])
     if "shares" in parts:

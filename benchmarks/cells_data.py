@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 
 import anndata
 import numpy as np
 import pandas as pd
+from common import SHARED
 from scipy import sparse
 
 from simstudy.analysis.data_set import DataSet
@@ -14,7 +14,7 @@ from simstudy.procedures.design import Design
 from simstudy.procedures.options import Options
 from simstudy.procedures.registry import find_procedure
 
-FOLDER = Path(__file__).resolve().parents[2] / "shared" / "cells"
+FOLDER = SHARED / "cells"
 LEVEL, CHANGED_SHARE, FEWEST_CELLS, LEAST_UMIS = 0.05, 0.1, 10, 0.1
 # Each table's healthy donors.
 SHARE_TABLES = {

@@ -20,7 +20,7 @@ import anndata
 import h5py
 import numpy as np
 import pandas as pd
-from measure import one_core
+from measure import one_core, peak_megabytes
 from scipy import sparse
 
 from simstudy.readers import load_experiment
@@ -111,8 +111,7 @@ def read(path: Path, what: str) -> None:
         start = time.process_time()
         count = read_arrays(path) if what == "arrays" else read_cells(path, what)
         times.append(time.process_time() - start)
-    peak = int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
-    print(min(times), peak, count)
+    print(min(times), peak_megabytes(), count)
 
 
 def measured(path: Path, what: str) -> list[float]:

@@ -6,11 +6,11 @@ Of so many comparisons, the largest should be about 3 standard errors. `speed.py
 """
 
 import sys
-from pathlib import Path
 
 import numpy as np
+from common import REPOSITORY
 
-sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
+sys.path.insert(0, str(REPOSITORY / "tests"))
 import literal_designs as literal
 
 

@@ -6,20 +6,17 @@ Needs ../shared/data, and Rscript with limma and edgeR. Prostate has only pairs,
 made from the pairs' numbers. The target is a relative difference of at most 1e-6.
 """
 
-import subprocess
 import sys
-import tempfile
 import warnings
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from common import SHARED, reference_in_r
 
 import simstudy
 
-HERE = Path(__file__).resolve().parent
-DATA = HERE.parents[1] / "shared" / "data"
+DATA = SHARED / "data"
 
 
 def cases() -> Iterator[tuple[str, str, pd.DataFrame, dict, str, str]]:
@@ -69,11 +66,7 @@ def main() -> None:
         if sys.argv[1:] and name not in sys.argv[1:]:
             continue
         matrix, counts = DATA / f"{name}.csv.gz", name == "cortex"
-        with tempfile.TemporaryDirectory() as folder:
-            sheet.to_csv(path := Path(folder, "sheet.csv"), index=False)
-            script = [HERE / "designs_against_r.R", matrix, path, others, tested, Path(folder, "r.csv")]
-            subprocess.run(["Rscript", *script, "counts" if counts else "logs"], check=True)
-            theirs = pd.read_csv(Path(folder, "r.csv"), skipinitialspace=True)
+        theirs = reference_in_r(matrix, sheet, others, tested, "counts" if counts else "logs")
         tests = [column for column in theirs if column not in ("t", "difference", "Voom.difference")]
         control = None if "predictor" in options else min(sheet["group"], key=str.casefold)
         ours = simstudy.analyze(

@@ -15,12 +15,12 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from common import SHARED
 
 from simstudy.model.fitting.profile import fit_profile
 from simstudy.model.library.profiles import KINDS, PROFILES, Profile
 from simstudy.procedures.design import Design
 
-SHARED = Path(__file__).resolve().parents[2] / "shared"
 # The sets of data/ that are counts of all genes, or proteins: kind, material, credit and caveats.
 FROM_DATA = {
     "yeast": (

@@ -19,6 +19,7 @@ from typing import Any
 from unittest.mock import patch
 
 import pandas as pd
+from common import REPOSITORY, SHARED
 from measure import one_core, ratio, show
 
 from simstudy.model.library.profiles import KINDS
@@ -26,8 +27,7 @@ from simstudy.planning.request import Request
 from simstudy.planning.search import experiments
 from simstudy.planning.search.search import Found
 
-HERE = Path(__file__).resolve().parents[1]
-CORTEX = HERE.parent / "shared" / "data" / "cortex.csv.gz"
+CORTEX = SHARED / "data" / "cortex.csv.gz"
 GROUPS = ["control=c*", "other=t*"]
 ROUNDS, SEEDS = 3, (1, 2, 3)
 PLAIN_EXPERIMENTS = 120  # as many as a plan has with its shortcuts
@@ -74,11 +74,11 @@ def times(release: str, rounds: int | str = ROUNDS) -> None:
         # Both are compiled once, as an installed package is.
         os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
         os.environ.setdefault("PYTHONPYCACHEPREFIX", folder)
-        checkouts, plan = (HERE, Path(release).resolve()), ("-m", "simstudy", "plan")
+        checkouts, plan = (REPOSITORY, Path(release).resolve()), ("-m", "simstudy", "plan")
         least = (*plan, "--genes", 1, "--effect-size", 3, "--procedure", "TT")
         for checkout in checkouts:
             cpu_seconds(checkout, *least)
-        start = cpu_seconds(HERE, *least)
+        start = cpu_seconds(REPOSITORY, *least)
         commands = {
             "twofold changes": (("--counts", "--fold-change", 2), 0.6),
             "1.3-fold changes": (("--counts", "--fold-change", 1.3), 0.2),

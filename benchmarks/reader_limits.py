@@ -21,8 +21,10 @@ from itertools import chain, repeat
 from pathlib import Path
 
 import openpyxl
+from common import is_chosen
+from measure import peak_megabytes
 
-from simstudy.errors import InputError
+from simstudy import InputError
 from simstudy.readers import limits, load_experiment
 from simstudy.readers.column import read_column
 
@@ -155,15 +157,13 @@ def read(name: str, path: Path) -> None:
         outcome = "read"
     except InputError as error:
         outcome = "refused: " + str(error).removeprefix(f"{path}: ")
-    # ru_maxrss would start from the peak of the process that wrote the file.
-    peak = int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
-    print(f"{time.perf_counter() - start:5.1f} s {peak:5.0f} MB  {outcome}")
+    print(f"{time.perf_counter() - start:5.1f} s {peak_megabytes():5.0f} MB  {outcome}")
 
 
 def main(words: list[str]) -> int:
     failures = 0
     for name, write in (PAST | WITHIN).items():
-        if words and not any(word in name for word in words):
+        if not is_chosen(name, words):
             continue
         with tempfile.TemporaryDirectory() as scratch:
             write(path := Path(scratch, "input.h5ad" if write is h5ad or "single" in name else "input"))

@@ -18,6 +18,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from common import is_chosen
 
 from simstudy.readers import load_experiment
 
@@ -62,7 +63,7 @@ def main(words: list[str]) -> int:
     table, failures = counts(), 0
     sheet = {name: "control" if at < SAMPLES // 2 else "treated" for at, name in enumerate(table)}
     for name, (change, form) in CASES.items():
-        if words and not any(word in name for word in words):
+        if not is_chosen(name, words):
             continue
         are_counts = name.startswith("counts")
         with tempfile.TemporaryDirectory() as scratch:

@@ -7,13 +7,13 @@ relabellings are enumerated, so the exact error rate at level 0.05 is 12/252 = 0
 """
 
 import warnings
-from pathlib import Path
 
 import pandas as pd
+from common import SHARED
 
 import simstudy
 
-DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+DATA = SHARED / "data"
 COUNTS = ("yeast", "lymphoblast", "geuvadis", "cortex", "skin", "kidney")
 LOGS = ("prostate", "csf", "marfan", "golub")
 

@@ -19,6 +19,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from common import HERE
 from measure import command, floor, one_core, python, ratio, seconds, show
 from scipy import stats
 
@@ -29,7 +30,6 @@ from simstudy.procedures.design import Design
 from simstudy.procedures.options import Options
 from simstudy.procedures.registry import find_procedure
 
-HERE = Path(__file__).resolve().parent
 APPENDIX_F = ("run", "appendix_f", "--no-figures")
 EIGHT = [f"{test}{step}" for test in ("TT", "WT") for step in ("", "-Bonf", "-BH", "-Efron")]
 CELL = {"genes": 20_000, "percent_differential": 10, "n_per_group": 15, "procedures": EIGHT}
