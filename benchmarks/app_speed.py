@@ -4,7 +4,7 @@
 
 Times run from the change in the page to the first sentence, and to the new power curve, decoded, in headless
 Chromium. The server, its worker, the browser and the commands all share one core. Needs the test extra,
-chromium and chromedriver.
+chromium and chromedriver. At toy size this checkout stands in for the release.
 """
 
 import os
@@ -15,11 +15,16 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 from unittest.mock import patch
 
 import numpy as np
 from measure import command, one_core, ratio
-from selenium import webdriver
+from paths import REPOSITORY
+from toy import TOY, skips, some
+
+if TYPE_CHECKING:
+    from selenium import webdriver
 
 FLAGS = (
     "headless disable-gpu disable-quic no-first-run disable-background-networking "
@@ -50,7 +55,9 @@ new MutationObserver(async (_, observer) => {
 
 
 @contextmanager
-def open_app() -> Iterator[webdriver.Chrome]:
+def open_app() -> Iterator["webdriver.Chrome"]:
+    from selenium import webdriver
+
     options = webdriver.ChromeOptions()
     options.binary_location = shutil.which("chromium") or shutil.which("chromium-browser")
     for flag in FLAGS.split() + ["no-sandbox"] * (os.geteuid() == 0):
@@ -66,12 +73,14 @@ def open_app() -> Iterator[webdriver.Chrome]:
             server.terminate()
 
 
-def main(release: str) -> None:
+def main(release: str | Path = REPOSITORY) -> None:
+    if skips("all", python=["selenium", "shiny"], programs=["chromedriver"]):
+        return
     with one_core(), open_app() as browser:
 
         def compare(what: str, *before: tuple[str, str], values: list[str]) -> None:
             times = []
-            for value in values:
+            for value in some(values):
                 *in_app, shown = browser.execute_async_script(REDRAW, [*before, ("fold_change", value)], 1)
                 with patch.dict(os.environ, PYTHONPATH=str(Path(release).resolve())):
                     released = command("plan", "--counts", "--fold-change", value).seconds
@@ -86,6 +95,6 @@ def main(release: str) -> None:
 
 
 if __name__ == "__main__":
-    if len(sys.argv) != 2:
+    if len(sys.argv) != 2 and not TOY:
         sys.exit(__doc__)
-    main(sys.argv[1])
+    main(*sys.argv[1:2])

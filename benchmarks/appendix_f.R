@@ -1,8 +1,9 @@
-# Appendix F in vectorised R. Prints the seconds for 1,000 replicates, extrapolated from 20.
+# Appendix F in vectorised R. Prints the seconds for 1,000 replicates, extrapolated from 20,
+# or from as many as its argument says.
 # To be fair to R, it draws each gene's summaries directly, as simstudy does, and not its arrays.
 library(splines)
 set.seed(1)
-replicates <- 20
+replicates <- as.integer(c(commandArgs(TRUE), 20)[1])
 levels <- c(0.01, 0.05, 0.10, 0.30, 0.50)
 basis <- cbind(1, ns(1:60, df = 7))
 

@@ -7,6 +7,7 @@ import argparse
 
 import calibration_forecasts
 import calibration_power
+from toy import skips
 
 PARTS = (calibration_power, calibration_forecasts)
 
@@ -21,6 +22,8 @@ def main() -> None:
     options = parser.parse_args()
     if unknown := [name for name in options.measures if name not in measures]:
         parser.error(f"there is no measure {unknown[0]}. Choose from: {', '.join(measures)}.")
+    if skips("all", shared=True):
+        return
     for name in options.measures or measures:
         measures[name](options)
 

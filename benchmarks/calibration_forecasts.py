@@ -13,6 +13,7 @@ pair. calibration_extra.R writes a further one. To score a release, run this fil
 """
 
 import argparse
+import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -22,20 +23,24 @@ import calibration_data as real
 import numpy as np
 import pandas as pd
 from calibration_data import Population
-from common import SHARED, nested_means
+from common import nested_means
 from joblib import Memory
+from paths import SHARED
+from toy import has_no_rows, sized, skips
 
 import simstudy
 from simstudy.planning.planner import forecast
 
-try:
-    from simstudy.model.library.profiles import leaving_out
-except ImportError:  # an earlier release, which has no library
+if simstudy.__version__ == "0.1.0":  # which has no library
     from contextlib import nullcontext as leaving_out
+else:
+    from simstudy.model.library.profiles import leaving_out
 
-EXPERIMENTS = 10  # for each pilot and n
+EXPERIMENTS = sized(10, 2)  # for each pilot and n
+SUBSAMPLES = sized(400, 5)  # behind the real width
 FEWEST_LEFT = 7  # samples a group, beside the pilot's
 LARGE_PILOT = 40
+TOY_CONTRASTS = ["sex", "prostate"]  # counts with forecasts by SSPA; pairs enough for a large pilot
 
 
 def f(discoveries: object) -> np.ndarray:
@@ -95,11 +100,11 @@ def _is_chosen(name: str, options: argparse.Namespace) -> bool:
 
 
 def against_sspa(options: argparse.Namespace) -> None:
-    rows = []
-    for seed, case in enumerate(pd.read_csv(SHARED / "reference" / "forecasts.csv").itertuples()):
+    rows, cases = [], pd.read_csv(SHARED / "reference" / "forecasts.csv")
+    for seed, case in enumerate(sized(cases, cases.drop_duplicates("data")).itertuples()):
         population = Population(SHARED / f"{case.data}.csv.gz", "counts", None)
         if _is_chosen(population.name, options):
-            matrix = real.read_matrix(population.path)
+            matrix = real.read_matrix(population.path).iloc[: sized(None, 500)]
             groups = [matrix[samples.split()].to_numpy().T for samples in (case.control, case.treatment)]
             row, sspa = planned(population, groups, [case.n], seed).iloc[0], f(case.sspa) - f(case.real)
             rows.append(
@@ -133,7 +138,7 @@ def widths(options: argparse.Namespace) -> None:
     for population in populations(options):
         if min(map(len, population.groups)) < LARGE_PILOT:
             continue
-        low, high = np.quantile(f(discoveries(population, 10, 400, None)), [0.1, 0.9])
+        low, high = np.quantile(f(discoveries(population, 10, SUBSAMPLES, None)), [0.1, 0.9])
         for number in range(max(options.pilots_each // 3, 1)):
             groups = population.take(real.pilot_rows(population, LARGE_PILOT, number))
             row = planned(population, groups, [10], number).iloc[0]
@@ -146,7 +151,7 @@ def widths(options: argparse.Namespace) -> None:
 
 def _show(measure: str, rows: pd.DataFrame, options: argparse.Namespace) -> None:
     """Each data set counts once in the means."""
-    if rows.empty:
+    if has_no_rows(measure, rows):
         return
     rows["part"] = np.where(rows["data"].isin(real.SET_ASIDE), "set aside", "development")
     if options.forecast_rows:
@@ -160,12 +165,12 @@ def _show(measure: str, rows: pd.DataFrame, options: argparse.Namespace) -> None
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("forecasts of discoveries").add_argument
     add("--contrasts", type=Path, nargs="+", default=[SHARED / "data", SHARED / "studies"], help="folders")
-    add("--contrast-names", nargs="+", help="only these data sets")
+    add("--contrast-names", nargs="+", default=sized(None, TOY_CONTRASTS), help="only these data sets")
     add("--development", action="store_true", help="leave out the data sets that were set aside")
     add("--analysed-as", nargs="+", choices=["log", "counts", "pairs"], default=["log", "counts", "pairs"])
-    add("--pilot-sizes", type=int, nargs="+", default=[5, 12])
-    add("--pilots-each", type=int, default=12, help="of each size from each data set")
-    add("--most-genes", type=int, default=4000, help="of each data set, drawn once at random")
+    add("--pilot-sizes", type=int, nargs="+", default=sized([5, 12], [5]))
+    add("--pilots-each", type=int, default=sized(12, 1), help="of each size from each data set")
+    add("--most-genes", type=int, default=sized(4000, 300), help="of each data set, drawn once at random")
     add("--outcomes", type=Path, help="keep the real experiments' outcomes in this folder")
     add("--forecast-rows", type=Path, help="write every row to this folder")
 
@@ -180,5 +185,7 @@ if __name__ == "__main__":
     command = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     command.add_argument("measures", nargs="+", choices=list(MEASURES))
     add_arguments(command)
-    for measure in (arguments := command.parse_args()).measures:
-        MEASURES[measure](arguments)
+    arguments = command.parse_args(sys.argv[1:] or sized([], list(MEASURES)))
+    if not skips("all", shared=True):
+        for measure in arguments.measures:
+            MEASURES[measure](arguments)

@@ -23,9 +23,11 @@ from unittest import mock
 
 import numpy as np
 import pandas as pd
-from common import SHARED, generator, nested_means
+from common import generator, nested_means
 from library import Study, real_studies
+from paths import SHARED
 from scipy import stats
+from toy import has_no_rows, sized
 
 import simstudy
 from simstudy.model.fitting.profile import LEAST_PRESENT, fit_profile
@@ -33,11 +35,12 @@ from simstudy.model.library.profiles import leaving_out
 from simstudy.planning.planner import forecast
 from simstudy.procedures.design import Design
 
-EXPERIMENTS = 24
+EXPERIMENTS = sized(24, 1)
 LEVEL, CHANGED_SHARE = 0.05, 0.1
 PROTEIN_FOLDS = (1.1, 1.25, 1.5, 2, 3, 4)
 LARGEST_N = 10
 SHALLOW_READS = 1e6
+TOY_STUDIES = ["lcl_cheung", "prot_serum_covid_shen"]  # counts and proteins, each with a group of 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +60,8 @@ class Case:
     def scenario(self, noise: dict[str, Any]) -> dict[str, Any]:
         counts = {"counts": noise.get("counts", {}) | {"depth": self.depth}} if self.depth else {}
         effect = {"fold_change": self.fold, "direction": "both"}
-        stated = {"genes": self.genes, "percent_differential": 100 * CHANGED_SHARE, "effect": effect}
+        genes = sized(self.genes, 300)
+        stated = {"genes": genes, "percent_differential": 100 * CHANGED_SHARE, "effect": effect}
         return noise | counts | stated | {"procedures": "Voom-BH" if self.depth else "TT-BH", "levels": LEVEL}
 
     def planned(self, noise: dict[str, Any], **options: Any) -> pd.Series:
@@ -215,7 +219,7 @@ def measure(name: str, rows_of: Callable[[Case, argparse.Namespace], Rows]) -> C
 
 def show(name: str, rows: pd.DataFrame, folder: Path | None) -> None:
     """Each study counts once in the means."""
-    if rows.empty:
+    if has_no_rows(name, rows):
         return
     if folder:
         rows.to_csv(folder / f"{name}.csv", index=False)
@@ -225,9 +229,14 @@ def show(name: str, rows: pd.DataFrame, folder: Path | None) -> None:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("power").add_argument
-    add("--studies", nargs="+", help="only these: names, kinds, counts, proteins, development or 'set aside'")
+    add(
+        "--studies",
+        nargs="+",
+        default=sized(None, TOY_STUDIES),
+        help="only these: names, kinds, counts, proteins, development or 'set aside'",
+    )
     add("--controls", type=int, nargs="+", choices=[8, 3], default=[8, 3], help="the pilots' sizes")
-    add("--controls-each", type=int, default=2, help="pilots of each size from each study")
+    add("--controls-each", type=int, default=sized(2, 1), help="pilots of each size from each study")
     add("--power-rows", type=Path, help="write every row to this folder")
 
 

@@ -20,9 +20,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from cells_data import LEVEL, SHARE_TABLES, CellSet, share_table
-from common import REPOSITORY, generator
+from common import generator
 from measure import one_core, ratio, seconds, show
+from paths import REPOSITORY
 from scipy import stats
+from toy import TOY, sized, skips, some
 
 import simstudy
 from simstudy.model.library.profiles import SINGLE_CELLS, leaving_out, studies
@@ -47,15 +49,16 @@ SETS = {
     CellSet("onek1k_bcells", "bmem"): "set aside",
     CellSet("kang_bcells_paired", "B", ("stim",)): "set aside",
 }
+TOY_SETS = {CellSet("onek1k", "monoc"): "development"}
 FOLDS, SHARE_FOLDS = (1.5, 2, 3, 4), (1.25, 1.5, 2, 3, 4)
-EXPERIMENTS, PILOTS, PILOT_DONORS, LARGEST_N = 100, 3, 4, 10
+EXPERIMENTS, PILOTS, PILOT_DONORS, LARGEST_N = sized(100, 2), sized(3, 1), 4, 10
 MOST_TRIES = 12  # pilots, since one with too few cells is refused
 SHARE = 0.05  # only the cells of the type matter, so any small share will do
 
 
 def literal() -> None:
     for name, scenario in literal_cells.SCENARIOS.items():
-        for metric, (direct, plain, se) in literal_cells.compare(scenario, 1500).items():
+        for metric, (direct, plain, se) in literal_cells.compare(scenario, sized(1500, 5)).items():
             detail = f"{direct:.4f} against {plain:.4f}"
             show(
                 f"{name}, {metric}: difference in standard errors", (direct - plain) / se, "within 3", detail
@@ -63,17 +66,22 @@ def literal() -> None:
 
 
 def cost() -> None:
-    base = {"genes": 15_000, "percent_differential": 10, "n_per_group": 10, "procedures": "Voom-BH"}
+    base = {
+        "genes": sized(15_000, 300),
+        "percent_differential": 10,
+        "n_per_group": 10,
+        "procedures": "Voom-BH",
+    }
 
     def replicates(**keys: Any) -> float:
-        scenario = base | keys | {"replicates": 30, "effect": {"fold_change": 2}}
+        scenario = base | keys | {"replicates": sized(30, 2), "effect": {"fold_change": 2}}
         return seconds(lambda: simstudy.run(scenario, out=None, jobs=1))
 
     with one_core():
         for name, noise in (("one study", {"like": "cortex"}), ("a setting", {"counts": "human_tissue"})):
             for count in (200, 5000, 100_000, 5_000_000):
                 rounds = [
-                    [replicates(**noise, cells={"count": count}), replicates(**noise)] for _ in range(5)
+                    [replicates(**noise, cells={"count": count}), replicates(**noise)] for _ in some(range(5))
                 ]
                 ratio(f"{count:,} cells against bulk, {name}", *np.min(rounds, axis=0), "at most 1.5")
 
@@ -111,11 +119,13 @@ def plans_of_genes(
 
 
 def genes() -> None:
+    if skips("genes", shared=True, python=["anndata"]):
+        return
     rows = []
-    for cells, part in SETS.items():
+    for cells, part in sized(SETS, TOY_SETS).items():
         n = min(len(cells.donors) // 2, LARGEST_N)
         own = [study.name for study in studies(SINGLE_CELLS) if cells.file.startswith(study.series.lower())]
-        for kept in (1.0, 0.4):
+        for kept in some((1.0, 0.4)):
 
             def real(
                 fold: float, count: int, cells: CellSet = cells, n: int = n, kept: float = kept
@@ -123,7 +133,7 @@ def genes() -> None:
                 rng = generator(cells.name, kept, fold, count)
                 return np.mean([cells.spiked_power(n, fold, kept, rng) for _ in range(count)])
 
-            fold = min(FOLDS, key=lambda fold: abs(real(fold, 8) - 0.6))
+            fold = min(FOLDS, key=lambda fold: abs(real(fold, sized(8, 1)) - 0.6))
             about = {
                 "part": part,
                 "set": cells.name,
@@ -154,11 +164,13 @@ def real_share_power(table: pd.DataFrame, name: str, n: int, fold: float, rng: n
 
 
 def shares() -> None:
+    if skips("shares", shared=True):
+        return
     rows = []
-    for study, group in SHARE_TABLES.items():
+    for study, group in some(SHARE_TABLES.items()):
         table = share_table(study, group)
         n, mean_shares = min(len(table) // 2, 2 * LARGEST_N), table.div(table.sum(axis=1), axis=0).mean()
-        for name in mean_shares.index[mean_shares.between(0.01, 0.3)]:
+        for name in some(mean_shares.index[mean_shares.between(0.01, 0.3)]):
             rng = generator(study, name)
             powers = {fold: real_share_power(table, name, n, fold, rng) for fold in SHARE_FOLDS}
             fold = min(powers, key=lambda fold: abs(powers[fold] - 0.6))
@@ -177,6 +189,8 @@ def shares() -> None:
                     covered = row["power_low"] <= powers[fold] <= row["power_high"]
                     rows.append(about | {"planned": row["power"], "covered": covered})
                 except simstudy.InputError as error:
+                    if TOY:  # whose case is never refused, unless an option has changed
+                        raise
                     print(f"refused: {study}, {name}, {source}: {error}")
     report(pd.DataFrame(rows), ["part"])
 

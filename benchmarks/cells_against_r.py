@@ -12,13 +12,13 @@ import warnings
 from dataclasses import replace
 from pathlib import Path
 
-import anndata
 import numpy as np
 import pandas as pd
 from cells_data import FEWEST_CELLS, FOLDER, LEVEL
 from common import reference_in_r
 from measure import one_core
 from scipy import stats
+from toy import sized, skips
 
 import simstudy
 from simstudy.analysis.data_set import DataSet
@@ -29,7 +29,7 @@ from simstudy.procedures.registry import find_procedure
 from simstudy.readers import load_experiment
 from simstudy.readers.experiments.terms import Terms
 
-SPLITS_OF_SHARES, SPLITS_OF_GENES = 2000, 100
+SPLITS_OF_SHARES, SPLITS_OF_GENES = sized(2000, 5), sized(100, 2)
 
 
 def in_r(values: pd.DataFrame, sheet: pd.DataFrame, others: str, kind: str) -> pd.DataFrame:
@@ -50,6 +50,8 @@ def gap(ours: pd.Series, theirs: pd.Series) -> dict[str, object]:
 
 def commonest_type(path: Path) -> tuple[str, pd.DataFrame, np.ndarray]:
     """Its name, and the obs and counts of its cells, read whole by anndata."""
+    import anndata
+
     data = anndata.read_h5ad(path)
     data = data[data.obs["cell_type"] == (name := data.obs["cell_type"].mode()[0])]
     return name, data.obs.astype(str), data.X.toarray()
@@ -165,10 +167,13 @@ def show(rows: list[dict[str, object]]) -> None:
 
 def main(parts: list[str]) -> None:
     warnings.simplefilter("ignore", simstudy.SimstudyWarning)
-    files, tables = sorted(FOLDER.glob("*.h5ad")), sorted(FOLDER.glob("prop_*.csv"))
+    if skips("all", shared=True, python=["anndata"]):
+        return
+    files = sorted(FOLDER.glob(sized("*.h5ad", "onek1k_bcells.h5ad")))
+    tables = sorted(FOLDER.glob(sized("prop_*.csv", "prop_kang_pbmc.csv")))
     if not files:
         sys.exit(f"No data in {FOLDER}.")
-    if "r" in parts:
+    if "r" in parts and not skips("r", r=["limma", "edgeR"]):
         show([*map(sums_against_r, files), *map(shares_against_r, tables)])
     if "shares" in parts:
         show([row for path in tables for row in null_shares(path, np.random.default_rng(1))])

@@ -2,17 +2,20 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
-import anndata
 import numpy as np
 import pandas as pd
-from common import SHARED
+from paths import SHARED
 from scipy import sparse
 
 from simstudy.analysis.data_set import DataSet
 from simstudy.procedures.design import Design
 from simstudy.procedures.options import Options
 from simstudy.procedures.registry import find_procedure
+
+if TYPE_CHECKING:
+    import anndata
 
 FOLDER = SHARED / "cells"
 LEVEL, CHANGED_SHARE, FEWEST_CELLS, LEAST_UMIS = 0.05, 0.1, 10, 0.1
@@ -39,7 +42,9 @@ class CellSet:
         return " ".join([self.file, self.cell_type, *self.groups])
 
     @cached_property
-    def data(self) -> anndata.AnnData:
+    def data(self) -> "anndata.AnnData":
+        import anndata
+
         data = anndata.read_h5ad(FOLDER / f"{self.file}.h5ad")
         chosen = data.obs["cell_type"] == self.cell_type
         return data[chosen & data.obs["group"].isin(self.groups or data.obs["group"])].copy()

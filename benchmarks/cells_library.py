@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from cells_data import FOLDER, SHARE_TABLES, share_table
+from toy import sized, skips, some
 
 from simstudy.model.fitting.cells import fit_donors
 from simstudy.model.fitting.profile import profile_of, rounded
@@ -38,6 +39,7 @@ TYPES = [
     ("Perez", "perez_tcells", "T4", "CD4 T cells of blood"),
     ("Perez", "perez_tcells", "T8", "CD8 T cells of blood"),
 ]
+TYPES = sized(TYPES, [TYPES[0], TYPES[6]])  # with abundances of its own, and without
 LEAST_SHARE = 0.01  # of the types whose spread counts
 
 
@@ -92,12 +94,14 @@ def share_cvs(table: pd.DataFrame) -> list[float]:
 
 
 def main() -> None:
+    if skips("all", shared=True, python=["anndata"]):
+        return
     blocks = pd.DataFrame(
         {(series, name): fitted(FOLDER, file, name).keys["cells"] for series, file, name, _ in TYPES}
     ).T
     print(f"umis {blocks.loc['Velmeshev', 'umis'].median():.0f}")
     print(blocks[["umis_cv", "dispersion"]].median().to_string())
-    cvs = {name: share_cvs(share_table(name, group)) for name, group in SHARE_TABLES.items()}
+    cvs = {name: share_cvs(share_table(name, group)) for name, group in some(SHARE_TABLES.items())}
     for name, values in cvs.items():
         print(f"share_cv in {name}: {np.median(values):.2f}, of {len(values)} types")
     logs = np.log(np.concatenate([*cvs.values()]))

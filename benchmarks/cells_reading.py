@@ -15,20 +15,24 @@ import time
 import warnings
 import zlib
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-import anndata
-import h5py
 import numpy as np
 import pandas as pd
 from measure import one_core, peak_megabytes
 from scipy import sparse
+from toy import is_missed, sized, skips, some
 
 from simstudy.readers import load_experiment
 
-CELLS, GENES, DONORS = 500_000, 20_000, 100
+if TYPE_CHECKING:
+    import h5py
+
+CELLS, GENES, DONORS = sized((500_000, 20_000, 100), (2000, 1000, 20))
 SHARES = {"T": 0.4, "mono": 0.25, "B": 0.15, "NK": 0.15, "DC": 0.05}
-DISTINCT = 10_000  # cells that are drawn. The file repeats them under other donors, so it is quick to write
-CHUNK = 2**17
+# The cells that are drawn. The file repeats them under other donors, so it is quick to write.
+DISTINCT = sized(10_000, 1000)
+CHUNK = sized(2**17, 2**10)
 CASES = [f"{cells}, to {use}" for cells in ("a type of 25%", "all cells") for use in ("analyze", "plan")]
 
 
@@ -43,6 +47,9 @@ def draw_cells(rng: np.random.Generator) -> sparse.csr_array:
 
 
 def write(path: Path, form: str) -> None:
+    import anndata
+    import h5py
+
     rng = np.random.default_rng(1)
     donors = rng.integers(DONORS, size=CELLS)
     columns = {
@@ -66,7 +73,7 @@ def write(path: Path, form: str) -> None:
             write_rows(stored, drawn, repeats, packed=form == "gzip")
 
 
-def write_rows(stored: h5py.Group, drawn: sparse.csr_array, repeats: int, *, packed: bool) -> None:
+def write_rows(stored: "h5py.Group", drawn: sparse.csr_array, repeats: int, *, packed: bool) -> None:
     # Cut to whole chunks, so that each is compressed once and written many times.
     length = drawn.nnz // CHUNK * CHUNK
     lengths = np.tile(np.diff(np.minimum(drawn.indptr, length)), repeats)
@@ -81,7 +88,7 @@ def write_rows(stored: h5py.Group, drawn: sparse.csr_array, repeats: int, *, pac
             array.id.write_direct_chunk((number * CHUNK,), chunk)
 
 
-def write_columns(stored: h5py.Group, drawn: sparse.csc_array, repeats: int) -> None:
+def write_columns(stored: "h5py.Group", drawn: sparse.csc_array, repeats: int) -> None:
     stored["indptr"] = starts = (drawn.indptr * repeats).astype(np.int32)
     for name, dtype in (("data", np.float32), ("indices", np.int32)):
         stored.create_dataset(name, (starts[-1],), dtype, chunks=(CHUNK,))
@@ -92,6 +99,8 @@ def write_columns(stored: h5py.Group, drawn: sparse.csc_array, repeats: int) -> 
 
 
 def read_arrays(path: Path) -> int:
+    import h5py
+
     with h5py.File(path) as file:
         data, _, _ = (file["X"][name][:] for name in ("data", "indices", "indptr"))
     return len(data)
@@ -105,9 +114,11 @@ def read_cells(path: Path, what: str) -> int:
 
 def read(path: Path, what: str) -> None:
     """The least of several: a virtual machine may be ten times slower in memory that it first touches."""
+    import anndata  # noqa: F401  # before the clock starts
+
     warnings.simplefilter("ignore")
     times = []
-    for _ in range(3 if path.stem != "gzip" else 2 if what == "arrays" else 1):
+    for _ in some(range(3 if path.stem != "gzip" else 2 if what == "arrays" else 1)):
         start = time.process_time()
         count = read_arrays(path) if what == "arrays" else read_cells(path, what)
         times.append(time.process_time() - start)
@@ -123,24 +134,27 @@ def measured(path: Path, what: str) -> list[float]:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("forms", nargs="*", default=["plain", "gzip"])
+    parser.add_argument("forms", nargs="*", default=sized(["plain", "gzip"], ["plain", "gzip", "csc"]))
     parser.add_argument("--keep", type=Path)
     arguments, missed = parser.parse_args(), False
+    if skips("all", python=["anndata"]):
+        return 0
+    keep = sized(arguments.keep, None)  # a later run would take a toy file for its own
     for form in arguments.forms:
         with one_core(), tempfile.TemporaryDirectory() as scratch:
-            if not (path := Path(arguments.keep or scratch, f"{form}.h5ad")).exists():
+            if not (path := Path(keep or scratch, f"{form}.h5ad")).exists():
                 path.parent.mkdir(parents=True, exist_ok=True)
                 write(path, form)
             floor, _, values = measured(path, "arrays")
             print(
                 f"{form}: {values:,.0f} values in {path.stat().st_size / 2**30:.1f} GB; arrays {floor:.1f} s"
             )
-            for what in CASES:
+            for what in sized(CASES, ["a type of 25%, to plan"]):
                 seconds, megabytes, _ = measured(path, what)
                 missed |= seconds > 3 * floor or megabytes > 2000
                 cost = f"{seconds:.1f} s, ratio {seconds / floor:.2f}, {megabytes:,.0f} MB"
                 print(f"  {what:34}{cost}", flush=True)
-    return int(missed)
+    return int(is_missed(missed))
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""What several benchmarks share: the public data's folder, random numbers, and tables of means."""
+"""What several benchmarks share: random numbers, the choice of cases, R's tests, and tables of means."""
 
 import subprocess
 import tempfile
@@ -8,10 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-
-HERE = Path(__file__).resolve().parent
-REPOSITORY = HERE.parent
-SHARED = REPOSITORY.parent / "shared"
+from paths import HERE
 
 
 def generator(*purpose: object) -> np.random.Generator:

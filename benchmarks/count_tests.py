@@ -14,6 +14,7 @@ from pathlib import Path
 
 import numpy as np
 from measure import one_core, python, ratio, show
+from toy import sized, skips, some
 
 from simstudy.procedures.counts.libraries import prepare_counts
 from simstudy.procedures.design import Design
@@ -23,6 +24,7 @@ from simstudy.procedures.registry import find_procedure
 from simstudy.procedures.rejections import Counter
 
 PROCEDURES = ("Trend-BH", "Voom-BH", "NB-BH")
+GENES = sized(15_000, 300)
 RNG = np.random.default_rng(1)
 DESEQ2 = """
 suppressMessages(library(DESeq2))
@@ -32,7 +34,7 @@ cat(system.time(DESeq(d, minReplicatesForReplace = Inf, quiet = TRUE))[["user.se
 """
 
 
-def experiment(n: int, genes: int = 15_000) -> Callable[[], np.ndarray]:
+def experiment(n: int, genes: int = GENES) -> Callable[[], np.ndarray]:
     """Draws counts in which the first tenth of the genes change twofold. Its time is the count floor."""
     abundance = RNG.lognormal(5.2, 2, genes)
     shape = 1 / ((0.1 + 2 / abundance) * RNG.lognormal(0, 0.6, genes))
@@ -49,7 +51,9 @@ def replicate(name: str, design: Design, counts: np.ndarray) -> None:
 
 def least_cpu_seconds(*calls: Callable[[], object]) -> np.ndarray:
     """In turns, so that the machine's other tenants disturb them alike."""
-    turns = [[timeit.timeit(call, timer=time.process_time, number=1) for call in calls] for _ in range(9)]
+    turns = [
+        [timeit.timeit(call, timer=time.process_time, number=1) for call in calls] for _ in some(range(9))
+    ]
     return np.min(turns, axis=0)
 
 
@@ -67,6 +71,8 @@ def speed() -> None:
 
 
 def deseq2() -> None:
+    if skips("deseq2", r=["DESeq2"]):
+        return
     counts = experiment(6)()
     with tempfile.TemporaryDirectory() as folder:
         np.savetxt(path := Path(folder, "counts"), counts, "%d")
@@ -77,14 +83,15 @@ def deseq2() -> None:
 
 
 def memory() -> None:
-    for name in PROCEDURES:
-        call = f"replicate('{name}', Design.of_groups(50, 50), experiment(50, 60_000)())"
+    for name in some(PROCEDURES):
+        call = f"replicate('{name}', Design.of_groups(50, 50), experiment(50, {sized(60_000, 300)})())"
         cost = python("-c", f"from count_tests import *; {call}", folder=str(Path(__file__).parent))
         show(f"{name}, 60,000 genes, 50 against 50, peak MB", cost.megabytes, "under 500")
 
 
-def shortcuts(replicates: int = 20, genes: int = 4000) -> None:
+def shortcuts() -> None:
     """The same data sets both ways. Differences are simulated less exact, with their standard errors."""
+    replicates, genes = sized((20, 4000), (2, 300))
     for n in (3, 6):
         results: dict[str, list] = {name: [] for name in PROCEDURES}
         for _ in range(replicates):

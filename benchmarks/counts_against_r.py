@@ -3,15 +3,19 @@
     python benchmarks/counts_against_r.py DATA_FOLDER CACHE_FOLDER [CASE ...]
 
 R's results are kept in the cache folder, since DESeq2 takes many minutes over all the cases.
+At toy size the folders are ../shared/data and a temporary one, whatever is given.
 """
 
 import subprocess
 import sys
+import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from paths import SHARED
+from toy import TOY, sized, skips
 
 import simstudy
 from simstudy.procedures.counts.libraries import prepare_counts
@@ -56,6 +60,7 @@ def load(folder: Path, case: Case) -> tuple[pd.DataFrame, pd.DataFrame, Design]:
     group, pair = terms.pop("group"), terms.pop("pair", None)
     crossed = terms.popitem()[1] if "*" in case.formula else None
     counts = pd.read_csv(folder / f"{case.data}.csv.gz", index_col=0)[sheet["sample"]]
+    counts = counts.iloc[:: sized(1, 50)]
     return counts, sheet, Design(group, pair, tuple(terms.values()), crossed=crossed)
 
 
@@ -95,11 +100,18 @@ def compare(counts: pd.DataFrame, design: Design, expected: pd.DataFrame, sizes:
     return f"{data.genes:>6}{errors}{both:>8} of{either:>6}{share:>8.1%}{close.mean():>17.2%}"
 
 
-if __name__ == "__main__":
-    folder, cache = map(Path, sys.argv[1:3])
+def main(folder: Path, cache: Path, names: list[str]) -> None:
     cache.mkdir(parents=True, exist_ok=True)
     print(f"{'genes':>26}{'TMM':>9}{'Trend':>9}{'Voom':>9}{'NB: shared discoveries':>25}{'within 0.01':>17}")
-    for name in sys.argv[3:] or CASES:
+    for name in names or CASES:
         counts, sheet, design = load(folder, CASES[name])
         expected = from_r(counts, sheet, CASES[name].formula, cache / f"{name}.csv")
         print(f"{name:<20}{compare(counts, design, *expected)}", flush=True)
+
+
+if __name__ == "__main__":
+    if not TOY:
+        main(*map(Path, sys.argv[1:3]), sys.argv[3:])
+    elif not skips("all", shared=True, r=["limma", "edgeR", "DESeq2"]):
+        with tempfile.TemporaryDirectory() as scratch:  # a later run would take toy results for its own
+            main(SHARED / "data", Path(scratch), sys.argv[3:] or ["skin_3"])

@@ -19,13 +19,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from measure import one_core, python, ratio, show
+from toy import is_missed, sized, skips, some
 
 import simstudy
 from simstudy.model.simulate import draw_chunk
 from simstudy.studies.loading import load_scenario
 
-GENES, CHANGED, DEPTH, BCV = 2000, 200, 500_000, 0.3  # so shallow that the filter drops a third of the genes
-CASES = {"4 against 4": (4, None), "5 pairs": (5, 0.5)}
+# So shallow that the filter drops a third of the genes.
+GENES, CHANGED, DEPTH = sized((2000, 200, 500_000), (200, 20, 50_000))
+BCV = 0.3
+CASES = dict(some({"4 against 4": (4, None), "5 pairs": (5, 0.5)}.items()))
 PROCEDURES = ["Voom-BH", "Trend-BH", "NB-BH"]
 DRAWN: dict[str, dict[str, Any]] = {
     "independent": {},
@@ -90,20 +93,22 @@ def drawing() -> None:
     base = {"percent_differential": 10, "counts": {}, "procedures": "TT"}
     for n in (6, 30):
         for name, changes in DRAWN.items():
-            scenario = load_scenario(base | {"genes": 15_000, "n_per_group": n} | changes)
+            scenario = load_scenario(base | {"genes": sized(15_000, 300), "n_per_group": n} | changes)
             cell, rng = scenario.cells[0], np.random.default_rng(0)
             source = draw_chunk(cell, scenario.streams(0, 0), 20)
             abundance, bcv = np.array(cell.counts.draw_genes(rng, cell.genes), float)
             chance = 1 / (1 + cell.counts.depth * abundance * bcv**2)
             floor = partial(rng.negative_binomial, bcv**-2, chance, (2 * n, cell.genes))
-            times = [(cpu_seconds(partial(source.counts, index)), cpu_seconds(floor)) for index in range(20)]
+            times = [
+                (cpu_seconds(partial(source.counts, index)), cpu_seconds(floor)) for index in some(range(20))
+            ]
             ratio(f"Drawing {n} against {n}, {name}", *np.min(times, axis=0), "count floors")
     large = (
         base
-        | {"genes": 60_000, "n_per_group": 50, "design": "paired", "batches": {}}
+        | {"genes": sized(60_000, 300), "n_per_group": 50, "design": "paired", "batches": {}}
         | DRAWN["blocks and factors"]
     )
-    for procedure in PROCEDURES:
+    for procedure in some(PROCEDURES):
         study = large | {"procedures": procedure, "replicates": 2}
         call = f"import simstudy; simstudy.run({study}, out=None, jobs=1)"
         show(f"MB for {procedure} at 60,000 genes and 50 pairs", python("-c", call).megabytes, "under 500")
@@ -112,9 +117,12 @@ def drawing() -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["agreement", "drawing"])
-    parser.add_argument("--replicates", type=int, default=40, help="in R; simstudy runs ten times as many")
+    parser.add_argument(
+        "--replicates", type=int, default=sized(40, 2), help="in R; simstudy runs ten times as many"
+    )
     arguments = parser.parse_args()
     if "drawing" in arguments.parts:
         with one_core():
             drawing()
-    sys.exit("agreement" in arguments.parts and not agreement(arguments.replicates))
+    if "agreement" in arguments.parts and not skips("agreement", r=["edgeR", "DESeq2"]):
+        sys.exit(is_missed(not agreement(arguments.replicates)))

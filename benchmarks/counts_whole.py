@@ -13,15 +13,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from measure import one_core, ratio, seconds
+from toy import sized, skips
 
 import simstudy
 
-REPLICATES = 20
+GENES, REPLICATES = sized((15_000, 20), (300, 2))
 
 
 def study(n: int, procedure: str) -> dict:
     return {
-        "genes": 15_000,
+        "genes": GENES,
         "percent_differential": 10,
         "n_per_group": n,
         "counts": {},
@@ -41,11 +42,13 @@ def count_floor(n: int) -> float:
     )
 
 
-if __name__ == "__main__":
+def main() -> None:
     with one_core(), tempfile.TemporaryDirectory() as folder:
         for n in (6, 30):
             what = f"a Voom-BH replicate, {n} against {n} / the count floor"
             ratio(what, replicate_seconds(n, "Voom-BH"), count_floor(n), "at most 2; goal 1")
+        if skips("the comparisons with R", r=["edgeR", "DESeq2"]):
+            return
         pd.DataFrame(simstudy.replay(study(6, "TT"), 0).values.T).to_csv(
             path := Path(folder, "counts.csv"), index=False
         )
@@ -59,6 +62,11 @@ if __name__ == "__main__":
             replicate_seconds(6, "NB-BH"),
             "at least 100; goal 300",
         )
+        few_genes = sized({}, {"genes": GENES})
         for what, options in {"twofold changes": {"fold_change": 2}, "the default effects": {}}.items():
-            plan = seconds(partial(simstudy.plan, counts=True, out=None, jobs=1, **options))
+            plan = seconds(partial(simstudy.plan, counts=True, out=None, jobs=1, **options, **few_genes))
             ratio(f"a whole Voom plan, {what} / R's voom", plan, voom, "at most 15; goal 5")
+
+
+if __name__ == "__main__":
+    main()

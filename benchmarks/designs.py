@@ -8,7 +8,8 @@ Of so many comparisons, the largest should be about 3 standard errors. `speed.py
 import sys
 
 import numpy as np
-from common import REPOSITORY
+from paths import REPOSITORY
+from toy import sized
 
 sys.path.insert(0, str(REPOSITORY / "tests"))
 import literal_designs as literal
@@ -18,7 +19,7 @@ def sizes() -> None:
     print(f"{'One gene, level 0.05':<24}{'theory':>7}{'ours':>6}   power at one fewer, and there")
     for name, (given, effect, n) in literal.CHECKED_SIZES.items():
         tried = list(range(n - 2, n + 3))
-        power = literal.power_of_one_gene(given, effect, tried, 500)
+        power = literal.power_of_one_gene(given, effect, tried, sized(500, 2))
         first = int(np.searchsorted(power, 0.8))
         print(f"{name:<24}{n:>7}{tried[first]:>6}   {power[first - 1]:.4f}, {power[first]:.4f}", flush=True)
 
@@ -41,4 +42,4 @@ def agreement(replicates: int) -> None:
 
 if __name__ == "__main__":
     sizes()
-    agreement(int(sys.argv[1]) if sys.argv[1:] else 2000)
+    agreement(int(sys.argv[1]) if sys.argv[1:] else sized(2000, 5))

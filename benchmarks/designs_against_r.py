@@ -7,12 +7,16 @@ made from the pairs' numbers. The target is a relative difference of at most 1e-
 """
 
 import sys
+import tempfile
 import warnings
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import SHARED, reference_in_r
+from common import reference_in_r
+from paths import SHARED
+from toy import TOY, sized, skips
 
 import simstudy
 
@@ -59,13 +63,23 @@ def further_cases(name: str, sheet: pd.DataFrame) -> Iterator[tuple[str, str, pd
     yield name, "before and after", visits, options, "subject + visit", "treated"
 
 
-def main() -> None:
+def matrix_file(name: str, scratch: str) -> Path:
+    path = DATA / f"{name}.csv.gz"
+    if not TOY:
+        return path
+    pd.read_csv(path, index_col=0, nrows=200).to_csv(shortened := Path(scratch, path.name))
+    return shortened
+
+
+def main(scratch: str) -> None:
     warnings.simplefilter("ignore", simstudy.SimstudyWarning)
+    if skips("all", shared=True, r=["limma", "edgeR"]):
+        return
     rows = []
-    for name, design, sheet, options, others, tested in cases():
+    for name, design, sheet, options, others, tested in list(cases())[:: sized(1, 4)]:
         if sys.argv[1:] and name not in sys.argv[1:]:
             continue
-        matrix, counts = DATA / f"{name}.csv.gz", name == "cortex"
+        matrix, counts = matrix_file(name, scratch), name == "cortex"
         theirs = reference_in_r(matrix, sheet, others, tested, "counts" if counts else "logs")
         tests = [column for column in theirs if column not in ("t", "difference", "Voom.difference")]
         control = None if "predictor" in options else min(sheet["group"], key=str.casefold)
@@ -87,4 +101,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    with tempfile.TemporaryDirectory() as folder:
+        main(folder)

@@ -4,18 +4,21 @@
 
 The folder, by default ../shared, holds studies/ with its index.csv, data/ and cells/. A bulk study is
 NAME.csv.gz, of genes by samples, beside NAME_samples.csv. Only the groups are taken out: batches, pairs, sex
-and age stay in the variation, as they would in a plain experiment.
+and age stay in the variation, as they would in a plain experiment. At toy size it writes a temporary file.
 """
 
 import json
 import sys
+import tempfile
 from dataclasses import asdict, dataclass, replace
 from functools import cache, cached_property
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import SHARED
+from cells_library import cell_profiles
+from paths import SHARED
+from toy import sized, skips
 
 from simstudy.model.fitting.profile import fit_profile
 from simstudy.model.library.profiles import KINDS, PROFILES, Profile
@@ -124,17 +127,19 @@ def real_studies(shared: Path) -> dict[str, Study]:
     return {study.name: study for study in sorted(found, key=lambda study: (study.kind, study.name))}
 
 
-def main(shared: Path) -> None:
-    from cells_library import cell_profiles  # needs anndata, which those who import the studies do not
-
+def write_profiles(shared: Path, path: Path) -> None:
+    studies = real_studies(shared)
     profiles = [
-        *(study.profile() for study in real_studies(shared).values()),
+        *(studies[name].profile() for name in sized(list(studies), ["yeast", "csf"])),
         *cell_profiles(shared / "cells"),
     ]
     lines = [json.dumps(asdict(profile), ensure_ascii=False) for profile in profiles]
-    PROFILES.write_text("[\n" + ",\n".join(lines) + "\n]\n", "utf-8")
-    print(f"{len(lines)} profiles in {PROFILES.stat().st_size / 1000:.0f} kB")
+    path.write_text("[\n" + ",\n".join(lines) + "\n]\n", "utf-8")
+    print(f"{len(lines)} profiles in {path.stat().st_size / 1000:.0f} kB")
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]) if len(sys.argv) > 1 else SHARED)
+    if not skips("all", shared=True, python=["anndata"]):
+        with tempfile.TemporaryDirectory() as scratch:
+            output = sized(PROFILES, Path(scratch, PROFILES.name))
+            write_profiles(Path(sys.argv[1]) if len(sys.argv) > 1 else SHARED, output)

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 from threadpoolctl import threadpool_limits
+from toy import sized
 
 
 @contextmanager
@@ -29,7 +30,7 @@ def one_core() -> Iterator[None]:
 def seconds(call: Callable[[], object], repeats: int = 1) -> float:
     """The least of several, which is the one that the machine's other tenants disturbed least."""
     times = []
-    for _ in range(repeats):
+    for _ in range(sized(repeats, 1)):
         start = time.perf_counter()
         call()
         times.append(time.perf_counter() - start)
@@ -60,7 +61,7 @@ sys.exit(bool(status))
 def python(*arguments: object, folder: str | None = None, repeats: int = 1) -> Cost:
     """A fresh interpreter, in an empty folder unless one is given."""
     costs = []
-    for _ in range(repeats):
+    for _ in range(sized(repeats, 1)):
         with tempfile.TemporaryDirectory() as empty:
             words = [sys.executable, "-c", _LAUNCHER, sys.executable, *map(str, arguments)]
             finished = subprocess.run(words, cwd=folder or empty, capture_output=True, text=True)
@@ -80,7 +81,7 @@ def floor() -> float:
 
     def draw() -> None:
         for n in (3, 5, 15, 100):
-            for _ in range(444):
+            for _ in range(sized(444, 1)):
                 rng.standard_normal(out=block)
                 rng.standard_gamma((n - 1) / 2, out=block)
                 rng.standard_gamma((n - 1) / 2, out=block)
@@ -89,7 +90,7 @@ def floor() -> float:
 
 
 def show(what: str, value: float, target: str, detail: str = "") -> None:
-    print(f"{what:<58}{value:>9.3g}   {target:<22}{detail}", flush=True)
+    print(f"{what:<58}{value:>9.3g}   {sized(target, ''):<22}{detail}", flush=True)
 
 
 def ratio(what: str, numerator: float, denominator: float, target: str) -> None:

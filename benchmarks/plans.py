@@ -4,6 +4,7 @@
     python benchmarks/plans.py agreement [WORD]        # the cases whose description has that word
 
 Both take the pilot from ../shared/data, and leave it out if that is missing. Times are CPU times.
+At toy size this checkout stands in for the release.
 """
 
 import os
@@ -19,8 +20,9 @@ from typing import Any
 from unittest.mock import patch
 
 import pandas as pd
-from common import REPOSITORY, SHARED
 from measure import one_core, ratio, show
+from paths import REPOSITORY, SHARED
+from toy import TOY, sized, skips, some
 
 from simstudy.model.library.profiles import KINDS
 from simstudy.planning.request import Request
@@ -29,8 +31,8 @@ from simstudy.planning.search.search import Found
 
 CORTEX = SHARED / "data" / "cortex.csv.gz"
 GROUPS = ["control=c*", "other=t*"]
-ROUNDS, SEEDS = 3, (1, 2, 3)
-PLAIN_EXPERIMENTS = 120  # as many as a plan has with its shortcuts
+ROUNDS, SEEDS = sized((3, (1, 2, 3)), (1, (1,)))
+PLAIN_EXPERIMENTS = sized(120, 12)  # as many as a plan has with its shortcuts
 
 CASES: list[dict[str, Any]] = [
     *({"like": kind} for kind in KINDS),
@@ -53,7 +55,7 @@ CASES: list[dict[str, Any]] = [
 def cortex_pilot() -> pd.DataFrame:
     """The first 6 samples of each group."""
     sheet = pd.read_csv(CORTEX.with_name("cortex_samples.csv")).groupby("group").head(6).sort_values("group")
-    counts = pd.read_csv(CORTEX, index_col=0)[sheet["sample"]]
+    counts = pd.read_csv(CORTEX, index_col=0, nrows=sized(None, 500))[sheet["sample"]]
     return counts.set_axis([f"{group}{index}" for group in "ct" for index in range(6)], axis=1)
 
 
@@ -69,7 +71,7 @@ def cpu_seconds(checkout: Path, *arguments: object) -> float:
     return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
 
 
-def times(release: str, rounds: int | str = ROUNDS) -> None:
+def times(release: str | Path, rounds: int | str = ROUNDS) -> None:
     with one_core(), tempfile.TemporaryDirectory() as folder:
         # Both are compiled once, as an installed package is.
         os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
@@ -83,10 +85,12 @@ def times(release: str, rounds: int | str = ROUNDS) -> None:
             "twofold changes": (("--counts", "--fold-change", 2), 0.6),
             "1.3-fold changes": (("--counts", "--fold-change", 1.3), 0.2),
         }
-        if CORTEX.exists():
+        if not skips("the pilot's time", shared=True) and CORTEX.exists():
             cortex_pilot().to_csv(pilot := Path(folder, "pilot.csv"))
             reading = ("--pilot", pilot, "--counts", "--group", GROUPS[0], "--group", GROUPS[1])
             commands["a pilot of 6 against 6"] = ((*reading, "--fold-change", 2), 0.4)
+        if TOY:  # the last has the most options
+            commands = dict([commands.popitem()])
         for what, (words, most) in commands.items():
             taken = [[cpu_seconds(each, *plan, *words) for each in checkouts] for _ in range(int(rounds))]
             now, before = map(min, zip(*taken, strict=True))
@@ -108,8 +112,8 @@ def size(options: dict[str, Any], seed: int, *, plainly: bool = False) -> tuple[
 
 
 def agreement(word: str = "") -> None:
-    cases = {", ".join(f"{key} {value}" for key, value in case.items()): case for case in CASES}
-    if CORTEX.exists():
+    cases = {", ".join(f"{key} {value}" for key, value in case.items()): case for case in some(CASES)}
+    if not skips("the pilot's agreement", shared=True) and CORTEX.exists():
         cases["pilot of cortex"] = {"pilot": cortex_pilot(), "groups": GROUPS, "counts": True}
     for what, case in cases.items():
         if word in what:
@@ -123,6 +127,10 @@ def agreement(word: str = "") -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    if sys.argv[1:2] not in (["times"], ["agreement"]):
+    if TOY and not sys.argv[1:]:
+        times(REPOSITORY)
+        agreement()
+    elif sys.argv[1:2] in (["times"], ["agreement"]):
+        {"times": times, "agreement": agreement}[sys.argv[1]](*sys.argv[2:])
+    else:
         sys.exit(__doc__)
-    {"times": times, "agreement": agreement}[sys.argv[1]](*sys.argv[2:])

@@ -4,6 +4,7 @@
 
 Each file is read by a process of its own that may use 4 GB of address space (Linux only). The exit
 status is 1 if a file past a limit is not refused, or one within the limits is not read.
+At toy size the limits are lowered, and only a few cases are tried.
 """
 
 import gzip
@@ -23,6 +24,7 @@ from pathlib import Path
 import openpyxl
 from common import is_chosen
 from measure import peak_megabytes
+from toy import TOY, sized, skips
 
 from simstudy import InputError
 from simstudy.readers import limits, load_experiment
@@ -30,7 +32,19 @@ from simstudy.readers.column import read_column
 
 ADDRESS_SPACE = 4 * 2**30
 WIDTH = 100
+GENES = sized(20_000, 200)  # of single cells
 Writer = Callable[[Path], None]
+TOY_CASES = [
+    "bytes, gzip",
+    "cells, xlsx with",
+    "cells, folder",
+    "cells, h5ad",
+    "lines, list",
+    "within: single",
+]
+if TOY:
+    limits.MAX_BYTES, limits.MAX_CELLS = limits.MAX_BYTES // 100, limits.MAX_CELLS // 100
+    limits.MAX_LINES, limits.MAX_SINGLE_CELLS = limits.MAX_LINES // 40, limits.MAX_SINGLE_CELLS // 1000
 
 
 def text(pieces: Iterable[bytes], *, packed: bool = True) -> Writer:
@@ -76,7 +90,7 @@ def workbook(rows: Iterable[bytes], style_padding: int = 0) -> Writer:
 
 def far_cells(content: str) -> Iterable[bytes]:
     values = "<c><v>1.5</v></c>" * 4
-    for line in range(2, 100_002):
+    for line in range(2, sized(100_002, 102)):
         yield f'<row><c t="str"><v>g{line}</v></c>{values}<c r="XFD{line}">{content}</c></row>'.encode()
 
 
@@ -95,7 +109,7 @@ def h5ad(path: Path) -> None:
     anndata.AnnData(sparse.csr_matrix((1000, limits.MAX_CELLS // 1000 + 1))).write_h5ad(path)
 
 
-def single_cells(cells: int, donors: int = 100, genes: int = 20_000) -> Writer:
+def single_cells(cells: int, donors: int = 100, genes: int = GENES) -> Writer:
     """Each cell has one count."""
 
     def write(path: Path) -> None:
@@ -127,7 +141,7 @@ PAST = {
     "cells, folder": folder,
     "cells, h5ad": h5ad,
     "single cells": single_cells(limits.MAX_SINGLE_CELLS + 1),
-    "sums of single cells": single_cells(100_000, limits.MAX_CELLS // 20_000 + 1),
+    "sums of single cells": single_cells(100_000, limits.MAX_CELLS // GENES + 1),
     "lines, text": text(chain([b"gene,a1,b1\n"], repeated(b"g,1,2\n", limits.MAX_LINES))),
     "lines, xlsx": workbook(repeated(b"<row/>", limits.MAX_LINES)),
     "lines, list": text(repeated(b"1.5\n", limits.MAX_LINES + 1)),
@@ -137,7 +151,7 @@ PAST = {
 WITHIN = {
     "within: cells": table(limits.MAX_CELLS, "\t", value="7.1234567"),
     "within: single cells": single_cells(limits.MAX_SINGLE_CELLS),
-    "within: sums of single cells": single_cells(100_000, limits.MAX_CELLS // 20_000),
+    "within: sums of single cells": single_cells(100_000, limits.MAX_CELLS // GENES),
     "within: lines": table(5 * limits.MAX_LINES, ",", 5),
     "within: columns": table(3 * limits.MAX_COLUMNS, ",", limits.MAX_COLUMNS),
     "within: xlsx with empty cells in XFD": workbook(far_cells("")),
@@ -165,8 +179,11 @@ def main(words: list[str]) -> int:
     for name, write in (PAST | WITHIN).items():
         if not is_chosen(name, words):
             continue
+        is_h5ad = write is h5ad or "single" in name
+        if is_h5ad and skips(name, python=["anndata"]):
+            continue
         with tempfile.TemporaryDirectory() as scratch:
-            write(path := Path(scratch, "input.h5ad" if write is h5ad or "single" in name else "input"))
+            write(path := Path(scratch, "input.h5ad" if is_h5ad else "input"))
             child = subprocess.run(
                 [sys.executable, __file__, "--read", name, path],
                 capture_output=True,
@@ -184,4 +201,4 @@ if __name__ == "__main__":
     if sys.argv[1:2] == ["--read"]:
         read(sys.argv[2], Path(sys.argv[3]))
     else:
-        sys.exit(main(sys.argv[1:]))
+        sys.exit(main(sys.argv[1:] or sized([], TOY_CASES)))

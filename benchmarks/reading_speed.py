@@ -19,10 +19,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from common import is_chosen
+from toy import is_missed, sized
 
 from simstudy.readers import load_experiment
 
-GENES, SAMPLES, TURNS = 60_000, 500, 3
+GENES, SAMPLES, TURNS = sized((60_000, 500, 3), (300, 10, 1))
 MOST_FOR_COUNTS = 2.0
 
 
@@ -75,7 +76,7 @@ def main(words: list[str]) -> int:
                 seconds, experiment = timed(partial(load_experiment, path, sheet, counts=are_counts))
                 ours = min(ours, seconds)
         agree = np.allclose(experiment.values.T, frame[:GENES], rtol=1e-14, atol=0, equal_nan=True)
-        failures += not agree or (are_counts and ours > MOST_FOR_COUNTS * theirs)
+        failures += not agree or is_missed(are_counts and ours > MOST_FOR_COUNTS * theirs)
         verdict = "" if agree else "  THE VALUES DIFFER"
         print(
             f"{name:32}{ours:5.1f} s, pandas {theirs:4.1f} s: {ours / theirs:.2f} times{verdict}", flush=True

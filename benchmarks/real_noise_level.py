@@ -9,7 +9,8 @@ relabellings are enumerated, so the exact error rate at level 0.05 is 12/252 = 0
 import warnings
 
 import pandas as pd
-from common import SHARED
+from paths import SHARED
+from toy import sized, skips, some
 
 import simstudy
 
@@ -20,19 +21,23 @@ LOGS = ("prostate", "csf", "marfan", "golub")
 
 def main() -> None:
     warnings.simplefilter("ignore", simstudy.SimstudyWarning)
-    for name in (*COUNTS, *LOGS):
+    if skips("all", shared=True):
+        return
+    for name in (*some(COUNTS), *some(LOGS)):
         sheet = DATA / f"{name}_samples.csv"
         group = pd.read_csv(sheet)["group"].value_counts().index[0]
         noise = {"path": DATA / f"{name}.csv.gz", "samples": sheet, "group": group, "counts": name in COUNTS}
         study = {
             "noise_from": noise,
-            "genes": 800,
+            "genes": sized(800, 100),
             "percent_differential": 0,
             "n_per_group": 5,
             "exact": True,
         }
         study |= {"procedures": ["PT", "maxT-P"], "levels": 0.05}
-        rates = simstudy.run(study, out=None, replicates=1000).summary.set_index(["procedure", "metric"])
+        rates = simstudy.run(study, out=None, replicates=sized(1000, 5)).summary.set_index(
+            ["procedure", "metric"]
+        )
         rows = {"PT's PCER": rates.loc["PT", "pcer"], "maxT-P's FWER": rates.loc["maxT-P", "fwer"]}
         print(
             f"{name:<12}",

@@ -13,6 +13,8 @@ import tempfile
 import time
 from pathlib import Path
 
+from toy import some
+
 CELL = {"genes": 1000, "percent_differential": 10, "n_per_group": 5, "procedures": "TT"}
 ONE_GENE = {"study": "two_sample", "measure": "null_distribution", "procedures": "TT"}
 SCENARIOS = {
@@ -57,8 +59,8 @@ def attempt(what: str, arguments: list[str], folder: str) -> bool:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
-        refused = [attempt(what, ["plan", *arguments], folder) for what, arguments in PLANS.items()]
-        for what, scenario in SCENARIOS.items():
+        refused = [attempt(what, ["plan", *arguments], folder) for what, arguments in some(PLANS.items())]
+        for what, scenario in some(SCENARIOS.items()):
             Path(folder, "study.yaml").write_text(json.dumps(scenario))
             refused.append(attempt(what, ["run", "study.yaml"], folder))
     sys.exit(not all(refused))

@@ -6,7 +6,6 @@ The comparisons with R need Rscript and multtest, and are left out without them.
 """
 
 import json
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -19,9 +18,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import HERE
 from measure import command, floor, one_core, python, ratio, seconds, show
+from paths import HERE
 from scipy import stats
+from toy import missing_in_r, sized, skips, some
 
 import simstudy
 from simstudy.analysis.data_set import DataSet
@@ -30,18 +30,21 @@ from simstudy.procedures.design import Design
 from simstudy.procedures.options import Options
 from simstudy.procedures.registry import find_procedure
 
-APPENDIX_F = ("run", "appendix_f", "--no-figures")
+GENES = sized(20_000, 200)
+REPLICATES = sized(None, 2)  # None leaves a scenario its own
+REPLICATES_FLAG = ("--replicates", REPLICATES) if REPLICATES else ()
+APPENDIX_F = ("run", "appendix_f", "--no-figures", *REPLICATES_FLAG)
 EIGHT = [f"{test}{step}" for test in ("TT", "WT") for step in ("", "-Bonf", "-BH", "-Efron")]
-CELL = {"genes": 20_000, "percent_differential": 10, "n_per_group": 15, "procedures": EIGHT}
+CELL = {"genes": GENES, "percent_differential": 10, "n_per_group": 15, "procedures": EIGHT}
+CELL |= sized({}, {"replicates": 10})
 GROUPS = ["control=c*", "treated=t*"]
 
 
-def r_seconds(script: str) -> float | None:
-    if not shutil.which("Rscript"):
+def r_seconds(script: str, package: str, size: int) -> float | None:
+    if skips(script, r=[package]) or missing_in_r([package]):
         return None
-    return float(
-        subprocess.run(["Rscript", HERE / script], capture_output=True, check=True).stdout.split()[-1]
-    )
+    words = ["Rscript", HERE / script, str(size)]
+    return float(subprocess.run(words, capture_output=True, check=True).stdout.split()[-1])
 
 
 def matrix(genes: int, n: int, **model: object) -> pd.DataFrame:
@@ -72,7 +75,7 @@ def appendix_f() -> None:
             run.seconds,
             "at most 1",
         )
-        if in_r := r_seconds("appendix_f.R"):
+        if in_r := r_seconds("appendix_f.R", "splines", sized(20, 1)):
             ratio("vectorised R, extrapolated / appendix F", in_r, run.seconds, "")
         ratio(
             "--help / importing pandas",
@@ -90,7 +93,7 @@ def workers() -> None:
         with ThreadPoolExecutor(2) as pool:
             return max(pool.map(run, [1, 1]))
 
-    one, two, both = np.min([[run(1), run(2), side_by_side()] for _ in range(2)], axis=0)
+    one, two, both = np.min([[run(1), run(2), side_by_side()] for _ in some(range(2))], axis=0)
     ratio("appendix F on one worker / on two", one, two, "")
     ratio("the machine's own gain, from two separate runs at once", 2 * one, both, "")
     ratio("two workers' gain / the machine's own", both / 2, two, "at least 0.9")
@@ -111,7 +114,9 @@ def storing() -> None:
     for name, method in methods.items():
         setattr(DiskStore, name, timed(method))
     with one_core(), tempfile.TemporaryDirectory() as folder:
-        total = seconds(lambda: simstudy.run("appendix_f", out=folder, jobs=1, figures=False))
+        total = seconds(
+            lambda: simstudy.run("appendix_f", replicates=REPLICATES, out=folder, jobs=1, figures=False)
+        )
     for name, method in methods.items():
         setattr(DiskStore, name, method)
     ratio("storing chunks / appendix F", sum(spent), total, "under 0.05")
@@ -123,8 +128,8 @@ def scaling() -> None:
             return seconds(partial(simstudy.run, CELL | changes, out=folder, jobs=1, figures=False))
 
     larger = {
-        "genes": {"genes": 200_000},
-        "replicates": {"replicates": 10_000},
+        "genes": {"genes": 10 * GENES},
+        "replicates": {"replicates": sized(10_000, 100)},
         "cells": {"n_per_group": range(11, 21)},
     }
     with one_core(), tempfile.TemporaryDirectory() as folder:
@@ -138,7 +143,7 @@ def scaling() -> None:
                 np.mean(before + after),
                 "at most 12",
             )
-        Path(folder, "large.yaml").write_text(json.dumps(CELL | {"genes": 200_000}))
+        Path(folder, "large.yaml").write_text(json.dumps(CELL | {"genes": 10 * GENES}))
         show(
             "a cell of 200,000 genes, peak MB",
             command("run", "large.yaml", "--no-figures", "--jobs", 1, folder=folder).megabytes,
@@ -148,9 +153,9 @@ def scaling() -> None:
 
 def max_t() -> None:
     """From arrays to adjusted p-values, and a whole call to `analyze` with its checks and diagnostics."""
-    data = matrix(20_000, 15)
+    data = matrix(GENES, 15)
     with one_core(), tempfile.TemporaryDirectory() as folder:
-        if in_r := r_seconds("multtest.R"):
+        if in_r := r_seconds("multtest.R", "multtest", GENES):
             arrays = data.to_numpy().T
             for name, target in (("maxTsd-P", 30), ("maxT-P", 100)):
                 ratio(
@@ -161,8 +166,8 @@ def max_t() -> None:
                 )
                 whole = seconds(partial(simstudy.analyze, data, groups=GROUPS, procedures=name), 5)
                 ratio(f"mt.maxT / all of analyze with {name}", in_r, whole, "")
-        matrix(50_000, 15).to_csv(Path(folder, "matrix.csv"))
-        groups = ("--group", GROUPS[0], "--group", GROUPS[1], "--resamples", 10_000)
+        matrix(sized(50_000, 200), 15).to_csv(Path(folder, "matrix.csv"))
+        groups = ("--group", GROUPS[0], "--group", GROUPS[1], "--resamples", sized(10_000, 99))
         run = command(
             "analyze", "matrix.csv", *groups, "--procedures", "maxT-P,maxTsd-A,PT-minPsd-P", folder=folder
         )
@@ -179,13 +184,13 @@ def adjusted(arrays: np.ndarray, name: str) -> np.ndarray:
 def planning() -> None:
     """As calls, so that no start-up time flatters the ratios."""
     cell = CELL | {"procedures": "TT-BH", "levels": 0.05, "n_per_group": 21}
-    pilot = matrix(20_000, 8, hidden_factors={"count": 3})
+    pilot = matrix(GENES, 8, hidden_factors={"count": 3})
     with one_core(), tempfile.TemporaryDirectory() as folder:
         base = seconds(partial(simstudy.run, cell, out=None, jobs=1), 3)
         for what, options in {"a plan": {}, "a plan with assurance": {"assurance": 0.9}}.items():
             ratio(
                 f"{what} for 20,000 genes / one cell",
-                seconds(partial(simstudy.plan, genes=20_000, out=None, **options), 2),
+                seconds(partial(simstudy.plan, genes=GENES, out=None, **options), 2),
                 base,
                 "at most 3",
             )
@@ -200,7 +205,7 @@ def planning() -> None:
         base = command("run", Path(folder, "cell.yaml"), "--no-figures", repeats=2).seconds
         ratio(
             "as commands: a plan with figures / one cell without",
-            command("plan", "--genes", 20_000, repeats=2).seconds,
+            command("plan", "--genes", GENES, repeats=2).seconds,
             base,
             "at most 3",
         )
@@ -216,15 +221,18 @@ def planning() -> None:
 def costly_plans() -> None:
     """Those that must draw every value, as calls."""
     heavy_tails = {"errors": {"distribution": "t", "df": 4}}
+    few_resamples = sized({}, {"resamples": 99})
     plans = {
         "t(4) errors, MT-BH, 20,000 genes": partial(
-            simstudy.plan, heavy_tails, procedure="MT-BH", genes=20_000
+            simstudy.plan, heavy_tails, procedure="MT-BH", genes=GENES
         ),
-        "RT-BH, 20,000 genes": partial(simstudy.plan, procedure="RT-BH", genes=20_000),
-        "maxT-P, 5,000 genes": partial(simstudy.plan, procedure="maxT-P", genes=5000),
+        "RT-BH, 20,000 genes": partial(simstudy.plan, procedure="RT-BH", genes=GENES),
+        "maxT-P, 5,000 genes": partial(
+            simstudy.plan, procedure="maxT-P", genes=sized(5000, 50), **few_resamples
+        ),
     }
     with one_core():
-        base = seconds(partial(simstudy.plan, genes=20_000, out=None, jobs=1), 3)
+        base = seconds(partial(simstudy.plan, genes=GENES, out=None, jobs=1), 3)
         for what, plan in plans.items():
             start, n = time.perf_counter(), plan(out=None, jobs=1).n_per_group
             ratio(f"{what} (n = {n}) / a normal plan", time.perf_counter() - start, base, "at most 5; goal 2")
@@ -249,7 +257,7 @@ def designs() -> None:
     }
 
     def cost(changes: dict) -> float:
-        return seconds(partial(simstudy.run, CELL | changes, out=None, jobs=1, replicates=300), 3)
+        return seconds(partial(simstudy.run, CELL | changes, out=None, jobs=1, replicates=sized(300, 2)), 3)
 
     with one_core():
         for procedures in (["TT-BH"], ["TT-BH", "MT-BH"]):
@@ -257,7 +265,7 @@ def designs() -> None:
             for what, block in blocks.items():
                 changes = {"procedures": procedures} | block
                 ratio(f"{what} / two groups, {' and '.join(procedures)}", cost(changes), base, "at most 2")
-        data = matrix(20_000, 100, design="paired", procedures="TT")
+        data = matrix(GENES, 100, design="paired", procedures="TT")
         sheet = pd.DataFrame(
             {"sample": data.columns, "group": data.columns.str[0], "id": data.columns.str[1:]}
         )
@@ -271,9 +279,10 @@ def permutations() -> None:
     def difference(first: np.ndarray, second: np.ndarray, axis: int) -> np.ndarray:
         return np.abs(first.mean(axis) - second.mean(axis))  # orders relabellings as |t| does, and is cheaper
 
+    data_sets = sized(20_000, 20)
     with one_core():
         for n, what in ((5, "all 252 relabellings"), (10, "999 permutations")):
-            data = np.random.default_rng(0).standard_normal((2, 20_000, n))
+            data = np.random.default_rng(0).standard_normal((2, data_sets, n))
             scipys = seconds(
                 partial(
                     stats.permutation_test,
@@ -291,7 +300,7 @@ def permutations() -> None:
                 "n_per_group": n,
                 "procedures": "PT",
                 "exact": True,
-                "replicates": 20_000,
+                "replicates": data_sets,
             }
             ratio(
                 f"SciPy / PT, 20,000 data sets, {what}",
@@ -304,11 +313,12 @@ def permutations() -> None:
 def other_studies() -> None:
     with one_core(), tempfile.TemporaryDirectory() as folder:
         base = floor()
-        run = command("reproduce", "appendix_b", "appendix_c", "appendix_d", "--no-figures", "--jobs", 1)
+        appendices = ("appendix_b", "appendix_c", "appendix_d")
+        run = command("reproduce", *appendices, "--no-figures", "--jobs", 1, *REPLICATES_FLAG)
         ratio("appendices B to D / appendix F's floor", run.seconds, base, "at most 12")
         table_1 = {"study": "selection_bias", "genes": 444, "n_per_group": 14, "largest_effect": 2}
         Path(folder, "table_1.yaml").write_text(json.dumps(table_1))
-        run = command("run", "table_1.yaml", "--no-figures", "--jobs", 1, folder=folder)
+        run = command("run", "table_1.yaml", "--no-figures", "--jobs", 1, *REPLICATES_FLAG, folder=folder)
         ratio("nested bootstrap of table 1 / appendix F's floor", run.seconds, base, "at most 60")
         show("nested bootstrap, peak MB", run.megabytes, "under 500")
 
