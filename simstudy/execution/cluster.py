@@ -22,7 +22,7 @@ _POLL_SECONDS = 1.0
 @dataclass(frozen=True)
 class ClusterExecutor:
     address: str
-    patience: float = 60.0  # seconds to wait while the cluster has no workers
+    wait_seconds: float = 60.0  # while the cluster has no workers
     workers: list[Machine] = field(default_factory=list)
 
     def __call__(self, tasks: Sequence[Task]) -> Finished:
@@ -77,16 +77,16 @@ class ClusterExecutor:
         threads = self._threads(client, known)
         waiting = in_batches(tasks, max(threads, 1))[::-1]
         running: dict[Any, Batch] = {}
-        last_check = last_staffed = time.monotonic()
+        last_check = last_had_workers = time.monotonic()
         while waiting or running:
             if time.monotonic() - last_check > _POLL_SECONDS:
                 threads, last_check = self._threads(client, known), time.monotonic()
                 if threads:
-                    last_staffed = last_check
-                elif last_check - last_staffed > self.patience:
+                    last_had_workers = last_check
+                elif last_check - last_had_workers > self.wait_seconds:
                     raise WorkersLostError(
-                        f"the scheduler at {self.address} has had no workers for {self.patience:g} seconds. "
-                        "Either none started, or a chunk killed them all."
+                        f"the scheduler at {self.address} has had no workers for {self.wait_seconds:g} "
+                        "seconds. Either none started, or a chunk killed them all."
                     )
             while waiting and len(running) < max(16, 4 * threads):
                 batch = waiting.pop()

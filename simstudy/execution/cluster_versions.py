@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 from simstudy.errors import RunError
 from simstudy.execution.machine import Machine, this_machine
 from simstudy.execution.tasks import compute_packed
-from simstudy.procedures.plugins.libraries import library_digest
+from simstudy.procedures.plugins.modules import library_digest
 
 Answer = tuple[str | None, Machine | None, Any]  # what is wrong with the worker, or its kind and its values
 _INSTALL_SIMSTUDY = 'Run pip install ".[cluster]" there, in the same checkout as here, and restart it.'

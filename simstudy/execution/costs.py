@@ -7,9 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from simstudy.execution.machine import one_thread
 from simstudy.execution.tasks import CHUNK_SECONDS
-from simstudy.execution.threads import one_thread
-from simstudy.procedures.plugins.loading import has_users_code
 from simstudy.studies.cell import Cell
 from simstudy.studies.loading import Scenario
 
@@ -57,7 +56,8 @@ def estimate_costs(scenario: Scenario) -> list[Cost]:
 
 def _trial(scenario: Scenario, index: int) -> _Rates | None:
     cell = scenario.cells[index]
-    procedures, count = [name for name in cell.procedures if not has_users_code(name)], cell.chunk_size()
+    procedures = [name for name in cell.procedures if not cell.runs_users_code(name)]
+    count = cell.chunk_size()
     if not procedures or (expected := count * cell.seconds_per_replicate(procedures)) > _LONGEST_TRIAL:
         return None
     times = []

@@ -1,12 +1,15 @@
-"""What, besides the scenario, decides a simulation's last digits: the libraries and the processor."""
+"""What, besides the scenario, decides a simulation's last digits: libraries, processor and threads."""
 
 import platform
-from functools import cache
+import sys
+from contextlib import AbstractContextManager
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
 import scipy
 from numpy.lib.introspect import opt_func_info
+from threadpoolctl import ThreadpoolController
 
 from simstudy.version import __version__
 
@@ -44,3 +47,14 @@ def differences(other: Machine) -> list[str]:
         for name, there in facts(other).items()
         if there != here[name]
     ]
+
+
+def one_thread() -> AbstractContextManager[object]:
+    """Hold the numerical libraries to one thread, as in a worker, so that sums are rounded alike."""
+    return _libraries(len(sys.modules)).limit(limits=1)
+
+
+@lru_cache(maxsize=1)
+def _libraries(modules_loaded: int) -> ThreadpoolController:
+    """Finding them takes longer than a small chunk does, so it is done again only after an import."""
+    return ThreadpoolController()

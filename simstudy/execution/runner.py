@@ -8,9 +8,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from simstudy.errors import RunError
+from simstudy.execution.code_check import CodeCheck
 from simstudy.execution.machine import Machine
-from simstudy.execution.store import MemoryStore, Store
-from simstudy.execution.tasks import Executor, Task, WorkersLostError
+from simstudy.execution.store import DiskStore, MemoryStore, Store
+from simstudy.execution.tasks import Executor, Task, TracedValues, WorkersLostError
 from simstudy.model.streams import digest
 from simstudy.studies.cell import Cell, Estimate, Values
 from simstudy.studies.loading import Scenario
@@ -21,20 +22,24 @@ Progress = Callable[[str, float], None]  # what is being done, and the share of 
 
 
 @dataclass(frozen=True)
-class Shelf:
-    """Where one cell's values are kept in a store. A result records this."""
+class ChunkKeys:
+    """Where one cell's values are kept in a store. run.json records this under "shelf"."""
 
     key: str
     chunk_size: int
     procedures: dict[str, str]  # name -> key
 
     @classmethod
-    def of(cls, scenario: Scenario, index: int) -> "Shelf":
+    def of(cls, scenario: Scenario, index: int, code_version: str = "") -> "ChunkKeys":
+        """`code_version` enters the keys of the procedures that run users' code."""
         cell = scenario.cells[index]
-        key = digest([ENGINE_VERSION, scenario.header.seed, scenario.contents[index]])
-        return cls(
-            key, cell.chunk_size(), {name: digest(cell.procedure_identity(name)) for name in cell.procedures}
-        )
+        content = [ENGINE_VERSION, scenario.header.seed, scenario.contents[index]]
+        if (code := cell.code_identity()) is not None:
+            content.append(code)
+        procedures = {name: digest(cell.procedure_identity(name)) for name in cell.procedures}
+        for name in filter(cell.runs_users_code, cell.procedures):
+            procedures[name] = digest([procedures[name], code_version])
+        return cls(digest(content), cell.chunk_size(), procedures)
 
     def chunks(self, store: Store, replicates: int) -> Iterator[tuple[int, int, dict[str, np.ndarray]]]:
         """Each chunk's index, the replicates wanted of it, and the procedures that have that many."""
@@ -47,7 +52,7 @@ class Shelf:
 
 @dataclass(frozen=True)
 class Outcome:
-    shelf: Shelf
+    keys: ChunkKeys
     replicates: int
     estimates: list[Estimate]
     failed_fits: dict[str, int]
@@ -56,7 +61,7 @@ class Outcome:
 
 
 @dataclass
-class _Gathering:
+class _CellValues:
     """A cell's values so far. They are dropped as soon as the cell is summarised."""
 
     replicates: int
@@ -76,49 +81,64 @@ def run_scenario(
     scenario: Scenario, store: Store, executor: Executor, progress: Progress | None
 ) -> list[Outcome]:
     """Each round's replicates follow from the results of the last alone, never from what else is stored."""
-    shelves = [Shelf.of(scenario, index) for index in range(len(scenario.cells))]
-    wanted = dict.fromkeys(range(len(shelves)), scenario.header.replicates)
+    check = _check_code(scenario, store, executor)
+    version = check.record.version if check else ""
+    keys = [ChunkKeys.of(scenario, index, version) for index in range(len(scenario.cells))]
+    wanted = dict.fromkeys(range(len(keys)), scenario.header.replicates)
     outcomes: dict[int, Outcome] = {}
     while wanted:
         current, wanted = wanted, {}
-        for index, values in _complete_cells(scenario, shelves, current, store, executor, progress):
+        for index, values in _complete_cells(scenario, keys, current, store, executor, check, progress):
             cell, replicates = scenario.cells[index], current[index]
             estimates = [row for name in cell.procedures for row in cell.summarise(name, values[name])]
             failed = {name: count for name in cell.procedures if (count := cell.failed_fits(values[name]))}
             needed = _replicates_needed(scenario, cell, estimates, replicates)
             precise = needed == replicates
-            outcomes[index] = Outcome(
-                shelves[index], replicates, estimates, failed, precise, executor.workers
-            )
+            outcomes[index] = Outcome(keys[index], replicates, estimates, failed, precise, executor.workers)
             if (precision := scenario.header.precision) and min(
                 needed, precision.max_replicates
             ) > replicates:
                 wanted[index] = min(needed, precision.max_replicates)
-    return [outcomes[index] for index in range(len(shelves))]
+    return [outcomes[index] for index in range(len(keys))]
+
+
+def _check_code(scenario: Scenario, store: Store, executor: Executor) -> CodeCheck | None:
+    """None if no values from users' code are kept for a later run."""
+    if not isinstance(store, DiskStore):
+        return None
+    tasks = {}
+    for index, cell in enumerate(scenario.cells):
+        for name in filter(cell.runs_users_code, cell.procedures):
+            keys, description = ChunkKeys.of(scenario, index), scenario.describe_cell(index)
+            task = Task(cell, scenario.streams(index, 0), 1, (name,), description, traced=True)
+            tasks[digest([keys.key, keys.procedures[name]])] = task
+    return CodeCheck(store.folder / "user_code.json", tasks, executor) if tasks else None
 
 
 def _complete_cells(
     scenario: Scenario,
-    shelves: list[Shelf],
+    keys: list[ChunkKeys],
     wanted: dict[int, int],
     store: Store,
     executor: Executor,
+    check: CodeCheck | None,
     progress: Progress | None,
 ) -> Iterator[tuple[int, dict[str, np.ndarray]]]:
     """Each cell's values, as soon as it has them all."""
-    gatherings: dict[int, _Gathering] = {}
+    unfinished: dict[int, _CellValues] = {}
     work: dict[int, list[Task]] = {}
     for index, replicates in sorted(wanted.items()):
         cell, description = scenario.cells[index], scenario.describe_cell(index)
-        gathering = gatherings[index] = _Gathering(replicates, shelves[index].chunk_size)
-        for chunk, count, found in shelves[index].chunks(store, replicates):
-            gathering.add(chunk, found)
+        so_far = unfinished[index] = _CellValues(replicates, keys[index].chunk_size)
+        for chunk, count, found in keys[index].chunks(store, replicates):
+            so_far.add(chunk, found)
             if missing := tuple(name for name in cell.procedures if name not in found):
-                task = Task(cell, scenario.streams(index, chunk), count, missing, description)
+                traced = check is not None and any(map(cell.runs_users_code, missing))
+                task = Task(cell, scenario.streams(index, chunk), count, missing, description, traced)
                 work.setdefault(index, []).append(task)
-                gathering.missing += 1
-        if not gathering.missing:
-            yield index, gatherings.pop(index).values
+                so_far.missing += 1
+        if not so_far.missing:
+            yield index, unfinished.pop(index).values
 
     # Cell by cell, so that few cells' values are held at once. Those with the costliest chunks go first,
     # so that no worker is left with a long one at the end.
@@ -131,15 +151,17 @@ def _complete_cells(
         with closing(executor([task for _, _, task in costed])) as results:
             for count, (position, values) in enumerate(results, 1):
                 seconds, index, task = costed[position]
-                shelf, gathering, chunk = shelves[index], gatherings[index], task.streams.chunk
-                store.write(shelf.key, chunk, {shelf.procedures[name]: values[name] for name in values})
-                gathering.add(chunk, values)
-                gathering.missing -= 1
+                where, so_far, chunk = keys[index], unfinished[index], task.streams.chunk
+                if check and isinstance(values, TracedValues):
+                    check.add_files(values.trace.files)
+                store.write(where.key, chunk, {where.procedures[name]: values[name] for name in values})
+                so_far.add(chunk, values)
+                so_far.missing -= 1
                 done += seconds
                 if progress:
                     progress(scenario.header.name, done / total if count < len(costed) else 1.0)
-                if not gathering.missing:
-                    yield index, gatherings.pop(index).values
+                if not so_far.missing:
+                    yield index, unfinished.pop(index).values
     except WorkersLostError as error:
         kept = "" if isinstance(store, MemoryStore) else " The finished chunks are kept."
         raise RunError(f"{error}{kept}") from None

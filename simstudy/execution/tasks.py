@@ -11,10 +11,10 @@ import numpy as np
 from simstudy.errors import RunError
 from simstudy.execution.machine import Machine
 from simstudy.model.streams import Streams
+from simstudy.procedures.plugins import tracing
 from simstudy.procedures.plugins.registration import ProcedureError
 from simstudy.studies.cell import Cell, Values
 
-MAX_WORKER_DEATHS = 3
 CHUNK_SECONDS = 0.003  # about what a chunk costs however small it is: its streams, NumPy's calls, its file
 _BATCH_SECONDS = 0.1  # long enough to hide the cost of sending work and answers
 _FEWEST_BATCHES = 50  # for each worker, since a user's procedure may be far slower than its estimate
@@ -31,6 +31,7 @@ class Task:
     count: int
     procedures: tuple[str, ...]
     cell_description: str
+    traced: bool = False  # its values are `TracedValues`
 
     @property
     def seconds(self) -> float:
@@ -39,6 +40,14 @@ class Task:
     @property
     def first_replicate(self) -> int:
         return self.streams.chunk * self.cell.chunk_size()
+
+
+class TracedValues(dict[str, np.ndarray]):
+    """With the files that users' code read, and for a single replicate what it returned."""
+
+    def __init__(self, values: Values, trace: tracing.Trace) -> None:
+        super().__init__(values)
+        self.trace = trace
 
 
 Batch = list[tuple[int, Task]]  # consecutive chunks of one cell, with their positions in the list of tasks
@@ -87,8 +96,11 @@ def compute(task: Task) -> Values:
     # Freeing one large block teaches glibc to keep freed memory, instead of faulting in new pages
     # for every temporary array, which costs a fifth of the time.
     np.empty(31 * 2**20, np.uint8)
+    trace = tracing.Trace(outputs=[] if task.count == 1 else None) if task.traced else None
+    token = tracing.current.set(trace)
     try:
-        return task.cell.simulate(task.streams, task.count, task.procedures)
+        values = task.cell.simulate(task.streams, task.count, task.procedures)
+        return TracedValues(values, trace) if trace else values
     except ProcedureError as error:
         replicate = task.first_replicate + error.replicate
         raise RunError(
@@ -97,10 +109,5 @@ def compute(task: Task) -> Values:
         ) from error.__cause__
     except MemoryError:
         raise RunError(f"there is not enough memory for {describe(task)}.") from None
-
-
-def killer_error(task: Task) -> RunError:
-    return WorkersLostError(
-        f"a worker died {MAX_WORKER_DEATHS} times while computing {describe(task)}. It may have run out of "
-        "memory, or a procedure may crash it."
-    )
+    finally:
+        tracing.current.reset(token)

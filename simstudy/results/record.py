@@ -13,7 +13,7 @@ import pandas as pd
 
 from simstudy.errors import InputError, input_error
 from simstudy.execution.machine import this_machine
-from simstudy.execution.runner import Shelf
+from simstudy.execution.runner import ChunkKeys
 from simstudy.execution.store import DiskStore
 from simstudy.files.text import decode, read_bytes
 from simstudy.model.streams import BIT_GENERATOR
@@ -134,7 +134,9 @@ def _from_record(record: dict[str, Any], folder: Path) -> Results:
     estimates = [[Estimate(*next(rows)) for _ in range(cell["rows"])] for cell in record["cells"]]
     machines = record.get("workers") or [{key: record.get(key) for key in ("versions", "processor")}]
     cells = [
-        CellRecord(Shelf(**cell["shelf"]), cell["rows"], cell["replicates"], cell["failed_fits"], machines)
+        CellRecord(
+            ChunkKeys(**cell["shelf"]), cell["rows"], cell["replicates"], cell["failed_fits"], machines
+        )
         for cell in record["cells"]
     ]
     return Results(

@@ -11,7 +11,7 @@ import pandas as pd
 
 from simstudy.errors import InputError, RunError, quoted, suggestion
 from simstudy.execution.machine import Machine
-from simstudy.execution.runner import Shelf
+from simstudy.execution.runner import ChunkKeys
 from simstudy.execution.store import Store
 from simstudy.studies.cell import Estimate, averages
 from simstudy.studies.loading import Scenario
@@ -19,7 +19,7 @@ from simstudy.studies.loading import Scenario
 
 @dataclass(frozen=True)
 class CellRecord:
-    shelf: Shelf
+    shelf: ChunkKeys
     rows: int  # in the summary
     replicates: int
     failed_fits: dict[str, int]

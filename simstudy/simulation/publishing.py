@@ -29,7 +29,7 @@ def assemble(
     warnings = []
     for name, about in procedures.items():
         if failed := sum(outcome.failed_fits.get(name, 0) for outcome in outcomes):
-            total = sum(outcome.replicates for outcome in outcomes if name in outcome.shelf.procedures)
+            total = sum(outcome.replicates for outcome in outcomes if name in outcome.keys.procedures)
             warnings.append(
                 f"{name}: in {failed:,} of {total:,} replicates {about['failure']}. "
                 "run.json counts them by cell."
@@ -45,7 +45,7 @@ def assemble(
         warn(warning)
     cells = [
         CellRecord(
-            outcome.shelf, len(outcome.estimates), outcome.replicates, outcome.failed_fits, outcome.workers
+            outcome.keys, len(outcome.estimates), outcome.replicates, outcome.failed_fits, outcome.workers
         )
         for outcome in outcomes
     ]

@@ -71,6 +71,14 @@ class Cell(Settings):
         """All else that this procedure's stored values depend on."""
         raise NotImplementedError
 
+    def code_identity(self) -> str | None:
+        """The digest of a user's code that draws the data. It keys the chunks, but not the random streams."""
+        return None
+
+    def runs_users_code(self, procedure: str) -> bool:
+        """Whether this procedure's values depend on a function that a user has registered."""
+        return False
+
     def chunk_size(self) -> int:
         """Replicates in a chunk. It may depend on the data identity only."""
         raise NotImplementedError

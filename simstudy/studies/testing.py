@@ -83,6 +83,10 @@ class TestingCell(Cell, ProcedureOptions, GroupSizes):
     def procedure(self, name: str) -> Procedure:
         return self._resolved[name]
 
+    def runs_users_code(self, procedure: str) -> bool:
+        resolved = self.procedure(procedure)
+        return bool(resolved.test.code_digest or resolved.adjustment.code_digest)
+
     def describe_procedure(self, name: str) -> dict[str, str | None]:
         procedure = self.procedure(name)
         adjustment = procedure.adjustment

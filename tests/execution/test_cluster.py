@@ -19,9 +19,9 @@ STUDY = {
     "genes": [100, 20000],
     "percent_differential": 10,
     "n_per_group": 5,
-    "procedures": ["TT-BH", "WT-Efron", "TT-Half"],
+    "procedures": ["TT-BH", "WT-Efron", "TT-Half", "TT-Locked"],
     "effect": {"path": "effects.csv"},
-    "plugins": "mine.py",
+    "plugins": ["mine.py", "locked.py"],
 }
 
 
@@ -36,10 +36,15 @@ def cluster(request, tmp_path_factory):
     """The processes run in a folder of their own, so they see none of the study's files."""
     Path("effects.csv").write_text("0.5\n1\n2\n")
     Path("beside.py").write_text("DIVISOR = 2\n")
+    Path("factor.txt").write_text("1")
+    Path("locked.py").write_text(
+        "import simstudy, threading\nfrom beside import DIVISOR\nLOCK = threading.Lock()\n"
+        "@simstudy.register_adjustment('Locked')\ndef locked(p):\n    with LOCK: return p / DIVISOR\n"
+    )
     Path("mine.py").write_text(
-        "import functools, os, simstudy\n"
+        "import functools, os, simstudy\nFACTOR = int(open('factor.txt').read())\n"
         "@functools.cache\ndef divisor():\n    from beside import DIVISOR\n    return DIVISOR\n"
-        "simstudy.register_adjustment('Half')(lambda p: p / divisor())\n"
+        "simstudy.register_adjustment('Half')(lambda p: p * FACTOR / divisor())\n"
         "simstudy.register_adjustment('Fatal')(lambda p: os._exit(1))\n"
         "simstudy.register_adjustment('Raises')(lambda p: 1 / 0)\n"
     )
@@ -118,7 +123,9 @@ def test_gives_the_local_bytes_also_when_a_worker_and_then_the_scheduler_is_kill
 def test_a_chunk_that_kills_its_workers_is_an_error(cluster, monkeypatch, message):
     if message == "no workers":
         monkeypatch.setattr(
-            executors, "ClusterExecutor", lambda address: cluster_module.ClusterExecutor(address, patience=2)
+            executors,
+            "ClusterExecutor",
+            lambda address: cluster_module.ClusterExecutor(address, wait_seconds=2),
         )
     with pytest.raises(simstudy.RunError, match=message):
         simstudy.run(

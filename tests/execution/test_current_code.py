@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import simstudy
-from simstudy.procedures.plugins import libraries
+from simstudy.procedures.plugins import modules
 from simstudy.procedures.plugins.loading import load_plugins, resolve_procedure
 
 STUDY = {"genes": 20, "percent_differential": 0, "n_per_group": 3, "replicates": 4, "levels": 0.5}
@@ -28,8 +28,9 @@ FORMS = {
         + "return 0 * p + value(len(p))"
     },
     "class": {
-        "mine.py": "import dataclasses, enum\nWay = enum.Enum('Way', 'up down')\n"
-        "@dataclasses.dataclass\nclass Rule:\n    way: Way\n"
+        "mine.py": "import dataclasses, enum, typing\nWay = enum.Enum('Way', 'up down')\n"
+        "T = typing.TypeVar('T')\n"
+        "@dataclasses.dataclass\nclass Rule:\n    way: T\n"
         "    @property\n    def value(self): return 0.9 if self.way.name in {'up', 'in', 'on'} else 1\n"
         + REGISTER
         + "return 0 * p + Rule(Way.up).value"
@@ -61,7 +62,7 @@ FORMS = {
 @pytest.fixture(autouse=True)
 def forgetting_modules(monkeypatch):
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
-    monkeypatch.setattr(libraries, "_first_seen", {})
+    modules.library_digest.cache_clear()
     yield
     for name in ("mine", "helper.deep", "helper"):
         sys.modules.pop(name, None)
@@ -132,9 +133,68 @@ def test_a_worker_stops_if_the_files_do_not_give_the_code_in_memory(monkeypatch)
     monkeypatch.syspath_prepend(folder := write(FORMS["uncopyable"]))
     importlib.import_module("mine"), importlib.import_module("helper")
     edit(folder)
-    with pytest.raises(simstudy.RunError, match=r"helper\.py.*another Mine.*Reload it"):
+    with pytest.raises(simstudy.RunError, match=r"helper\.py for Mine got another value.*Reload it"):
         rejects(2)
     assert not list(Path("results").rglob("*.npz"))
+
+
+@pytest.mark.parametrize(("change", "rejected"), [("VALUE = 0.1", True), ("RULE.value = 0.1", None)])
+def test_a_value_set_beside_something_uncopyable_reaches_workers_or_stops_them(monkeypatch, change, rejected):
+    rule = "class Rule:\n    def __init__(self): self.lock, self.value = threading.Lock(), 0.9\n"
+    text = (
+        f"import threading\n{rule}RULE, VALUE = Rule(), 0.9\n{REGISTER}return 0 * p + min(VALUE, RULE.value)"
+    )
+    monkeypatch.syspath_prepend(write({"mine.py": text}))
+    module = importlib.import_module("mine")
+    assert not rejects(2)
+    exec(change, vars(module))
+    if rejected:
+        assert rejects(2)
+    else:
+        with pytest.raises(simstudy.RunError, match="got another RULE"):
+            rejects(2)
+    assert rejects(1)
+
+
+def test_a_script_may_use_several_modules_that_cannot_be_copied(monkeypatch):
+    locked = FORMS["uncopyable"]["helper.py"]
+    monkeypatch.syspath_prepend(write({"helper.py": locked, "mine.py": locked}))
+    imports = "from helper import value as first\nfrom mine import value as second\n"
+    exec(imports + REGISTER + "return 0 * p + first() - second()", {"__name__": "__main__"})
+    assert rejects(2)
+
+
+def test_a_script_resumes_in_a_new_process():
+    body = FORMS["class"]["mine.py"].replace("return 0 * p", "open('calls', 'a').write('x'); return 0 * p")
+    study = STUDY | {"procedures": "TT-Mine"}
+    script = write({"script.py": f"{body}\nsimstudy.run({study}, jobs=1, figures=False)"}) / "script.py"
+    for calls in (1 + 4, 1 + 4 + 1):  # each run checks one replicate
+        subprocess.run([sys.executable, script], check=True)
+        assert len(Path("calls").read_text()) == calls
+
+
+def test_a_decorator_that_pickles_differently_each_time_does_not_change_a_plugins_digest(monkeypatch):
+    library = (
+        "import functools, uuid\nclass Compiled:\n"
+        "    def __init__(self, function): functools.update_wrapper(self, function); self.id = uuid.uuid4()\n"
+        "    def __call__(self): return self.__wrapped__()"
+    )
+    monkeypatch.syspath_prepend(write({"helper.py": library}, "site-packages"))
+    write(
+        {
+            "mine.py": "import helper\n@helper.Compiled\ndef value(): return 0.9\n"
+            + REGISTER
+            + "return value()"
+        }
+    )
+
+    def digest():
+        load_plugins(["code/mine.py"])
+        return resolve_procedure("TT-Mine").adjustment.code_digest
+
+    assert (first := digest()) == digest()
+    edit(Path("code"))
+    assert digest() != first
 
 
 def test_a_reinstalled_library_stops_the_run(monkeypatch):
@@ -149,9 +209,9 @@ def test_a_reinstalled_library_stops_the_run(monkeypatch):
 
 def test_a_worker_without_a_library_says_so(monkeypatch):
     simstudy.run(STUDY | {"procedures": "TT"}, out=None, jobs=2)  # workers start before it is on the path
-    monkeypatch.syspath_prepend(write({"helper.py": "VALUE = 0.9"}, "site-packages"))
-    write({"mine.py": FORMS["import in function"]["mine.py"]})
-    with pytest.raises(simstudy.RunError, match="Mine uses helper, and a worker has none"):
+    monkeypatch.syspath_prepend(write({"late.py": "VALUE = 0.9"}, "site-packages"))
+    write({"mine.py": FORMS["import in function"]["mine.py"].replace("helper", "late")})
+    with pytest.raises(simstudy.RunError, match="Mine uses late, and a worker has none"):
         rejects(2, plugins="code/mine.py")
 
 

@@ -5,7 +5,7 @@ import pytest
 
 import simstudy
 from simstudy.commands import main, terminal
-from simstudy.execution import local, tasks
+from simstudy.execution import executors, tasks
 from simstudy.studies.loading import load_scenario
 
 SMALL = {"genes": 10, "percent_differential": 10, "n_per_group": 4, "procedures": "TT-BH"}
@@ -52,7 +52,7 @@ def test_small_chunks_travel_in_batches_and_give_the_same_numbers(monkeypatch):
         return tasks.pack(batch)
 
     monkeypatch.setattr(tasks, "_FEWEST_BATCHES", 1)
-    monkeypatch.setattr(local, "pack", pack)
+    monkeypatch.setattr(executors, "pack", pack)
     study = SMALL | {"n_per_group": [3, 4], "replicates": 1100}
     serial, parallel = (simstudy.run(study, out=None, jobs=jobs) for jobs in (1, 2))
     assert sizes == [5, 5]

@@ -147,7 +147,7 @@ def test_disabled_instructions_show_in_the_record():
 
 def test_a_library_that_is_loaded_later_is_held_to_one_thread_too():
     script = (
-        "import numpy, threadpoolctl\nfrom simstudy.execution.threads import one_thread\n"
+        "import numpy, threadpoolctl\nfrom simstudy.execution.machine import one_thread\n"
         "with one_thread(): pass\nimport scipy.linalg\n"
         "with one_thread(): assert all(each['num_threads'] == 1 for each in threadpoolctl.threadpool_info())"
     )

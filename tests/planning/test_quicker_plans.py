@@ -6,7 +6,7 @@ from pilots import typical
 from scipy import stats
 
 import simstudy
-from simstudy.execution.local import LocalExecutor
+from simstudy.execution.executors import LocalExecutor
 from simstudy.model.distributions import TErrors
 from simstudy.model.streams import Streams, digest
 from simstudy.planning.beliefs.futures import Futures, NoDoubt

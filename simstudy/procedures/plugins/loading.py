@@ -7,22 +7,20 @@ import types
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from importlib.machinery import PathFinder
+from importlib.machinery import PathFinder, SourceFileLoader
 from pathlib import Path
 from typing import Any, TypeVar
 
 from simstudy.errors import InputError, RunError, input_error, quoted
 from simstudy.files.text import read_bytes
 from simstudy.procedures.evidence import Adjustment, Test
-from simstudy.procedures.plugins.imports import Source, importing_from
-from simstudy.procedures.plugins.libraries import FOUNDATIONS, location, package_of
+from simstudy.procedures.plugins.code import collecting_code
+from simstudy.procedures.plugins.modules import ALWAYS_PRESENT, Source, importing_from, location, package_of
 from simstudy.procedures.plugins.registration import UNKNOWN_CODE, describe_exception
-from simstudy.procedures.plugins.sealing import Sealed, seal
 from simstudy.procedures.registry import ADJUSTMENTS, TESTS, Procedure, find_procedure
 
 Part = TypeVar("Part", Test, Adjustment)
 _PLUGIN_MODULE = "simstudy_plugin"
-_last_sealed: dict[str, Sealed] = {}  # by procedure, so that a grid's cells share one
 
 
 def load_plugins(plugins: Iterable[str | Path], folder: Path = Path()) -> None:
@@ -39,7 +37,7 @@ def load_plugins(plugins: Iterable[str | Path], folder: Path = Path()) -> None:
             with _reporting(local), _beside(local):
                 importlib.import_module(name)
         elif all(part.isidentifier() for part in name.split(".")):
-            with _reporting(name):
+            with _reporting(name), collecting_code():
                 importlib.import_module(name)
         else:
             raise InputError(f"the plugin {quoted(name)} is neither a .py file nor the name of a package.")
@@ -55,7 +53,7 @@ def resolve_procedure(name: str) -> Procedure:
     """The procedure, with a user's code as it is at this moment."""
     procedure = find_procedure(name)
     with _reporting(procedure.name):
-        return Procedure(_sealed(procedure.test), _sealed(procedure.adjustment))
+        return Procedure(_with_snapshot(procedure.test), _with_snapshot(procedure.adjustment))
 
 
 @contextmanager
@@ -76,30 +74,32 @@ def _reporting(source: str | Path) -> Iterator[None]:
 
 @contextmanager
 def _beside(path: Path) -> Iterator[None]:
-    """Make the plugin's neighbours importable, seal what it registers, and forget them again."""
+    """Make the plugin's neighbours importable, take snapshots of its code, and forget them again."""
     folder, known = path.parent.resolve(), set(sys.modules)
 
     def is_neighbour(name: str) -> bool:
         package = package_of(name)
         places = (folder / package, folder / f"{package}.py")
-        return package not in FOUNDATIONS and any(map(Path.exists, places)) and location(package) in places
+        return package not in ALWAYS_PRESENT and any(map(Path.exists, places)) and location(package) in places
 
     def find(name: str, folders: Sequence[str] | None) -> Source | None:
         spec = PathFinder.find_spec(name, folders or [str(folder)])
         if not (spec and spec.origin and spec.origin.endswith(".py")):
             return None
-        if package_of(name) in FOUNDATIONS or (folders and not is_neighbour(name)):
+        if package_of(name) in ALWAYS_PRESENT or (folders and not is_neighbour(name)):
             return None
-        return Source(spec.origin, bool(spec.submodule_search_locations), Path(spec.origin).read_bytes())
+        # Read as Python reads a module, so that it does not count among the plugin's data files.
+        text = SourceFileLoader(name, spec.origin).get_data(spec.origin)
+        return Source(spec.origin, bool(spec.submodule_search_locations), text)
 
-    before = {id(part): part for table in (TESTS, ADJUSTMENTS) for part in table.values()}
     sys.path.insert(0, str(folder))
     importlib.invalidate_caches()
     try:
         with importing_from(find):
-            yield
-            _seal_new(TESTS, before)
-            _seal_new(ADJUSTMENTS, before)
+            with collecting_code() as made:
+                yield
+            for code in made:
+                code.as_loaded = code.snapshot(just_loaded=True)
     finally:
         for name in [name for name in set(sys.modules) - known if is_neighbour(name)]:
             del sys.modules[name]
@@ -107,19 +107,13 @@ def _beside(path: Path) -> Iterator[None]:
         sys.path.remove(str(folder))
 
 
-def _seal_new(table: dict[str, Part], before: dict[int, Any]) -> None:
-    for key, part in list(table.items()):
-        if id(part) not in before:
-            table[key] = _sealed(part)
-
-
-def _sealed(part: Part) -> Part:
+def _with_snapshot(part: Part) -> Part:
     if part.code_digest != UNKNOWN_CODE:
         return part
     field = "p_values" if isinstance(part, Test) else "adjust"
     method = getattr(part, field)
     caller = copy.copy(method.__self__)
-    sealed = _last_sealed[part.name] = seal(part.name, caller.function, _last_sealed.get(part.name))
-    object.__setattr__(caller, "function", sealed)
-    changes: dict[str, Any] = {field: getattr(caller, method.__name__), "code_digest": sealed.digest}
+    code = caller.function.snapshot()
+    object.__setattr__(caller, "function", code)
+    changes: dict[str, Any] = {field: getattr(caller, method.__name__), "code_digest": code.digest}
     return replace(part, **changes)

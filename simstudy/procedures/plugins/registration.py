@@ -11,6 +11,7 @@ import numpy as np
 from simstudy.errors import InputError, quoted
 from simstudy.procedures.design import Design
 from simstudy.procedures.evidence import Adjusted, Adjustment, ErrorRate, Evidence, Test
+from simstudy.procedures.plugins.code import UserCode
 from simstudy.procedures.registry import ADJUSTMENTS, TESTS
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -146,7 +147,7 @@ def register_test(name: str, *, counts: bool = False) -> Callable[[Function], Fu
     key = _key(name)
 
     def register(function: Function) -> Function:
-        user = UserFunction(name, function)
+        user = UserFunction(name, UserCode(name, function))
         TESTS[key] = Test(
             name,
             f"the {name} test",
@@ -177,7 +178,7 @@ def register_adjustment(name: str, *, controls: ErrorRate | None = None) -> Call
         raise InputError(f'controls must be "pcer", "fwer" or "fdr"; got {quoted(controls)}.')
 
     def register(function: Function) -> Function:
-        adjust = UserFunction(name, function).adjust
+        adjust = UserFunction(name, UserCode(name, function)).adjust
         ADJUSTMENTS[key] = Adjustment(
             name, f"the {name} adjustment", adjust, controls, code_digest=UNKNOWN_CODE
         )
