@@ -11,7 +11,14 @@ class SimstudyError(Exception):
 
 
 class InputError(SimstudyError, ValueError):
-    """A file, option or argument cannot be used. The command line exits with status 2."""
+    """A file, option or argument cannot be used. The command line exits with status 2.
+
+    `option` is the keyword that is at fault, and `source` the file, where these are known.
+    """
+
+    def __init__(self, *args: object, option: str | None = None, source: str | None = None) -> None:
+        super().__init__(*args)
+        self.option, self.source = option, source
 
 
 class RunError(SimstudyError, RuntimeError):
@@ -24,7 +31,15 @@ class SimstudyWarning(UserWarning):
 
 def input_error(cause: str, source: str | PathLike[str], line: int | None = None) -> InputError:
     """An error of the form ``file, line 7: cause``."""
-    return InputError(f"{source}: {cause}" if line is None else f"{source}, line {line}: {cause}")
+    place = source if line is None else f"{source}, line {line}"
+    return InputError(f"{place}: {cause}", source=str(source))
+
+
+def unknown_keyword(name: str, function: str, known: Iterable[str]) -> InputError:
+    hint = (
+        close if (close := suggestion(name, known)).startswith("Did") else f"See help(simstudy.{function})."
+    )
+    return InputError(f"{name} is not an option of {function}. {hint}", option=name)
 
 
 def warn(message: str) -> None:

@@ -1,5 +1,6 @@
 """`analyze`: the procedures of the simulations on a user's own data."""
 
+import inspect
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -16,7 +17,7 @@ from simstudy.analysis.result import Analysis
 from simstudy.analysis.sample_map import map_samples
 from simstudy.analysis.shares import share_cautions, share_data, share_table
 from simstudy.analysis.top_genes import corrected_top_genes
-from simstudy.errors import InputError, input_error, warn
+from simstudy.errors import InputError, input_error, unknown_keyword, warn
 from simstudy.execution.runner import Progress
 from simstudy.model.streams import Streams, digest
 from simstudy.procedures.options import Options
@@ -101,6 +102,10 @@ def analyze(
       gene  difference       t      TT
     0   g1         6.0  7.3485  0.0018
     """
+    keywords = {*inspect.signature(analyze).parameters, *inspect.signature(load_experiment).parameters}
+    keywords -= {"reading", "cell_squares", "allow_lone_samples"}
+    if unknown := [name for name in reading if name not in keywords]:
+        raise unknown_keyword(unknown[0], "analyze", sorted(keywords))
     plugins = [plugins] if isinstance(plugins, str | Path) else plugins
     load_plugins(plugins)
     chosen = None if procedures is None else _procedures(procedures)

@@ -28,7 +28,7 @@ def problem(message: str, field: Field | None) -> Tag:
 
 
 def prompt(field: Field) -> Tag:
-    verb = "Fill in" if field.kind in ("text", "list") else "Choose"
+    verb = "Fill in" if field.kind == "text" else "Choose"
     return tags.div(f"{verb} “{field.label}” to go on.", class_="note prompt", data_awaits=field.name)
 
 

@@ -1,27 +1,44 @@
-"""What the form asks. A field is named after the option of `plan` that it fills."""
+"""What the form asks. A field is named after the option of `plan` that it fills.
+
+The option's declaration gives the kind of control, and the label and hint unless the field has a label.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
 from simstudy.model.library.profiles import KINDS
+from simstudy.planning.options import PLAN_OPTIONS
 
 Condition = dict[str, tuple[str | bool, ...]]  # each of these fields has one of these values
 Columns = Mapping[str, list[str]]  # a sample sheet's headings, with the distinct values under each
 
 
-@dataclass(frozen=True)
+@dataclass
 class Field:
     name: str
-    label: str
+    label: str = ""
     default: str = ""
     hint: str = ""
-    kind: Literal["text", "list", "radio", "select", "tick", "ticks", "file"] = "text"
+    kind: Literal["text", "radio", "select", "tick", "ticks", "file"] = "text"
     choices: Mapping[str, str] = field(default_factory=dict)  # value -> label
     when: tuple[Condition, ...] = ({},)  # it is shown, and counts, if any of these holds
     needed: bool = False
     fills: str = ""  # the option, if not `name`
-    steers: bool = False  # it fills no option, and only decides which fields are shown
+
+    def __post_init__(self) -> None:
+        option = PLAN_OPTIONS.get(self.option)
+        if self.kind == "text" and self.choices:
+            self.kind = "select"
+        elif self.kind == "text" and option:
+            self.kind = "file" if option.is_file else "tick" if option.type is bool else "text"
+        if option and not self.label:
+            self.label, self.hint = self.option.replace("_", " ").capitalize(), self.hint or option.help
+
+    @property
+    def steers(self) -> bool:
+        """It fills no option, and only decides which fields are shown."""
+        return self.option not in PLAN_OPTIONS
 
     @property
     def option(self) -> str:
@@ -61,35 +78,35 @@ DATA = (
     Field("counts", "What will you measure?", "yes", kind="radio",
           choices={"yes": "RNA-seq read counts", "cells": "Single cells",
                    "": "Log-scale values: arrays, proteomics"}),
-    Field("outcome", "What may change?", "genes", kind="radio", steers=True, when=(_CELLS,),
+    Field("outcome", "What may change?", "genes", kind="radio", when=(_CELLS,),
           choices={"genes": "The genes of one cell type", "share": "That type's share of the cells"}),
-    Field("source", "What do you know about it?", "assumptions", kind="radio", steers=True,
+    Field("source", "What do you know about it?", "assumptions", kind="radio",
           choices={"assumptions": "I will make assumptions", "pilot": "I have data from a pilot"}),
-    Field("like", "What are your samples?", "human_tissue", kind="select", when=(_ASSUMED | _COUNTS,),
+    Field("like", "What are your samples?", "human_tissue", when=(_ASSUMED | _COUNTS,),
           choices=_kinds(counts=True) | {"": "Other: I know how much they vary"},
           hint="Public studies of this kind show how much replicates vary."),
     Field("bcv", "Biological coefficient of variation", "0.4", when=(_ASSUMED | _COUNTS | {"like": ("",)},),
           needed=True, hint="One for all genes."),
     Field("count_genes", "Genes expressed", when=(_ASSUMED | _COUNTS,), fills="genes",
           hint="Blank means as many as is usual."),
-    Field("log_like", "What are your samples?", "protein_patients", kind="select", when=(_ASSUMED | _LOG,),
+    Field("log_like", "What are your samples?", "protein_patients", when=(_ASSUMED | _LOG,),
           fills="like", choices=_kinds(counts=False) | {"": "Other: I know how much they vary"}),
     Field("sd", "Standard deviation between samples", "0.5", when=(_ASSUMED | _LOG | {"log_like": ("",)},),
           needed=True, hint="Within one group, on the log2 scale."),
     Field("genes", "Genes or proteins measured", "2000", when=(_ASSUMED | _LOG,), needed=True),
-    Field("pilot_like", "What are your samples?", kind="select", when=(_PILOT | _COUNTS,), fills="like",
+    Field("pilot_like", "What are your samples?", when=(_PILOT | _COUNTS,), fills="like",
           choices={"": "Judge by the pilot"} | _kinds(counts=True),
           hint="Such studies supply what a small pilot cannot show."),
-    Field("pilot", "The pilot's matrix", kind="file", when=(_PILOT,), needed=True,
+    Field("pilot", "The pilot's matrix", when=(_PILOT,), needed=True,
           hint="Genes in rows, samples in columns: CSV, TSV or Excel. Single cells: an .h5ad file."),
-    Field("log2", "The values are not yet logarithms", kind="tick", when=(_PILOT | _LOG,)),
-    Field("samples", "Its sample sheet", kind="file", when=(_WITH_SHEET,),
+    Field("log2", "The values are not yet logarithms", when=(_PILOT | _LOG,)),
+    Field("samples", "Its sample sheet", when=(_WITH_SHEET,),
           hint="A row for each sample, with its name and group. Without one, all samples are controls."),
-    Field("depth", "Reads per sample", kind="list", when=(_COUNTS,),
+    Field("depth", "Reads per sample", when=(_COUNTS,),
           hint="Those that map to genes. Blank means 20M, or the pilot's. Compare several: 10M 20M 40M."),
     Field("donor", "Column of donors", "donor", when=(_OF_CELLS,), fills="unit", needed=True),
-    Field("cell_type", "Cell type", when=(_OF_CELLS,), needed=True, hint="As the file names it."),
-    Field("cells", "Cells from each donor", "5000", kind="list", when=(_CELLS,), needed=True,
+    Field("cell_type", when=(_OF_CELLS,), needed=True, hint="As the file names it."),
+    Field("cells", "Cells from each donor", "5000", when=(_CELLS,), needed=True,
           hint="Of all types. Compare several: 2000 5000 10000."),
     Field("cell_share", "The type's share of them", "10%", when=(_ASSUMED | _CELLS,), needed=True),
     Field("pilot_share", "The type's share of them", when=(_OF_CELLS,), fills="cell_share",
@@ -103,31 +120,31 @@ READING = (
     Field("layer", "Layer of an .h5ad file", when=(_PILOT,)),
     Field("cell_type_column", "Column of cell types", when=(_OF_CELLS,)),
     Field("missing", "Word for a missing value", when=(_PILOT,)),
-    Field("zeros", "A zero means", kind="select", when=(_PILOT | _LOG,),
+    Field("zeros", "A zero means", when=(_PILOT | _LOG,),
           choices=_BLANK | {"missing": "Not measured", "real": "None present"}),
-    Field("decimal", "Decimal mark", kind="select", when=(_PILOT,),
+    Field("decimal", "Decimal mark", when=(_PILOT,),
           choices=_BLANK | {".": "Point: 1.5", ",": "Comma: 1,5"}),
     Field("encoding", "Text encoding", when=(_PILOT,), hint="Such as cp1251 or gbk."),
 )
 DESIGN = (
-    Field("design", "What is compared?", kind="select", when=(_ASSUMED,),
+    Field("design", "What is compared?", when=(_ASSUMED,),
           choices={"": "Two independent groups", "paired": "Pairs, such as before and after",
                    "groups": "Several groups or conditions",
                    "interaction": "Two arms at two times, or two factors",
                    "slope": "A trend with a dose or an age"}),
     Field("group_count", "Number of groups", "3", when=(_GROUPS,), needed=True),
-    Field("contrast", "Test one group against the control", kind="tick", when=(_GROUPS,)),
-    Field("repeated", "The same subjects are measured at each time or condition", kind="tick", steers=True,
+    Field("contrast", "Test one group against the control", when=(_GROUPS,)),
+    Field("repeated", "The same subjects are measured at each time or condition", kind="tick",
           when=(_ASSUMED | {"design": ("groups", "interaction")},)),
     Field("paired", "Correlation within a pair or subject", "0.5", needed=True,
           when=(_ASSUMED | {"design": ("paired",)},
                 _ASSUMED | {"design": ("groups", "interaction"), "repeated": (True,)}),
           hint="From 0, if pairing does not help, to below 1."),
-    Field("grouped", "Samples share cages, litters or donors", kind="tick", steers=True, when=(_BULK,)),
-    Field("per_unit", "Samples from each such unit", "3", kind="list", when=(_UNITS,),
+    Field("grouped", "Samples share cages, litters or donors", kind="tick", when=(_BULK,)),
+    Field("per_unit", "Samples from each such unit", "3", when=(_UNITS,),
           hint="Compare several: 2 3 5. Blank, with costs, finds the best."),
     Field("unit_correlation", "Correlation within a unit", "0.4", when=(_UNITS | _ASSUMED,), needed=True),
-    Field("batches", "Batches", when=(_ASSUMED,), hint="Blank for one. Each batch holds every group."),
+    Field("batches", when=(_ASSUMED,), hint="Blank for one. Each batch holds every group."),
     Field("cell_groups", "Column of groups", when=(_OF_CELLS,), fills="group_column",
           hint="Blank means the column named group, or one group if there is none."),
     Field("cell_control", "Control group", when=(_OF_CELLS,), fills="control"),
@@ -138,27 +155,26 @@ DESIGN = (
 )
 EFFECTS = (
     Field("effects", "Which changes do you expect?", "fitted", kind="radio", when=_of_genes(_PILOT),
-          steers=True,
           choices={"fitted": "Those that the pilot suggests", "stated": "I will state them"}),
     Field("min_fold_change", "Smallest fold change that matters",
           when=_of_genes(_PILOT | _GIVEN_EFFECT | {"effects": ("fitted",)}),
           hint="Optional, such as 1.5. Power then counts only those genes."),
-    Field("fold_change", "Fold change", "2", needed=True, hint="Of each gene that changes. 2 is a doubling.",
+    Field("fold_change", default="2", needed=True, hint="Of each gene that changes. 2 is a doubling.",
           when=_of_genes(_ASSUMED | _GIVEN_EFFECT, _STATED | _GIVEN_EFFECT)),
     Field("share_change", "Fold change of the share", "1.5", when=(_SHARE | _GIVEN_EFFECT,), needed=True,
           hint="1.5 takes 10% to 15%."),
-    Field("genes_of_interest", "Genes of interest", kind="file", when=_of_genes(_PILOT | _STATED),
+    Field("genes_of_interest", when=_of_genes(_PILOT | _STATED),
           hint="Optional: a name a line. Power then counts only those genes."),
     Field("percent_differential", "Percent of genes that change", "10", when=_of_genes(_ASSUMED, _STATED),
           needed=True),
 )
 TARGET = (
-    Field("goal", "What do you want to know?", "power", kind="select", steers=True,
+    Field("goal", "What do you want to know?", "power",
           choices={"power": "Samples to reach a power", "discoveries": "Samples to find enough genes",
                    "forecast": "What my samples will find", "detectable": "The smallest detectable change"}),
-    Field("at", "Samples per group, or pairs", "6", kind="list", needed=True,
+    Field("at", "Samples per group, or pairs", "6", needed=True,
           when=({"goal": ("forecast", "detectable")},), hint="One size or several: 4 6 10."),
-    Field("power", "Power", "80%", when=({"goal": ("power", "detectable")},), needed=True,
+    Field("power", default="80%", when=({"goal": ("power", "detectable")},), needed=True,
           hint="The share of the changes that you find."),
     Field("discoveries", "Changing genes to find", "100", when=({"goal": ("discoveries",)},), needed=True),
     Field("level", "False discovery rate", "5%", needed=True, when=_of_genes({}),
@@ -166,10 +182,10 @@ TARGET = (
     Field("share_level", "Significance level", "5%", needed=True, when=(_SHARE,), fills="level"),
 )
 MORE = (
-    Field("procedure", "Analysis", "MT-BH", kind="select", when=(_LOG,),
+    Field("procedure", "Analysis", "MT-BH", when=(_LOG,),
           choices={"MT-BH": "Moderated t test, as in limma", "TT-BH": "Ordinary t test",
                    "WT-BH": "Welch's t test", "RT-BH": "Wilcoxon rank-sum test"}),
-    Field("count_procedure", "Analysis", "Voom-BH", kind="select", when=(_COUNTS, _CELL_GENES),
+    Field("count_procedure", "Analysis", "Voom-BH", when=(_COUNTS, _CELL_GENES),
           fills="procedure",
           choices={"Voom-BH": "Moderated t test with voom's weights",
                    "Trend-BH": "Moderated t test with a trend", "NB-BH": "Negative binomial test"}),
@@ -182,14 +198,23 @@ MORE = (
           hint="Power counts only such genes."),
     Field("share_cv", "CV of the share between donors", when=(_CELLS,),
           hint="Blank means 0.55, or the pilot's."),
-    Field("cost_per_sample", "Cost of a sample", hint="In any currency."),
-    Field("cost_per_million_reads", "Cost of a million reads", when=(_COUNTS,)),
-    Field("cost_per_cell", "Cost of a cell", when=(_CELLS,), hint="With its sequencing."),
-    Field("cost_per_unit", "Cost of a unit", when=(_UNITS,), hint="Beside its samples."),
-    Field("budget", "Budget", hint="Shows what this buys."),
+    Field("cost_per_sample"),
+    Field("cost_per_million_reads", when=(_COUNTS,)),
+    Field("cost_per_cell", when=(_CELLS,)),
+    Field("cost_per_unit", when=(_UNITS,)),
+    Field("budget"),
 )
 # fmt: on
-FIXED = (*DATA, *READING, *DESIGN, *EFFECTS, *TARGET, *MORE)
+_PLACED = (*DATA, *READING, *DESIGN, *EFFECTS, *TARGET, *MORE)
+_NOT_OFFERED = {"effect", "effect_size", "setting", "batch_share", "fewest_cells", "alternative", "resamples"}
+# An option that stands for a scenario key, and has no place above, comes last.
+UNPLACED = tuple(
+    Field(name)
+    for name, option in PLAN_OPTIONS.items()
+    if option.key and not option.is_file and name not in _NOT_OFFERED | {field.option for field in _PLACED}
+)
+FIXED = (*_PLACED, *UNPLACED)
+FILES = [field.name for field in FIXED if field.kind == "file"]
 _CHOOSE, _NONE = {"": "Choose..."}, {"": "None"}
 _OFFERED_AS_CATEGORIES = 20  # a column with more distinct numbers than this is a measurement
 
@@ -223,9 +248,7 @@ def comparison_fields(groups: list[str], others: Columns, numeric: list[str]) ->
         return Field(name, label, default, hint, "select", choices, (when,), needed)
 
     if len(groups) > 2:
-        fields.append(
-            Field("all_groups", "Ask whether any of the groups differ", kind="tick", when=(_WITH_SHEET,))
-        )
+        fields.append(Field("all_groups", "Ask whether any of the groups differ", when=(_WITH_SHEET,)))
         two = _WITH_SHEET | {"all_groups": (False,)}
     if len(groups) > 1:
         control = next((name for name in groups if name.casefold() == "control"), "")
@@ -233,7 +256,7 @@ def comparison_fields(groups: list[str], others: Columns, numeric: list[str]) ->
     if len(groups) > 2:
         fields.append(select("treatment", "Treatment group", groups))
         label = "Estimate variances from all groups"
-        fields.append(Field("pilot_contrast", label, kind="tick", when=(two,), fills="contrast"))
+        fields.append(Field("pilot_contrast", label, when=(two,), fills="contrast"))
     if not others:
         return fields
     fields.append(select("pair", "Paired by", list(others), hint="The column of patients or animals."))

@@ -9,6 +9,7 @@ from typing import Any
 
 from simstudy.app.fields import Field
 from simstudy.app.uploads import stored_name
+from simstudy.planning.options import PLAN_OPTIONS, Numbers, flag
 
 Options = dict[str, str | bool | list[str]]
 _LONGEST_TEXT = 200
@@ -35,11 +36,8 @@ class Form:
         if field.choices:
             return sent if sent in field.choices else field.default
         text = " ".join(sent.replace("\0", " ").split())[:_LONGEST_TEXT]
-        if field.kind == "list":  # a comma before three digits marks thousands
-            return [
-                word.replace(",", "") for word in re.split(r"[\s;]|,(?!\d{3}\b)", text) if word.strip(",")
-            ]
-        return text
+        is_list = not field.steers and PLAN_OPTIONS[field.option].type == Numbers
+        return text.split() if is_list else text  # into words, as a shell does for the command
 
     def shown(self) -> list[Field]:
         named = {field.name: field for field in self.fields}
@@ -80,17 +78,11 @@ class Form:
         return _OPTION.sub(label, message)
 
     def as_sentence(self, message: str) -> str:
-        text = self.in_its_words(message)
-        return text if self.blamed(message) else text[:1].upper() + text[1:]
+        text, files = self.in_its_words(message), tuple(map(stored_name, self.files.values()))
+        return text if text.startswith(files) else text[:1].upper() + text[1:]
 
-    def blamed(self, message: str) -> Field | None:
-        """The field whose option or file the message opens with."""
-        opening = (found := _OPTION.match(message)) and found[0]
-        for field in self.shown():
-            is_its_file = field.name in self.files and message.startswith(stored_name(self.value(field)))
-            if is_its_file or field.option == opening:
-                return field
-        return None
+    def blamed(self, option: str | None) -> Field | None:
+        return next((field for field in self.shown() if field.option == option), None)
 
 
 _OPTION = re.compile(r"(?<![\w-])--[a-z][a-z\d-]*|^[a-z_]+(?= must |: )")
@@ -99,12 +91,11 @@ _OPTION = re.compile(r"(?<![\w-])--[a-z][a-z\d-]*|^[a-z_]+(?= must |: )")
 def command(options: Options, *, windows: bool = os.name == "nt") -> str:
     words = ["simstudy", "plan"]
     for option, given in options.items():
-        flag = "--" + option.replace("_", "-")
         for value in given if isinstance(given, list) else [given]:
             if isinstance(value, bool):
-                words.append(flag)
+                words.append(flag(option))
             else:
-                words += [f"{flag}={value}"] if value.startswith("-") else [flag, value]
+                words += [f"{flag(option)}={value}"] if value.startswith("-") else [flag(option), value]
     return " ".join(map(_for_powershell if windows else shlex.quote, words))
 
 

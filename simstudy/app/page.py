@@ -95,7 +95,11 @@ def page() -> Tag:
             ui.output_ui("comparison_controls"),
         ),
         _step("3. The effects", _controls(fields.EFFECTS)),
-        _step("4. The target", _controls(fields.TARGET), _folded("Analysis, costs and more", fields.MORE)),
+        _step(
+            "4. The target",
+            _controls(fields.TARGET),
+            _folded("Analysis, costs and more", (*fields.MORE, *fields.UNPLACED)),
+        ),
         id="form",
         role="form",
         aria_label="The experiment",

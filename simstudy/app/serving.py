@@ -14,18 +14,16 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.responses import PlainTextResponse, Response
 from starlette.routing import Mount, Route
 
-from simstudy.app.fields import FIXED
+from simstudy.app.fields import FILES
 from simstudy.app.guard import Guard
 from simstudy.app.page import page
-from simstudy.app.scratch import scratch_folder
 from simstudy.app.tab import Tab
-from simstudy.app.uploads import Uploads
+from simstudy.app.uploads import Uploads, scratch_folder
 from simstudy.app.worker_link import WorkerLink
 from simstudy.errors import InputError
 
 USUAL_PORT = 8765
 _LONGEST_MESSAGE = 2**20  # of the websocket, which carries only the form
-_FILE_FIELDS = [field.name for field in FIXED if field.kind == "file"]
 
 
 def listen(port: int | None) -> socket.socket:
@@ -51,7 +49,7 @@ def _application(scratch: Path, worker: WorkerLink) -> Starlette:
 
     async def upload(request: Request) -> Response:
         uploads, field = tabs.get(request.path_params["tab"]), request.path_params["field"]
-        if uploads is None or field not in _FILE_FIELDS:
+        if uploads is None or field not in FILES:
             return PlainTextResponse("This page is out of date. Reload it.", 404)
         try:
             if request.method == "DELETE":

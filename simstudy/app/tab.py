@@ -10,13 +10,12 @@ from shiny import Session, reactive, render, req
 
 from simstudy.app import answer_view, page
 from simstudy.app.answer_view import ANSWERED
-from simstudy.app.fields import FIXED, Field, column_fields, comparison_fields
+from simstudy.app.fields import FILES, FIXED, Field, column_fields, comparison_fields
 from simstudy.app.form import Form, Options, command
 from simstudy.app.uploads import Uploads, stored_name
 from simstudy.app.worker_link import WorkerLink
 
 _ENCODING = next(field for field in FIXED if field.name == "encoding")
-_FILES = [field.name for field in FIXED if field.kind == "file"]
 _STAGES = {
     "plan": "Simulating experiments",
     "depths": "Comparing depths",
@@ -40,7 +39,7 @@ class _Job:
         async def run(options: Options, version: object) -> tuple[object, dict[str, Any]]:
             await session.send_custom_message("progress", {"text": "Starting", "done": 0})
             await session.send_custom_message("answered", {"text": ""})
-            stored = {key: stored_name(str(options[key])) for key in _FILES if key in options}
+            stored = {key: stored_name(str(options[key])) for key in FILES if key in options}
             return (options, version), await worker.ask(name, folder, options | stored, progress)
 
         self._task = reactive.ExtendedTask(run)
@@ -82,7 +81,7 @@ class Tab:
         return self.session.input[name]() if name in self.session.input else None
 
     def form_of(self, *from_sheet: Field) -> Form:
-        for name in _FILES:  # the page counts them, to say when to look again
+        for name in FILES:  # the page counts them, to say when to look again
             self.sent(f"{name}_uploads")
         return Form([*FIXED, *from_sheet], self.sent, dict(self.uploads.names))
 
@@ -119,7 +118,7 @@ class Tab:
     def ask_for_plan(self) -> None:
         form, sheet = self.form(), self.sheet_reply()
         ready = sheet is not None and "problem" not in sheet and not form.unanswered()
-        version = [self.sent(f"{name}_uploads") for name in _FILES]
+        version = [self.sent(f"{name}_uploads") for name in FILES]
         self.plan_job.ask(form.options() if ready else None, version)
 
     def _controls(self, fields: list[Field]) -> TagChild:
@@ -138,7 +137,8 @@ class Tab:
         if sheet is None or reply is None:
             return answer_view.working()
         if problem := sheet.get("problem") or reply.get("problem"):
-            return answer_view.problem(form.as_sentence(problem), form.blamed(problem))
+            option = (sheet.get("option") or "samples") if "problem" in sheet else reply.get("option")
+            return answer_view.problem(form.as_sentence(problem), form.blamed(option))
         if field := form.unanswered():
             return answer_view.prompt(field)
         return answer_view.finished(reply["result"]) if reply else None

@@ -74,7 +74,7 @@ class Worker:
             with contextlib.chdir(request["folder"]):
                 return {"result": JOBS[request["job"]](progress, **request["options"])}
         except SimstudyError as error:
-            return {"problem": str(error)}
+            return {"problem": str(error), "option": getattr(error, "option", None)}
         except MemoryError:
             return {"problem": "there is not enough memory."}
         except OSError as error:

@@ -1,37 +1,24 @@
 """``simstudy analyze``."""
 
 from pathlib import Path
-from typing import Annotated, ClassVar
+from typing import Annotated, Any, ClassVar
 
 from typer import Argument, Option
 
 import simstudy
-from simstudy.commands import data_options as data
-from simstudy.commands.help import CommandByTopic
+from simstudy.commands.help import CommandByTopic, with_options
 from simstudy.commands.studies import Force, Formats, NoFigures
 from simstudy.commands.terminal import progress_display, show
+from simstudy.planning.options import CELLS, READING, TESTS, AnalysisOptions, declared
 
-TESTING = "The tests"
 _TOP = "The top genes"
-Alternative = Annotated[
-    str | None,
-    Option(
-        metavar="SIDE", help="two_sided, greater (higher under treatment) or less.", rich_help_panel=TESTING
-    ),
-]
-Resamples = Annotated[
-    str | None,
-    Option(
-        metavar="B", help="Resamples for PT, BW, BA, maxT and minP. Default: 999.", rich_help_panel=TESTING
-    ),
-]
 Plugins = Annotated[
     list[str] | None,
     Option(
         "--plugin",
         metavar="FILE.py",
         help="A file or package with procedures of your own.",
-        rich_help_panel=TESTING,
+        rich_help_panel=TESTS,
     ),
 ]
 
@@ -50,18 +37,18 @@ class AnalyzeCommand(CommandByTopic):
     }
 
 
+@with_options(declared(AnalysisOptions))
 def analyze(
     matrix: Annotated[Path, Argument(metavar="MATRIX", help="Genes in rows, samples in columns.")],
-    samples: data.Samples = None,
-    control: data.Control = None,
-    treatment: data.Treatment = None,
-    groups: data.Group = None,
+    counts: Annotated[
+        bool, Option("--counts", help="The values are RNA-seq read counts.", rich_help_panel=READING)
+    ] = False,
     procedures: Annotated[
         str | None,
         Option(
             metavar="LIST",
             help="Separated by commas. Default: TT-BH,MT-BH; for counts Voom-BH, for shares MT-BH.",
-            rich_help_panel=TESTING,
+            rich_help_panel=TESTS,
         ),
     ] = None,
     output: Annotated[
@@ -73,14 +60,12 @@ def analyze(
     ] = Path("analysis.csv"),
     level: Annotated[
         str,
-        Option(metavar="ALPHA", help="The level at which discoveries are counted.", rich_help_panel=TESTING),
+        Option(metavar="ALPHA", help="The level at which discoveries are counted.", rich_help_panel=TESTS),
     ] = "0.05",
-    alternative: Alternative = None,
-    resamples: Resamples = None,
     storey_lambda: Annotated[
-        float, Option(help="Storey's threshold for counting null genes.", rich_help_panel=TESTING)
+        float, Option(help="Storey's threshold for counting null genes.", rich_help_panel=TESTS)
     ] = 0.5,
-    seed: Annotated[int, Option(metavar="S", help="For the resampling.", rich_help_panel=TESTING)] = 2005,
+    seed: Annotated[int, Option(metavar="S", help="For the resampling.", rich_help_panel=TESTS)] = 2005,
     top: Annotated[
         int,
         Option(
@@ -95,46 +80,26 @@ def analyze(
     ] = "nested_percentile",
     confidence: Annotated[
         str,
-        Option(metavar="C", help="Of every gene's interval, and the top genes'.", rich_help_panel=TESTING),
+        Option(metavar="C", help="Of every gene's interval, and the top genes'.", rich_help_panel=TESTS),
     ] = "0.95",
+    *,
     plugins: Plugins = None,
-    pair: data.Pair = None,
-    unit: data.Unit = None,
-    adjust_for: data.AdjustFor = None,
-    all_groups: data.AllGroups = False,
-    interaction: data.Interaction = None,
-    predictor: data.Predictor = None,
-    contrast: data.Contrast = False,
-    cell_type: data.CellType = None,
-    cell_type_column: data.CellTypeColumn = None,
-    fewest_cells: data.FewestCells = None,
     shares: Annotated[
         bool,
         Option(
             "--shares",
             help="Test each cell type's share, in an .h5ad file or a table of cells by sample and type.",
-            rich_help_panel=data.CELLS,
+            rich_help_panel=CELLS,
         ),
     ] = False,
-    counts: data.Counts = False,
-    log2: data.Log2 = False,
-    zeros: data.Zeros = None,
-    missing: data.Missing = None,
-    encoding: data.Encoding = None,
-    strand: data.Strand = None,
-    layer: data.Layer = None,
-    tx2gene: data.Tx2gene = None,
-    sample_column: data.SampleColumn = None,
-    group_column: data.GroupColumn = None,
-    gene_column: data.GeneColumn = None,
-    worksheet: data.Worksheet = None,
-    decimal: data.Decimal = None,
     no_figures: NoFigures = False,
     formats: Formats = None,
     force: Force = False,
+    **options: Any,
 ) -> None:
     """Apply tests and adjustments to an expression matrix."""
-    options = {name: value for name, value in locals().items() if value is not None and name != "no_figures"}
+    options |= {name: value for name, value in locals().items() if name not in ("options", "no_figures")}
+    options = {name: value for name, value in options.items() if value is not None}
     options |= {"figures": not no_figures, "formats": ",".join(formats or ())}
     from simstudy.analysis.report import analysis_answer, analysis_tables
 

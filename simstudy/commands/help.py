@@ -1,10 +1,37 @@
-"""Help with the options grouped by topic, and examples that are not rewrapped."""
+"""Flags from the declared options, and help that groups them by topic."""
 
-from typing import Any, ClassVar
+import inspect
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Annotated, Any, ClassVar
 
+import typer
 from typer.core import TyperCommand
 
-COMMON = "For most plans"  # the topic that comes first
+from simstudy.planning.options import COMMON, Number, Numbers, Option, Words, flag
+
+_PARSED_LATER = {Number: str | None, Numbers: list[str] | None, Words: list[str] | None}
+
+
+def with_options(options: Mapping[str, Option]) -> Callable[[Any], Any]:
+    """Give a command's ``**options`` a flag each. In the help they stand where its signature has ``*``."""
+
+    def parameter(name: str, option: Option) -> inspect.Parameter:
+        value_type = Path | None if option.is_file else _PARSED_LATER.get(option.type, option.type)
+        text = option.help + " May be repeated." * (option.type == Words)
+        info = typer.Option(
+            flag(name), metavar=option.metavar or None, help=text, rich_help_panel=option.topic
+        )
+        kind, annotation = inspect.Parameter.KEYWORD_ONLY, Annotated[value_type, info]
+        return inspect.Parameter(name, kind, default=option.default, annotation=annotation)
+
+    def decorate(command: Any) -> Any:
+        *own, _ = inspect.signature(command).parameters.values()
+        flags = [parameter(name, option) for name, option in options.items()]
+        command.__signature__ = inspect.Signature(sorted([*flags, *own], key=lambda each: each.kind))
+        return command
+
+    return decorate
 
 
 class CommandByTopic(TyperCommand):

@@ -1,14 +1,16 @@
 """``simstudy normalize``."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from simstudy.commands.data_options import Decimal, Encoding
+from simstudy.commands.help import with_options
 from simstudy.commands.studies import Force
+from simstudy.planning.options import PLAN_OPTIONS
 
 
+@with_options({name: PLAN_OPTIONS[name] for name in ("decimal", "encoding")})
 def normalize(
     spots: Annotated[
         list[Path],
@@ -27,17 +29,22 @@ def normalize(
         ),
     ] = None,
     no_figures: Annotated[bool, typer.Option("--no-figures", help="Do not draw the MA plots.")] = False,
-    decimal: Decimal = None,
-    encoding: Encoding = None,
+    *,
     force: Force = False,
+    **reading: Any,
 ) -> None:
     """Normalise two-colour arrays by print-tip loess."""
     from simstudy.analysis import normalization
 
     result = normalization.normalize(
-        spots, span=span, output=output, figures=not no_figures, dye_swap=dye_swap or (), decimal=decimal,
-        encoding=encoding, force=force,
-    )  # fmt: skip
+        spots,
+        span=span,
+        output=output,
+        figures=not no_figures,
+        dye_swap=dye_swap or (),
+        force=force,
+        **reading,
+    )
     for array, missing in result.missing.items():
         swapped = ", sign reversed" if array in result.dye_swap else ""
         typer.echo(f"{array}: {len(result.table):,} spots, {missing:,} missing{swapped}")

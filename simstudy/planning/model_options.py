@@ -1,135 +1,129 @@
-"""The options of `plan` that describe the model, as the scenario keys that they stand for."""
+"""The options of `plan` as the scenario keys that they stand for."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from simstudy.errors import InputError
 from simstudy.model.designs.settings import DESIGNS
 from simstudy.model.real_noise.settings import NoiseFrom
-from simstudy.model.single_cells.settings import Cells
-from simstudy.scenario.fields import BELOW_ONE, POSITIVE, Choice, Number, kind_of
+from simstudy.planning.options import PLAN_OPTIONS
+from simstudy.scenario.fields import BELOW_ONE, Block, Choice, Distribution, Kind, Maybe, Number, kind_of
+from simstudy.scenario.question import Question
+from simstudy.scenario.tree import ScenarioError
+from simstudy.studies.multiple_testing import MultipleTestingCell
 
-Value = float | str | None  # text is read as in a scenario: "80%", "20,000"
-_OF_CELLS = {"cell_share": "share", "share_cv": "share_cv", "umis_per_cell": "umis", "fewest_cells": "fewest"}
+_UNLIKE_THEIR_KEYS: dict[str, Kind] = {
+    "sd": Number(1e-4, 1e4),
+    "design": Choice(*DESIGNS, unpaired="two_groups"),
+    "unit_correlation": BELOW_ONE,
+}
 
 
-@dataclass(frozen=True)
-class ModelOptions:
-    genes: Value = None
-    percent_differential: Value = None
-    alternative: str | None = None
-    resamples: Value = None
-    fold_change: Value = None
-    effect: Value = None
-    effect_size: Value = None
-    sd: Value = None
-    design: str | None = None
-    paired: Value = None
-    group_count: Value = None
-    contrast: bool = False
-    unit_correlation: Value = None
-    batches: Value = None
-    batch_share: Value = None
-    counts: bool = False
-    like: str | None = None
-    setting: str | None = None
-    bcv: Value = None
-    single_cells: bool = False  # what any other option of cells implies
-    cell_share: Value = None
-    share_cv: Value = None
-    umis_per_cell: Value = None
-    fewest_cells: Value = None
-    shares: bool = False
-    share_change: Value = None
-    noise_from: dict[str, Any] | None = None  # see `noise_block`
+def _kind_at(path: str) -> Kind:
+    kind: Any = Block(MultipleTestingCell)
+    for key in path.split("."):
+        kind = kind.kind if isinstance(kind, Maybe) else kind
+        blocks = kind.kinds.values() if isinstance(kind, Distribution) else [kind.settings]
+        kind = next(filter(None, (kind_of(block, key) for block in blocks)))
+    return kind
 
-    def keys(self) -> dict[str, Any]:
-        plain = ("genes", "percent_differential", "alternative", "resamples", "like")
-        keys = {key: getattr(self, key) for key in plain} | {
-            "effect": self._effect(),
-            "design": self._design(),
-        }
-        if self.sd is not None:
-            keys["variance"] = {
-                "distribution": "fixed",
-                "value": Number(1e-4, 1e4).argument(self.sd, "sd") ** 2,
-            }
-        if batches := _given({"count": self.batches, "variance_share": self.batch_share}):
-            keys["batches"] = "none" if str(self.batches) in ("0", "1") else batches
-        if self.unit_correlation is not None:
-            keys["units"] = {"correlation": BELOW_ONE.argument(self.unit_correlation, "unit_correlation")}
-        keys["cells"] = self._cells()
-        keys["noise_from"] = self.noise_from and self.noise_from | {"counts": self.counts}
-        if (counts := _given({"setting": self.setting, "bcv": self.bcv})) or (
-            self.counts and not self.noise_from
-        ):
-            keys["counts"] = counts
-        return _given(keys)
 
-    @property
-    def tests_share(self) -> bool:
-        return self.shares or self.share_change is not None
-
-    def _cells(self) -> dict[str, Any] | None:
-        block = {}
-        for option, key in _OF_CELLS.items():
-            if (value := getattr(self, option)) is not None and (kind := kind_of(Cells, key)):
-                block[key] = kind.argument(value, option)
-        block |= {"outcome": "share"} if self.tests_share else {}
-        return block if block or self.single_cells else None
-
-    def _effect(self) -> dict[str, Any] | None:
-        names = ("fold_change", "effect", "effect_size", "share_change")
-        effects = _given({name: getattr(self, name) for name in names})
-        if len(effects) > 1:
-            raise InputError(f"give one of {' and '.join(effects)}, not both.")
-        for name, value in effects.items():
-            if name.endswith("_change"):
-                return {"distribution": "fold_change", "fold_change": POSITIVE.argument(value, name)}
-            scale = "sd" if name == "effect_size" else "log2"
-            return {
-                "distribution": "fixed",
-                "value": Number(-1000, 1000).argument(value, name),
-                "scale": scale,
-            }
+def parse(name: str, value: Any) -> Any:
+    """An option's value, by the rules of its key. A fault is told under the option's name."""
+    kind = _UNLIKE_THEIR_KEYS.get(name) or kind_of(Question, name) or _kind_at(PLAN_OPTIONS[name].key)
+    if isinstance(kind, Maybe) and isinstance(value, str) and not value:
         return None
-
-    def _design(self) -> dict[str, Any] | None:
-        kind = self.design and Choice(*DESIGNS, unpaired="two_groups").argument(self.design, "design")
-        block: dict[str, Any] = {}
-        if self.group_count is not None or self.contrast:
-            if kind not in (None, "groups"):
-                raise InputError(f"the options ask for two designs, {kind} and groups. Choose one.")
-            if not (kind or self.group_count):
-                raise InputError("--contrast tests one of several groups, so it needs --group-count.")
-            count = self.group_count and Number(2, 20, whole=True).argument(self.group_count, "group_count")
-            kind, block = "groups", _given({"count": count, "contrast": self.contrast or None})
-        if self.paired is not None:
-            if kind in ("two_groups", "slope"):
-                raise InputError(f"the options ask for two designs, {kind} and paired. Choose one.")
-            kind, block["correlation"] = kind or "paired", BELOW_ONE.argument(self.paired, "paired")
-        return {"kind": kind} | block if kind else None
+    if isinstance(kind, Distribution):
+        if isinstance(value, Mapping):  # such a block may need the rest of the scenario
+            return value
+        with suppress(InputError):
+            return Choice(*kind.kinds).argument(value, name)
+        kind = _kind_at(f"{PLAN_OPTIONS[name].key}.value")
+    return kind.argument(value, name)
 
 
-def _given(values: dict[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in values.items() if value is not None}
+def model_keys(typed: Mapping[str, Any]) -> dict[str, Any]:
+    """Those outside the ``plan`` block. An option that only stands for a key needs no word here."""
+    options = {name: PLAN_OPTIONS[name] for name in typed if name not in Question.model_fields}
+    if len(effects := [name for name, option in options.items() if option.key.startswith("effect.")]) > 1:
+        raise InputError(f"give one of {' and '.join(effects)}, not both.", option=effects[-1])
+    keys: dict[str, Any] = {"batches": "none"} if str(typed.get("batches")) in ("0", "1") else {}
+    for name, option in options.items():
+        if keys.get(option.key.partition(".")[0]) == "none" or not (option.key or typed[name]):
+            continue
+        own = {option.key: parse(name, typed[name])} if option.key else {}
+        for path, value in {**option.implies, **own}.items():
+            block, _, key = path.rpartition(".")
+            (keys.setdefault(block, {}) if block else keys)[key] = value
+    if "sd" in typed:
+        keys["variance"]["value"] **= 2
+    if "design" in keys:
+        keys["design"]["kind"] = _design_kind(keys["design"])
+    if typed.get("cells") is True:
+        keys.setdefault("cells", {})
+    if "noise_from" in typed:
+        keys["noise_from"] = typed["noise_from"] | {"counts": typed.get("counts", False)}
+    elif typed.get("counts"):
+        keys.setdefault("counts", {})
+    return keys
 
 
-def noise_block(matrix: object, samples: object, reading: dict[str, Any]) -> dict[str, Any]:
+def _design_kind(design: dict[str, Any]) -> str:
+    kind = design.get("kind")
+    if "count" in design or "contrast" in design:
+        if kind not in (None, "groups"):
+            raise _two_designs(kind, "groups")
+        if not (kind or "count" in design):
+            raise InputError(
+                "--contrast tests one of several groups, so it needs --group-count.", option="contrast"
+            )
+        kind = "groups"
+    if "correlation" in design and kind in ("two_groups", "slope"):
+        raise _two_designs(kind, "paired")
+    return kind or "paired"
+
+
+def _two_designs(one: str, other: str) -> InputError:
+    return InputError(f"the options ask for two designs, {one} and {other}. Choose one.", option="design")
+
+
+def option_at_fault(error: InputError, typed: Mapping[str, Any]) -> str | None:
+    """The typed option that gave the key in which the scenario's validation found this error."""
+    if not isinstance(fault := error.__context__, ScenarioError):
+        return None
+    path = []
+    while isinstance(fault.__context__, ScenarioError):  # each block around the key has put its name first
+        path.append(fault.cause.partition(":")[0])
+        fault = fault.__context__
+    keys = {name: key for name in typed if (key := PLAN_OPTIONS[name].key)}
+    if fault.key:
+        faulty = ".".join([*path, fault.key, ""])
+        return next((name for name, key in keys.items() if f"{key}.".startswith(faulty)), None)
+    try:  # a procedure may be a plugin's, so only the scenario can tell that it is unknown
+        _kind_at("procedures").parse(typed.get("procedure", "TT"), "procedures")
+    except ScenarioError as own:
+        return "procedure" if own.cause == fault.cause else None
+    return None
+
+
+def noise_block(matrix: object, reading: Mapping[str, Any]) -> dict[str, Any]:
     """A scenario's ``noise_from``, from the options that otherwise read a pilot."""
-    if not all(isinstance(path, str | Path | None) for path in (matrix, samples)):
-        raise InputError("noise_from and its samples must be files, since the plan's scenario names them.")
-    paths = {
-        key: Path(str(path)).expanduser().absolute()
-        for key, path in _given({"path": matrix, "samples": samples}).items()
-    }
-    block = paths | {"group" if key == "control" else key: value for key, value in reading.items() if value}
+    paths = {"path": matrix} | {name: value for name, value in reading.items() if name == "samples"}
+    if not all(isinstance(path, str | Path) for path in paths.values()):
+        raise InputError(
+            "noise_from and its samples must be files, since the plan's scenario names them.",
+            option="noise_from",
+        )
+    block = {"group" if key == "control" else key: value for key, value in reading.items() if value}
+    block |= {key: Path(str(path)).expanduser().absolute() for key, path in paths.items()}
     if others := [key for key in block if key not in NoiseFrom.model_fields]:
         raise InputError(
             f"{others[0]} is not an option of noise_from, which reads one group: name it with --samples "
-            "and --control."
+            "and --control.",
+            option=others[0],
         )
-    if isinstance(words := block.get("missing"), list | tuple):
-        block["missing"] = words[0] if len(words) == 1 else words
+    if isinstance(words := block.get("missing"), list) and len(words) == 1:
+        block["missing"] = words[0]
     return block

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Protocol
 
 from simstudy.errors import InputError
 from simstudy.scenario.question import Question
-from simstudy.scenario.tree import ScenarioError, from_python
+from simstudy.scenario.tree import ScenarioError
 from simstudy.studies.loading import ScenarioText, locating
 
 Row = dict[str, Any]
@@ -40,7 +40,7 @@ class Target:
         return "power" if self.power else "counted_discoveries"
 
 
-class Judge(Protocol):
+class Estimator(Protocol):
     def forecast(self, n: int) -> Row: ...
 
     def detectable(self, n: int) -> Row: ...
@@ -55,8 +55,8 @@ class Forecast:
 
     seeks_size: ClassVar[bool] = False
 
-    def row(self, judge: Judge, n: int) -> Row:
-        return judge.forecast(n)
+    def row(self, estimator: Estimator, n: int) -> Row:
+        return estimator.forecast(n)
 
     @property
     def measure(self) -> tuple[str, int]:
@@ -80,8 +80,8 @@ class SampleSize(Forecast):
 class Detectable(Forecast):
     """How small a change reaches the target at these sizes?"""
 
-    def row(self, judge: Judge, n: int) -> Row:
-        return judge.detectable(n)
+    def row(self, estimator: Estimator, n: int) -> Row:
+        return estimator.detectable(n)
 
     @property
     def measure(self) -> tuple[str, int]:
@@ -89,18 +89,19 @@ class Detectable(Forecast):
 
 
 def ask(text: ScenarioText, options: Mapping[str, Any]) -> Forecast:
-    """The options replace the keys of the scenario's ``plan`` block."""
+    """The options, which are parsed already, replace the keys of the scenario's ``plan`` block."""
     with locating(text.source):
         block = text.tree.get("plan", {})
         if not isinstance(block, dict):
             raise ScenarioError("plan must be a block, as in {power: 0.8, level: 0.05}.", block)
-        Question.model_validate(block)
+        question = Question.model_validate(block)
     if {"power", "discoveries"} & set(options):  # a target among the options replaces the file's
-        block = {key: value for key, value in block.items() if key not in ("power", "discoveries")}
+        options = {"power": None, "discoveries": None, **options}
+    question = question.model_copy(update=options)
     try:
-        question = Question.model_validate(block | from_python(options))
+        question.check()
     except ScenarioError as error:
-        raise InputError(error.cause) from None
+        raise InputError(error.cause, option=error.key) from None
 
     power = question.power or (None if question.discoveries else USUAL_POWER)
     target = Target(power, question.discoveries, question.assurance)

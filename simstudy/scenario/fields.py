@@ -123,7 +123,7 @@ class Kind:
         try:
             return self.parse(value, name)
         except ScenarioError as error:
-            raise InputError(error.cause) from None
+            raise InputError(error.cause, option=name) from None
 
     def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> core_schema.CoreSchema:
         key = handler.field_name

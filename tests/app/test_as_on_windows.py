@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from simstudy.app.scratch import scratch_folder
+from simstudy.app.uploads import scratch_folder
 
 # The worker, with a job that starts a child as Windows does. The jobs' own imports are spared.
 WORKER = """
@@ -43,8 +43,8 @@ def test_a_later_start_removes_the_uploads_of_an_app_that_got_no_signal(tmp_path
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     (mine := tmp_path / "simstudy-app-notes").mkdir()
     killed = (
-        "import os, simstudy.app.scratch as scratch\n"
-        "with scratch.scratch_folder() as folder: (folder / 'pilot.csv').touch(); os._exit(9)"
+        "import os, simstudy.app.uploads as uploads\n"
+        "with uploads.scratch_folder() as folder: (folder / 'pilot.csv').touch(); os._exit(9)"
     )
     subprocess.run([sys.executable, "-c", killed], check=False)
     assert list(tmp_path.rglob("pilot.csv"))

@@ -9,6 +9,7 @@ from simstudy.app.fields import FIXED, column_fields, comparison_fields
 from simstudy.app.form import Form, command
 from simstudy.app.jobs import sheet_columns
 from simstudy.planning import planner
+from simstudy.planning.options import PLAN_OPTIONS
 
 ODD = "-it's $(a) <b>"
 COLUMNS = {"mouse": ["1", "2", "3"], ODD: ["m", "f"]}
@@ -38,11 +39,12 @@ def test_the_command_makes_the_same_call_whatever_is_filled_in(cli, monkeypatch)
         raise simstudy.RunError
 
     monkeypatch.setattr(planner, "plan", record)
-    texts = {"text": ODD, "list": "10,20 1,500,000;4M", "tick": True, "ticks": ["mouse:factor", ODD]}
+    texts = {"text": ODD, "tick": True, "ticks": ["mouse:factor", ODD]}
     everything = {field.name: texts.get(field.kind) or CHOICES[field.name][-1:] for field in FIELDS}
     everything |= {
         field.name: CHOICES[field.name][-1] for field in FIELDS if field.kind in ("radio", "select")
     }
+    everything |= dict.fromkeys(("at", "depth", "cells", "per_unit"), "10,20 1,500,000  4M")
     for sent in [
         *combinations(
             counts=["", "yes"], source=["assumptions"], design=["paired", "groups"], goal=["power"]
@@ -60,7 +62,7 @@ def test_the_command_makes_the_same_call_whatever_is_filled_in(cli, monkeypatch)
         assert called == options | ({"missing": [ODD]} if "pilot" in options else {})
         filled_options |= options.keys()
     assert filled_options == {field.option for field in FIELDS if not field.steers} | {"detectable", "shares"}
-    assert options["depth"] == ["10", "20", "1500000", "4M"]
+    assert options["depth"] == ["10,20", "1,500,000", "4M"]
 
 
 def test_every_choice_is_a_question_that_plan_accepts(monkeypatch):
@@ -100,7 +102,21 @@ def test_messages_name_fields_by_their_labels():
     )
     worded = '“Genes expressed” must be whole; got "a--depth". See “Fold change”, not --seed.'
     assert counts.in_its_words(message) == worded
-    assert counts.blamed(message).name == "count_genes"
+
+
+def test_the_field_at_fault_is_the_shown_one_of_the_errors_option():
+    assert form(counts="yes").blamed("genes").name == "count_genes"
+    assert form(counts="").blamed("genes").name == "genes"
+    assert form(counts="").blamed("depth") is form().blamed(None) is None
+
+
+def test_a_field_takes_what_it_does_not_say_from_its_option():
+    fields = {field.name: field for field in FIXED}
+    assert (fields["budget"].label, fields["budget"].hint) == ("Budget", PLAN_OPTIONS["budget"].help)
+    assert [fields[name].kind for name in ("pilot", "log2", "zeros")] == ["file", "tick", "select"]
+    assert {field.name for field in FIXED if field.steers} == {
+        *("outcome", "source", "repeated", "grouped", "effects", "goal")
+    }
 
 
 def test_the_command_for_powershell():

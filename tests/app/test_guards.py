@@ -73,6 +73,11 @@ def test_a_problem_names_the_file_and_not_its_folder(app):
         assert 'data-blames="samples"' in tab.shown
 
 
+def test_the_field_at_fault_is_marked_whatever_the_message_opens_with(app):
+    with app.tab(counts="cells", cell_share="99%", share_cv="3") as tab:
+        assert 'data-blames="share_cv"' in tab.status("problem")
+
+
 def test_a_newer_question_stops_an_older_one_and_a_lost_worker_is_replaced(app):
     sizes = " ".join(map(str, range(200, 250)))
     endless = {"genes": "20000", "procedure": "RT-BH", "goal": "forecast", "at": sizes}

@@ -20,7 +20,6 @@ from simstudy.planning.assumptions.pilot.named_genes import NamedGenes
 from simstudy.planning.assumptions.pilot.noise.uncertainty import NoiseUncertainty
 from simstudy.planning.assumptions.pilot.shares import SharePilot
 from simstudy.planning.assumptions.planned import PlannedExperiment
-from simstudy.planning.model_options import ModelOptions
 from simstudy.scenario.fields import Flag
 from simstudy.scenario.question import Question
 from simstudy.scenario.tree import from_python
@@ -39,15 +38,15 @@ STATE_EFFECTS = (
 
 
 def gather(
-    text: ScenarioText, question: Question, options: ModelOptions, fit: Pilot | SharePilot | None
+    text: ScenarioText, question: Question, options: dict[str, Any], fit: Pilot | SharePilot | None
 ) -> Assumptions:
     """Options override the file, which overrides the pilot, which overrides the defaults."""
     layers, pilot = Layers(), fit if isinstance(fit, Pilot) else None
     layers.add("pilot", fitted := from_python(fit.settings() if fit else {}))
     unused = ("plan", "extra_procedures", *["like"] * bool(pilot))  # a pilot has borrowed from it already
     layers.add("scenario", {key: value for key, value in text.tree.items() if key not in unused})
-    has_noise = layers.stated("counts") or options.bcv is not None
-    _add_options(layers, question, replace(options, like=None) if pilot else options)
+    has_noise = layers.stated("counts") or "bcv" in options.get("counts", {})
+    _add_options(layers, question, {key: options[key] for key in options if key != "like" or not pilot})
     outcome = settle_cells(layers, question, fit)
     has_counts = outcome == "genes" if outcome else _has_counts(question, layers, pilot)
     if outcome:  # no bulk setting has the abundances of single cells
@@ -73,8 +72,8 @@ def gather(
     return _with_pilots_effects(assumed, pilot, layers, question)
 
 
-def _add_options(layers: Layers, question: Question, options: ModelOptions) -> None:
-    keys, below = from_python(options.keys()), layers.tree.get("batches")
+def _add_options(layers: Layers, question: Question, options: dict[str, Any]) -> None:
+    keys, below = from_python(options), layers.tree.get("batches")
     if isinstance(batches := keys.get("batches"), dict):
         # Declaring batches must not take anything out of the variance that was stated or fitted.
         included = "0"
