@@ -174,7 +174,8 @@ def read_numbers(name: str, value: Any) -> tuple[Any, list[str]]:
         as_joined, as_apart = _allowed(name, joined), _allowed(name, apart)
         is_list = bool(as_apart) and (not as_joined or min(as_apart) >= PLAN_OPTIONS[name].least)
         numbers += apart if is_list else joined
-        if as_joined and as_apart and joined != apart and (is_list or not item.endswith("000")):
+        is_round = not is_list and len(joined) == 1 and joined[0].endswith("000")  # such as 1,500,000
+        if as_joined and as_apart and joined != apart and not is_round:
             taken, other = (as_apart, as_joined) if is_list else (as_joined, as_apart)
             warnings.append(
                 f"{flag(name)} {quoted(item)} was read as {_in_words(taken)}. If you mean "

@@ -87,6 +87,7 @@ def test_a_type_checker_sees_the_keywords_and_their_types(monkeypatch):
         ("cells", "500,800", (500, 800), "500800"),
         ("cells", "2,500", (2500,), "2, 500"),
         ("cells", "500, 800", (500, 800), None),
+        ("cells", "2,500,1000", (2500, 1000), "2, 500, 1000"),
         ("cells", "5,000", (5000,), None),
         ("cells", "20,000", (20_000,), None),
         ("cells", "1,500,000", (1_500_000,), None),
