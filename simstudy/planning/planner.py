@@ -148,7 +148,8 @@ def _parameter_text(name: str, option: Option) -> str:
     text = re.sub(r"--[a-z\d-]+", lambda found: keywords[found[0]], f"{option.help} {option.more}")
     members = [member for member in get_args(option.type) or [option.type] if member is not type(None)]
     types = [getattr(member, "__forward_arg__", None) or member.__name__ for member in members]
-    return f"{name} : {' or '.join(types).replace('Iterable', 'list')}, optional\n{textwrap.indent(textwrap.fill(text, 100), '    ')}\n"
+    heading = f"{name} : {' or '.join(types).replace('Iterable', 'list')}, optional"
+    return f"{heading}\n{textwrap.indent(textwrap.fill(text, 100), '    ')}\n"
 
 
 def _show_options(function: Any) -> None:

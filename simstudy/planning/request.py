@@ -178,7 +178,7 @@ def read_numbers(name: str, value: Any) -> tuple[Any, list[str]]:
         if as_joined and as_apart and joined != apart and not is_round:
             taken, other = (as_apart, as_joined) if is_list else (as_joined, as_apart)
             warnings.append(
-                f"{flag(name)} {quoted(item)} was read as {_in_words(taken)}. If you mean "
+                f"{flag(name)}: {quoted(item)} was read as {_in_words(taken)}. If you mean "
                 f"{_in_words(other)}, write {quoted(', '.join(f'{number:.15g}' for number in other))}."
             )
     if len(numbers) == 1:  # which may be a word, such as "none"

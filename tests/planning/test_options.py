@@ -140,7 +140,7 @@ def test_released_spellings(asked):
 def test_the_plan_keeps_its_warning_of_a_list(rough):
     with pytest.warns(simstudy.SimstudyWarning, match="--at"):
         plan = simstudy.plan(at="2,100", genes=20, figures=False, jobs=1)
-    assert plan.warnings[0].startswith('--at "2,100" was read as the numbers 2 and 100. If you mean the one')
+    assert plan.warnings[0].startswith('--at: "2,100" was read as the numbers 2 and 100. If you mean the one')
 
 
 def test_a_plan_stays_one_of_a_share_when_its_change_is_left_out(rough):
