@@ -22,7 +22,6 @@ from measure import one_core, python, ratio, show
 from toy import is_missed, sized, skips, some
 
 import simstudy
-from simstudy.model.simulate import draw_chunk
 from simstudy.studies.loading import load_scenario
 
 # So shallow that the filter drops a third of the genes.
@@ -95,7 +94,7 @@ def drawing() -> None:
         for name, changes in DRAWN.items():
             scenario = load_scenario(base | {"genes": sized(15_000, 300), "n_per_group": n} | changes)
             cell, rng = scenario.cells[0], np.random.default_rng(0)
-            source = draw_chunk(cell, scenario.streams(0, 0), 20)
+            source = cell.data_model.draw(scenario.streams(0, 0), 20)
             abundance, bcv = np.array(cell.counts.draw_genes(rng, cell.genes), float)
             chance = 1 / (1 + cell.counts.depth * abundance * bcv**2)
             floor = partial(rng.negative_binomial, bcv**-2, chance, (2 * n, cell.genes))

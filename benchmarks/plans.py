@@ -14,10 +14,8 @@ import subprocess
 import sys
 import tempfile
 import warnings
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
-from unittest.mock import patch
 
 import pandas as pd
 from measure import one_core, ratio, show
@@ -26,7 +24,7 @@ from toy import TOY, sized, skips, some
 
 from simstudy.model.library.profiles import KINDS
 from simstudy.planning.request import Request
-from simstudy.planning.search import experiments
+from simstudy.planning.search.effort import Effort
 from simstudy.planning.search.search import Found
 
 CORTEX = SHARED / "data" / "cortex.csv.gz"
@@ -102,12 +100,9 @@ def size(options: dict[str, Any], seed: int, *, plainly: bool = False) -> tuple[
     """And the error rate there."""
     options = {"fold_change": 2} | options
     request = Request.of(None, options.pop("pilot", None), None, None, options)
-    with ExitStack() as patches:
-        if plainly:
-            patches.enter_context(patch.object(experiments, "shortcut", return_value=None))
-            patches.enter_context(patch.object(experiments, "_COSTLY_EXPERIMENTS", (PLAIN_EXPERIMENTS,) * 2))
-        evaluation = request.evaluation(seed, 1, None)
-        row = evaluation.forecast((found := evaluation.size()).best)
+    effort = Effort(costly_experiments=(PLAIN_EXPERIMENTS,) * 2, rescales=False) if plainly else Effort()
+    evaluation = request.evaluation(seed, 1, None, effort)
+    row = evaluation.forecast((found := evaluation.size()).best)
     return found, f"{row['error_rate']:.3f} ({row['error_rate_se']:.3f})"
 
 

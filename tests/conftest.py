@@ -1,3 +1,4 @@
+import dataclasses
 import functools
 import gc
 import itertools
@@ -61,10 +62,11 @@ def in_scratch_folder(tmp_path, monkeypatch):
 
 
 @pytest.fixture(autouse=True)
-def built_in_procedures_only():
-    from simstudy.procedures.registry import ADJUSTMENTS, TESTS
+def nothing_stays_registered():
+    import simstudy.studies.loading  # noqa: F401  (fills the tables)
+    from simstudy.procedures.plugins.code import REGISTRIES
 
-    saved = [(table, dict(table)) for table in (TESTS, ADJUSTMENTS)]
+    saved = [(table, dict(table)) for table in REGISTRIES]
     yield
     for table, content in saved:
         table.clear()
@@ -96,42 +98,40 @@ def cli(monkeypatch, capsys, parser_once):
     return call
 
 
-def _roughen(monkeypatch):
-    from simstudy.planning.assumptions.planned import PlannedExperiment
-    from simstudy.planning.search import experiments
-    from simstudy.planning.search.search import Effort
-
-    monkeypatch.setattr(
-        PlannedExperiment, "chunk_size", lambda design: design.batch or (2 if design.is_costly else 20)
-    )
-    monkeypatch.setattr(experiments, "_EXPERIMENTS", (18, 18))
-    monkeypatch.setattr(experiments, "_COSTLY_EXPERIMENTS", (18, 18))
-    monkeypatch.setattr(experiments, "_ROUGH_REPLICATES", 2)
-    monkeypatch.setattr(PlannedExperiment, "patience", 1)
-    monkeypatch.setattr(experiments, "_MOST_REPORTING_CHUNKS", 0)
-    monkeypatch.setattr(experiments.Experiments, "effort", lambda *_: Effort(2, 4, 12, 2, 12))
-
-
 @pytest.fixture
-def rough(monkeypatch):
-    """Few replicates, for tests of what is said and not of how precisely."""
-    _roughen(monkeypatch)
-
-
-@pytest.fixture
-def rough_details(monkeypatch):
-    """The size, the forecasts and `n_unpaired` as ever. The curve and the other tables get few replicates."""
+def effort(monkeypatch):
+    """Sets the effort that this test's plans get as an argument, also from the command and the app."""
     from simstudy.planning import planner
+    from simstudy.planning.search.effort import USUAL
 
-    usual = planner.assemble
+    plan = planner.plan
 
-    def tell(answer, *arguments):
-        _ = answer.n_unpaired  # the answer keeps it
-        with pytest.MonkeyPatch.context() as patch:
-            _roughen(patch)
-            return usual(answer, *arguments)
+    def change(base=None, **changes):
+        change.current = dataclasses.replace(base or change.current, **changes)
 
-    monkeypatch.setattr(planner, "assemble", tell)
+    @functools.wraps(plan)
+    def with_effort(*arguments, **options):
+        return plan(*arguments, **{"_effort": change.current} | options)
+
+    change.current = USUAL
+    monkeypatch.setattr(planner, "plan", with_effort)
+    return change
+
+
+@pytest.fixture
+def rough(effort):
+    """Few replicates, for tests of what is said and not of how precisely."""
+    from simstudy.planning.search.effort import ROUGH
+
+    effort(ROUGH, sizes_of_variants=effort.current.sizes_of_variants)
+
+
+@pytest.fixture
+def rough_details(effort):
+    """The size, the forecasts and `n_unpaired` as ever. The curve and the other tables get few replicates."""
+    from simstudy.planning.search.effort import ROUGH
+
+    effort(details=ROUGH)
 
 
 def _render_only(monkeypatch, wanted):

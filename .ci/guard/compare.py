@@ -23,7 +23,12 @@ RELEASE = "fd619a6"
 CHECKOUT = Path(__file__).resolve().parents[2]
 # Plans whose numbers were corrected since the release: the pattern of what may differ, and why.
 # They count only under a new version. A scenario's numbers have no such list.
-CORRECTED = {}
+CORRECTED = {
+    r"plan: one gene/(error_rates|\w+/\d+/(power_low|power_high|error_rate))": (
+        "One test has its error rates from a simulation with no change, where it had none, and its power's "
+        "interval is no longer that of single outcomes, 0 to 1."
+    ),
+}
 # The digest of a user's code is part of a chunk's key, and only has to change when the code does.
 FREE = r"scenario: users' functions.*/chunk keys"
 SELF_CHECK = "scenario: (log values|counts), pairs|plan: one gene"

@@ -13,7 +13,7 @@ from simstudy.execution.machine import Machine
 from simstudy.model.streams import Streams
 from simstudy.procedures.plugins import tracing
 from simstudy.procedures.plugins.registration import ProcedureError
-from simstudy.studies.cell import Cell, Values
+from simstudy.studies.cell import Values
 
 CHUNK_SECONDS = 0.003  # about what a chunk costs however small it is: its streams, NumPy's calls, its file
 _BATCH_SECONDS = 0.1  # long enough to hide the cost of sending work and answers
@@ -112,11 +112,7 @@ def compute(task: Task) -> Values:
         values = task.cell.simulate(task.streams, task.count, task.procedures)
         return TracedValues(values, trace) if trace else values
     except ProcedureError as error:
-        replicate = task.first_replicate + error.replicate
-        raise RunError(
-            f"in the cell ({task.cell_description}), replicate {replicate}: {error.cause}. "
-            "simstudy.replay gives that replicate's data."
-        ) from error.__cause__
+        raise RunError(error.describe(task.cell_description, task.first_replicate)) from error.__cause__
     except MemoryError:
         raise RunError(f"there is not enough memory for {describe(task)}.") from None
     finally:

@@ -233,7 +233,9 @@ class DataModel:
     @property
     def n_unit(self) -> str:
         """What n counts."""
-        return self.settings.design.unit.replace("samples", "units" if self.settings.units else self.sample_word)
+        return self.settings.design.unit.replace(
+            "samples", "units" if self.settings.units else self.sample_word
+        )
 
     def describe_size(self) -> str:
         n, treated = self.settings.n_control, self.settings.n_treatment
@@ -288,7 +290,10 @@ class DataModel:
         yield from design_facts(self.settings)
 
     def remarks(self, tested_genes: int | None, smallest: Self) -> Iterator[Remark]:
-        """On an experiment of this size; `tested_genes` is None if the plan gives no n. `smallest` has the least size that the plan is about."""
+        """On an experiment of this size. `smallest` has the least size that the plan is about.
+
+        `tested_genes` is None if the plan gives no n.
+        """
         yield from ()
 
     def plan_fields(self, tested_genes: int | None) -> dict[str, Any]:

@@ -86,7 +86,7 @@ class ExpressionModel(GroupSizes):
         if model := MODEL.parse(block.get("model") or None, "model", info.context):
             unused = {} if "effect" in model.signature.takes else {"percent_differential": 0}
             if not model.signature.has_samples and set(SIZE_KEYS).isdisjoint(block):
-                unused["n_per_group"] = GROUP_SIZE.low
+                unused["n_per_group"] = int(GROUP_SIZE.low)
             return unused | block | {"model": model}
         if "genes" in block or not block.get("noise_from"):
             return block
@@ -207,7 +207,10 @@ class ExpressionModel(GroupSizes):
     @property
     def subjects(self) -> int:
         """Those measured more than once; otherwise the units, or else the samples."""
-        total, (groups, levels) = self.design.total(self.n_control, self.n_treatment), self.design.doses().shape
+        total, (groups, levels) = (
+            self.design.total(self.n_control, self.n_treatment),
+            self.design.doses().shape,
+        )
         return total if self.design.pair_correlation is None else total // (levels if levels > 1 else groups)
 
     @property

@@ -63,7 +63,9 @@ def error_facts(settings: ExpressionModel, usual: str) -> Iterator[Fact]:
 
 def _dependence(settings: ExpressionModel) -> Iterator[str]:
     if blocks := settings.correlation:
-        yield f"{blocks.fraction:.0%} of genes in blocks of {blocks.block_size} with correlation {blocks.rho:g}"
+        yield (
+            f"{blocks.fraction:.0%} of genes in blocks of {blocks.block_size} with correlation {blocks.rho:g}"
+        )
     if factors := settings.hidden_factors:
         shift = f" and a shift of {factors.confounding:g} sd under treatment" * bool(factors.confounding)
         yield (
@@ -87,7 +89,9 @@ def design_facts(settings: ExpressionModel) -> Iterator[Fact]:
         yield Fact("Units", "units.correlation", words)
     if batches := settings.batches:
         share = f"make up {batches.variance_share:.0%} of the"
-        words = f"add to the variance and {share} total" if settings.within_batch == 1 else f"{share} variance"
+        words = (
+            f"add to the variance and {share} total" if settings.within_batch == 1 else f"{share} variance"
+        )
         imbalance = f" (imbalance {batches.imbalance:g})" * bool(batches.imbalance)
         balance = f"{'un' * bool(imbalance)}balanced batches{imbalance}"
         yield Fact("Batches", "batches.variance_share", f"{balance} that {words}")

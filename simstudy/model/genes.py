@@ -30,7 +30,9 @@ class Genes:
 
     def part(self, *, differential: bool) -> "Genes":
         """The differential genes alone, or the null ones. Without dependence they are the same genes."""
-        count = self.settings.differential if differential else self.settings.genes - self.settings.differential
+        count = (
+            self.settings.differential if differential else self.settings.genes - self.settings.differential
+        )
         part = Genes(
             self.settings.model_copy(update={"genes": count, "percent_differential": 100.0 * differential}),
             self.streams,
@@ -80,7 +82,8 @@ class Genes:
         second: np.ndarray | float = variance.ratio
         if variance.redraw != "none" and not isinstance(settings.design, Slope):
             first *= (
-                self._draw_variances("differential redraw", settings.differential) / self.differential_variance
+                self._draw_variances("differential redraw", settings.differential)
+                / self.differential_variance
             )
         if variance.redraw == "all":
             redrawn = self._draw_variances("null redraw", settings.genes - settings.differential)

@@ -83,7 +83,11 @@ class _ModelKey(Kind):
 
     def json_schema(self) -> dict[str, Any]:
         name = {"type": "string", "examples": ["z_scores"]}
-        block = {"type": "object", "properties": {"name": {"type": ["string", "array"]}}, "required": ["name"]}
+        block = {
+            "type": "object",
+            "properties": {"name": {"type": ["string", "array"]}},
+            "required": ["name"],
+        }
         return {"anyOf": [name, block]}
 
 

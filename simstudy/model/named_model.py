@@ -11,8 +11,8 @@ from simstudy.model.named import ModelChoice
 from simstudy.model.streams import Streams
 from simstudy.phrases import listed
 from simstudy.procedures.data_sets import Scale
-from simstudy.scenario.grid import phrase, shown
 from simstudy.scenario.fields import plain
+from simstudy.scenario.grid import phrase, shown
 from simstudy.scenario.tree import ScenarioError
 
 _NOISE_KEYS = (

@@ -72,7 +72,7 @@ class Source:
         return None
 
     def order(self, replicate: int) -> np.ndarray:
-        """The genes as a user's function gets them. Here the differential ones come first, so they are shuffled."""
+        """The genes as a user's function gets them: shuffled, since the differential ones come first."""
         return self.streams.generator("order of genes", replicate).permutation(self.settings.genes)
 
     def drawn(self, data: DataSets, first: int = 0, kept: np.ndarray | None = None) -> Drawn:

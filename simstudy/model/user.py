@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, TypeVar, get_args
 
 import numpy as np
@@ -84,10 +84,12 @@ def register_model(name: str, *, gives: Scale = "values") -> Callable[[Function]
     ... def heavy_tails(rng, design, effect, df=4):
     ...     return rng.standard_t(df, (len(design.group), len(effect))) + np.outer(design.group, effect)
     """
-    if not (isinstance(name, str) and re.fullmatch(r"[A-Za-z]\w{0,39}", name, re.ASCII) and Maybe.is_given(name)):
+    if not (
+        isinstance(name, str) and re.fullmatch(r"[A-Za-z]\w{0,39}", name, re.ASCII) and Maybe.is_given(name)
+    ):
         raise InputError(
-            f'a model needs a name, as in @register_model("mine"): a letter followed by letters, digits or _, '
-            f"and no word for none; got {quoted(name)}."
+            'a model needs a name, as in @register_model("mine"): a letter followed by letters, digits '
+            f"or _, and no word for none; got {quoted(name)}."
         )
     if gives not in get_args(Scale):
         raise InputError(f'gives must be "values", "counts", "z" or "p"; got {quoted(gives)}.')
@@ -95,7 +97,9 @@ def register_model(name: str, *, gives: Scale = "values") -> Callable[[Function]
     def register(function: Function) -> Function:
         every = parameters(function)
         if "name" in every or any(each.kind is each.POSITIONAL_ONLY for each in every.values()):
-            raise InputError(f'the model {name} gets its arguments by keyword, and none may be called "name".')
+            raise InputError(
+                f'the model {name} gets its arguments by keyword, and none may be called "name".'
+            )
         takes = [argument for argument in SUPPLIED if argument in every]
         signature = Signature(name, gives, takes, option_defaults(function, SUPPLIED))
         MODELS[name.casefold()] = Registered(signature, UserModel, snapshot=UserCode(name, function).snapshot)
@@ -141,7 +145,7 @@ class UserModel(NamedModel):
 
 
 class _UserSamples(GenesInOrder):
-    """A chunk's replicates are drawn in turn from one generator, so the first ones never depend on the rest."""
+    """Replicates are drawn in turn from one generator, so the first ones never depend on the rest."""
 
     def __init__(self, model: UserModel, genes: Genes, streams: Streams) -> None:
         super().__init__(genes, streams)
@@ -155,7 +159,11 @@ class _UserSamples(GenesInOrder):
         return self._drawn[:count]
 
     def _draw(self, count: int) -> Iterator[Data]:
-        choice, layout, rng = self.model.choice, self.settings.layout_of_samples, self.streams.generator("model")
+        choice, layout, rng = (
+            self.model.choice,
+            self.settings.layout_of_samples,
+            self.streams.generator("model"),
+        )
         takes, options = choice.signature.takes, self.model.options
         design, sheet = layout.design.as_matrix(), layout.sheet() | {"dose": layout.dose.copy()}
         for array in (design.matrix, design.group, design.strata, *sheet.values()):
@@ -173,7 +181,9 @@ class _UserSamples(GenesInOrder):
                     cause = f"the model {choice.name} raised {describe_exception(error)}"
                     raise ModelError(replicate, cause) from error
                 try:
-                    yield self._checked(result if isinstance(result, Data) else Data(result), given, replicate)
+                    yield self._checked(
+                        result if isinstance(result, Data) else Data(result), given, replicate
+                    )
                 except (TypeError, ValueError) as error:
                     raise ModelError(replicate, f"the model {choice.name} returned {error}") from None
 
@@ -195,19 +205,25 @@ class _UserSamples(GenesInOrder):
             raise ValueError("a differential that is not True or False for each gene")
         if any(each is not None and not np.isfinite(each).all() for each in (effect, covariate)):
             raise ValueError("an effect or a covariate that is not finite")
-        if differential is None and effect is None and not given:
+        if differential is None and effect is not None:
+            differential = effect != 0
+        elif differential is None and given:
+            differential = given.differential[replicate]
+        elif differential is None:
             raise ValueError(
                 "no truth. A model that does not take `effect` returns simstudy.Data(array, differential=...)"
             )
-        if differential is None:
-            differential = given.differential[replicate] if given and effect is None else effect != 0
         if effect is None:
             effect = given.effect[replicate] if given else np.where(differential, np.nan, 0.0)
         samples = {str(name): np.array(column) for name, column in (data.samples or {}).items()}
         for name, column in samples.items():
             if column.shape != (self.settings.samples,):
-                raise ValueError(f"{quoted(name)} of shape {column.shape} for {self.settings.samples} samples")
-        return Data(self.merged(array) if array.ndim == 2 else array, differential != 0, effect, covariate, samples)
+                raise ValueError(
+                    f"{quoted(name)} of shape {column.shape} for {self.settings.samples} samples"
+                )
+        return Data(
+            self.merged(array) if array.ndim == 2 else array, differential != 0, effect, covariate, samples
+        )
 
     def values(self, replicate: int) -> np.ndarray:
         return self.replicates(replicate + 1)[-1].array
@@ -224,7 +240,9 @@ class _UserSamples(GenesInOrder):
 
     def truth(self, first: int, count: int = 1) -> Truth:
         drawn = self.replicates(first + count)[first:]
-        return Truth(np.array([each.differential for each in drawn]), np.array([each.effect for each in drawn]))
+        return Truth(
+            np.array([each.differential for each in drawn]), np.array([each.effect for each in drawn])
+        )
 
     def data_sets(self, count: int) -> Iterator[Drawn]:
         design, arrays = self.layout.design, np.array([each.array for each in self.replicates(count)])

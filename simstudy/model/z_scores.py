@@ -7,9 +7,8 @@ import numpy as np
 import scipy  # loads signal, which is slow to import, when it is first used
 
 from simstudy.model import variates
-from simstudy.model.named_model import NamedModel
-from simstudy.model.genes import Genes
 from simstudy.model.named import Registered, Signature
+from simstudy.model.named_model import NamedModel
 from simstudy.model.source import Drawn, GenesInOrder, Source
 from simstudy.model.streams import Streams, chunk_size_for
 from simstudy.procedures.data_sets import DataSets
@@ -31,9 +30,13 @@ class ZScores(NamedModel):
     def check(self) -> None:
         super().check()
         options, genes = self.options, self.settings.genes
-        together = {"equal": genes, "ar1": 2, "blocks": min(options["block_size"], genes)}[options["structure"]]
+        together = {"equal": genes, "ar1": 2, "blocks": min(options["block_size"], genes)}[
+            options["structure"]
+        ]
         if options["rho"] * (together - 1) <= -1:
-            cause = f"{together:,} statistics can share a correlation only if it is above -1/{together - 1:,}."
+            cause = (
+                f"{together:,} statistics can share a correlation only if it is above -1/{together - 1:,}."
+            )
             raise ScenarioError(cause, key="model")
 
     def chunk_size(self) -> int:

@@ -71,7 +71,7 @@ class DataSets:
     def of_statistics(cls, design: Design, statistics: np.ndarray, rng: RandomSource) -> Self:
         """From z or p of shape (replicates, genes), which stand as the fit's estimates."""
         fit = Fit(statistics, 1.0, (), 0)
-        return cls(design, *statistics.shape, lambda: fit, statistics.__getitem__, rng)
+        return cls(design, len(statistics), statistics.shape[1], lambda: fit, statistics.__getitem__, rng)
 
     @cached_property
     def fit(self) -> Fit:

@@ -158,6 +158,8 @@ _ADJUSTMENTS = [
     *_westfall_young(),
 ]
 TESTS = {test.name.casefold(): test for test in _TESTS}
+# Users could take these names before they were built in, so their registrations win.
+YIELDING_NAMES = {"z", "p"}
 ADJUSTMENTS = {adjustment.name.casefold(): adjustment for adjustment in _ADJUSTMENTS}
 
 
@@ -234,12 +236,12 @@ def find_procedure(name: str) -> Procedure:
 
 def all_procedures(design: Design | None = None, *scales: Scale) -> list[Procedure]:
     """Every combination that makes sense with the default options; by default, for two groups of counts."""
-    design = design or Design.of_groups(2, 2)
+    design, scales = design or Design.of_groups(2, 2), scales or ("counts",)
     pairs = (
         Procedure(test, step) for test in TESTS.values() for step in (NO_ADJUSTMENT, *ADJUSTMENTS.values())
     )
     return [
         procedure
         for procedure in pairs
-        if not all(procedure.objection(design, Options(), scale) for scale in scales or ["counts"])
+        if not all(procedure.objection(design, Options(), scale) for scale in scales)
     ]

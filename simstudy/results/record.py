@@ -20,7 +20,6 @@ from simstudy.model.streams import BIT_GENERATOR
 from simstudy.results.results import CellRecord, Results, summary_table
 from simstudy.scenario.fields import plain
 from simstudy.scenario.tree import from_python
-from simstudy.scenario.value_files import ValueFiles
 from simstudy.studies.cell import Estimate
 from simstudy.studies.loading import ScenarioText, stored_scenario
 from simstudy.version import __version__

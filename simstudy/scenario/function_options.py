@@ -75,7 +75,9 @@ def as_block(value: Any, key: str) -> dict[str, Any]:
     """A bare name is a block that takes the defaults."""
     block = dict(value) if isinstance(value, dict) else {"name": value}
     if "name" not in block:
-        raise ScenarioError(f"{key} needs a name, as in {{name: ..., {next(iter(block), 'option')}: ...}}.", value)
+        raise ScenarioError(
+            f"{key} needs a name, as in {{name: ..., {next(iter(block), 'option')}: ...}}.", value
+        )
     return block
 
 

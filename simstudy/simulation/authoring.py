@@ -6,8 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from simstudy.errors import InputError, warn
+from simstudy.errors import InputError, RunError, warn
 from simstudy.execution.costs import estimate_costs
+from simstudy.procedures.plugins.registration import ModelError
 from simstudy.results.results import Results
 from simstudy.results.verification import verify_replay
 from simstudy.scenario.fields import Number
@@ -69,4 +70,9 @@ def replay(
     if isinstance(study, Results):
         verify_replay(study, chosen[0], replicate)
     chunk, index = divmod(replicate, cell.chunk_size())
-    return cell.replay(scenario.streams(chosen[0], chunk), index)
+    try:
+        return cell.replay(scenario.streams(chosen[0], chunk), index)
+    except ModelError as error:
+        raise RunError(
+            error.describe(scenario.describe_cell(chosen[0]), replicate - index)
+        ) from error.__cause__

@@ -107,9 +107,10 @@ def cell_labels(results: Results) -> dict[tuple, dict[str, str]]:
     names = [
         name for name in columns[0] if len({cell[name] for cell in columns}) > 1 or name.startswith("n_")
     ]
+    names = names or list(columns[0])[:1]  # a lone cell with no samples
     if "label" in names and len({cell["label"] for cell in columns}) == len(columns):
         names = ["label"]
-    balanced = all(cell["n_control"] == cell["n_treatment"] for cell in columns)
+    balanced = all(cell.get("n_control") == cell.get("n_treatment") for cell in columns)
     labels = {name: "n" if balanced and name.startswith("n_") else column_label(name) for name in names}
     return {
         tuple(cell.values()): {label: words[name] for name, label in labels.items()}

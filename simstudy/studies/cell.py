@@ -32,7 +32,7 @@ class Replicate:
     they apply. A slope has only `control`, and the numbers ``predictor``. Merged units have one row each.
     Single cells add ``cells``, the number in each sum; the tests left out the rows with too few.
     A model of z or p has only `control`, of shape (genes,). A user's model may add to `samples`, and may give
-    each gene a `covariate`. A user's function gets the genes in another order, that of ``values[..., order]``.
+    each gene a `covariate`. A user's function gets the genes as in ``values[..., order]``.
     """
 
     control: np.ndarray

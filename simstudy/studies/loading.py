@@ -12,8 +12,8 @@ from typing import Annotated, Any
 from simstudy.errors import InputError, input_error, quoted, suggestion
 from simstudy.files.names import portable_name
 from simstudy.files.text import decode, read_bytes
-from simstudy.model.streams import MAX_SEED, Streams, digest
 from simstudy.model.named import Registered, Signature
+from simstudy.model.streams import MAX_SEED, Streams, digest
 from simstudy.model.user import UserModel
 from simstudy.procedures.plugins.loading import load_plugins
 from simstudy.scenario.bundled import bundled_scenarios
@@ -130,7 +130,9 @@ class Scenario:
     def users_models(self) -> dict[str, Any]:
         """What a result must record of them, to be reopened without their code."""
         chosen = filter(None, (getattr(cell, "model", None) for cell in self.cells))
-        return {model.name.casefold(): asdict(model.signature) for model in chosen if model.build is UserModel}
+        return {
+            model.name.casefold(): asdict(model.signature) for model in chosen if model.build is UserModel
+        }
 
     def describe_cell(self, index: int) -> str:
         return ", ".join(f"{key} {shown(value)}" for key, value in self.columns[index].items())
@@ -228,6 +230,10 @@ def build_scenario(text: ScenarioText, header: Header, context: Mapping[str, Any
     with locating(text.source):
         shared = {key: value for key, value in text.tree.items() if key not in Header.model_fields}
         cells = _cells(shared, STUDIES[header.study], context)
+        if header.figures.style == "power_curves" and any("n_control" in cell.unused_keys for cell in cells):
+            raise ScenarioError(
+                "power curves are over n, and this model has no samples.", text.tree["figures"]
+            )
         return Scenario(header, cells, context["files"].columns, text.source)
 
 
@@ -259,7 +265,9 @@ def _cells(shared: dict[str, Any], study: type[Cell], context: dict[str, Any]) -
         replaced = set(grid)
         for shorthand, keys in study.shorthands.items():
             replaced |= set(keys) if shorthand in grid else {shorthand} if replaced & set(keys) else set()
-        blocks += expand({key: value for key, value in shared.items() if key not in replaced} | grid, study, context)
+        blocks += expand(
+            {key: value for key, value in shared.items() if key not in replaced} | grid, study, context
+        )
         refuse_too_many(len(blocks), grid)
     cells = [study.model_validate(block, context=context) for block in blocks]
 

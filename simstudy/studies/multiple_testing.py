@@ -82,9 +82,14 @@ class MultipleTestingCell(TestingCell, ExpressionModel):
     def replay(self, streams: Streams, index: int) -> Replicate:
         source = self.data_model.draw(streams, self.chunk_size())
         values, truth = source.values(index), source.truth(index)
-        control, treatment = np.split(values, [self.sample_design.sizes[0] if values.ndim > 1 else self.genes])
+        control, treatment = np.split(
+            values, [self.sample_design.sizes[0] if values.ndim > 1 else self.genes]
+        )
         null = (0, self.genes - truth.effect.shape[1])
-        effect, differential = np.pad(truth.effect[0].astype(float), null), np.pad(truth.differential[0], null)
+        effect, differential = (
+            np.pad(truth.effect[0].astype(float), null),
+            np.pad(truth.differential[0], null),
+        )
         further = source.sheet(index), source.covariate(index), source.order(index)
         return Replicate(control, treatment, effect, differential, *further)
 
@@ -128,5 +133,6 @@ def tail_cautions(model: DataModel, procedures: Sequence[Procedure], level: floa
         return []
     return [
         f"level {level:g} asks for p-values as small as {threshold:.2g}, but the normal sampler ends at 6.76 "
-        f"sds. Below {variates.SMALLEST_TAIL:g} null genes are rejected too rarely, so error rates are too low."
+        f"sds. Below {variates.SMALLEST_TAIL:g} null genes are rejected too rarely, so "
+        "error rates are too low."
     ]

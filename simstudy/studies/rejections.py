@@ -24,15 +24,19 @@ def count_rejections(
 ) -> dict[str, np.ndarray]:
     """For each procedure, a record for each replicate.
 
-    At each level `true` and `false` count the rejections, and `among` those in each tracked set. `tracked` has
-    the sets' sizes, and `untested` the null genes that had no test.
+    At each level `true` and `false` count the rejections, and `among` those in each tracked set. `tracked`
+    has the sets' sizes, and `untested` the null genes that had no test.
     """
     batches = [_count_batch(drawn, procedures, options, levels, track) for drawn in source.data_sets(count)]
     return {name: np.concatenate([batch[name] for batch in batches]) for name in procedures}
 
 
 def _count_batch(
-    drawn: Drawn, procedures: Mapping[str, Procedure], options: Options, levels: Sequence[float], track: Tracker
+    drawn: Drawn,
+    procedures: Mapping[str, Procedure],
+    options: Options,
+    levels: Sequence[float],
+    track: Tracker,
 ) -> dict[str, np.ndarray]:
     masks = [drawn.truth.differential, *track(drawn.truth)]
     layout = [

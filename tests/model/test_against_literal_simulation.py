@@ -4,7 +4,6 @@ import pytest
 from scipy import stats
 
 import simstudy
-from simstudy.model.simulate import draw_chunk
 from simstudy.procedures.least_squares import moments
 from simstudy.procedures.registry import find_procedure
 from simstudy.procedures.rejections import Counter
@@ -22,7 +21,7 @@ def cell(n1=5, n2=5, genes=200, **settings):
 
 def draw(count, **settings):
     scenario = load_scenario(cell(**settings))
-    source = draw_chunk(scenario.cells[0], scenario.streams(0, 0), count)
+    source = scenario.cells[0].data_model.draw(scenario.streams(0, 0), count)
     return next(source.data_sets(count)).data, source.genes
 
 

@@ -5,8 +5,7 @@ import pytest
 from scipy import stats
 
 import simstudy
-from simstudy.model.simulate import draw_chunk
-from simstudy.model.single_cells.samples import draw_cells, remaining, share_left_out
+from simstudy.model.single_cells.samples import draw_cells, remaining
 from simstudy.procedures.design import Design
 from simstudy.studies.loading import load_scenario
 
@@ -33,7 +32,7 @@ def test_a_sum_has_the_mean_and_variance_of_its_cells():
     scenario = load_scenario(
         GENES | {"genes": 2000, "percent_differential": 0, "cells": cells, "counts": EVEN}
     )
-    values = draw_chunk(scenario.cells[0], scenario.streams(0, 0), 1).values(0)
+    values = scenario.cells[0].data_model.draw(scenario.streams(0, 0), 1).values(0)
     assert values.mean() == pytest.approx(20 * 1e5 / 2000, rel=0.01)
     assert values.var() / values.mean() ** 2 == pytest.approx(1.04 * (1 + 2 / 20) - 1 + 1 / 1000, rel=0.05)
 
@@ -46,9 +45,11 @@ def test_a_donors_cells_are_beta_binomial():
     assert [(drawn <= c).mean() for c in (0, 5, 15, 50)] == pytest.approx(
         theory.cdf([0, 5, 15, 50]), abs=0.006
     )
-    assert share_left_out(cells) == pytest.approx(theory.cdf(9), abs=0.004)
+    assert cells.data_model.donors_left_out / cells.subjects == pytest.approx(theory.cdf(9), abs=0.004)
     pairs = model(cells=dict(cells.cells), counts=EVEN, design={"kind": "paired", "correlation": 0})
-    assert share_left_out(pairs) == pytest.approx(1 - theory.sf(9) ** 2, abs=0.004)
+    assert pairs.data_model.donors_left_out / pairs.subjects == pytest.approx(
+        1 - theory.sf(9) ** 2, abs=0.004
+    )
 
 
 def test_a_shape_is_scaled_to_the_share_and_its_cv():

@@ -5,7 +5,6 @@ import pytest
 from scipy import special, stats
 
 from simstudy.model.counts.settings import Counts
-from simstudy.model.simulate import draw_chunk
 from simstudy.procedures.least_squares import fit_genes
 from simstudy.studies.loading import load_scenario
 
@@ -30,7 +29,7 @@ EQUAL = {"abundance": {"log_sd": 0}, "depth_cv": 0}
 def chunk(size, **changes):
     given = {"genes": 100, "percent_differential": 20, "n_per_group": 5, "procedures": "TT", "counts": {}}
     scenario = load_scenario(given | changes)
-    return draw_chunk(scenario.cells[0], scenario.streams(0, 0), size)
+    return scenario.cells[0].data_model.draw(scenario.streams(0, 0), size)
 
 
 @pytest.mark.parametrize(("mean", "bcv"), [(0.2, 0.4), (3, 1.5), (16, 0), (14, 0.3), (500, 0.1), (500, 1)])
@@ -133,8 +132,8 @@ def test_each_design_agrees_with_a_literal_simulation(name):
 def test_an_effect_in_sds_is_in_biological_sds_at_any_depth(depth):
     source = chunk(2, effect={"value": 2, "scale": "sd"}, counts=EQUAL | {"bcv": 0.5, "depth": depth})
     sd = special.polygamma(1, 4) ** 0.5 / np.log(2)
-    assert source.genes.differential_sd == pytest.approx(np.full((2, 20), sd), rel=1e-5)
-    assert source.genes.effect == pytest.approx(np.full((2, 20), 2 * sd), rel=1e-5)
+    assert source.truth(1).sd() == pytest.approx(np.full((1, 20), sd), rel=1e-5)
+    assert source.truth(1).effect == pytest.approx(np.full((1, 20), 2 * sd), rel=1e-5)
     assert np.log2(source.values(1)[:5]).std() == pytest.approx(sd, rel=0.1)
 
 
@@ -142,18 +141,18 @@ def test_expected_counts_and_effects_are_those_of_the_genes_drawn():
     source = chunk(3, n_per_group=200, counts={"bcv": 0.05, "depth_cv": 0, "depth": "1M"})
     for replicate in range(3):
         control, treatment = source.values(replicate)[:, :20].reshape(2, 200, 20).mean(axis=1)
-        assert control == pytest.approx(source.expected_counts[replicate], rel=0.03)
-        assert np.log2(treatment / control) == pytest.approx(source.genes.effect[replicate], abs=0.05)
-    assert not np.allclose(source.expected_counts[0], source.expected_counts[1])
+        assert control == pytest.approx(source.truth(replicate).expected_counts[0], rel=0.03)
+        assert np.log2(treatment / control) == pytest.approx(source.truth(replicate).effect[0], abs=0.05)
+    assert not np.allclose(source.truth(0).expected_counts[0], source.truth(1).expected_counts[0])
 
 
 def test_fixed_genes_are_the_same_in_every_replicate_and_at_every_size_and_depth():
     one = chunk(3, gene_parameters="fixed", counts={"depth": "1M"}, **FACTORS)
     other = chunk(2, gene_parameters="fixed", counts={"depth": "8M", "depth_cv": 0}, n_per_group=9, **FACTORS)
-    assert np.array_equal(one.genes.of(2).abundance_and_bcv, other.genes.of(1).abundance_and_bcv)
-    assert np.array_equal(one.genes.of(2).loadings[0], other.genes.of(0).loadings[0])
-    assert np.array_equal(one.genes.effect[2], other.genes.effect[0])
-    assert np.array_equal(8 * one.expected_counts[2], other.expected_counts[0])
+    assert np.array_equal(one.genes_of(2).abundance_and_bcv, other.genes_of(1).abundance_and_bcv)
+    assert np.array_equal(one.genes_of(2).loadings[0], other.genes_of(0).loadings[0])
+    assert np.array_equal(one.truth(2).effect[0], other.truth(0).effect[0])
+    assert np.array_equal(8 * one.truth(2).expected_counts[0], other.truth(0).expected_counts[0])
     assert not np.array_equal(one.values(0), one.values(1))
 
 

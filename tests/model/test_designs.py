@@ -22,7 +22,6 @@ from literal_designs import (
 )
 
 import simstudy
-from simstudy.model.simulate import draw_chunk
 from simstudy.procedures.data_sets import DataSets
 from simstudy.procedures.evidence import Evidence
 from simstudy.procedures.least_squares import fit_genes
@@ -33,7 +32,7 @@ from simstudy.studies.loading import load_scenario
 
 def chunk(size, **changes):
     scenario = load_scenario(settings(**changes))
-    return draw_chunk(scenario.cells[0], scenario.streams(0, 0), size)
+    return scenario.cells[0].data_model.draw(scenario.streams(0, 0), size)
 
 
 # Each design under one kind of dependence. benchmarks/designs.py tries them all, and more closely.
@@ -98,7 +97,7 @@ def test_values_have_exactly_the_drawn_summaries(design, noise):
 def test_values_drawn_given_summaries_have_the_models_covariance(design, noise, ratio):
     changes = DESIGNS[design] | DEPENDENCE[noise] | {"variance": {"ratio": ratio, "redraw": "none"}}
     source = chunk(800, genes=20, n_per_group=4, gene_parameters="fixed", **changes)
-    genes, layout, share = source.genes, source.layout, source.model.batch_share
+    genes, layout, share = source.genes, source.layout, source.settings.batch_share
     values = np.array([source.values(index) for index in range(800)]) / np.sqrt(genes.control_variance[0])
     between_genes = np.eye(20)
     if noise == "blocks":

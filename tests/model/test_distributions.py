@@ -51,7 +51,7 @@ def test_effects(effect, distribution):
     drawn = genes(effect=effect)
     assert follows(drawn.effect, distribution)
     if "direction" not in effect:
-        quantile = drawn.model.effect.quantile(np.array([0.2])) * drawn.model.effect.multiplier
+        quantile = drawn.settings.effect.quantile(np.array([0.2])) * drawn.settings.effect.multiplier
         assert quantile == pytest.approx(distribution.ppf(0.2))
 
 
@@ -66,7 +66,7 @@ def test_variances(variance, distribution):
     drawn = genes(variance=variance)
     assert follows(drawn.control_variance, distribution)
     assert follows(drawn.treatment_variance, distribution)
-    assert drawn.model.variance.quantile(np.array([0.2])) == pytest.approx(distribution.ppf(0.2))
+    assert drawn.settings.variance.quantile(np.array([0.2])) == pytest.approx(distribution.ppf(0.2))
 
 
 @pytest.mark.parametrize(("redraw", "changed"), [("none", 0), ("differential", 500), ("all", 5000)])

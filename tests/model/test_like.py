@@ -8,9 +8,6 @@ import simstudy
 from simstudy.model.library.like import noise_of
 from simstudy.model.library.next_study import NextStudy
 from simstudy.model.library.profiles import KINDS, PROFILES, leaving_out, studies
-from simstudy.planning.assumptions.library import LibraryUncertainty
-from simstudy.planning.assumptions.planned import PlannedExperiment
-from simstudy.planning.assumptions.uncertainty import Chance
 from simstudy.studies.loading import load_scenario
 
 STUDY = {"genes": 300, "percent_differential": 10, "n_per_group": 4, "procedures": "TT-BH", "levels": 0.05}
@@ -57,25 +54,32 @@ def test_each_replicate_draws_a_study_and_a_plans_truths_are_the_same_studies():
         logs = np.log(simstudy.replay(keys, replicate).values + 0.5)
         sds.append(np.median((logs - np.median(logs - logs.mean(0), 1, keepdims=True)).std(0, ddof=1)))
     assert max(sds) > 3 * min(sds)
-    design = PlannedExperiment.of(cell(like="cultured")).with_variances_times(4)
-    doubt = LibraryUncertainty(design.next_study)
-    truths = doubt.truths(design, [Chance(rank, 0) for rank in (0.1, 0.5, 0.9)])
-    expected = [2 * design.next_study.variation(rank) for rank in (0.1, 0.5, 0.9)]
-    assert [truth.counts.typical_bcv for truth in truths] == pytest.approx(expected, rel=0.01)
-    assert design.counts.typical_bcv == pytest.approx(expected[1], rel=0.01)
-    for study in design.next_study.studies:
-        assert design.in_study(study).counts.typical_bcv == pytest.approx(2 * study.variation, rel=0.01)
+    model = cell(like="cultured").data_model.with_variances_times(4)
+    drawn = [model.in_study(*model.next_study.at(rank)) for rank in (0.1, 0.5, 0.9)]
+    expected = [2 * model.next_study.variation(rank) for rank in (0.1, 0.5, 0.9)]
+    assert [each.counts.typical_bcv for each in drawn] == pytest.approx(expected, rel=0.01)
+    assert model.counts.typical_bcv == pytest.approx(expected[1], rel=0.01)
+    for study in model.next_study.studies:
+        assert model.in_study(study).counts.typical_bcv == pytest.approx(2 * study.variation, rel=0.01)
 
 
 def test_stated_keys_replace_their_part_alone():
     (study,) = studies("cortex")
-    model = cell(like="tumour", counts={"bcv": 0.3}, correlation={"rho": 0.5}).in_study(study, 2)
+    model = (
+        cell(like="tumour", counts={"bcv": 0.3}, correlation={"rho": 0.5})
+        .data_model.in_study(study, 2)
+        .settings
+    )
     assert model.counts.typical_bcv == pytest.approx(0.3) and model.hidden_factors is None
     assert (model.counts.abundance, model.errors) == (
         noise_of(study).counts.abundance,
         noise_of(study).errors,
     )
-    model = cell(like="protein_patients", variance={"ratio": 2}, missing=0).in_study(*studies("csf"))
+    model = (
+        cell(like="protein_patients", variance={"ratio": 2}, missing=0)
+        .data_model.in_study(*studies("csf"))
+        .settings
+    )
     assert (model.variance.ratio, model.missing.value) == (2, 0)
     assert model.variance.quantile(np.array(0.5)) ** 0.5 == pytest.approx(
         studies("csf")[0].variation, rel=0.01

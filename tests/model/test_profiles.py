@@ -11,7 +11,6 @@ from simstudy.model.fitting.borrowing import borrow
 from simstudy.model.fitting.counting import OFFSET, log_count_variances
 from simstudy.model.fitting.profile import fit_profile
 from simstudy.model.library.profiles import studies
-from simstudy.model.simulate import draw_chunk
 from simstudy.procedures.design import Design
 from simstudy.studies.loading import load_scenario
 
@@ -23,7 +22,7 @@ SHARES = [0.1, 0.5, 0.9, 0.98]
 
 def drawn(n, **keys):
     scenario = load_scenario(STUDY | {"genes": 4000, "n_per_group": n} | keys)
-    source = draw_chunk(scenario.cells[0], scenario.streams(0, 0), 1)
+    source = scenario.cells[0].data_model.draw(scenario.streams(0, 0), 1)
     return source.layout.design, source.values(0)
 
 

@@ -10,7 +10,8 @@ from simstudy.planning import planner
 from simstudy.planning.assumptions.pilot.effects.deconvolution import EDGES, Statistics
 from simstudy.planning.assumptions.pilot.effects.null_spread import measure_null_spread
 from simstudy.planning.assumptions.pilot.effects.subsamples import Subsamples
-from simstudy.planning.assumptions.uncertainty import Futures
+from simstudy.planning.assumptions.uncertainty import Draw
+from simstudy.planning.search.simulator import Simulation
 
 pytestmark = pytest.mark.usefixtures("few_experiments", "one_search")
 
@@ -24,7 +25,7 @@ def test_the_luck_that_residuals_show_is_that_between_pilots(rho):
         z = stats.norm.ppf(stats.t.cdf(values.mean(axis=0) / values.std(axis=0, ddof=1) * 3, 8))
         residuals = values - values.mean(axis=0)
         null_spread = measure_null_spread(residuals / np.linalg.norm(residuals, axis=0), z[None], 8)
-        rows.append(vars(luck) | {"square": np.mean(z**2)})
+        rows.append(vars(null_spread) | {"square": np.mean(z**2)})
     table = pd.DataFrame(rows)
     across = table["square"] * table["across"] / table["unexplained"]
     assert table["variance"].mean() == pytest.approx(2 * (rho**2 * 99 + 1) / 400, rel=0.15)
@@ -76,20 +77,23 @@ def test_effects_along_a_factor_that_also_varies_within_groups_are_not_taken_for
 @pytest.mark.parametrize("percent", [0, 60])
 def test_what_an_experiment_finds_is_true_and_targeted_even_when_moved_to_subsamples(percent):
     fitted = fit(pilot(12, genes=400, percent_differential=percent, effect={"value": 2}, **FACTORS))
-    design = Futures.around(typical(fitted).sized(6), fitted.effects.uncertainty, 30)
-    (values,) = design.simulate(Streams(1, "0" * 32), 30, design.procedures).values()
-    subsamples = Subsamples(fitted.experiment, 1)
-    for each in (values, *(subsamples.moved(design, values, [seen] * 30) for seen in (0, 300))):
+    planned = typical(fitted).sized(6)
+    simulation = Simulation(planned, 30, uncertainty=fitted.effects.uncertainty)
+    (values,) = simulation.simulate(Streams(1, "0" * 32), 30, ["it"]).values()
+    subsamples = (Subsamples(fitted.experiment, 1, None, {6: [seen] * 30}) for seen in (0, 300))
+    for each in (values, *(each.adjusted(planned, values) for each in subsamples)):
         assert (each["found"] <= np.minimum(each["true"], each["targeted"])).all()
         assert (each["false"] >= 0).all()
     assert not percent or values["found"].sum() > 0.9 * values["true"].sum() > 0
 
 
-def test_no_truths_statistics_fall_as_n_grows_whatever_its_luck():
+def test_no_draws_statistics_fall_as_n_grows_whatever_its_sampling_error():
     fitted = fit(pilot(3, percent_differential=30, **FACTORS))
-    doubt, design = fitted.effects.uncertainty, typical(fitted)
-    for luck in (-3, 0, 3):
-        means = [doubt.effect_sizes(design.sized(n), 0.8, luck).mean() * n**0.5 for n in range(2, 12)]
+    uncertainty, design = fitted.effects.uncertainty, typical(fitted)
+    for error in (-3, 0, 3):
+        means = [
+            uncertainty.effect_sizes(design.sized(n), Draw(0.8, error)).mean() * n**0.5 for n in range(2, 12)
+        ]
         assert (np.diff(means) > 0).all()
 
 

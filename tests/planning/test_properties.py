@@ -19,6 +19,7 @@ from simstudy.planning import planner
 from simstudy.planning.reporting.findings import findings
 from simstudy.planning.reporting.phrases import power
 from simstudy.planning.request import OPTIONS
+from simstudy.planning.search.effort import ROUGH
 
 pytestmark = pytest.mark.usefixtures("rough")
 MODELS = {
@@ -54,7 +55,7 @@ def outcome(options):
 
 def fresh_outcome(options):
     try:
-        found = answered(**options)
+        found = answered(effort=ROUGH, **options)
     except simstudy.InputError as refusal:
         return str(refusal)
     if idle := found.evaluation.assumed.idle_options:
@@ -139,6 +140,6 @@ PILOT = {"pilot": pilot(6, genes=300, percent_differential=30), "groups": GROUPS
     ids=["log", "pairs", "in sds", "counts", "pilot's effects", "pilot's noise"],
 )
 def test_a_harder_question_never_needs_fewer_samples(base, harder):
-    fewest = answered(**base).size.low
+    fewest = answered(effort=ROUGH, **base).size.low
     for change in harder:
-        assert answered(**base | change).size.high >= fewest, change
+        assert answered(effort=ROUGH, **base | change).size.high >= fewest, change

@@ -154,10 +154,10 @@ def test_a_setting_replaces_the_one_of_an_earlier_plan():
         ({"batches": 1}, {"batch_share": 0.3}, "two or more --batches"),
         ({"paired": 0.5}, {"allocation": 2}, "each pair or subject is in every group"),
         ({"design": "slope"}, {"allocation": 2}, "a slope has no groups"),
-        ({"at": 5}, {"min_cpm": 10}, "log-scale values"),
+        ({"at": 5}, {"min_cpm": 10}, "no sequencing depth"),
         ({"at": 5}, {"cost_per_cell": 1}, "no --cells"),
         ({"at": 5, "cells": 1000}, {"cost_per_million_reads": 1}, "in --cost-per-cell"),
-        ({"share_change": 2}, {"discoveries": 5}, "one test of the type's share"),
+        ({"share_change": 2}, {"discoveries": 5}, "one test of a share"),
     ],
 )
 def test_an_option_that_can_change_nothing_gets_a_warning_and_changes_nothing(options, idle, reason):

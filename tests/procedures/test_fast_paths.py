@@ -59,7 +59,7 @@ def test_every_shortcut_rejects_what_the_adjusted_values_do(genes, differential)
     counter = Counter(groups, Options(), levels, [tracked])
     shortcuts = [
         procedure
-        for procedure in all_procedures(counts=False)
+        for procedure in all_procedures(None, "values")
         if procedure.adjustment.region and procedure.test.statistic
     ]
     assert len(shortcuts) == 40

@@ -22,7 +22,16 @@ from simstudy.procedures.shares import logit_shares
 from simstudy.scenario.tree import ScenarioError
 
 # What says how genes vary, of which a type's share has none.
-_OF_GENES = ("like", "counts", "variance", "errors", "correlation", "hidden_factors", "missing", "genes_of_interest")
+_OF_GENES = (
+    "like",
+    "counts",
+    "variance",
+    "errors",
+    "correlation",
+    "hidden_factors",
+    "missing",
+    "genes_of_interest",
+)
 _ROUNDING = 1e-18
 
 
@@ -91,7 +100,10 @@ class CellShareModel(DonorModel):
         )
 
     def remarks(self, tested_genes: int | None, smallest: Self) -> Iterator[Remark]:
-        text = "The level is for this one type, named in advance, and a change in one share moves all the others."
+        text = (
+            "The level is for this one type, named in advance, and a change in one share "
+            "moves all the others."
+        )
         yield Remark("limit", "Types", text, "If every type is to be tested, divide --level by their number.")
         yield from super().remarks(tested_genes, smallest)
 

@@ -1,7 +1,6 @@
 """The genes' abundances and BCVs in one replicate of counts."""
 
 import math
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -9,9 +8,7 @@ from scipy import special
 
 from simstudy.model.counts.distributions import LARGEST_BCV
 from simstudy.model.distributions import UnevenErrors
-from simstudy.model.expression import ExpressionModel
 from simstudy.model.genes import Genes
-from simstudy.model.streams import Streams, digest
 
 _LEAST_DISPERSION = 1e-12
 
@@ -22,7 +19,9 @@ class ReplicateGenes(Genes):
     @cached_property
     def abundance_and_bcv(self) -> tuple[np.ndarray, np.ndarray]:
         assert self.settings.counts is not None
-        abundance, bcv = self.settings.counts.draw_genes(self.streams.generator("expression"), self.settings.genes)
+        abundance, bcv = self.settings.counts.draw_genes(
+            self.streams.generator("expression"), self.settings.genes
+        )
         if (named := self.settings.genes_of_interest) and named.abundance:
             own = named.draw(self.streams.generator("genes of interest"), 1)[0]
             bcv[: named.count] = np.minimum(own * self.settings.counts.bcv.multiplier, LARGEST_BCV)

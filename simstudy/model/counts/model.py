@@ -73,7 +73,9 @@ class CountModel(LibraryModel):
 
     def gene_noise(self) -> GeneNoise:
         settings, named = self.settings, self.settings.genes_of_interest
-        sd, count = _spread_genes(self.counts, settings.genes, self.depth, isinstance(settings.errors, UnevenErrors))
+        sd, count = _spread_genes(
+            self.counts, settings.genes, self.depth, isinstance(settings.errors, UnevenErrors)
+        )
         if named and named.abundance:
             sd = np.multiply(named.variation, self.counts.bcv.multiplier / math.log(2))
             count = np.maximum(np.multiply(named.abundance, self.depth / settings.genes), 1e-9)

@@ -16,12 +16,11 @@ import numpy as np
 
 from simstudy.model import variates
 from simstudy.model.counts.genes import ReplicateGenes
-from simstudy.model.genes import Genes
-from simstudy.model.streams import Streams, digest
 from simstudy.model.counts.variates import UnitGamma, poisson_quantile
 from simstudy.model.distributions import UnevenErrors
+from simstudy.model.genes import Genes
 from simstudy.model.source import Drawn, Source, Truth
-from simstudy.procedures.counts.libraries import prepare_counts
+from simstudy.model.streams import Streams, digest
 
 _BLOCK = 65536  # values at a time: fewer cost more in calls, and more fall out of the processor's cache
 _LARGEST_EFFECT, _LARGEST_MEAN = 40, 1e15  # beyond any experiment, and within float32 and int64

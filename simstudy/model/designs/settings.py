@@ -1,13 +1,10 @@
 """A scenario's ``design``, ``batches`` and ``units``."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
 from typing import Annotated, TypeVar
 
 import numpy as np
 from scipy import special
 
-from simstudy.procedures.design import Design
 from simstudy.scenario.fields import BELOW_ONE, SHARE, Choice, Flag, Maybe, Number, Settings
 
 MOST_IN_A_UNIT = 1000
@@ -210,5 +207,3 @@ class Units(Settings):
         use = "merged into one replicate" if self.merge else "analysed as if independent"
         samples = "one sample" if self.samples == 1 else f"{self.samples:,} samples"
         return f"units of {samples} with correlation {self.correlation:g}, {use}"
-
-

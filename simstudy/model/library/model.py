@@ -59,7 +59,9 @@ class LibraryModel(DataModel):
         """Whatever the scenario states is kept."""
         settings, ours, theirs = self.settings, self.distributions(), self.distributions_in(study, factor)
         borrowed = {key: ours[key].replaced_by(theirs[key]) for key in self.library_keys()}
-        changes = {key: getattr(noise_of(study), key) for key in _INSTEAD_OF_DEFAULTS if settings.is_default(key)}
+        changes = {
+            key: getattr(noise_of(study), key) for key in _INSTEAD_OF_DEFAULTS if settings.is_default(key)
+        }
         if settings.correlation:  # the user's own account of the dependence
             changes["hidden_factors"] = settings.hidden_factors
         return self.with_distributions(ours | borrowed).changed(**changes, like=None)

@@ -17,7 +17,12 @@ from simstudy.model.library.profiles import Profile
 from simstudy.model.log_scale.independent_samples import IndependentSamples
 from simstudy.model.log_scale.paired_samples import PairedSamples
 from simstudy.model.log_scale.pooled_null_genes import PooledNullGenes, can_pool
-from simstudy.model.log_scale.reduced_samples import BeforeAndAfter, SeveralConditions, UnitMeans, UnmergedUnits
+from simstudy.model.log_scale.reduced_samples import (
+    BeforeAndAfter,
+    SeveralConditions,
+    UnitMeans,
+    UnmergedUnits,
+)
 from simstudy.model.log_scale.slope_samples import SlopeSamples
 from simstudy.model.log_scale.summaries import FromSummaries
 from simstudy.model.log_scale.whole_samples import GappySamples, WholeSamples
@@ -56,7 +61,9 @@ class LogScaleModel(LibraryModel):
     def gene_noise(self) -> GeneNoise:
         settings = self.settings
         variance, design, named = settings.variance, settings.design, settings.genes_of_interest
-        control = variance.multiplier * (np.square(named.variation) if named else variance.quantile(midpoints(12)))
+        control = variance.multiplier * (
+            np.square(named.variation) if named else variance.quantile(midpoints(12))
+        )
         alike = variance.redraw == "none" or isinstance(design, Slope)
         treatment = variance.ratio * (control if alike else control[:, None])
         mean = (control + treatment) / 2

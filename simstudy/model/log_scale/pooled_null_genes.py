@@ -24,7 +24,12 @@ from simstudy.procedures.least_squares import Fit, side_by_side
 def can_pool(settings: ExpressionModel) -> bool:
     alike = settings.variance.ratio == 1 and settings.variance.redraw != "all"
     independent = not (settings.correlation or settings.hidden_factors)
-    return alike and independent and len(settings.layout.cell_sizes) > 2 and settings.differential < settings.genes
+    return (
+        alike
+        and independent
+        and len(settings.layout.cell_sizes) > 2
+        and settings.differential < settings.genes
+    )
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,8 @@ from simstudy.model.genes import Genes
 from simstudy.model.log_scale.coordinates import Coordinates, across
 from simstudy.model.log_scale.independent_samples import IndependentSamples
 from simstudy.model.log_scale.paired_samples import PairedSamples
-from simstudy.model.log_scale.whole_samples import WholeSamples
 from simstudy.model.log_scale.summaries import FromSummaries
+from simstudy.model.log_scale.whole_samples import WholeSamples
 from simstudy.model.streams import Streams, digest
 from simstudy.procedures.least_squares import Fit
 
@@ -199,7 +199,11 @@ class SeveralConditions(Reduced):
         return self.as_treated(scaled, power, replicates) if self.spread else scaled
 
     def values(self, replicate: int) -> np.ndarray:
-        rng, n, genes = self.streams.generator("arrays", replicate), self.settings.n_control, self.settings.genes
+        rng, n, genes = (
+            self.streams.generator("arrays", replicate),
+            self.settings.n_control,
+            self.settings.genes,
+        )
         ones = np.ones((len(self.axis), 1))
         averages = np.outer(self.axis, self.averages.first[0, replicate])
         averages += across(np.column_stack([ones, self.axis]), self.averages.others(replicate, rng))

@@ -5,8 +5,8 @@ import numpy as np
 from simstudy.model.genes import Genes
 from simstudy.model.log_scale.cell_maps import mapped, squared_length
 from simstudy.model.log_scale.coordinates import Coordinates, across
-from simstudy.model.log_scale.whole_samples import WholeSamples
 from simstudy.model.log_scale.summaries import FromSummaries
+from simstudy.model.log_scale.whole_samples import WholeSamples
 from simstudy.model.streams import Streams
 from simstudy.procedures.least_squares import Fit, solve
 
@@ -22,8 +22,8 @@ class SlopeSamples(FromSummaries):
             misfit, sizes, _ = np.linalg.svd(solve(design, in_batch).residuals, full_matrices=False)
             self.axes = np.hstack([self.axes, misfit[:, sizes > 1e-6]])
         count = self.axes.shape[1]
-        self.drawn = Coordinates(genes, count, design.df + 1 - count, streams.generator("summaries"))
-        along, squares = self.drawn.first, self.drawn.squares
+        self.coordinates = Coordinates(genes, count, design.df + 1 - count, streams.generator("summaries"))
+        along, squares = self.coordinates.first, self.coordinates.squares
         along[0, :, : settings.differential] += length * self.standardised_effect()
         if (factors := settings.hidden_factors) and factors.confounding:
             along[0] += length * factors.confounding * genes.loadings[0].sum(axis=1)
@@ -35,8 +35,8 @@ class SlopeSamples(FromSummaries):
     def values(self, replicate: int) -> np.ndarray:
         blocks, rng = self.layout.design.blocks, self.streams.generator("residuals", replicate)
         known = np.hstack([np.eye(blocks.count)[blocks.levels], self.axes])
-        centred = self.axes @ self.drawn.first[:, replicate] + across(
-            known, self.drawn.others(replicate, rng)
+        centred = self.axes @ self.coordinates.first[:, replicate] + across(
+            known, self.coordinates.others(replicate, rng)
         )
         # The blocks' means are independent of all that was drawn.
         whole = WholeSamples(self.genes, self.streams).values(replicate)

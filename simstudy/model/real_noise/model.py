@@ -40,7 +40,9 @@ class RealNoiseModel(DataModel):
             ("variance", "errors", "correlation", "hidden_factors", "counts", "batches", "missing", "units"),
             "describes noise, which noise_from takes from the matrix as it is. Remove it.",
         )
-        settings.refuse_keys(("genes_of_interest",), "cannot go with noise_from, which gives every gene's noise.")
+        settings.refuse_keys(
+            ("genes_of_interest",), "cannot go with noise_from, which gives every gene's noise."
+        )
         if settings.design.pair_correlation is not None:
             cause = "noise_from deals one group's samples out at random, so it has no pairs."
             raise ScenarioError(cause, key="design")
@@ -63,7 +65,8 @@ class RealNoiseModel(DataModel):
             return super().layout_fault()
         return (
             f"this design needs {samples:,} samples, each drawn once, from {self.noise.describe_samples()}. "
-            f"The largest n that they supply is {self.available_samples // design.total(1, 1):,} {design.unit}."
+            "The largest n that they supply is "
+            f"{self.available_samples // design.total(1, 1):,} {design.unit}."
         )
 
     def cautions(self) -> list[str]:

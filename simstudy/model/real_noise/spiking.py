@@ -8,7 +8,6 @@ import numpy as np
 from simstudy.model.genes import Genes
 from simstudy.model.real_noise.settings import Pool
 from simstudy.model.source import Drawn, Source, Truth
-from simstudy.procedures.counts.libraries import prepare_counts
 from simstudy.procedures.data_sets import DataSets
 
 

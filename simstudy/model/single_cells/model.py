@@ -21,7 +21,8 @@ _MANY_LEFT_OUT = 0.2
 _TOO_FEW_DONORS = 4  # in a group, by the null splits of benchmarks/cells_against_r.py
 _USUAL_SHARE_CV = (
     " as in 5 public studies",
-    "They are of blood (Gong, Kang and Stephenson), colon (Smillie) and lung (Adams), by their first authors. "
+    "They are of blood (Gong, Kang and Stephenson), colon (Smillie) and lung (Adams), by "
+    "their first authors. "
     "Types differ widely, and in lung the CV is about 1.",
 )
 _USUAL_UMIS = " as in one study of nuclei", "That is Velmeshev et al. (2019). Whole cells usually have more."
@@ -91,11 +92,16 @@ class PseudobulkModel(DonorModel, CountModel):
         return (1 / of_unit + between_cells) * (1 + cells.share_cv**2)  # a mean of 1/cells exceeds 1/mean
 
     def with_fewer_genes(self, differential: int, null: int) -> Self | None:
-        small, share = super().with_fewer_genes(differential, null), (differential + null) / self.settings.genes
+        small, share = (
+            super().with_fewer_genes(differential, null),
+            (differential + null) / self.settings.genes,
+        )
         return small and small.with_cells(umis=self.cells.umis * share)
 
     def noise_variants(self) -> dict[str, Self]:
-        return super().noise_variants() | {"the type half as common": self.with_cells(share=self.cells.share / 2)}
+        return super().noise_variants() | {
+            "the type half as common": self.with_cells(share=self.cells.share / 2)
+        }
 
     @property
     def donors_left_out(self) -> float:
@@ -137,7 +143,8 @@ class PseudobulkModel(DonorModel, CountModel):
         lost = f"on average {count(round(left_out, 1))} of the {donors:,} donors"
         text = (
             f"A donor has about {count(cells.of_type)} cells of the type, so that roughly "
-            f"{roughly(tested_genes)} genes can be tested; {lost if left_out >= 0.05 else 'next to no donor'} "
+            f"{roughly(tested_genes)} genes can be tested; "
+            f"{lost if left_out >= 0.05 else 'next to no donor'} "
             f"will be left out for having fewer than {cells.fewest:,}."
         )
         yield Remark("finding", "Cells", text)
@@ -152,7 +159,11 @@ class PseudobulkModel(DonorModel, CountModel):
             yield Remark("caution", "Cells", text, f"Take more than {_TOO_FEW_DONORS}.")
 
     def plan_fields(self, tested_genes: int | None) -> dict[str, Any]:
-        at_n = {} if tested_genes is None else {"tested_genes": tested_genes, "donors_left_out": self.donors_left_out}
+        at_n = (
+            {}
+            if tested_genes is None
+            else {"tested_genes": tested_genes, "donors_left_out": self.donors_left_out}
+        )
         return super().plan_fields(tested_genes) | at_n
 
     def scenario_keys(self, keys: dict[str, Any]) -> dict[str, Any]:

@@ -16,12 +16,8 @@ from simstudy.model.counts.samples import CountSamples, lognormal_factors
 from simstudy.model.expression import ExpressionModel
 from simstudy.model.single_cells.settings import Cells
 from simstudy.model.source import Drawn, Source
-from simstudy.procedures.counts.libraries import prepare_counts
 from simstudy.procedures.data_sets import DataSets
 from simstudy.procedures.design import Design
-from simstudy.procedures.least_squares import fit_genes, solve
-from simstudy.procedures.shares import logit_shares
-from simstudy.procedures.units import merge_units
 
 _NEARLY_NORMAL = 1e-3  # the variance of a gamma factor
 

@@ -90,7 +90,9 @@ class Assumptions:
         direction = planned.settings.effect.direction
         down = planned.options.alternative == "less" and direction == "up"
         effect = FoldChangeEffect.model_construct(
-            distribution="fold_change", fold_change=1 / fold_change if down else fold_change, direction=direction
+            distribution="fold_change",
+            fold_change=1 / fold_change if down else fold_change,
+            direction=direction,
         )
         return assumed.under(planned.changed(effect=effect))
 
@@ -102,5 +104,9 @@ class Assumptions:
             return planned
         assert isinstance(effect, QuantileEffect)
         sizes = np.array([least, *(size for size in effect.quantiles if size > least)])
-        above = (1 - np.interp(sizes, effect.quantiles, effect.knots)) * planned.settings.percent_differential / 100
+        above = (
+            (1 - np.interp(sizes, effect.quantiles, effect.knots))
+            * planned.settings.percent_differential
+            / 100
+        )
         return replace(with_effects(planned, sizes, above), smallest_size=0.0)

@@ -51,13 +51,17 @@ def gather(text: ScenarioText, question: Question, typed: dict[str, Any], pilot:
     if outcome := settle_cells(layers, question, pilot):  # no bulk setting has the abundances of single cells
         has_noise = layers.stated("counts.abundance")
     scale = {"genes": "counts", "share": "values"}[outcome] if outcome else _scale(question, layers, pilot)
-    if scale == "counts" and not (has_noise or pilot or layers.stated("like", "noise_from", "counts.setting", "model")):
+    if scale == "counts" and not (
+        has_noise or pilot or layers.stated("like", "noise_from", "counts.setting", "model")
+    ):
         layers.tree["like"] = SINGLE_CELLS if outcome else USUAL_KIND
     _add_defaults(layers, scale)
     if pilot and pilot.named:
         _add_named_genes(layers, question, pilot.named)
     scenario = build_scenario(replace(text, tree=layers.tree), header)
-    assumed = Assumptions(_only_experiment(scenario, question), layers.origins, scenario, text.folder, pilot=pilot)
+    assumed = Assumptions(
+        _only_experiment(scenario, question), layers.origins, scenario, text.folder, pilot=pilot
+    )
     if outcome == "share":
         usual = SpreadUncertainty(*map(usual_cv_factor, INTERVAL))
         spread = None if layers.stated("cells.share_cv") else pilot.uncertainty if pilot else usual
@@ -82,7 +86,9 @@ def _add_options(layers: Layers, question: Question, keys: dict[str, Any]) -> No
         # Declaring batches must not take anything out of the variance that was stated or fitted.
         included = 0.0
         if layers.has("batches"):
-            included = layers.value("batches.variance_share", BELOW_ONE, Batches.model_fields["variance_share"].default)
+            included = layers.value(
+                "batches.variance_share", BELOW_ONE, Batches.model_fields["variance_share"].default
+            )
             stated = layers.value("batches.included_share", Maybe(BELOW_ONE))
             included = included if stated is None else stated
         keys["batches"] = batches | {"included_share": included}

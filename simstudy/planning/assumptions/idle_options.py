@@ -21,15 +21,24 @@ def _idle(asked: Forecast, assumed: Assumptions) -> Iterator[tuple[tuple[str, ..
     if not asked.seeks_size:
         yield ("max_n",), "it limits the search for n, and these sizes are given. Add --power to search."
     if not planned.method.resamples:
-        yield ("resamples",), f"{planned.method.name} does not resample. PT and maxT-P are among those that do."
+        yield (
+            ("resamples",),
+            f"{planned.method.name} does not resample. PT and maxT-P are among those that do.",
+        )
     if settings.design.has_one_size:
         slope = settings.design.kind == "slope"
-        yield ("allocation",), "a slope has no groups." if slope else "each pair or subject is in every group."
+        yield (
+            ("allocation",),
+            "a slope has no groups." if slope else "each pair or subject is in every group.",
+        )
     if not settings.batches:
         yield ("batch_share",), "it takes two or more --batches."
     if "cells.umis" in model.unused_keys:
         of_genes = "discoveries", "assurance", "min_fold_change", "percent_differential", "genes_of_interest"
-        yield (*of_genes, "umis_per_cell", "fewest_cells"), "it is about genes, and this is one test of a share."
+        yield (
+            (*of_genes, "umis_per_cell", "fewest_cells"),
+            "it is about genes, and this is one test of a share.",
+        )
     if model.depth is None:
         yield ("cost_per_million_reads", "min_cpm"), "this model has no sequencing depth."
     elif (model.next_study or assumed.pilot) and planned.smallest_cpm <= 1 and not model.is_sparse:

@@ -111,14 +111,20 @@ class PlannedExperiment:
     def cautions(self) -> list[str]:
         settings, method = self.settings, self.method
         reach = unreachable_levels(method, settings.sample_design, settings.genes, self.options, [self.level])
-        return [*self.model.cautions(), *tail_cautions(self.model, [method], self.level), *filter(None, [reach])]
+        return [
+            *self.model.cautions(),
+            *tail_cautions(self.model, [method], self.level),
+            *filter(None, [reach]),
+        ]
 
     def smallest_n(self) -> int:
         """Rounding deals a few samples unevenly into batches, so the next sizes must be sound too."""
         if not (self.settings.batches or self.settings.design.kind == "slope"):
             return 2
         return next(
-            n for n in itertools.count(2) if not any(self.sized(n + more).settings.layout_fault() for more in range(4))
+            n
+            for n in itertools.count(2)
+            if not any(self.sized(n + more).settings.layout_fault() for more in range(4))
         )
 
     def largest_n(self) -> int:

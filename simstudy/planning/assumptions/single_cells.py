@@ -23,7 +23,9 @@ def settle_cells(layers: Layers, question: Question, pilot: Pilot | None) -> str
     if layers.origins.get("cells.share_cv") == "pilot":
         # A large share cannot vary as widely as a small one, or as the yield of cells does.
         widest = round(1.8 * widest_usual_cv(_share(layers)), 2)
-        layers.tree["cells"] = layers.tree["cells"] | {"share_cv": min(layers.tree["cells"]["share_cv"], widest)}
+        layers.tree["cells"] = layers.tree["cells"] | {
+            "share_cv": min(layers.tree["cells"]["share_cv"], widest)
+        }
     if layers.value("cells.outcome", kinds_of(Cells)["outcome"]) != "share":
         return "genes"
     if pilot and pilot.noise:

@@ -23,7 +23,7 @@ class Draw(NamedTuple):
 
 
 class Uncertainty:
-    """This base class has none: every draw is the typical model. It goes to workers, so it holds no matrix."""
+    """In this base class every draw is the typical model. It goes to workers, so it holds no matrix."""
 
     median: ClassVar[bool] = False  # whether the typical experiment is the median one, and not the mean
     source: ClassVar[str] = "what the pilot leaves uncertain"
@@ -36,7 +36,9 @@ class Uncertainty:
     def at(self, planned: PlannedExperiment, draw: Draw) -> PlannedExperiment:
         return planned
 
-    def batches(self, planned: PlannedExperiment, draws: Sequence[Draw]) -> list[tuple[PlannedExperiment, int]]:
+    def batches(
+        self, planned: PlannedExperiment, draws: Sequence[Draw]
+    ) -> list[tuple[PlannedExperiment, int]]:
         """Models, each with its number of replicates, that together have one for each draw, in order."""
         return [(self.at(planned, draw), 1) for draw in draws]
 

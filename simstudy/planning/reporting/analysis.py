@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterator
 from operator import itemgetter
 
+from simstudy.phrases import listed
 from simstudy.planning.assumptions.planned import PlannedExperiment
 from simstudy.planning.reporting.phrases import rate, rate_name
-from simstudy.phrases import listed
 from simstudy.planning.reporting.statement import Statement
 from simstudy.planning.search.answer import Answer
 from simstudy.planning.search.evaluation import KNOWN_FOLD_CHANGE
@@ -65,7 +65,9 @@ def analysis(answer: Answer) -> Iterator[Statement]:
     method = planned.method
     adjustment = method.adjustment.description
     test = _cited(
-        method.describe(planned.settings.sample_design).removesuffix(f" with {adjustment}"), method.test.name, planned
+        method.describe(planned.settings.sample_design).removesuffix(f" with {adjustment}"),
+        method.test.name,
+        planned,
     )
     sides = {
         "two_sided": "two-sided",

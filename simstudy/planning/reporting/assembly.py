@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -25,9 +24,7 @@ _INTERNAL = r"^(none_counted|failed_fits|error_rate_excess|counted_genes_.*)$"
 def _statements(answer: Answer) -> list[Statement]:
     made = f"Simulations used simstudy {__version__} (seed {answer.evaluation.simulator.seed})."
     said = [
-        each
-        for part in (findings, remarks, limits, assumptions, analysis, cautions)
-        for each in part(answer)
+        each for part in (findings, remarks, limits, assumptions, analysis, cautions) for each in part(answer)
     ]
     return [*said, Statement("provenance", "Software", made)]
 

@@ -1,21 +1,17 @@
 """What could make the answer wrong. Each is a warning, and a sentence of the paragraph."""
 
 import math
-import re
 from collections.abc import Iterator
 
-from simstudy.planning.assumptions.gathering import STATE_EFFECTS, VARIANCE_KEYS
-from simstudy.planning.reporting.findings import consequence
-from simstudy.phrases import reads
-from simstudy.planning.reporting.phrases import rate, rate_name
+from simstudy.model.base import UNEQUAL_VARIANCES
 from simstudy.phrases import listed, sentence
-from simstudy.planning.reporting.statement import Statement
+from simstudy.planning.reporting import pilot_facts
+from simstudy.planning.reporting.findings import consequence
+from simstudy.planning.reporting.phrases import rate, rate_name
+from simstudy.planning.reporting.statement import Caution, Statement
 from simstudy.planning.search.answer import Answer
 from simstudy.planning.search.experiments import SURE_EXCESS
 from simstudy.planning.search.obstacles import normalisation, wrong_way
-from simstudy.model.base import UNEQUAL_VARIANCES
-from simstudy.planning.reporting import pilot_facts
-from simstudy.planning.reporting.statement import Caution
 
 _NOTICEABLE_POWER = 0.02
 _OFTEN = 0.1  # of the experiments
@@ -85,7 +81,12 @@ def _of_model(answer: Answer) -> Iterator[Caution]:
 
 def _of_costs(answer: Answer) -> Iterator[Caution]:
     question = answer.evaluation.asked.question
-    for thing, option in {"sample": "", "unit": "per_unit", "million_reads": "depth", "cell": "cells"}.items():
+    for thing, option in {
+        "sample": "",
+        "unit": "per_unit",
+        "million_reads": "depth",
+        "cell": "cells",
+    }.items():
         matters = not option or len(getattr(question, option) or ()) > 1
         if matters and question.is_priced and not getattr(question, f"cost_per_{thing}"):
             free = "reads" if thing == "million_reads" else f"{thing}s"

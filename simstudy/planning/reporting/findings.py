@@ -5,16 +5,25 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from simstudy.model.base import SMALLER_EFFECTS
+from simstudy.phrases import count, listed, sentence
 from simstudy.planning.assumptions.gathering import VARIANCE_KEYS
 from simstudy.planning.assumptions.uncertainty import Uncertainty
 from simstudy.planning.question import Row
-from simstudy.phrases import count
-from simstudy.planning.reporting.phrases import aim, among, comparison, fold, full_size, money, option, power, rate_name
-from simstudy.phrases import listed, sentence
+from simstudy.planning.reporting.phrases import (
+    aim,
+    among,
+    comparison,
+    fold,
+    full_size,
+    money,
+    option,
+    power,
+    rate_name,
+)
 from simstudy.planning.reporting.statement import Statement
 from simstudy.planning.search.answer import Answer
 from simstudy.planning.search.obstacles import among_those
-from simstudy.model.base import SMALLER_EFFECTS
 
 _NOTICEABLY_FILTERED = 0.05
 
@@ -178,8 +187,14 @@ def remarks(answer: Answer) -> Iterator[Statement]:
 
 
 def limits(answer: Answer) -> Iterator[Statement]:
-    assumed, planned, unit = answer.evaluation.assumed, answer.evaluation.planned, answer.evaluation.planned.unit
-    uncertainty = "what the pilot leaves uncertain" if assumed.pilot else (assumed.uncertainty or Uncertainty).source
+    assumed, planned, unit = (
+        answer.evaluation.assumed,
+        answer.evaluation.planned,
+        answer.evaluation.planned.unit,
+    )
+    uncertainty = (
+        "what the pilot leaves uncertain" if assumed.pilot else (assumed.uncertainty or Uncertainty).source
+    )
     if assumed.origin(*VARIANCE_KEYS) in ("typed", "scenario"):
         uncertainty = "chance alone, with the variance as stated"
     if interval := answer.n_interval:

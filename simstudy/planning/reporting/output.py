@@ -4,9 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
-from simstudy.analysis.data_set import DataSet
 from simstudy.files.outputs import Outputs
 from simstudy.planning.assumptions.assumptions import Assumptions
 from simstudy.planning.assumptions.pilot.noise.fit import log_values
@@ -16,7 +13,6 @@ from simstudy.planning.reporting.report import plan_report
 from simstudy.planning.search.answer import Answer
 from simstudy.planning.search.choices import open_choice
 from simstudy.presentation.spreadsheet import csv_text
-from simstudy.procedures.options import Options
 from simstudy.simulation.destinations import report_path, scenario_inputs
 
 
@@ -95,5 +91,7 @@ def _draw(plan: Plan, answer: Answer, formats: Sequence[str]) -> dict[str, bytes
             drawn["by_expression"] = by_expression(plan, answer.evaluation.planned.model.describe_sample())
         if pilot and pilot.noise:
             drawn["among_studies"] = among_studies(pilot.noise.profile)
-            drawn["diagnostics"] = diagnostics_figure(diagnose(pilot.experiment.design, log_values(pilot.experiment)))
+            drawn["diagnostics"] = diagnostics_figure(
+                diagnose(pilot.experiment.design, log_values(pilot.experiment))
+            )
         return render_all(drawn, {"png", *formats})

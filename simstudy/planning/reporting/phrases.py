@@ -51,7 +51,11 @@ def full_size(planned: PlannedExperiment, n: int, *, with_sample: bool = True) -
     each = "each" if model.sample_word in size else "per sample"
     if settings.units:
         samples = option("per_unit", settings.units.samples).removesuffix(" per unit")
-        size += f" of {samples} each" if settings.design.pair_correlation is None else f" with {samples} each time"
+        size += (
+            f" of {samples} each"
+            if settings.design.pair_correlation is None
+            else f" with {samples} each time"
+        )
     if total != n:
         size += f" ({total:,} {'in all' if 'samples' in size or model.sample_word in size else 'samples'})"
     return size + (f" at {sample} {each}" if with_sample and (sample := model.describe_sample()) else "")

@@ -6,24 +6,20 @@ from typing import Any
 
 import numpy as np
 
+from simstudy.errors import quoted
 from simstudy.model.fitting.borrowing import Borrowed
+from simstudy.model.fitting.profile import INFORMATIVE_COUNT
 from simstudy.model.library.profiles import KINDS, studies
+from simstudy.phrases import listed, percent, reads
+from simstudy.planning.assumptions.assumptions import Assumptions
+from simstudy.planning.assumptions.gathering import STATE_EFFECTS, VARIANCE_KEYS
 from simstudy.planning.assumptions.pilot.effects.uncertainty import NEGLIGIBLE_SIZE
 from simstudy.planning.assumptions.pilot.fit import Pilot
 from simstudy.planning.assumptions.pilot.noise.fit import PilotNoise
 from simstudy.planning.assumptions.uncertainty import INTERVAL
-from simstudy.phrases import reads
 from simstudy.planning.reporting.phrases import public_studies
-from simstudy.phrases import listed
-from simstudy.planning.reporting.statement import Statement
+from simstudy.planning.reporting.statement import Caution, Statement
 from simstudy.planning.search.answer import Answer
-from simstudy.errors import quoted
-from simstudy.model.fitting.profile import INFORMATIVE_COUNT
-from simstudy.phrases import percent
-from simstudy.planning.assumptions.assumptions import Assumptions
-from simstudy.planning.assumptions.gathering import STATE_EFFECTS, VARIANCE_KEYS
-from simstudy.planning.reporting.statement import Caution
-
 
 _MANY_UNSEEN = 0.25  # of the genes
 _WHOLE_TRANSCRIPTOME = 5000  # genes; a file with fewer has usually been cut to the most variable
@@ -83,7 +79,8 @@ def statements(answer: Answer, pilot: Pilot) -> Iterator[Statement]:
     if not noise:
         level, types = answer.evaluation.planned.level, len(experiment.genes)
         detail = (
-            f"Its spread of the logits of {of_type} was weighed against that of public cell types. To test all "
+            f"Its spread of the logits of {of_type} was weighed against that of public "
+            "cell types. To test all "
             f"its {types:,} types, the level would be {level / types:.2g}."
         )
         yield Statement("assumption", "Pilot", samples, detail, "pilot", minor=True)
@@ -94,7 +91,9 @@ def statements(answer: Answer, pilot: Pilot) -> Iterator[Statement]:
         samples += f" with {experiment.cells.summed.sum():,} cells of {of_type}"
     elif noise.depth:
         samples += f" at {reads(noise.depth)}"
-    yield Statement("assumption", "Pilot", samples, " ".join(_details(answer, pilot, noise)), "pilot", minor=True)
+    yield Statement(
+        "assumption", "Pilot", samples, " ".join(_details(answer, pilot, noise)), "pilot", minor=True
+    )
 
 
 def _details(answer: Answer, pilot: Pilot, noise: PilotNoise) -> list[str]:
@@ -121,7 +120,9 @@ def _details(answer: Answer, pilot: Pilot, noise: PilotNoise) -> list[str]:
             "What it adjusts for is planned as balanced batches that cost the same degrees of freedom."
         )
     if subsamples := evaluation.simulator.subsamples:
-        sizes = [n for n in answer.curves.curve["n_per_group"] if subsamples.apply_to(evaluation.planned.sized(n))]
+        sizes = [
+            n for n in answer.curves.curve["n_per_group"] if subsamples.apply_to(evaluation.planned.sized(n))
+        ]
         if sizes:
             size = evaluation.planned.describe_size(max(sizes))
             details.append(f"Up to {size}, the forecasts also use what its own subsamples find.")
@@ -164,7 +165,9 @@ def cautions(answer: Answer) -> Iterator[Caution]:
             "these forecasts are only of what it cannot rule out",
             f"To plan from its variances, {STATE_EFFECTS}",
         )
-    if samples := pilot.influential(own_effects=assumed.effects_from_pilot) or pilot.influential(own_effects=False):
+    if samples := pilot.influential(own_effects=assumed.effects_from_pilot) or pilot.influential(
+        own_effects=False
+    ):
         factor = next(iter(samples.values()))
         change = f"{factor - 1:.0%} more" if factor > 1 else f"{1 - factor:.0%} fewer"
         yield (
@@ -185,7 +188,11 @@ def cautions(answer: Answer) -> Iterator[Caution]:
 
 
 def _cautions_of_cells(assumed: Assumptions, noise: PilotNoise, types: int) -> Iterator[Caution]:
-    if types == 1 and assumed.origin("cells.share") == "default" and (cells := assumed.typical.settings.cells):
+    if (
+        types == 1
+        and assumed.origin("cells.share") == "default"
+        and (cells := assumed.typical.settings.cells)
+    ):
         yield (
             "Pilot",
             f"the pilot has cells of one type only, so its share of {percent(cells.share)} is a guess, "

@@ -8,7 +8,6 @@ from typing import Any
 
 import pandas as pd
 
-from simstudy.phrases import reads
 from simstudy.planning.reporting.statement import Statement
 
 

@@ -1,17 +1,17 @@
 """A plan's model as a scenario file."""
 
 from collections.abc import Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import yaml
 
-from simstudy.planning.search.answer import Answer
-from simstudy.scenario.fields import plain
-from dataclasses import asdict
 from simstudy.model.expression import SIZE_KEYS
+from simstudy.planning.search.answer import Answer
 from simstudy.planning.search.choices import TABLE_NAMES
 from simstudy.procedures.options import Options
+from simstudy.scenario.fields import plain
 
 _HEADING = "# The model behind a simstudy plan. Edit it, then `simstudy run` it or `simstudy plan` it.\n"
 
@@ -36,23 +36,27 @@ def scenario_text(answer: Answer, plugins: Sequence[str | Path]) -> str:
     stated += [key for key in settings.identity() if key not in (*SIZE_KEYS, *planned.model.unused_keys)]
     keys = planned.model.scenario_keys({key: plain(getattr(settings, key)) for key in stated})
     content: dict[str, Any] = {"name": f"{header.name[:90]}_model", "seed": seed, "replicates": 1000}
-    content |= {key: _with_whole_paths(value, assumed.folder) for key, value in keys.items() if key != "model"}
+    content |= {
+        key: _with_whole_paths(value, assumed.folder) for key, value in keys.items() if key != "model"
+    }
     content |= {"model": keys["model"]} if settings.model else {}
     content |= {"procedures": [planned.method.name], "levels": [planned.level]}
-    content |= {key: value for key, value in asdict(planned.options).items() if value != getattr(Options, key)}
+    content |= {
+        key: value for key, value in asdict(planned.options).items() if value != getattr(Options, key)
+    }
     if planned.allocation == 1:
         content["n_per_group"] = sizes
     else:
         content["grids"] = [{"n_control": n, "n_treatment": planned.treatment_size(n)} for n in sizes]
     if planned.method.is_users or planned.model.code_digest:
         places = [assumed.folder / plugin for plugin in header.plugins] + [Path(plugin) for plugin in plugins]
-        content["plugins"] = [str(place.resolve()) if place.suffix == ".py" else place.name for place in places]
+        content["plugins"] = [
+            str(place.resolve()) if place.suffix == ".py" else place.name for place in places
+        ]
     question = {
         key: value
         for key, value in plain(answer.evaluation.asked.question).items()
-        if value
-        and key not in ("procedure", "level")
-        and (key not in TABLE_NAMES or len(value) > 1)
+        if value and key not in ("procedure", "level") and (key not in TABLE_NAMES or len(value) > 1)
     }
     if question:
         content["plan"] = question

@@ -1,7 +1,6 @@
 """What a plan has to say, and the renderings that choose from it by one rule each."""
 
-import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 

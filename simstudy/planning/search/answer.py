@@ -9,14 +9,13 @@ import pandas as pd
 
 from simstudy.execution.runner import Progress
 from simstudy.model.designs.settings import TWO_GROUPS
-from simstudy.model.single_cells.samples import share_left_out
-from simstudy.planning.search.estimators import EXPRESSION_LEVELS
 from simstudy.planning.question import Row
 from simstudy.planning.search.choices import Choice, compare, open_choice
 from simstudy.planning.search.curves import Curves
+from simstudy.planning.search.effort import QUICK
+from simstudy.planning.search.estimators import EXPRESSION_LEVELS
 from simstudy.planning.search.evaluation import Evaluation
 from simstudy.planning.search.obstacles import Obstacle
-from simstudy.planning.search.effort import QUICK
 from simstudy.planning.search.search import Found
 from simstudy.planning.search.sensitivity import Sensitivity
 from simstudy.studies.metrics import mean_and_se, ratio
@@ -41,7 +40,11 @@ class Answer:
     @cached_property
     def _details(self) -> Evaluation:
         evaluation, effort = self.evaluation, self.evaluation.simulator.effort.details
-        return replace(evaluation, simulator=replace(evaluation.simulator, effort=effort)) if effort else evaluation
+        return (
+            replace(evaluation, simulator=replace(evaluation.simulator, effort=effort))
+            if effort
+            else evaluation
+        )
 
     @cached_property
     def n_interval(self) -> tuple[int, int | None] | None:
@@ -95,7 +98,8 @@ class Answer:
 
     def _variants(self, evaluation: Evaluation) -> Sensitivity:
         assert self.n is not None
-        return Sensitivity(evaluation, self.rows[self.n], self.size.best is not None)
+        seeks_sizes = self.size.best is not None and self.evaluation.simulator.effort.sizes_of_variants
+        return Sensitivity(evaluation, self.rows[self.n], seeks_sizes)
 
     @cached_property
     def sensitivity(self) -> pd.DataFrame:

@@ -53,7 +53,11 @@ def _standardised_effects(planned: PlannedExperiment) -> tuple[np.ndarray, np.nd
     def quantiles(values: np.ndarray) -> np.ndarray:
         return np.sort(values, axis=None)[(midpoints(_POINTS) * values.size).astype(int)]
 
-    return quantiles(turned), quantiles(turned[targeted] if targeted.any() else np.zeros(1)), float(targeted.mean())
+    return (
+        quantiles(turned),
+        quantiles(turned[targeted] if targeted.any() else np.zeros(1)),
+        float(targeted.mean()),
+    )
 
 
 def share_filtered(planned: PlannedExperiment) -> float:
@@ -91,7 +95,9 @@ class Approximation:
             return float(special.ndtr(z).mean())
 
         alpha = planned.level / (settings.genes if adjustment.controls == "fwer" else 1)
-        if adjustment.controls == "fdr":  # the p at which the step-up line meets the share of p-values below it
+        if (
+            adjustment.controls == "fdr"
+        ):  # the p at which the step-up line meets the share of p-values below it
             share = settings.differential / settings.genes
             slope = planned.level / (max(1 - share, planned.level) if adjustment.name == "Storey" else 1)
             for _ in range(12):
@@ -103,7 +109,9 @@ class Approximation:
         mean = power * (1 if target.power else genes)
         if not target.assurance:
             return mean
-        sd = 1.3 * math.sqrt(power * (1 - power) * (1 / genes if target.power else genes))  # the cutoff varies too
+        sd = 1.3 * math.sqrt(
+            power * (1 - power) * (1 / genes if target.power else genes)
+        )  # the cutoff varies too
         return float(special.ndtr((mean - target.goal) / (sd + 1e-9)))
 
     def needed(self, target: Target, largest: int) -> int:

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import pandas as pd
 
 from simstudy.planning.assumptions.planned import PlannedExperiment
-from simstudy.planning.search.evaluation import Evaluation
 from simstudy.planning.search.effort import QUICK
+from simstudy.planning.search.evaluation import Evaluation
 from simstudy.scenario.question import Question
 
 TABLE_NAMES = {"depth": "depths", "per_unit": "units", "cells": "cells"}  # by the option that is compared

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from simstudy.planning.assumptions.uncertainty import INTERVAL
+from simstudy.planning.search.effort import QUICK
 from simstudy.planning.search.evaluation import Evaluation
 from simstudy.planning.search.experiments import Experiments
-from simstudy.planning.search.effort import QUICK
 
 _SMALL = 8  # below it, the studies' curves start near the size that was asked about
 
@@ -80,7 +80,9 @@ class Curves:
         sizes = [middle, *(n for n in spaced if n != middle)]
         simulator = replace(evaluation.simulator, comparing=True)
         for study in assumed.studies:
-            experiments = Experiments(assumed.certain(planned.under(planned.model.in_study(study))), None, simulator)
+            experiments = Experiments(
+                assumed.certain(planned.under(planned.model.in_study(study))), None, simulator
+            )
             for row in map(experiments.row, sizes, experiments.preview(sizes)):
                 named = {"study": study.name, "material": study.material, "variation": study.variation}
                 rows.append(

@@ -34,4 +34,5 @@ class Effort:
     details: "Effort | None" = None  # for the curves and the sensitivity, if that is another
 
 
+USUAL = Effort()
 ROUGH = Effort((18, 18), (18, 18), 2, 0, (20, 2), SearchLimits(2, 4, 12, 2, 12))

@@ -13,7 +13,9 @@ from simstudy.studies.rejections import count_rejections
 
 # Lower ends of the ranges of a gene's mean count in a control sample, by which power is reported.
 EXPRESSION_LEVELS = (0, 10, 30, 100, 300, 1000)
-_COUNTS = [(name, "<i4") for name in ("false", "true", "targeted", "found", "failed", "untested", "differential")]
+_COUNTS = [
+    (name, "<i4") for name in ("false", "true", "targeted", "found", "failed", "untested", "differential")
+]
 _CONTROLS = [("found_control", "<f8"), ("power_control", "<f8")]  # control variates, with a mean of 0
 _RANK = [("rank", "<f8")]  # of the parameter draw
 _BY_LEVEL = [(name, "<i4", (len(EXPRESSION_LEVELS),)) for name in ("targeted_by_level", "found_by_level")]
@@ -94,7 +96,9 @@ def _outcomes(planned: PlannedExperiment, source: Source, count: int) -> np.ndar
     def track(truth: Truth) -> list[np.ndarray]:
         return targeted_sets(planned, truth) if some_count else []
 
-    records = count_rejections(source, count, {name: planned.method}, planned.options, [planned.level], track)[name]
+    records = count_rejections(
+        source, count, {name: planned.method}, planned.options, [planned.level], track
+    )[name]
     outcomes = blank_outcomes(count, by_level=has_levels)
     outcomes["true"], outcomes["false"] = records["true"][:, 0], records["false"][:, 0]
     for field in ("failed", "untested", "differential"):
@@ -102,5 +106,8 @@ def _outcomes(planned: PlannedExperiment, source: Source, count: int) -> np.ndar
     outcomes["targeted"] = records["tracked"][:, 0] if some_count else outcomes["differential"]
     outcomes["found"] = records["among"][:, 0, 0] if some_count else outcomes["true"]
     if has_levels:
-        outcomes["targeted_by_level"], outcomes["found_by_level"] = records["tracked"][:, 1:], records["among"][:, 1:, 0]
+        outcomes["targeted_by_level"], outcomes["found_by_level"] = (
+            records["tracked"][:, 1:],
+            records["among"][:, 1:, 0],
+        )
     return outcomes

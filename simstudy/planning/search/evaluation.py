@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
-import numpy as np
 from scipy import special
 
 from simstudy.errors import InputError
@@ -16,9 +15,9 @@ from simstudy.planning.assumptions.assumptions import Assumptions
 from simstudy.planning.assumptions.planned import PlannedExperiment
 from simstudy.planning.question import Forecast, Row, Target
 from simstudy.planning.search.approximation import Approximation
+from simstudy.planning.search.effort import THOROUGH, SearchLimits
 from simstudy.planning.search.experiments import Experiments
 from simstudy.planning.search.obstacles import Obstacle, plain_obstacle, shortfall
-from simstudy.planning.search.effort import THOROUGH, SearchLimits
 from simstudy.planning.search.search import Found, Search
 from simstudy.planning.search.simulator import Simulator
 
@@ -52,7 +51,9 @@ class Evaluation:
     def checked(self) -> Experiments:
         """For error rates. They follow from the count of null genes, which a pilot cannot make."""
         if self.planned.is_one_test:
-            return Experiments(self.assumed.under(self.planned.changed(percent_differential=0.0)), None, self.simulator)
+            return Experiments(
+                self.assumed.under(self.planned.changed(percent_differential=0.0)), None, self.simulator
+            )
         if not self.assumed.effects_from_pilot:
             return self.experiments
         return Experiments(self.assumed.with_fold_change(KNOWN_FOLD_CHANGE), None, self.simulator)
@@ -74,7 +75,10 @@ class Evaluation:
         """Of all that are enrolled."""
         question = self.asked.question
         settings = self.planned.sized(question.enrolled(n)).settings
-        return settings.samples * (self.sample_cost or 0) + settings.subjects * (question.cost_per_unit or 0) or None
+        return (
+            settings.samples * (self.sample_cost or 0) + settings.subjects * (question.cost_per_unit or 0)
+            or None
+        )
 
     def affordable(self) -> int | None:
         """The largest n within the budget. It may be too small for any design."""
@@ -105,7 +109,10 @@ class Evaluation:
         return row
 
     def _search(
-        self, planned_at: Callable[[int], PlannedExperiment], approximate: Callable[[int], float], limits: SearchLimits
+        self,
+        planned_at: Callable[[int], PlannedExperiment],
+        approximate: Callable[[int], float],
+        limits: SearchLimits,
     ) -> Search:
         experiments = self.experiments
         return Search(
@@ -160,12 +167,17 @@ class Evaluation:
     def detectable(self, n: int) -> Row:
         """With the least fold change, to 0.01, that reaches the target if every differential gene has it."""
         self.planned.require_size(n)
-        aim, steps = self.experiments.measure.target, range(1, round(100 * self.planned.largest_fold_change) - 99)
+        aim, steps = (
+            self.experiments.measure.target,
+            range(1, round(100 * self.planned.largest_fold_change) - 99),
+        )
 
         def planned_at(hundredths: int) -> PlannedExperiment:
             return self.assumed.with_fold_change(1 + hundredths / 100).typical.sized(n)
 
-        search = self._search(planned_at, lambda step: Approximation(planned_at(step)).measure(n, aim), THOROUGH)
+        search = self._search(
+            planned_at, lambda step: Approximation(planned_at(step)).measure(n, aim), THOROUGH
+        )
         start = 100 * (KNOWN_FOLD_CHANGE - 1)
         if search.approximate:
             start = 1 + bisect.bisect_left(steps, search.threshold, key=search.approximate)

@@ -15,7 +15,13 @@ from simstudy.planning.assumptions.uncertainty import INTERVAL, Uncertainty
 from simstudy.planning.question import Row, Target
 from simstudy.planning.search.effort import SearchLimits
 from simstudy.planning.search.estimators import raw_power
-from simstudy.planning.search.measure import EVENLY_SPACED, Measure, mean_and_error, power_of, quantile_and_error
+from simstudy.planning.search.measure import (
+    EVENLY_SPACED,
+    Measure,
+    mean_and_error,
+    power_of,
+    quantile_and_error,
+)
 from simstudy.planning.search.rescaling import LOOSE, Rescaled, rescaling_for
 from simstudy.planning.search.simulator import CHUNKS, Simulation, Simulator
 from simstudy.results.findings import excess_in_se
@@ -52,15 +58,21 @@ class Experiments:
     def _chunk_size(self, planned: PlannedExperiment, genes: int) -> int:
         effort = self.simulator.effort
         if not self.assumed.drawn:
-            return effort.compared_replicates if self.simulator.comparing else self.simulator.chunk_size(planned)
+            return (
+                effort.compared_replicates if self.simulator.comparing else self.simulator.chunk_size(planned)
+            )
         chance = self.target and self.target.assurance
-        work, limits = (_COSTLY_WORK, effort.costly_experiments) if planned.is_costly else (_WORK, effort.experiments)
+        work, limits = (
+            (_COSTLY_WORK, effort.costly_experiments) if planned.is_costly else (_WORK, effort.experiments)
+        )
         work *= _MORE_IF_SPARSE if planned.model.is_sparse else 1
         assured = _BEYOND_ASSURANCE / min(chance, 1 - chance) if chance else 0
         wanted = max(np.clip(work / genes, *limits), min(assured, _MOST_ASSURED))
         return math.ceil(wanted / CHUNKS - 1e-9)
 
-    def simulation(self, planned: PlannedExperiment, *, loosely: bool = False, every_gene: bool = False) -> Simulation:
+    def simulation(
+        self, planned: PlannedExperiment, *, loosely: bool = False, every_gene: bool = False
+    ) -> Simulation:
         """What is run to judge an experiment."""
         drawn, rescaled, typical = self.assumed.drawn, self.rescaling, self.assumed.typical
         if not rescaled or planned.settings.differential != typical.settings.differential:
@@ -118,7 +130,9 @@ class Experiments:
         """The replicates behind a number that the plan states."""
         if n not in self._reported:
             planned = self.assumed.typical.sized(n)
-            self._reported[n] = self._of_all_draws(planned) if self.assumed.drawn else self._precisely(planned)
+            self._reported[n] = (
+                self._of_all_draws(planned) if self.assumed.drawn else self._precisely(planned)
+            )
         return self._reported[n]
 
     def _of_all_draws(self, planned: PlannedExperiment) -> np.ndarray:

@@ -7,8 +7,8 @@ from typing import Final
 import numpy as np
 from scipy import special
 
-from simstudy.planning.search.estimators import raw_power
 from simstudy.planning.question import Target
+from simstudy.planning.search.estimators import raw_power
 from simstudy.studies.metrics import mean_and_se
 
 EVENLY_SPACED: Final = "hazen"  # the quantiles that are exact for the middles of equal steps
@@ -27,7 +27,7 @@ def _steadier(outcomes: np.ndarray, control: np.ndarray) -> np.ndarray:
 
 
 def mean_and_error(outcomes: np.ndarray, ranks: np.ndarray | None) -> tuple[float, float]:
-    """At even `ranks` of the parameter draws the only error is that of sampling, which the steps between neighbours show."""
+    """Parameters drawn at even `ranks` leave only sampling error, which the neighbours' steps show."""
     mean, se, count = mean_and_se(outcomes)
     if ranks is None or count < 2:
         return float(mean), float(se)

@@ -46,7 +46,8 @@ def wrong_way(planned: PlannedExperiment) -> tuple[float, Obstacle]:
     amount = "all" if share == 1 else f"{share:.0%}"
     return share, Obstacle(
         f"the test is one-sided and finds only {sought}, but {amount} of the effects go the other way",
-        f"With --alternative {planned.options.alternative} the fold change must be {bound} 1. Or test both sides.",
+        f"With --alternative {planned.options.alternative} the fold change must be {bound} "
+        "1. Or test both sides.",
     )
 
 
@@ -80,7 +81,8 @@ def plain_obstacle(assumed: Assumptions, target: Target, largest: int) -> Obstac
     )
     if least > planned.level * LEVEL_GUARD:
         return Obstacle(
-            f"with {planned.options.resamples:,} resamples, {planned.method.name} cannot go below {least:.3g}, "
+            f"with {planned.options.resamples:,} resamples, {planned.method.name} cannot "
+            f"go below {least:.3g}, "
             "whatever the size",
             "Raise --resamples.",
         )
@@ -106,7 +108,8 @@ def _of_effects(assumed: Assumptions, target: Target) -> Obstacle | None:
         return one_sided
     if (dropped := share_filtered(planned)) and wanted > 1 - dropped * _SURELY_FILTERED:
         return Obstacle(
-            f"at this depth about {dropped:.0%} of the genes have too few {planned.model.reads_word} to pass the "
+            f"at this depth about {dropped:.0%} of the genes have too few "
+            f"{planned.model.reads_word} to pass the "
             "filter, and count as missed whatever the size",
             _deeper(planned),
         )

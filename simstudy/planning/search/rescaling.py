@@ -68,7 +68,7 @@ class Rescaled(Estimator):
         return 0.0 if n == other else abs(1 / n - 1 / other) + self.drift * abs(math.log(n / other))
 
     def size_to_run(self, planned: PlannedExperiment, chunks: dict[int, int]) -> int:
-        """The one within reach that has most chunks already, or else a new one that leaves room for a search."""
+        """The one within reach that has most chunks, or else a new one that leaves room for a search."""
         n = planned.settings.n_control
         if near := [size for size in chunks if self.distance(n, size) <= self.reach]:
             return max(near, key=lambda size: (chunks[size], -self.distance(n, size)))
@@ -87,7 +87,9 @@ class Rescaled(Estimator):
         (drawn,) = planned.model.draw(streams, size).data_sets(size)
         sets = np.concatenate(targeted_sets(planned, drawn.truth))
         layout = [(name, "<f4", (differential,)) for name in ("t", "signal", "df")]
-        record = np.zeros(1, [*layout, ("null_p", "<f4", (self.null,)), ("sets", "?", sets.shape), ("rank", "<f8")])
+        record = np.zeros(
+            1, [*layout, ("null_p", "<f4", (self.null,)), ("sets", "?", sets.shape), ("rank", "<f8")]
+        )
         t, per_unit, df = np.full((3, planned.settings.genes), np.nan, np.float32)  # NaN for an untested gene
         if drawn.data.genes:
             assert test.statistic is not None
@@ -106,7 +108,10 @@ class Rescaled(Estimator):
         gain = float(there.covariance[0, 0] / here.covariance[0, 0]) ** 0.5 - 1
         df = np.maximum(records["df"] + (here.df - there.df), 1)
         p, null_p = _p_values(planned, records["t"] + gain * records["signal"], df), records["null_p"]
-        each, each_null = settings.differential / differential, (settings.genes - settings.differential) / self.null
+        each, each_null = (
+            settings.differential / differential,
+            (settings.genes - settings.differential) / self.null,
+        )
         untested = each_null * np.isnan(null_p).sum(axis=1)
         tested = settings.genes - untested - each * np.isnan(p).sum(axis=1)
 
@@ -196,4 +201,6 @@ def _thinning(planned: PlannedExperiment, target: Target | None) -> float:
 def _is_lopsided(planned: PlannedExperiment) -> bool:
     """Whether more of the tested genes go one way, which biases normalisation. The filter favours rises."""
     model, one_way = planned.model, planned.settings.effect.direction != "both"
-    return model.is_normalised and (one_way or model.is_sparse or share_filtered(planned) > _NOTICEABLY_FILTERED)
+    return model.is_normalised and (
+        one_way or model.is_sparse or share_filtered(planned) > _NOTICEABLY_FILTERED
+    )

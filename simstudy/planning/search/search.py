@@ -50,7 +50,11 @@ class Search:
         while True:
             estimate, se = self.seen[value] = self.measure(self.simulator.values(simulation, chunks))
             sure = abs(estimate - self.threshold) >= _SURE * se
-            if sure or chunks >= self.limits.most or (simulation.planned.model.filters_genes and self._is_fine(value, se)):
+            if (
+                sure
+                or chunks >= self.limits.most
+                or (simulation.planned.model.filters_genes and self._is_fine(value, se))
+            ):
                 return estimate - self.threshold, se
             chunks = min(2 * chunks, self.limits.most)
 
@@ -81,7 +85,7 @@ class Search:
             margin, se = self._settle(value)
             failing, passing = (failing, value) if margin >= 0 else (value, passing)
             spent = self.simulator.chunks_run - spent_before >= total
-            # Once the chunks are spent, stop at a value that passes and is itself too near the threshold to improve on.
+            # With the chunks spent, stop at a value that passes and is too near the threshold to improve on.
             at_threshold = (
                 passing <= largest and self.seen[passing][0] - self.threshold < _SURE * self.seen[passing][1]
             )

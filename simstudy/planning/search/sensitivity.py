@@ -1,4 +1,4 @@
-"""What other assumptions would make of the answer. Under uncertainty it changes as the typical model's does."""
+"""The answer under other assumptions. Under uncertainty it changes as the typical model's does."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -51,14 +51,16 @@ class Sensitivity:
         return self._typical.correction(self._typical_n or 0)
 
     def needed(self, planned: PlannedExperiment, *, closely: bool = False) -> int | None:
-        if not (self.reached and self.evaluation.simulator.effort.sizes_of_variants and (typical_n := self._typical_n)):
+        if not (self.reached and (typical_n := self._typical_n)):
             return None
         size = self._under(planned).needed(THOROUGH if closely else QUICK, self._correction).best
         return size and max(round(size * self.row["n_per_group"] / typical_n), 2)
 
     def table(self) -> pd.DataFrame:
         row, n, typical = self.row, self.row["n_per_group"], self.evaluation.planned
-        models = {"as assumed": typical} | {name: typical.under(model) for name, model in typical.model.variants().items()}
+        models = {"as assumed": typical} | {
+            name: typical.under(model) for name, model in typical.model.variants().items()
+        }
         rows = []
         for change, planned in models.items():
             experiments = self._under(planned).experiments

@@ -11,15 +11,15 @@ from simstudy.model.streams import Streams, digest
 from simstudy.planning.assumptions.pilot.effects.subsamples import Subsamples
 from simstudy.planning.assumptions.planned import PlannedExperiment
 from simstudy.planning.assumptions.uncertainty import Draw, Uncertainty, evenly
-from simstudy.planning.search.effort import Effort
+from simstudy.planning.search.effort import USUAL, Effort
 from simstudy.planning.search.estimators import ControlVariate, Estimator
 from simstudy.studies.cell import Values
 from simstudy.studies.rejections import seconds_per_replicate
 
 # Common random numbers, so that sizes, studies and variants are compared with much the same sampling error.
 _STREAMS = digest("plan")
-# Each chunk draws its parameters at evenly spaced ranks, and starts this far into the first step. So one chunk,
-# the first two, and all together each spread evenly, and a few experiments show the range that many would.
+# Each chunk draws its parameters at evenly spaced ranks, and starts this far into the first step. So one
+# chunk, the first two, and all together each spread evenly, and a few experiments show the whole range.
 _STARTS = np.array([3, 9, 1, 7, 5, 11]) / 12
 CHUNKS = len(_STARTS)
 _REPLICATE_OVERHEAD = 3000  # genes that cost as much as handling a replicate by itself does
@@ -65,7 +65,7 @@ class Simulator:
 
     seed: int
     executor: Executor
-    effort: Effort = field(default_factory=Effort)
+    effort: Effort = USUAL
     fixed_chunk: int | None = None  # replicates, for a chance, which a control variate cannot steady
     subsamples: Subsamples | None = None  # of a pilot, which have a say where it is large enough
     comparing: bool = False  # its models are only compared with one another, by their means
@@ -74,7 +74,11 @@ class Simulator:
 
     def seeking_chance(self, planned: PlannedExperiment) -> "Simulator":
         """A chance needs more replicates than a mean does."""
-        return replace(self, fixed_chunk=max(_USUAL_CHUNK, self.chunk_size(planned))) if planned.is_costly else self
+        return (
+            replace(self, fixed_chunk=max(_USUAL_CHUNK, self.chunk_size(planned)))
+            if planned.is_costly
+            else self
+        )
 
     def chunk_size(self, planned: PlannedExperiment) -> int:
         """The step by which replicates are added: about as much work whatever the number of genes."""
@@ -109,7 +113,9 @@ class Simulator:
         for run, kept in {id(kept): (run, kept) for run, kept in runs}.values():
             procedures, description = (run.planned.method.name,), f"n {run.planned.settings.n_control}"
             for chunk in range(len(kept), chunks):
-                tasks.append(Task(run, Streams(self.seed, _STREAMS, chunk), run.size, procedures, description))
+                tasks.append(
+                    Task(run, Streams(self.seed, _STREAMS, chunk), run.size, procedures, description)
+                )
                 stores.append(kept)
         if tasks:
             for position, values in sorted(self.executor(tasks), key=lambda finished: finished[0]):
@@ -117,7 +123,9 @@ class Simulator:
             self.chunks_run += len(tasks)
         results = []
         for wanted, (run, kept) in zip(simulations, runs, strict=True):
-            outcomes = run.estimator.outcomes(np.concatenate(kept), wanted.planned, run.planned.settings.n_control)
+            outcomes = run.estimator.outcomes(
+                np.concatenate(kept), wanted.planned, run.planned.settings.n_control
+            )
             if self.subsamples and wanted.uncertainty and self.subsamples.apply_to(wanted.planned):
                 outcomes = self.subsamples.adjusted(wanted.planned, outcomes)
             results.append(outcomes)

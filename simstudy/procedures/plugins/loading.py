@@ -24,7 +24,7 @@ _PLUGIN_MODULE = "simstudy_plugin"
 
 
 def load_plugins(plugins: Iterable[str | Path], folder: Path = Path()) -> None:
-    """Run each Python file, or import each package, so that it registers its procedures."""
+    """Run each Python file, or import each package, so that it registers its functions."""
     for plugin in plugins:
         path, name = folder / Path(plugin).expanduser(), str(plugin)
         if path.suffix == ".py":

@@ -2,7 +2,8 @@
 
 import inspect
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -12,18 +13,43 @@ from simstudy.errors import InputError, quoted
 from simstudy.procedures.design import Design
 from simstudy.procedures.evidence import Adjusted, Adjustment, ErrorRate, Evidence, Test
 from simstudy.procedures.plugins.code import UserCode
-from simstudy.procedures.registry import ADJUSTMENTS, TESTS
+from simstudy.procedures.registry import ADJUSTMENTS, TESTS, YIELDING_NAMES
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Order = np.ndarray | slice  # of the genes
 UNKNOWN_CODE = "unknown"  # stands until the code's digest is taken, just before it is used
 
 
 class ProcedureError(Exception):
     """A user's function failed on one replicate of a batch."""
 
+    advice = " simstudy.replay gives that replicate's data."
+
     def __init__(self, replicate: int, cause: str) -> None:
         super().__init__(replicate, cause)
         self.replicate, self.cause = replicate, cause
+
+    def describe(self, cell: str, first_replicate: int) -> str:
+        return (
+            f"in the cell ({cell}), replicate {first_replicate + self.replicate}: {self.cause}.{self.advice}"
+        )
+
+
+class ModelError(ProcedureError):
+    """That function was the model, so there are no data."""
+
+    advice = ""
+
+
+@contextmanager
+def seeded_globally(rng: np.random.Generator) -> Iterator[None]:
+    """So that code which uses NumPy's global generator repeats too. Its state is restored afterwards."""
+    state = np.random.get_state()
+    np.random.seed(rng.integers(2**32))
+    try:
+        yield
+    finally:
+        np.random.set_state(state)
 
 
 @dataclass(frozen=True)
@@ -48,20 +74,24 @@ class UserFunction:
     def p_values(self, evidence: Evidence) -> np.ndarray:
         data = evidence.data
 
-        def inputs(replicate: int) -> Sequence[Any]:
+        def inputs(replicate: int, order: Order) -> Sequence[Any]:
             values = (
                 data.reads.counts if data.reads and evidence.test.needs_counts else data.values(replicate)
             )
-            values = np.array(values, dtype=float)
+            values = np.array(values[:, order], dtype=float, order="C")
             return (values, data.design.as_matrix()) if self.takes_design else data.design.split(values)
 
         return self._each_replicate(evidence, inputs)
 
     def adjust(self, evidence: Evidence) -> Adjusted:
         p = evidence.p
-        return Adjusted(self._each_replicate(evidence, lambda replicate: [p[replicate].astype(float)]))
+        return Adjusted(
+            self._each_replicate(evidence, lambda replicate, order: [p[replicate, order].astype(float)])
+        )
 
-    def _each_replicate(self, evidence: Evidence, inputs: Callable[[int], Sequence[Any]]) -> np.ndarray:
+    def _each_replicate(
+        self, evidence: Evidence, inputs: Callable[[int, Order], Sequence[Any]]
+    ) -> np.ndarray:
         data = evidence.data
         wanted = inspect.signature(self.function).parameters
         if (
@@ -77,12 +107,13 @@ class UserFunction:
                 rng = data.rng(f"custom {self.name}", replicate)
                 np.random.seed(rng.integers(2**32))  # code that uses the global generator repeats too
                 offered = {"rng": rng, "alternative": evidence.options.alternative}
-                arguments = inputs(replicate)
+                order = data.order(replicate) if data.order else slice(None)
+                arguments = inputs(replicate, order)
                 try:
                     result = self.function(
                         *arguments, **{key: offered[key] for key in offered if key in wanted}
                     )
-                    values[replicate] = _checked(result, data.genes, allow_missing=not evidence.fast)
+                    values[replicate, order] = _checked(result, data.genes, allow_missing=not evidence.fast)
                 except (Exception, SystemExit) as error:
                     raise ProcedureError(replicate, describe_exception(error)) from error
         finally:
@@ -120,7 +151,7 @@ def _key(name: str) -> str:
     key = name.casefold()
     taken = TESTS.get(key) or ADJUSTMENTS.get(key)
     if (
-        (taken and taken.code_digest is None)
+        (taken and taken.code_digest is None and key not in YIELDING_NAMES)
         or key.startswith(("maxt", "minp"))
         or key in ("gene", "difference", "t")
     ):
@@ -153,7 +184,7 @@ def register_test(name: str, *, counts: bool = False) -> Callable[[Function], Fu
             f"the {name} test",
             p_values=user.p_values,
             objection=user.objection,
-            needs_counts=counts,
+            scales=("counts",) if counts else Test.scales,
             code_digest=UNKNOWN_CODE,
         )
         return function

@@ -85,7 +85,7 @@ def pooled_t(data: DataSets) -> TStatistic:
 
 def z_statistic(data: DataSets) -> TStatistic:
     """Of data that are z scores already."""
-    return TStatistic(data.fit.estimate, ENDLESS_DF, (ENDLESS_DF, ENDLESS_DF))
+    return TStatistic(data.fit.estimate, INFINITE_DF, (INFINITE_DF, INFINITE_DF))
 
 
 def welch_t(data: DataSets) -> TStatistic:

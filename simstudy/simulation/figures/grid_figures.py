@@ -11,7 +11,6 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from simstudy.model.designs.settings import TWO_GROUPS
-from simstudy.model.expression import ExpressionModel
 from simstudy.presentation.style import GUIDE_COLOUR, procedure_styles, sample_size_axis, wrapped
 from simstudy.results.findings import headline_level, with_cell_numbers
 from simstudy.results.results import Results
@@ -19,6 +18,7 @@ from simstudy.simulation.figures.drawing import Drawing, cell_rows, drawing, gro
 from simstudy.simulation.figures.error_bars import ErrorBarFigure, root_scale
 from simstudy.simulation.figures.names import curves
 from simstudy.simulation.tables import cell_labels, cell_units, column_label, column_words, setting_phrase
+from simstudy.studies.multiple_testing import MultipleTestingCell
 
 _LETTERS_ACROSS = 100  # that fit under the overview
 
@@ -32,8 +32,10 @@ def drawings(results: Results) -> Iterator[Drawing]:
 
 def _describe(results: Results, index: int, columns: dict[str, str], *, with_n: bool = True) -> str:
     cell: Any = results._scenario.cells[index]
-    parts = [f"{cell.genes:,} genes", f"{cell.percent_differential:g}% differential"]
-    if with_n:
+    parts = [f"{cell.genes:,} genes"]
+    if "effect" not in cell.unused_keys:
+        parts.append(f"{cell.percent_differential:g}% differential")
+    if with_n and "n_control" not in cell.unused_keys:
         parts.append(group_sizes(cell) + f" {cell.n_unit}" * (cell.n_unit != TWO_GROUPS.unit))
     others = {key: value for key, value in columns.items() if key not in (*cell.leading_columns, "label")}
     if cell.correlation or "correlation" in others:
@@ -76,7 +78,9 @@ def _power_curves(results: Results) -> Iterator[Drawing]:
         yield drawing(_power_curve(title, rows, list(results._procedures), first))
 
 
-def _power_curve(title: str, power: pd.DataFrame, procedures: list[str], model: ExpressionModel) -> Figure:
+def _power_curve(
+    title: str, power: pd.DataFrame, procedures: list[str], model: MultipleTestingCell
+) -> Figure:
     levels, styles = list(power["level"].unique()), procedure_styles(procedures)
     columns, rows = min(len(levels), 3), -(-len(levels) // 3)
     figure = Figure(figsize=(5.5 if len(levels) == 1 else 7.5, 0.8 + 3 * rows), layout="constrained")
@@ -154,7 +158,8 @@ def _overview(results: Results) -> Figure:
     _settings_strip(strip, x, codes, names, key)
     figure.legend(list(lines.values()), list(lines), loc="outside lower center", ncols=min(len(lines), 6))
     units = " or ".join(dict.fromkeys(cell_units(results).values()))
-    title = f"{results.name} at level {level:g} (dashed); bars are two standard errors; n counts {units}"
+    title = f"{results.name} at level {level:g} (dashed); bars are two standard errors"
+    title += f"; n counts {units}" * ("n_control" in results.cells)
     figure.suptitle(wrapped(title, 95))
     return figure
 

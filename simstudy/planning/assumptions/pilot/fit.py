@@ -36,13 +36,15 @@ class Pilot:
         t = z = np.zeros(self.noise.values.shape[1])
         if own_effects and self.effects and design.tested == 1:
             t, z = self.effects.t[0], self.effects.z[0]
-        return influential_samples(needed_without(design, self.noise.residuals, t, z), self.experiment.samples)
+        return influential_samples(
+            needed_without(design, self.noise.residuals, t, z), self.experiment.samples
+        )
 
 
 def fit_pilot(
     experiment: Experiment, like: str | None = None, named: str | Path | Sequence[str] | None = None
 ) -> Pilot:
-    """`like` names the studies from which to borrow what it cannot show, and `named` the genes of interest."""
+    """`like` names the studies that supply what it cannot show, and `named` the genes of interest."""
     noise = fit_noise(experiment, like)
     effects = fit_effects(noise) if experiment.design.tested else None
     genes = None if named is None else fit_named_genes(noise, named)

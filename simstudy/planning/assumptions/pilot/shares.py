@@ -1,17 +1,14 @@
 """What a pilot shows of one type's share."""
 
-from dataclasses import dataclass
-from typing import Any
-
 import numpy as np
 
 from simstudy.errors import input_error, quoted
 from simstudy.model.fitting.profile import rounded
 from simstudy.model.fitting.shares import cv_quantiles, logit_variance
 from simstudy.model.single_cells.settings import TYPE_SHARE
+from simstudy.planning.assumptions.pilot.fit import Pilot
 from simstudy.planning.assumptions.pilot.noise.design import fit_design
 from simstudy.planning.assumptions.uncertainty import INTERVAL, SpreadUncertainty
-from simstudy.planning.assumptions.pilot.fit import Pilot
 from simstudy.procedures.least_squares import fit_genes
 from simstudy.procedures.shares import logit_shares
 from simstudy.readers import Experiment

@@ -73,7 +73,9 @@ def fit_effects(noise: PilotNoise) -> PilotEffects:
     return PilotEffects(EffectUncertainty(effects, scatter * design.samples), bayes_factor, t, z, noise.genes)
 
 
-def _effect_draws(statistics: Statistics, ends: np.ndarray, evidence: np.ndarray, scales: np.ndarray) -> np.ndarray:
+def _effect_draws(
+    statistics: Statistics, ends: np.ndarray, evidence: np.ndarray, scales: np.ndarray
+) -> np.ndarray:
     """From weak to strong. Each has a quantile of the noise's width, and one of the `scales`."""
     below, rng = np.append(0, evidence.cumsum()), np.random.default_rng(0)
     widest = min(np.interp(_PLAUSIBLE * below[-1], below, ends), statistics.widest_noise())

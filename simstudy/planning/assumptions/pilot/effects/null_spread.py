@@ -14,7 +14,7 @@ from scipy import special
 
 from simstudy.planning.assumptions.pilot.noise.uncertainty import mean_square_correlation
 
-# The residuals show their directions only through noise, so the error leaks across them: as this power of itself,
+# The residuals show their directions only through noise, so the error leaks across them, as this power,
 # which is the slope in real pilots whose groups hardly differ.
 _LEAK = 0.5
 _STEPS = 400

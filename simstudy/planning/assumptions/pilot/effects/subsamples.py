@@ -53,7 +53,11 @@ class Subsamples:
             if (wanted := own.of_samples(rows)).confounded:
                 return 0
         data = DataSet.of(
-            wanted, self.pilot.values[rows], planned.options, streams.generator, counts=planned.model.is_normalised
+            wanted,
+            self.pilot.values[rows],
+            planned.options,
+            streams.generator,
+            counts=planned.model.is_normalised,
         )
         return int(np.sum(data.apply(planned.method)[0] <= planned.level * LEVEL_GUARD))
 

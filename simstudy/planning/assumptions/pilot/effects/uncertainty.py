@@ -40,7 +40,7 @@ class EffectUncertainty(Uncertainty):
     def effect_sizes(self, planned: PlannedExperiment, draw: Draw) -> np.ndarray:
         """Evenly spaced quantiles, since the real genes are one fixed set and not a new random sample.
 
-        Sampling error adds the same to the statistics at every n, so a larger experiment never has smaller ones.
+        Sampling error adds the same to the statistics at every n, so they never shrink as n grows.
         """
         settings = planned.settings
         above = self.effects[int(draw.rank * len(self.effects))] * settings.genes
@@ -50,7 +50,9 @@ class EffectUncertainty(Uncertainty):
     def at(self, planned: PlannedExperiment, draw: Draw) -> PlannedExperiment:
         return _with_given(planned, [self.effect_sizes(planned, draw)])
 
-    def batches(self, planned: PlannedExperiment, draws: Sequence[Draw]) -> list[tuple[PlannedExperiment, int]]:
+    def batches(
+        self, planned: PlannedExperiment, draws: Sequence[Draw]
+    ) -> list[tuple[PlannedExperiment, int]]:
         """Replicates that need no normalising are drawn all at once."""
         if planned.model.is_normalised:
             return super().batches(planned, draws)
@@ -86,7 +88,9 @@ def _with_given(planned: PlannedExperiment, effects: list[np.ndarray]) -> Planne
     effect._rows = np.zeros((len(effects), max(map(len, effects))), np.float32)
     for row, sizes in zip(effect._rows, effects, strict=True):
         row[: len(sizes)] = sizes
-    return planned.changed(effect=effect, percent_differential=100 * effect._rows.shape[1] / planned.settings.genes)
+    return planned.changed(
+        effect=effect, percent_differential=100 * effect._rows.shape[1] / planned.settings.genes
+    )
 
 
 def with_effects(planned: PlannedExperiment, sizes: np.ndarray, above: np.ndarray) -> PlannedExperiment:

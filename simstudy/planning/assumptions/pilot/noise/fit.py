@@ -69,7 +69,9 @@ class PilotNoise:
         if cells := self.experiment.cells:
             del keys["counts"]["depth"], keys["counts"]["depth_cv"]
             keys["cells"] = with_spreads(keys["cells"], cells.of_type)
-        if not self.borrowed:  # summaries are then drawn directly, and noisy samples are an experiment's sampling error
+        if (
+            not self.borrowed
+        ):  # summaries are then drawn directly, and noisy samples are an experiment's sampling error
             del keys["errors"]
             keys["hidden_factors"] = hidden_factors(self.level.mean_square_correlation)
         if keys["hidden_factors"]["variance_share"] < _LEAST_FACTOR_SHARE:
@@ -104,9 +106,7 @@ def fit_noise(experiment: Experiment, like: str | None = None) -> PilotNoise:
         raise input_error(str(error), experiment.source) from None
     biological, keys = biological_share(within), within.keys
     units, present = fit_units(experiment, within), 1 - within.missing
-    design_keys, unexplained = fit_design(
-        design, values, fit, biological, units.averaged if units else 1
-    )
+    design_keys, unexplained = fit_design(design, values, fit, biological, units.averaged if units else 1)
     if units:
         design_keys |= units.keys()
         units.as_of_one_sample(keys)
@@ -125,7 +125,9 @@ def fit_noise(experiment: Experiment, like: str | None = None) -> PilotNoise:
 def log_values(experiment: Experiment) -> np.ndarray:
     """As the tests get them."""
     rng = np.random.default_rng(0)  # nothing here draws from it
-    data = DataSet.of(experiment.design, experiment.values, Options(), lambda *_: rng, counts=experiment.counts)
+    data = DataSet.of(
+        experiment.design, experiment.values, Options(), lambda *_: rng, counts=experiment.counts
+    )
     return data.data.values(0)
 
 

@@ -1,7 +1,6 @@
 """How far a pilot may have misjudged the noise."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
