@@ -21,7 +21,7 @@ from simstudy.procedures.design import Design
 from simstudy.procedures.evidence import Evidence
 from simstudy.procedures.options import Options
 from simstudy.procedures.registry import find_procedure
-from simstudy.procedures.rejections import Counter
+from simstudy.studies.rejections import Counter
 
 PROCEDURES = ("Trend-BH", "Voom-BH", "NB-BH")
 GENES = sized(15_000, 300)

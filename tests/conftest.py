@@ -111,7 +111,11 @@ def effort(monkeypatch):
 
     @functools.wraps(plan)
     def with_effort(*arguments, **options):
-        return plan(*arguments, **{"_effort": change.current} | options)
+        usual = change.current
+        details = usual.details and dataclasses.replace(
+            usual.details, sizes_of_variants=usual.sizes_of_variants
+        )
+        return plan(*arguments, **{"_effort": dataclasses.replace(usual, details=details)} | options)
 
     change.current = USUAL
     monkeypatch.setattr(planner, "plan", with_effort)

@@ -9,8 +9,7 @@ import pytest
 
 import simstudy
 from simstudy.model.distributions import EFFECTS, ERRORS, VARIANCES
-from simstudy.studies.loading import Header
-from simstudy.studies.registry import STUDIES
+from simstudy.studies.loading import STUDIES, Header
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -34,7 +34,7 @@ def starting_early(jobs: int | None) -> Iterator[None]:
     if not jobs or not 1 < jobs <= (os.cpu_count() or 1):
         yield
         return
-    with computing(_load, ["simstudy.studies.registry"] * jobs, jobs) as loaded:
+    with computing(_load, ["simstudy.studies.loading"] * jobs, jobs) as loaded:
         yield
         list(loaded)
 

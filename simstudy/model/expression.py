@@ -14,8 +14,7 @@ from simstudy.model.counts.settings import COUNTS, Counts
 from simstudy.model.designs.layout import Layout, lay_out, lay_out_samples
 from simstudy.model.designs.settings import DESIGNS, TWO_GROUPS, Batches, DesignSettings, Slope, Units
 from simstudy.model.distributions import Effect, Errors, Missing, Variance
-from simstudy.model.gene_dependence import MAX_GENES, Correlation, HiddenFactors
-from simstudy.model.genes_of_interest import GenesOfInterest
+from simstudy.model.gene_settings import MAX_GENES, Correlation, GenesOfInterest, HiddenFactors
 from simstudy.model.library.like import LIKE, with_library_keys
 from simstudy.model.library.next_study import NextStudy
 from simstudy.model.library.profiles import studies
@@ -85,8 +84,8 @@ class ExpressionModel(GroupSizes):
             return block
         if model := MODEL.parse(block.get("model") or None, "model", info.context):
             unused = {} if "effect" in model.signature.takes else {"percent_differential": 0}
-            if not model.signature.has_samples and set(SIZE_KEYS).isdisjoint(block):
-                unused["n_per_group"] = int(GROUP_SIZE.low)
+            if not model.signature.has_samples:
+                unused |= dict.fromkeys(("n_control", "n_treatment"), int(GROUP_SIZE.low))
             return unused | block | {"model": model}
         if "genes" in block or not block.get("noise_from"):
             return block
@@ -96,7 +95,7 @@ class ExpressionModel(GroupSizes):
     @classmethod
     def respell(cls, block: dict[str, Any]) -> dict[str, Any]:
         block, like = super().respell(block), LIKE.parse(block.get("like"), "like")
-        if isinstance(block.get("model"), ModelChoice):  # which refuses these keys by name
+        if Maybe.is_given(block.get("model") or None):  # which refuses these keys by name
             return block
         if like and _NOISE_FROM.is_given(block.get("noise_from")):
             raise ScenarioError("like and noise_from each give the noise. Choose one.", block["like"])

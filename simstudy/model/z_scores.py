@@ -78,6 +78,9 @@ class _Scores(Source):
     def values(self, replicate: int) -> np.ndarray:
         return self.z[replicate].astype(float)
 
+    def sheet(self, replicate: int) -> dict[str, np.ndarray]:
+        return {}
+
     def data_sets(self, count: int) -> Iterator[Drawn]:
         yield self.drawn(DataSets.of_statistics(self.layout.design, self.z[:count], self.streams.generator))
 

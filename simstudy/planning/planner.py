@@ -4,7 +4,7 @@ import inspect
 import re
 import textwrap
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Unpack, get_args
@@ -13,8 +13,6 @@ import pandas as pd
 
 from simstudy.errors import InputError, unknown_keyword, warn
 from simstudy.execution.runner import Progress
-from simstudy.files.outputs import Outputs
-from simstudy.planning.assumptions.assumptions import Assumptions
 from simstudy.planning.options import PLAN_OPTIONS, Option, PlanOptions, flag
 from simstudy.planning.reporting.assembly import assemble
 from simstudy.planning.reporting.findings import headline
@@ -78,29 +76,18 @@ def plan(
     >>> plan(genes=1, effect_size=0.5, procedure="TT", power=0.8, level=0.05, out=None).n_per_group
     64
     """
-    request, pilot = _request(scenario, options), options.get("pilot")
+    request = _request(scenario, options)
     plugins = [plugins] if isinstance(plugins, str | Path) else as_list(plugins)
     load_plugins(plugins)
     file_formats = figure_formats(figures, as_list(formats))
     report = progress or (lambda label, done: None)
     report("plan", 0.0)
 
-    def claim(assumed: Assumptions) -> Outputs:
-        files = map(options.get, ("pilot", "samples", "tx2gene", "genes_of_interest"))
-        inputs = [scenario, *input_files(*files), *plugins]
-        has_genes = pilot is not None and not request.typed.get("shares")
-        return claim_plan(request.asked, assumed, has_genes, Path(out or ""), inputs, file_formats, force)
-
-    if out is not None and pilot is not None:
-        # Which files are written does not depend on the pilot, and reading it is slow.
-        early = None
-        with suppress(InputError):  # if the question is at fault, that is said with the pilot in hand
-            early = request.assume(None)
-        if early:
-            claim(early)
     with _blaming_files(options):
         evaluation = request.evaluation(seed, jobs, progress, _effort)
-    outputs = None if out is None else claim(evaluation.assumed)
+    files = map(options.get, ("pilot", "samples", "tx2gene", "genes_of_interest"))
+    inputs = [scenario, *input_files(*files), *plugins]
+    outputs = None if out is None else claim_plan(evaluation, Path(out), inputs, file_formats, force)
 
     found = answer(evaluation, report)
     if on_answer:

@@ -15,8 +15,7 @@ from simstudy.planning.assumptions.assumptions import Assumptions
 from simstudy.planning.assumptions.gathering import gather
 from simstudy.planning.assumptions.idle_options import idle_options
 from simstudy.planning.assumptions.pilot.effects.subsamples import Subsamples
-from simstudy.planning.assumptions.pilot.fit import Pilot, fit_pilot
-from simstudy.planning.assumptions.pilot.shares import fit_share
+from simstudy.planning.assumptions.pilot.fit import Pilot, fit_pilot, fit_share
 from simstudy.planning.model_options import model_keys, noise_block, option_at_fault, parse
 from simstudy.planning.options import (
     PLAN_OPTIONS,

@@ -34,8 +34,15 @@ from simstudy.scenario.question import Question
 from simstudy.scenario.tree import ScenarioError, Text, from_python, line_of, parse_yaml
 from simstudy.scenario.value_files import ValueFiles
 from simstudy.studies.cell import Cell
-from simstudy.studies.registry import STUDIES
+from simstudy.studies.multiple_testing import MultipleTestingCell
+from simstudy.studies.selection_bias import SelectionBiasCell
+from simstudy.studies.two_sample import TwoSampleCell
 
+STUDIES: dict[str, type[Cell]] = {
+    "multiple_testing": MultipleTestingCell,
+    "two_sample": TwoSampleCell,
+    "selection_bias": SelectionBiasCell,
+}
 SCENARIO_FORMAT = 1
 MAX_FILE_BYTES = 2**20
 REPLICATES = Number(1, 10_000_000, whole=True)

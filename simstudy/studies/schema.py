@@ -7,8 +7,7 @@ from typing import Any
 
 from simstudy.model.streams import digest
 from simstudy.scenario.fields import Axis, Choice, block_schema, required_keys
-from simstudy.studies.loading import Header
-from simstudy.studies.registry import STUDIES
+from simstudy.studies.loading import STUDIES, Header
 
 
 def scenario_schema() -> dict[str, Any]:

@@ -102,7 +102,8 @@ def test_a_failure_names_the_cell_and_the_replicate_that_replay_gives(jobs):
     Path("mine.py").write_text(
         "import simstudy\nsimstudy.register_test('Fussy')(lambda control, treatment: 0 * control[0])"
     )
-    marked = float(simstudy.replay(study, 271).control[0, 0])
+    replicate = simstudy.replay(study, 271)
+    marked = float(replicate.control[0, replicate.order[0]])
     Path("mine.py").write_text(
         f"import simstudy\n@simstudy.register_test('Fussy')\ndef fussy(control, treatment):\n"
         f"    assert control[0, 0] != {marked!r}, 'this one'\n    return 0 * control[0]\n"

@@ -6,8 +6,8 @@ from scipy import stats
 import simstudy
 from simstudy.procedures.least_squares import moments
 from simstudy.procedures.registry import find_procedure
-from simstudy.procedures.rejections import Counter
 from simstudy.studies.loading import load_scenario
+from simstudy.studies.rejections import Counter
 
 BLOCKS = {"correlation": {"fraction": 0.5, "block_size": 10, "rho": 0.707}}
 FACTORS = {"hidden_factors": {"count": 2, "variance_share": 0.4, "confounding": 0.3}}

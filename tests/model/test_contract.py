@@ -96,7 +96,7 @@ def test_what_is_replayed_is_what_was_tested_and_has_the_truth(scenario):
     model, replicate = cell.data_model, cell.replay(scenario.streams(0, 0), 2)
     rows = () if model.scale in ("z", "p") else (cell.sample_design.samples,)
     assert replicate.values.shape == (*rows, cell.genes)
-    assert all(len(column) == rows[0] for column in replicate.samples.values())
+    assert all(len(column) == cell.sample_design.samples for column in replicate.samples.values())
     assert replicate.differential.sum() == cell.differential
     assert np.array_equal(replicate.effect, 3 * replicate.differential)
     assert sorted(replicate.order) == list(range(cell.genes))

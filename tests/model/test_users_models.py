@@ -1,5 +1,6 @@
 """Models registered from outside the package."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -99,7 +100,7 @@ def test_an_unchanged_model_resumes(study):
     assert stored and stored == {path: path.stat().st_mtime_ns for path in Path("results").rglob("*.npz")}
 
 
-def test_a_model_may_give_its_own_truth_and_keeps_its_order(rough):
+def test_a_model_may_give_its_own_truth_and_keeps_its_order(rough_details):
     @simstudy.register_model("mixture", gives="z")
     def mixture(rng, genes, design, share=0.2):
         differential = (np.arange(genes) >= genes // 2) & (rng.random(genes) < 2 * share)
@@ -120,7 +121,9 @@ def test_a_model_may_give_its_own_truth_and_keeps_its_order(rough):
 
     with pytest.warns(simstudy.SimstudyWarning, match="--fold-change changes nothing"):
         plan = simstudy.plan(study, fold_change=2, jobs=1, out=None)
-    assert abs(plan.n_per_group - 16) <= 2 and "among the roughly 8" in plan.methods
+    assert abs(plan.n_per_group - 16) <= 1 and re.search(
+        r"among the roughly (7.9|8|8.1) differential", plan.methods
+    )
     assert "effect" not in yaml.safe_load(plan.scenario)
 
 

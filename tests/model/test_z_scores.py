@@ -67,7 +67,7 @@ def test_a_study_without_samples_has_no_n_and_draws_its_figures():
         "model.rho": [0, 0.5],
     }
     assert len(results.figures) == 3
-    assert "n = " not in (results.folder / "report.html").read_text("utf-8")
+    assert "n control" not in (results.folder / "summary.md").read_text("utf-8")
     assert len(simstudy.run(STUDY | {"model": "z_scores"}, replicates=20).figures) == 2
 
 

@@ -49,7 +49,7 @@ def test_a_plan_for_a_share_speaks_of_no_genes(cli, rough):
     status, out, _ = cli("plan", "--cells", "--cell-share", "5%", "--share-change", "3", "--jobs", 1)
     assert status == 0
     assert (
-        "of 5,000 cells each to reach a power of 0.8 for a change in the type's share from 5% to 15%" in out
+        "at 5,000 cells each to reach a power of 0.8 for a change in the type's share from 5% to 15%" in out
     )
     assert "as in 5 public studies" in out
     assert "The level is for this one type" in out
@@ -96,7 +96,7 @@ def test_a_pilot_recovers_the_model_of_its_cells(cells, rough):
     assert written["cells"]["dispersion"] == pytest.approx(0.8, rel=0.07)
     assert np.median(written["cells"]["share_shape"]) == pytest.approx(0.96, abs=0.15)
     assert found.pilot["variation"] == pytest.approx(0.3, rel=0.07)
-    assert 'for the type "<B>"' in found.methods
+    assert 'of the type "<B>"' in found.methods
     assert "From a pilot of 16 donors with" in found.methods
 
 
@@ -118,7 +118,7 @@ def test_a_pilot_gives_a_shares_spread_and_a_small_one_leaves_it_in_doubt(rough)
     cells = yaml.safe_load(many.scenario)["cells"]
     assert [cells[key] for key in ("count", "share", "share_cv")] == pytest.approx([500, 0.1, 0.3], rel=0.12)
     assert few.n_interval[1] / few.n_interval[0] > 1.3 * many.n_interval[1] / many.n_interval[0]
-    assert "0.025 for the pilot's 2" in " ".join(many.limits)
+    assert "its 2 types, the level would be 0.025" in " ".join(many.assumptions)
 
 
 @pytest.mark.parametrize(

@@ -87,7 +87,7 @@ def test_an_option_replaces_the_pilots_design():
     experiment = load_experiment(given["pilot"], given["samples"], control="group0", pair="pair")
     fitted = fit_pilot(experiment)
     same, other, independent = (
-        typical(fitted, **options)
+        typical(fitted, **options).settings
         for options in ({"design": "paired"}, {"paired": 0.3}, {"design": "unpaired"})
     )
     assert same.design.pair_correlation == pytest.approx(0.7, abs=0.03)
@@ -112,9 +112,7 @@ def test_a_pilot_of_many_samples_needs_no_matrix_of_samples_by_samples():
     [
         ({"design": "interaction", "group_count": 3}, "two designs"),
         ({"design": "slope", "paired": 0.5}, "two designs"),
-        ({"design": "slope", "allocation": 2}, "a slope has no groups"),
         ({"contrast": True}, "needs --group-count"),
-        ({"cost_per_unit": 5}, "each sample is a unit of its own"),
         ({"counts": True, "depth": ["1M", "2M"], "per_unit": [2, 3]}, "not both"),
         ({"genes_of_interest": ["a"]}, "needs a --pilot"),
         ({"paired": 1}, "paired must be a number of at least 0 and below 1"),

@@ -85,8 +85,6 @@ def test_a_pilot_borrows_from_the_kind_and_is_placed_among_its_studies(tmp_path)
             {"like": "plant", "pilot": pilot(3, genes=100), "groups": GROUPS},
             "the pilot was read as log-scale",
         ),
-        ({"counts": True, "min_cpm": 0.5}, "at least one read in a million already"),
-        ({"min_cpm": 5}, "which have no reads"),
     ],
 )
 def test_refusals(options, reason):

@@ -88,8 +88,8 @@ def test_leaving_a_sample_out_agrees_with_fitting_again():
     np.testing.assert_allclose(np.log(factors), logs - np.median(logs), atol=0.02)
 
 
-def test_a_file_in_the_way_is_found_before_the_pilot_is_read():
+def test_an_unknown_file_in_the_way_is_kept(rough):
     Path("results/plan").mkdir(parents=True)
     Path("results/plan/methods.txt").write_text("mine")
-    with pytest.raises(simstudy.InputError, match=r"methods\.txt"):
-        plan("absent.csv", out=".")
+    plan(pilot(3, genes=100), fold_change=2, at=4, out=".", figures=False)
+    assert [path.read_text() for path in Path("results/plan").glob("methods.earlier*")] == ["mine"]

@@ -59,9 +59,9 @@ def test_a_pilot_gives_its_design_and_the_effects_under_it(model, reading):
     assert fitted[key] == pytest.approx(block, abs=0.04)
     assert fitted["variance"]["log_mean"] == pytest.approx(-1.365, abs=0.12)
     planned = typical(pilot)
-    large = planned.effect.quantile(np.linspace(0.005, 0.995, 100))
+    large = planned.settings.effect.quantile(np.linspace(0.005, 0.995, 100))
     large = large[large > 0.75]
-    assert planned.percent_differential * len(large) / 100 == pytest.approx(20, rel=0.3)
+    assert planned.settings.percent_differential * len(large) / 100 == pytest.approx(20, rel=0.3)
     assert np.sqrt(np.mean(large**2)) == pytest.approx(1.5, rel=0.1)
     # Subsamples keep the design, and so find about what an experiment of their size does.
     seen = [Subsamples(pilot.experiment, 1).discoveries(planned.sized(8), index) for index in range(10)]

@@ -155,6 +155,7 @@ def test_a_setting_replaces_the_one_of_an_earlier_plan():
         ({"paired": 0.5}, {"allocation": 2}, "each pair or subject is in every group"),
         ({"design": "slope"}, {"allocation": 2}, "a slope has no groups"),
         ({"at": 5}, {"min_cpm": 10}, "no sequencing depth"),
+        ({"at": 5, "counts": True}, {"min_cpm": 0.5}, "at least one read in a million already"),
         ({"at": 5}, {"cost_per_cell": 1}, "no --cells"),
         ({"at": 5, "cells": 1000}, {"cost_per_million_reads": 1}, "in --cost-per-cell"),
         ({"share_change": 2}, {"discoveries": 5}, "one test of a share"),

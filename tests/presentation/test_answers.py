@@ -95,9 +95,9 @@ def test_tables_and_figures_name_designs_and_their_units():
     assert "n counts samples per group or pairs" in table.caption
     assert {row[1] for row in table.rows} == {"two groups", "paired, correlation 0.5", "groups, count 4"}
     assert {row[2] for row in table.rows} == {"none", "count 2"}
-    _, curve = drawings(run(design="paired", figures={"style": "power_curves"}))
     with figure_style():
-        assert curve().args[0].axes[0].get_xlabel() == "Pairs"
+        _, curve = drawings(run(design="paired", figures={"style": "power_curves"}))
+        assert curve.args[0].axes[0].get_xlabel() == "Pairs"
 
 
 def test_the_volcano_stays_light_and_leaves_no_gene_uncovered():

@@ -4,10 +4,10 @@ import numpy as np
 import plain
 import pytest
 from scipy import optimize, stats
+from simstudy.procedures.rejections import Counter
 
 from simstudy.procedures.counts import gene_slices
-from simstudy.procedures.counts.dispersion_prior import dispersion_prior
-from simstudy.procedures.counts.dispersions import _maximise
+from simstudy.procedures.counts.dispersions import _maximise, dispersion_prior
 from simstudy.procedures.counts.libraries import prepare_counts
 from simstudy.procedures.counts.quantile import quantile
 from simstudy.procedures.counts.regression import Regression
@@ -16,7 +16,6 @@ from simstudy.procedures.design import Design
 from simstudy.procedures.evidence import Evidence
 from simstudy.procedures.options import Options
 from simstudy.procedures.registry import find_procedure
-from simstudy.procedures.rejections import Counter
 
 TWO = np.repeat([0, 1], 10)
 DESIGNS = {

@@ -5,14 +5,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from simstudy.procedures.adjustments.local_fdr import central_null
-from simstudy.procedures.adjustments.z_density import fit_density
+from simstudy.procedures.adjustments.local_fdr import central_null, fit_density
 from simstudy.procedures.evidence import Evidence
 from simstudy.procedures.options import Options
 from simstudy.procedures.order_statistics import Ranking
 from simstudy.procedures.registry import all_procedures
-from simstudy.procedures.rejections import Counter
 from simstudy.procedures.tests.probit_table import t_probit
+from simstudy.studies.rejections import Counter
 
 
 @pytest.mark.parametrize(

@@ -16,8 +16,15 @@ import simstudy
 from simstudy.scenario.fields import Block, Choice, Distribution, Flag, ListOf, Maybe, Number, Words, kind_of
 from simstudy.scenario.tree import ScenarioError, parse_yaml
 from simstudy.scenario.value_files import ValueFiles
-from simstudy.studies.loading import Header, ScenarioText, build_scenario, load_scenario, locating
-from simstudy.studies.registry import STUDIES
+from simstudy.studies.loading import (
+    STUDIES,
+    Header,
+    ScenarioText,
+    build_scenario,
+    load_scenario,
+    locating,
+    read_header,
+)
 from simstudy.studies.schema import scenario_schema
 
 VALIDATOR = jsonschema.Draft7Validator(scenario_schema())
@@ -139,7 +146,10 @@ def loader_accepts(text):
     try:
         with locating("study.yaml"):
             tree = {"name": "study"} | parse_yaml(text)
-        build_scenario(ScenarioText(tree, "study.yaml", Path()), stored=AnyFile(Path(), defaultdict(list)))
+        typed = ScenarioText(tree, "study.yaml", Path())
+        build_scenario(
+            typed, read_header(typed), {"files": AnyFile(Path(), defaultdict(list)), "stored": True}
+        )
     except simstudy.InputError as error:
         while isinstance(error.__context__, ScenarioError):
             error = error.__context__

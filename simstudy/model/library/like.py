@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from simstudy.model.counts.settings import COUNTS, Counts
 from simstudy.model.distributions import ERRORS, MISSING, VARIANCES, Errors, Missing, Variance
-from simstudy.model.gene_dependence import HiddenFactors
+from simstudy.model.gene_settings import HiddenFactors
 from simstudy.model.library.profiles import Profile, like_choice, studies
 from simstudy.scenario.fields import Block, Distribution, Kind, Maybe, Settings
 from simstudy.scenario.tree import ScenarioError, from_python

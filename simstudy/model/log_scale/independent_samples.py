@@ -4,7 +4,7 @@ A fit depends on the data only through the cells' means, less the first cell's, 
 within the cells. Two groups have two cells, and so need one normal and two chi-squares for each gene.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -12,14 +12,56 @@ import numpy as np
 from simstudy.model import variates
 from simstudy.model.designs.layout import Layout
 from simstudy.model.genes import Genes
-from simstudy.model.log_scale.cell_maps import cell_maps, mapped, squared_length
 from simstudy.model.log_scale.dependence import Residuals, draw_shared
 from simstudy.model.log_scale.summaries import FromSummaries
 from simstudy.model.streams import Streams
 from simstudy.procedures.design import Blocks
-from simstudy.procedures.least_squares import Fit
+from simstudy.procedures.least_squares import Fit, solve
 
 Ratio = np.ndarray | float  # of the treatment's variance to the control's
+
+
+@dataclass(frozen=True)
+class CellMaps:
+    """From the contrasts to the tested coefficients, and to the coordinates of sums of squares."""
+
+    coefficients: np.ndarray
+    explained: np.ndarray
+    misfits: list[np.ndarray]  # what the model leaves of the cells' means; by group, if they are independent
+    of_batches: np.ndarray  # from the batches' shifts to the contrasts
+    covariance: np.ndarray  # of the contrasts, if every sample has variance 1
+
+
+@lru_cache(maxsize=64)
+def cell_maps(layout: Layout) -> CellMaps:
+    design, first = layout.design, layout.cell_starts
+    cells = design.of_samples(first)
+    unit_contrasts, sizes = np.eye(len(first))[:, 1:], layout.cell_sizes[:, None].astype(float)
+    solution = solve(cells, unit_contrasts, np.broadcast_to(sizes, unit_contrasts.shape))
+    misfit = np.sqrt(sizes) * solution.residuals
+
+    in_batch = np.eye(layout.batch.max() + 1)[layout.batch[first]]
+
+    def fewest_rows(matrix: np.ndarray) -> np.ndarray:
+        _, lengths, directions = np.linalg.svd(matrix, full_matrices=False)
+        return (lengths[:, None] * directions)[lengths > 1e-6].astype(np.float32)
+
+    return CellMaps(
+        solution.coefficients.astype(np.float32),
+        np.linalg.solve(np.linalg.cholesky(design.covariance), solution.coefficients).astype(np.float32),
+        [fewest_rows(part) for part in (cells.split(misfit) if design.independent_groups else [misfit])],
+        (in_batch[1:] - in_batch[0]).astype(np.float32),
+        (1 / sizes[0] + np.diag(1 / sizes[1:, 0])).astype(np.float32),
+    )
+
+
+def mapped(matrix: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """Along the first axis."""
+    return (matrix @ vectors.reshape(len(vectors), -1)).reshape(len(matrix), *vectors.shape[1:])
+
+
+def squared_length(vectors: np.ndarray) -> np.ndarray:
+    return np.einsum("crg,crg->rg", vectors, vectors)
 
 
 class IndependentSamples(FromSummaries):

@@ -13,8 +13,7 @@ import numpy as np
 from simstudy.model import variates
 from simstudy.model.expression import ExpressionModel
 from simstudy.model.genes import Genes
-from simstudy.model.log_scale.cell_maps import cell_maps, mapped, squared_length
-from simstudy.model.log_scale.independent_samples import IndependentSamples
+from simstudy.model.log_scale.independent_samples import IndependentSamples, cell_maps, mapped, squared_length
 from simstudy.model.log_scale.summaries import FromSummaries
 from simstudy.model.source import Source
 from simstudy.model.streams import Streams, digest

@@ -3,8 +3,8 @@
 import numpy as np
 
 from simstudy.model.genes import Genes
-from simstudy.model.log_scale.cell_maps import mapped, squared_length
 from simstudy.model.log_scale.coordinates import Coordinates, across
+from simstudy.model.log_scale.independent_samples import mapped, squared_length
 from simstudy.model.log_scale.summaries import FromSummaries
 from simstudy.model.log_scale.whole_samples import WholeSamples
 from simstudy.model.streams import Streams

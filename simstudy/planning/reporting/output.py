@@ -7,11 +7,11 @@ from pathlib import Path
 from simstudy.files.outputs import Outputs
 from simstudy.planning.assumptions.assumptions import Assumptions
 from simstudy.planning.assumptions.pilot.noise.fit import log_values
-from simstudy.planning.question import Forecast
 from simstudy.planning.reporting.plan import Plan
 from simstudy.planning.reporting.report import plan_report
 from simstudy.planning.search.answer import Answer
 from simstudy.planning.search.choices import open_choice
+from simstudy.planning.search.evaluation import Evaluation
 from simstudy.presentation.spreadsheet import csv_text
 from simstudy.simulation.destinations import report_path, scenario_inputs
 
@@ -23,22 +23,21 @@ def _folders(assumed: Assumptions, out: Path) -> tuple[Path, Path]:
 
 
 def claim_plan(
-    asked: Forecast,
-    assumed: Assumptions,
-    has_pilot: bool,
+    evaluation: Evaluation,
     out: Path,
     inputs: Sequence[object],
     formats: Sequence[str],
     force: bool,
 ) -> Outputs:
     """Make sure, before the work, of every file that `write_plan` will write."""
+    asked, assumed = evaluation.asked, evaluation.assumed
     folder, figures = _folders(assumed, out)
     inputs = [*inputs, *scenario_inputs(assumed.scenario)]
     outputs = Outputs("plan", folders=[folder, figures], inputs=inputs, force=force)
     names = ["scenario.yaml", "methods.txt", "power_curve.csv", "plan.json"]
     stems = [
         "power_curve",
-        *["diagnostics", "among_studies"] * has_pilot,
+        *["diagnostics", "among_studies"] * bool(assumed.pilot and assumed.pilot.noise),
         *["by_expression"] * bool(assumed.typical.model.depth),
     ]
     stems += [choice.name] if (choice := open_choice(asked.question, assumed.typical)) else []

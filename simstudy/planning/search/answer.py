@@ -98,8 +98,7 @@ class Answer:
 
     def _variants(self, evaluation: Evaluation) -> Sensitivity:
         assert self.n is not None
-        seeks_sizes = self.size.best is not None and self.evaluation.simulator.effort.sizes_of_variants
-        return Sensitivity(evaluation, self.rows[self.n], seeks_sizes)
+        return Sensitivity(evaluation, self.rows[self.n], self.size.best is not None)
 
     @cached_property
     def sensitivity(self) -> pd.DataFrame:

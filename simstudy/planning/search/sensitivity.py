@@ -51,7 +51,8 @@ class Sensitivity:
         return self._typical.correction(self._typical_n or 0)
 
     def needed(self, planned: PlannedExperiment, *, closely: bool = False) -> int | None:
-        if not (self.reached and (typical_n := self._typical_n)):
+        is_wanted = self.reached and self.evaluation.simulator.effort.sizes_of_variants
+        if not (is_wanted and (typical_n := self._typical_n)):
             return None
         size = self._under(planned).needed(THOROUGH if closely else QUICK, self._correction).best
         return size and max(round(size * self.row["n_per_group"] / typical_n), 2)

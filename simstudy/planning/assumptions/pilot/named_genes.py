@@ -14,7 +14,7 @@ from simstudy.model.designs.settings import Units
 from simstudy.model.distributions import with_tail
 from simstudy.model.fitting.counting import OFFSET, log_count_variances
 from simstudy.model.fitting.profile import expressed_genes, median_counts, rounded, variance_of_cells
-from simstudy.model.genes_of_interest import MOST_GENES
+from simstudy.model.gene_settings import MOST_GENES
 from simstudy.planning.assumptions.pilot.noise.fit import PilotNoise
 from simstudy.procedures.counts.tmm import tmm_factors
 from simstudy.procedures.least_squares import solve_present

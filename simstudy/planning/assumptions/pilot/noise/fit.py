@@ -14,9 +14,8 @@ from simstudy.model.fitting.cells import fit_donors, with_spreads
 from simstudy.model.fitting.profile import FEWEST_GENES, biological_share, fit_profile, profile_of
 from simstudy.model.fitting.samples import hidden_factors
 from simstudy.model.library.profiles import SINGLE_CELLS, Profile
-from simstudy.planning.assumptions.pilot.noise.design import fit_design
+from simstudy.planning.assumptions.pilot.noise.design import fit_design, fit_units
 from simstudy.planning.assumptions.pilot.noise.uncertainty import Level, NoiseUncertainty
-from simstudy.planning.assumptions.pilot.noise.units import fit_units
 from simstudy.procedures.design import Design
 from simstudy.procedures.least_squares import Fit
 from simstudy.procedures.options import Options

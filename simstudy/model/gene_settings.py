@@ -1,13 +1,31 @@
-"""A scenario's ``genes_of_interest``: the first differential genes, each with noise of its own."""
+"""A scenario's ``correlation``, ``hidden_factors`` and ``genes_of_interest``."""
 
 from typing import Annotated
 
 import numpy as np
 
-from simstudy.scenario.fields import SHARE, ListOf, Maybe, Number, Settings
+from simstudy.scenario.fields import BELOW_ONE, SHARE, ListOf, Maybe, Number, Settings
 from simstudy.scenario.tree import ScenarioError
 
+MAX_GENES = 5_000_000
 MOST_GENES = 5000
+
+
+class Correlation(Settings):
+    fraction: Annotated[float, SHARE] = 0.5
+    block_size: Annotated[int, Number(2, MAX_GENES, whole=True)] = 10
+    rho: Annotated[float, BELOW_ONE] = 0.707
+
+    def blocks(self, genes: int) -> int:
+        return int(self.fraction * genes / self.block_size + 1e-9)
+
+
+class HiddenFactors(Settings):
+    """Unobserved covariates of the arrays. `confounding` is their mean in treatment, in their own sds."""
+
+    count: Annotated[int, Number(1, 20, whole=True)] = 1
+    variance_share: Annotated[float, BELOW_ONE] = 0.3
+    confounding: Annotated[float, Number(-10, 10)] = 0.0
 
 
 def _for_each(number: Number) -> ListOf:
