@@ -64,7 +64,7 @@ def test_a_pilot_gives_its_design_and_the_effects_under_it(model, reading):
     assert planned.settings.percent_differential * len(large) / 100 == pytest.approx(20, rel=0.3)
     assert np.sqrt(np.mean(large**2)) == pytest.approx(1.5, rel=0.1)
     # Subsamples keep the design, and so find about what an experiment of their size does.
-    seen = [Subsamples(pilot.experiment, 1).discoveries(planned.sized(8), index) for index in range(10)]
+    seen = [Subsamples(pilot.experiment, 1, None).discoveries(planned.sized(8), index) for index in range(10)]
     truth = simstudy.run(STUDY | LOGS | model | {"n_per_group": 8}, out=None, replicates=30, jobs=1).summary
     assert np.mean(seen) == pytest.approx(truth.set_index("metric")["estimate"]["discoveries"], rel=0.3)
 

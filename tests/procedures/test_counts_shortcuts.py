@@ -4,7 +4,6 @@ import numpy as np
 import plain
 import pytest
 from scipy import optimize, stats
-from simstudy.procedures.rejections import Counter
 
 from simstudy.procedures.counts import gene_slices
 from simstudy.procedures.counts.dispersions import _maximise, dispersion_prior
@@ -16,6 +15,7 @@ from simstudy.procedures.design import Design
 from simstudy.procedures.evidence import Evidence
 from simstudy.procedures.options import Options
 from simstudy.procedures.registry import find_procedure
+from simstudy.studies.rejections import Counter
 
 TWO = np.repeat([0, 1], 10)
 DESIGNS = {
