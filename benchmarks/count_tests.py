@@ -21,7 +21,7 @@ from simstudy.procedures.design import Design
 from simstudy.procedures.evidence import Evidence
 from simstudy.procedures.options import Options
 from simstudy.procedures.registry import find_procedure
-from simstudy.studies.rejections import Counter
+from simstudy.studies.decisions import Decisions, Tested
 
 PROCEDURES = ("Trend-BH", "Voom-BH", "NB-BH")
 GENES = sized(15_000, 300)
@@ -46,7 +46,9 @@ def experiment(n: int, genes: int = GENES) -> Callable[[], np.ndarray]:
 def replicate(name: str, design: Design, counts: np.ndarray) -> None:
     data, _ = prepare_counts(design, counts, np.random.default_rng, fast=True)
     tracked = [np.ones((1, data.genes // 10), bool)]
-    Counter(data, Options(), np.array([0.05]), tracked).count(find_procedure(name))
+    procedure = find_procedure(name)
+    evidence = Evidence(procedure.test, data, Options(), fast=True, levels=(0.05,))
+    Decisions(None, Tested(evidence, tracked), procedure.adjustment).counts()
 
 
 def least_cpu_seconds(*calls: Callable[[], object]) -> np.ndarray:

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from simstudy.planning.planner import plan
     from simstudy.planning.reporting.plan import Plan
     from simstudy.procedures.design import DesignMatrix
+    from simstudy.procedures.evidence import Estimates
     from simstudy.procedures.plugins.registration import register_adjustment, register_test
     from simstudy.results.record import load_results
     from simstudy.results.results import Results
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from simstudy.simulation.running import reproduce, run
     from simstudy.simulation.starter import new
     from simstudy.studies.cell import Replicate
+    from simstudy.studies.further_metrics import register_metric
 
 _MODULES = {
     "analysis.analyze": ("analyze",),
@@ -38,6 +40,8 @@ _MODULES = {
     "planning.reporting.plan": ("Plan",),
     "model.user": ("Data", "register_model"),
     "planning.planner": ("plan",),
+    "procedures.evidence": ("Estimates",),
+    "studies.further_metrics": ("register_metric",),
     "procedures.design": ("DesignMatrix",),
     "procedures.plugins.registration": ("register_adjustment", "register_test"),
     "simulation.publishing": ("report",),
@@ -51,6 +55,7 @@ __all__ = [
     "Check",
     "Data",
     "DesignMatrix",
+    "Estimates",
     "InputError",
     "Normalization",
     "Plan",
@@ -68,6 +73,7 @@ __all__ = [
     "normalize",
     "plan",
     "register_adjustment",
+    "register_metric",
     "register_model",
     "register_test",
     "replay",

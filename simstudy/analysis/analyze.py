@@ -6,9 +6,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from simstudy.analysis.data_set import DataSet
+from simstudy.analysis.data_set import DataSet, checked_covariate
 from simstudy.analysis.diagnostics import diagnose
 from simstudy.analysis.gene_table import discoveries, gene_table
 from simstudy.analysis.output import claim_analysis, render_genes, render_shares, write_analysis
@@ -20,16 +21,17 @@ from simstudy.analysis.top_genes import corrected_top_genes
 from simstudy.errors import InputError, input_error, unknown_keyword, warn
 from simstudy.execution.runner import Progress
 from simstudy.model.streams import Streams, digest
+from simstudy.procedures.data_sets import Annotations
 from simstudy.procedures.options import Options
 from simstudy.procedures.plugins.loading import load_plugins
-from simstudy.procedures.registry import Procedure, find_procedure
+from simstudy.procedures.registry import Procedure
 from simstudy.procedures.resampling.top_gene_intervals import METHODS, Selection
 from simstudy.procedures.smallest_p import unreachable_levels
 from simstudy.readers import Experiment, input_files, load_experiment
 from simstudy.scenario.fields import PROBABILITY, Choice, Number
 from simstudy.scenario.tree import ScenarioError, from_python
 from simstudy.studies.loading import SEED, figure_formats
-from simstudy.studies.testing import PROCEDURES, ProcedureOptions
+from simstudy.studies.testing import PROCEDURES, ProcedureOptions, procedure_for
 
 _FEWEST_TO_BOOTSTRAP = 6
 
@@ -42,7 +44,8 @@ def analyze(
     treatment: str | None = None,
     counts: bool = False,
     shares: bool = False,
-    procedures: str | Sequence[str] | None = None,
+    procedures: str | Sequence[str | Mapping[str, Any]] | None = None,
+    covariate: pd.Series | Mapping[str, float] | Sequence[float] | None = None,
     level: float | str = 0.05,
     alternative: str = "two_sided",
     resamples: int | str = 999,
@@ -73,6 +76,9 @@ def analyze(
         Test each cell type's share of the cells, in an .h5ad file or a table of cells by sample and type.
     procedures : str or sequence of str
         Such as ``"TT-BH,maxTsd-P"``. Default: TT-BH and MT-BH; Voom-BH for counts, and MT-BH for shares.
+        An entry may be a dict with options, as in ``{"name": "MT-kHolm", "k": 3}``.
+    covariate : Series, dict or sequence of float, optional
+        A number for each gene, by its name or in the matrix's order, for WBH and for functions of your own.
     level : float
         At which the summary counts discoveries.
     alternative : {"two_sided", "greater", "less"}
@@ -159,6 +165,7 @@ def analyze(
         data = share_data(experiment, options, streams.generator)
     else:
         data = DataSet.of(design, experiment.values, options, streams.generator, counts=counts)
+    data = data.annotated(at_level, _annotations(experiment, covariate, chosen))
     if not data.kept.any():
         raise input_error(
             "the filter keeps no gene: none has about 10 reads in enough samples.", experiment.source
@@ -220,8 +227,8 @@ def _refuse_for_shares(procedures: list[Procedure], top: int, cell_type: str | N
         raise InputError(f"{of_reads[0]} models read counts, and --shares tests logits. Use MT-BH.")
 
 
-def _procedures(names: str | Sequence[str]) -> list[Procedure]:
-    return [find_procedure(name) for name in PROCEDURES.argument(names, "procedures")]
+def _procedures(names: str | Sequence[str | Mapping[str, Any]]) -> list[Procedure]:
+    return [procedure_for(entry) for entry in PROCEDURES.argument(names, "procedures")]
 
 
 def _options(experiment: Experiment, procedures: list[Procedure], **given: Any) -> Options:
@@ -234,6 +241,31 @@ def _options(experiment: Experiment, procedures: list[Procedure], **given: Any) 
     except ScenarioError as error:
         raise InputError(error.cause) from None
     return settings.options()
+
+
+def _annotations(experiment: Experiment, covariate: Any, procedures: list[Procedure]) -> Annotations:
+    for procedure in procedures:
+        if "differential" in procedure.needs:
+            raise InputError(
+                f"{procedure.name} is an oracle, which needs the truth that only a simulation has."
+            )
+        if "covariate" in procedure.needs and covariate is None:
+            raise InputError(
+                f"{procedure.name} needs a covariate. In Python, give analyze a `covariate` for each gene."
+            )
+    if isinstance(covariate, pd.Series | Mapping):
+        covariate = list(map({str(gene): value for gene, value in covariate.items()}.get, experiment.genes))
+    design = experiment.design
+    sheet = {
+        "group": design.group,
+        "pair": design.pair,
+        "factor": design.crossed,
+        "predictor": design.predictor,
+    }
+    samples = {name: column for name, column in sheet.items() if column is not None}
+    return Annotations(
+        covariate=checked_covariate(covariate, np.ones(len(experiment.genes), bool)), samples=samples
+    )
 
 
 def _filter_note(data: DataSet) -> list[str]:

@@ -7,14 +7,14 @@ from typing import Self
 
 import numpy as np
 
-from simstudy.errors import RunError
+from simstudy.errors import InputError, RunError
 from simstudy.procedures.counts.libraries import prepare_counts
-from simstudy.procedures.data_sets import DataSets, RandomSource
+from simstudy.procedures.data_sets import Annotations, DataSets, RandomSource
 from simstudy.procedures.design import Design
 from simstudy.procedures.evidence import Adjustment, Evidence, Test
 from simstudy.procedures.least_squares import Fit
 from simstudy.procedures.options import Options
-from simstudy.procedures.plugins.registration import ProcedureError
+from simstudy.procedures.plugins.calling import ProcedureError
 from simstudy.procedures.registry import Procedure
 
 _ROUNDING = 1e-13  # a spread this small beside the values themselves is left by arithmetic
@@ -37,7 +37,8 @@ class DataSet:
     data: DataSets
     options: Options
     kept: np.ndarray  # of the experiment's genes, those that `data` has
-    _tested: dict[str, tuple[np.ndarray, Evidence]] = field(default_factory=dict)
+    level: float = 0.05  # for an adjustment that takes it
+    _tested: dict[object, tuple[np.ndarray, Evidence]] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -70,30 +71,39 @@ class DataSet:
             )
         return testable
 
-    def evidence(self, test: Test) -> tuple[np.ndarray, Evidence]:
-        """Which genes the test applies to, and its results on those."""
-        if test.name not in self._tested:
-            tested = self.testable(test)
-            evidence = self._on(tested, test)
-            if test.code_digest and tested.any() and np.isnan(evidence.p).any():  # plugins may skip genes
-                answered = ~np.isnan(p := evidence.p[0])
-                tested[tested] = answered
-                evidence = self._on(tested, replace(test, p_values=lambda _: p[None, answered]))
-            self._tested[test.name] = tested, evidence
-        return self._tested[test.name]
+    def annotated(self, level: float, annotations: Annotations) -> Self:
+        """The annotations are of all the experiment's genes."""
+        return replace(
+            self, data=replace(self.data, annotations=lambda _: annotations.only(self.kept)), level=level
+        )
 
-    def _on(self, genes: np.ndarray, test: Test) -> Evidence:
+    def evidence(self, procedure: Procedure) -> tuple[np.ndarray, Evidence]:
+        """Which genes its test applies to, and the test's results on those."""
+        test, options = procedure.test, procedure.options(self.options)
+        if (key := procedure.test_key(self.options)) not in self._tested:
+            tested = self.testable(test)
+            evidence = self._on(tested, test, options)
+            if test.estimates and tested.any() and np.isnan(evidence.p).any():  # it may pass on genes
+                if evidence.estimates.p is None:
+                    raise InputError(f"{test.name} returns no p-values, so it makes no discoveries.")
+                tested[tested] = answered = ~np.isnan(evidence.p[0])
+                evidence = evidence.only(answered)
+            self._tested[key] = tested, evidence
+        self._tested[key][1].options = options  # the adjustment's may differ
+        return self._tested[key]
+
+    def _on(self, genes: np.ndarray, test: Test, options: Options) -> Evidence:
         data = self.data.only(genes)
         if (genes != self.varying).any():
             data = replace(data, among=(self.data.only(self.varying), genes[self.varying]))
-        return Evidence(test, data, self.options)
+        return Evidence(test, data, options, levels=(self.level,))
 
     def apply(
         self, procedure: Procedure, progress: Callable[[float], None] | None = None
     ) -> tuple[np.ndarray, str | None]:
         """Adjusted values, NaN for untested genes, and what went wrong if anything did."""
         try:
-            tested, evidence = self.evidence(procedure.test)
+            tested, evidence = self.evidence(procedure)
             evidence.progress = progress
             values, failure = adjusted_values(procedure.name, procedure.adjustment, tested, evidence)
             return self.on_all_genes(values), failure
@@ -111,4 +121,27 @@ def adjusted_values(
     failed = bool(np.any(adjusted.failed))
     if adjustment.falls_back or not failed:
         values[tested] = adjusted.values[0]
+    if adjusted.only_decisions:
+        return (
+            values,
+            f"{name} only decides, so its values are 0 for the genes rejected at "
+            f"{evidence.levels[0]:g}, and 1 for the rest.",
+        )
     return values, f"{name}: {adjusted.failure or adjustment.failure}." if failed else None
+
+
+def checked_covariate(given: object, needed: np.ndarray) -> np.ndarray | None:
+    """`needed` marks the genes that must have a value."""
+    if given is None:
+        return None
+    try:
+        values = np.array(given, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"covariate must be numbers ({error}).", option="covariate") from None
+    if values.shape != needed.shape or not np.isfinite(values[needed]).all():
+        found = np.count_nonzero(np.isfinite(values))
+        raise InputError(
+            f"covariate needs a number for each of the {len(needed):,} genes; it has {found:,}.",
+            option="covariate",
+        )
+    return values

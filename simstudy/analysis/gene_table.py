@@ -1,5 +1,6 @@
 """An analysis's table of genes, and its count of discoveries."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -9,9 +10,10 @@ from scipy import special
 from simstudy.analysis.data_set import DataSet, rounding_error
 from simstudy.errors import input_error
 from simstudy.execution.runner import Progress
-from simstudy.procedures.evidence import LEVEL_GUARD, Test
+from simstudy.procedures.evidence import LEVEL_GUARD, Evidence
 from simstudy.procedures.least_squares import moments, solve_present
-from simstudy.procedures.registry import NO_ADJUSTMENT, TESTS, Procedure
+from simstudy.procedures.registry import NO_ADJUSTMENT, Procedure, find_procedure
+from simstudy.procedures.tests.t_statistics import INFINITE_DF
 from simstudy.readers import Experiment
 
 _MOST_NAMED = 20
@@ -26,7 +28,7 @@ def gene_table(
     progress: Progress | None,
 ) -> tuple[pd.DataFrame, list[str]]:
     """The table, and warnings of untested genes and failed fits."""
-    tested, pooled = data.evidence(TESTS["tt"])
+    tested, pooled = data.evidence(find_procedure("TT"))
     if not tested.any():
         raise input_error(
             f"no {experiment.noun} can be tested: each is constant or has too few values.", experiment.source
@@ -37,36 +39,54 @@ def gene_table(
         (t * t / pooled.statistic.tested).ravel() if as_f else t, tested
     )
     notes = [] if tested.all() else [_untested(experiment, data, tested, difference)]
-    own_differences = {}
+    own_differences: dict[str, np.ndarray] = {}
     for done, procedure in enumerate(procedures):
         report = partial(_report, progress, done, len(procedures))
         report(0)
         columns[procedure.name], failure = data.apply(procedure, report)
         notes += filter(None, [failure])
-        among, evidence = data.evidence(procedure.test)
-        if procedure.test.statistic and among.any() and (own := evidence.statistic.difference) is not None:
-            own_differences[f"{procedure.test.name}.difference"] = data.on_all_genes(own[0], among)
+        among, evidence = data.evidence(procedure)
+        if among.any() and (own := _own_estimate(evidence)) is not None:
+            own_differences.setdefault(f"{procedure.test.name}.difference", data.on_all_genes(own[0], among))
     columns |= own_differences
     if experiment.symbols is not None:
         columns["symbol"] = experiment.symbols
     columns["mean"] = data.on_all_genes(moments(data.data.values(0))[1])
-    for test in {procedure.test.name: procedure.test for procedure in procedures}.values():
-        columns[f"{test.name}.p"] = data.apply(Procedure(test, NO_ADJUSTMENT))[0]
-        if test.statistic and experiment.design.tested == 1:
-            estimate = columns.get(f"{test.name}.difference", columns["difference"])
-            columns |= _interval(data, test, np.asarray(estimate), confidence)
+    for procedure in procedures:  # of a test with several sets of options, the first
+        if f"{(test := procedure.test).name}.p" not in columns:
+            columns[f"{test.name}.p"] = data.apply(replace(procedure, adjustment=NO_ADJUSTMENT))[0]
+            if experiment.design.tested == 1 and (test.statistic or test.estimates):
+                estimate = columns.get(f"{test.name}.difference", columns["difference"])
+                columns |= _interval(data, procedure, np.asarray(estimate), confidence)
     return pd.DataFrame(columns), notes
 
 
-def _interval(data: DataSet, test: Test, estimate: np.ndarray, confidence: float) -> dict[str, np.ndarray]:
+def _own_estimate(evidence: Evidence) -> np.ndarray | None:
+    """Where it is not that of least squares."""
+    if evidence.test.estimates:
+        return evidence.estimates.estimate
+    return evidence.statistic.difference if evidence.test.statistic else None
+
+
+def _interval(
+    data: DataSet, procedure: Procedure, estimate: np.ndarray, confidence: float
+) -> dict[str, np.ndarray]:
     """Two-sided and for each gene alone, on the test's own degrees of freedom."""
-    among, evidence = data.evidence(test)
+    (among, evidence), test = data.evidence(procedure), procedure.test
     error = quantile = np.full(len(estimate), np.nan)
-    if among.any() and (statistic := evidence.statistic).standard_error:
-        error = data.on_all_genes(statistic.standard_error()[0], among)
-        df = np.broadcast_to(statistic.df, statistic.t.shape)[0]
-        distinct, position = np.unique(df, return_inverse=True)
+    se = df = None
+    if among.any() and test.estimates:
+        se, df = evidence.estimates.se, evidence.estimates.df
+    elif among.any() and (statistic := evidence.statistic).standard_error:
+        se, df = statistic.standard_error(), statistic.df
+    if se is not None:
+        error = data.on_all_genes(se[0], among)
+        distinct, position = np.unique(
+            np.broadcast_to(INFINITE_DF if df is None else df, se.shape)[0], return_inverse=True
+        )
         quantile = data.on_all_genes(special.stdtrit(distinct, (1 + confidence) / 2)[position], among)
+    elif test.estimates:
+        return {}
     return {
         f"{test.name}.se": error,
         f"{test.name}.low": estimate - quantile * error,

@@ -8,7 +8,7 @@ import pandas as pd
 from simstudy.analysis.data_set import DataSet
 from simstudy.execution.runner import Progress
 from simstudy.model.streams import Streams
-from simstudy.procedures.registry import TESTS
+from simstudy.procedures.registry import find_procedure
 from simstudy.procedures.resampling.top_gene_intervals import Selection, bootstrap_top_genes
 
 
@@ -21,7 +21,7 @@ def corrected_top_genes(
     streams: Streams,
     progress: Progress | None,
 ) -> pd.DataFrame:
-    testable, evidence = data.evidence(TESTS["tt"])
+    testable, evidence = data.evidence(find_procedure("TT"))
     tested = np.flatnonzero(data.kept)[testable]
     control, treatment = evidence.data.design.split(evidence.data.values(0))
     top = bootstrap_top_genes(

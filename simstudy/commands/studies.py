@@ -147,10 +147,11 @@ def report(
 
 
 def list_choices() -> None:
-    """List the bundled scenarios, the tests and the adjustments."""
+    """List the bundled scenarios, the tests, the adjustments and the metrics."""
     from simstudy.presentation.tables import Table
     from simstudy.procedures.registry import ADJUSTMENTS, TESTS
     from simstudy.scenario.bundled import bundled_scenarios
+    from simstudy.studies.further_metrics import FURTHER_METRICS
     from simstudy.studies.loading import read_scenario
 
     scenarios = [
@@ -165,6 +166,9 @@ def list_choices() -> None:
                 "Adjustments, as in TT-BH",
                 header,
                 [[step.name, step.description] for step in ADJUSTMENTS.values()],
+            ),
+            Table(
+                "Further metrics", header, [[each.name, each.describe()] for each in FURTHER_METRICS.values()]
             ),
         ]
     )

@@ -44,7 +44,7 @@ def estimate_costs(scenario: Scenario) -> list[Cost]:
         if replicates >= _MANY_REPLICATES and time.monotonic() < deadline:
             measured = _trial(scenario, index) or measured
         # Without a trial: two counts at each level, and a few copies of each metric.
-        levels, metrics = len(cell.levels), len(cell.metrics)
+        levels, metrics = len(cell.levels), len(cell.metric_names)
         rates = measured or _Rates(CHUNK_SECONDS, 8 * levels, 2e-8 * levels * metrics, 48 * metrics)
         chunks, values = math.ceil(replicates / cell.chunk_size()), replicates * len(cell.procedures)
         seconds = replicates * cell.seconds_per_replicate(cell.procedures) + chunks * rates.chunk_seconds

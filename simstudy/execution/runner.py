@@ -36,7 +36,7 @@ class ChunkKeys:
         content = [ENGINE_VERSION, scenario.header.seed, scenario.contents[index]]
         if (code := cell.code_identity()) is not None:
             content.append(code)
-        procedures = {name: digest(cell.procedure_identity(name)) for name in cell.procedures}
+        procedures = {str(name): digest(cell.procedure_identity(name)) for name in cell.procedures}
         for name in filter(cell.runs_users_code, cell.procedures):
             procedures[name] = digest([procedures[name], code_version])
         return cls(digest(content), cell.chunk_size(), procedures)
@@ -57,7 +57,9 @@ class Outcome:
     estimates: list[Estimate]
     failed_fits: dict[str, int]
     precise: bool  # the target standard error, if there is one, is met
-    workers: Sequence[Machine] = ()
+    workers: Sequence[Machine]
+    errors: dict[str, dict[str, int]]  # for each procedure that failed, its messages and their replicates
+    share_filtered: float
 
 
 @dataclass
@@ -94,7 +96,19 @@ def run_scenario(
             failed = {name: count for name in cell.procedures if (count := cell.failed_fits(values[name]))}
             needed = _replicates_needed(scenario, cell, estimates, replicates)
             precise = needed == replicates
-            outcomes[index] = Outcome(keys[index], replicates, estimates, failed, precise, executor.workers)
+            errors = {
+                str(name): found for name in cell.procedures if (found := cell.error_messages(values[name]))
+            }
+            outcomes[index] = Outcome(
+                keys[index],
+                replicates,
+                estimates,
+                failed,
+                precise,
+                executor.workers,
+                errors,
+                cell.share_filtered(values),
+            )
             if (precision := scenario.header.precision) and min(
                 needed, precision.max_replicates
             ) > replicates:

@@ -12,7 +12,7 @@ from simstudy.errors import RunError
 from simstudy.execution.machine import Machine
 from simstudy.model.streams import Streams
 from simstudy.procedures.plugins import tracing
-from simstudy.procedures.plugins.registration import ProcedureError
+from simstudy.procedures.plugins.calling import ProcedureError
 from simstudy.studies.cell import Values
 
 CHUNK_SECONDS = 0.003  # about what a chunk costs however small it is: its streams, NumPy's calls, its file

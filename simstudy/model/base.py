@@ -84,6 +84,10 @@ class DataModel:
         """The numbers of genes that differ between replicates, and so are stored with the rejections."""
         return ("untested",) if self.filters_genes else ()
 
+    @property
+    def may_give_covariate(self) -> bool:
+        return False
+
     def check(self) -> None:
         """Raise `ScenarioError` if the settings do not suit this model."""
 
@@ -264,8 +268,9 @@ class DataModel:
     def describe_analysis(self, test: str) -> str:
         """With what precedes the test."""
         if self.is_normalised:
+            filtered = "filtered (Chen et al. 2016), " * self.settings.filters_counts
             return (
-                "Counts will be filtered (Chen et al. 2016), normalised by TMM (Robinson and Oshlack 2010) "
+                f"Counts will be {filtered}normalised by TMM (Robinson and Oshlack 2010) "
                 f"and analysed by {test}."
             )
         return f"The data will be analysed by {test}."

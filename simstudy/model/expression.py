@@ -150,7 +150,11 @@ class ExpressionModel(GroupSizes):
 
     def refuse_keys(self, keys: tuple[str, ...], reason: str) -> None:
         for key in keys:
-            if getattr(self, key) and self.states(key):
+            if (
+                (value := getattr(self, key))
+                and self.states(key)
+                and not getattr(value, "only_ends_filter", False)
+            ):
                 raise ScenarioError(f"{key} {reason}", key=key)
 
     def is_default(self, key: str) -> bool:
@@ -240,6 +244,10 @@ class ExpressionModel(GroupSizes):
     def between_batches(self) -> float:
         """Likewise."""
         return self.batch_share * (self.within_batch / (1 - self.batch_share))
+
+    @property
+    def filters_counts(self) -> bool:
+        return not self.counts or self.counts.filter
 
     @property
     def differential(self) -> int:

@@ -44,7 +44,7 @@ class ModelChoice(Parsed):
     build: Callable[[Any], Any] = field(compare=False)
     function: Any = field(default=None, compare=False)  # a user's, as it was when the scenario was read
 
-    def as_dict(self) -> dict[str, Any]:
+    def as_stated(self) -> dict[str, Any]:
         return {"name": self.name} | dict(self.options)
 
     def identity(self) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from simstudy.model import variates
 from simstudy.model.genes import Genes
 from simstudy.model.streams import Streams
 from simstudy.procedures.counts.libraries import prepare_counts
-from simstudy.procedures.data_sets import DataSets, RandomSource
+from simstudy.procedures.data_sets import Annotations, DataSets, RandomSource
 from simstudy.procedures.design import Design
 from simstudy.procedures.units import merge_units
 
@@ -39,6 +39,7 @@ class Drawn:
 
     data: DataSets
     truth: Truth
+    annotations: Callable[[int], Annotations]  # of all the genes, tested or not
     first: int = 0
     kept: np.ndarray | None = None
 
@@ -75,19 +76,35 @@ class Source:
         """The genes as a user's function gets them: shuffled, since the differential ones come first."""
         return self.streams.generator("order of genes", replicate).permutation(self.settings.genes)
 
-    def drawn(self, data: DataSets, first: int = 0, kept: np.ndarray | None = None) -> Drawn:
-        """A batch with its truth, and with the order of the genes that it has."""
+    def drawn(
+        self,
+        data: DataSets,
+        first: int = 0,
+        kept: np.ndarray | None = None,
+        rows: np.ndarray | slice = slice(None),
+    ) -> Drawn:
+        """A batch of the `kept` genes and those `rows` of the samples, with its truth and annotations."""
+        truth, genes = self.truth(first, data.replicates), self.settings.genes
 
-        def order(replicate: int) -> np.ndarray:
-            every = self.order(first + replicate)
-            return every if kept is None else (kept.cumsum() - 1)[every[kept[every]]]
+        @cache
+        def of_all(replicate: int) -> Annotations:
+            differential = np.zeros(genes, bool)
+            differential[: truth.differential.shape[1]] = truth.differential[replicate]
+            samples = {name: column[rows] for name, column in self.sheet(first + replicate).items()}
+            return Annotations(
+                self.order(first + replicate), self.covariate(first + replicate), differential, samples
+            )
 
-        return Drawn(replace(data, order=order), self.truth(first, data.replicates), first, kept)
+        annotations = of_all if kept is None else lambda replicate: of_all(replicate).only(kept)
+        return Drawn(replace(data, annotations=annotations), truth, of_all, first, kept)
 
-    def drawn_counts(self, design: Design, counts: np.ndarray, replicate: int) -> Drawn:
+    def drawn_counts(
+        self, design: Design, counts: np.ndarray, replicate: int, rows: np.ndarray | slice = slice(None)
+    ) -> Drawn:
         """One replicate's counts, filtered and normalised."""
-        data, kept = prepare_counts(design, counts, self.random_source(replicate), fast=True)
-        return self.drawn(data, replicate, kept)
+        rng, filtered = self.random_source(replicate), self.settings.filters_counts
+        data, kept = prepare_counts(design, counts[rows], rng, fast=True, filtered=filtered)
+        return self.drawn(data, replicate, kept, rows)
 
     def merged(self, samples: np.ndarray) -> np.ndarray:
         """From a row for each sample to the rows that the tests take."""

@@ -1,6 +1,5 @@
 """Models of the user's own: `register_model`, and drawing from the function that it registers."""
 
-import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar, get_args
@@ -16,10 +15,16 @@ from simstudy.model.named_model import NamedModel
 from simstudy.model.source import Drawn, GenesInOrder, Source, Truth
 from simstudy.model.streams import Streams, chunk_size_for
 from simstudy.procedures.data_sets import DataSets, Scale
+from simstudy.procedures.plugins.calling import (
+    ModelError,
+    describe_exception,
+    option_defaults,
+    parameters,
+    registry_key,
+    seeded_globally,
+)
 from simstudy.procedures.plugins.code import REGISTRIES, UserCode
-from simstudy.procedures.plugins.registration import ModelError, describe_exception, seeded_globally
 from simstudy.scenario.fields import Maybe
-from simstudy.scenario.function_options import option_defaults, parameters
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 SUPPLIED = ("rng", "genes", "design", "effect", "sheet")
@@ -84,25 +89,22 @@ def register_model(name: str, *, gives: Scale = "values") -> Callable[[Function]
     ... def heavy_tails(rng, design, effect, df=4):
     ...     return rng.standard_t(df, (len(design.group), len(effect))) + np.outer(design.group, effect)
     """
-    if not (
-        isinstance(name, str) and re.fullmatch(r"[A-Za-z]\w{0,39}", name, re.ASCII) and Maybe.is_given(name)
-    ):
-        raise InputError(
-            'a model needs a name, as in @register_model("mine"): a letter followed by letters, digits '
-            f"or _, and no word for none; got {quoted(name)}."
-        )
+    if not Maybe.is_given(key := registry_key(name, "model")):
+        raise InputError(f"a model's name cannot be a word for none; got {quoted(name)}.")
     if gives not in get_args(Scale):
         raise InputError(f'gives must be "values", "counts", "z" or "p"; got {quoted(gives)}.')
 
     def register(function: Function) -> Function:
         every = parameters(function)
-        if "name" in every or any(each.kind is each.POSITIONAL_ONLY for each in every.values()):
+        if {"name", "label"} & set(every) or any(
+            each.kind is each.POSITIONAL_ONLY for each in every.values()
+        ):
             raise InputError(
-                f'the model {name} gets its arguments by keyword, and none may be called "name".'
+                f"the model {name} gets its arguments by keyword, and none may be name or label."
             )
         takes = [argument for argument in SUPPLIED if argument in every]
         signature = Signature(name, gives, takes, option_defaults(function, SUPPLIED))
-        MODELS[name.casefold()] = Registered(signature, UserModel, snapshot=UserCode(name, function).snapshot)
+        MODELS[key] = Registered(signature, UserModel, snapshot=UserCode(name, function).snapshot)
         return function
 
     return register
@@ -124,6 +126,10 @@ class UserModel(NamedModel):
     @property
     def stored_counts(self) -> tuple[str, ...]:
         return "untested", "differential"
+
+    @property
+    def may_give_covariate(self) -> bool:
+        return True
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -153,10 +159,10 @@ class _UserSamples(GenesInOrder):
         self._drawn: list[Any] = []
 
     def replicates(self, count: int) -> list[Any]:
-        """Each as a `Data` of arrays, with its truth filled in."""
+        """At least so many, each as a `Data` of arrays, with its truth filled in."""
         if len(self._drawn) < count:
             self._drawn = list(self._draw(count))
-        return self._drawn[:count]
+        return self._drawn
 
     def _draw(self, count: int) -> Iterator[Data]:
         choice, layout, rng = (
@@ -226,26 +232,26 @@ class _UserSamples(GenesInOrder):
         )
 
     def values(self, replicate: int) -> np.ndarray:
-        return self.replicates(replicate + 1)[-1].array
+        return self.replicates(replicate + 1)[replicate].array
 
     def covariate(self, replicate: int) -> np.ndarray | None:
-        return self.replicates(replicate + 1)[-1].covariate
+        return self.replicates(replicate + 1)[replicate].covariate
 
     def sheet(self, replicate: int) -> dict[str, np.ndarray]:
         """A merged unit has the values of its first sample."""
-        own, unit = self.replicates(replicate + 1)[-1].samples, self.settings.layout_of_samples.unit
+        own, unit = self.replicates(replicate + 1)[replicate].samples, self.settings.layout_of_samples.unit
         if unit is not None and self.layout.unit is None:
             own = {name: column[np.unique(unit, return_index=True)[1]] for name, column in own.items()}
         return (self.layout.sheet() if self.model.choice.signature.has_samples else {}) | own
 
     def truth(self, first: int, count: int = 1) -> Truth:
-        drawn = self.replicates(first + count)[first:]
+        drawn = self.replicates(first + count)[first : first + count]
         return Truth(
             np.array([each.differential for each in drawn]), np.array([each.effect for each in drawn])
         )
 
     def data_sets(self, count: int) -> Iterator[Drawn]:
-        design, arrays = self.layout.design, np.array([each.array for each in self.replicates(count)])
+        design, arrays = self.layout.design, np.array([each.array for each in self.replicates(count)[:count]])
         make = DataSets.of_statistics if arrays.ndim == 2 else DataSets.of
         if self.model.scale == "counts":
             yield from (self.drawn_counts(design, counts, index) for index, counts in enumerate(arrays))

@@ -1,8 +1,8 @@
 """What a test is given: a design, and a batch of data sets as summaries or as values."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property
 from typing import Literal, Self
 
 import numpy as np
@@ -29,6 +29,24 @@ class Reads:
 
 
 @dataclass(frozen=True)
+class Annotations:
+    """What a procedure may ask to know of one data set, beside its values."""
+
+    order: np.ndarray | None = None  # of the genes, for a user's function. Real data keep their own
+    covariate: np.ndarray | None = None
+    differential: np.ndarray | None = None
+    samples: Mapping[str, np.ndarray] = field(default_factory=dict)
+
+    def only(self, genes: np.ndarray) -> "Annotations":
+        """For the genes that a mask chooses."""
+        order = None if self.order is None else (genes.cumsum() - 1)[self.order[genes[self.order]]]
+        covariate, differential = (
+            None if each is None else each[genes] for each in (self.covariate, self.differential)
+        )
+        return Annotations(order, covariate, differential, self.samples)
+
+
+@dataclass(frozen=True)
 class DataSets:
     """Nothing is computed or drawn until a test asks for it.
 
@@ -50,8 +68,7 @@ class DataSets:
     reads: Reads | None = None
     # All the genes whose variances inform a prior, if these are only some of them; and which these are.
     among: tuple["DataSets", np.ndarray] | None = None
-    # For a replicate, its genes in the order that a user's function gets them. Real data keep their own.
-    order: Callable[[int], np.ndarray] | None = None
+    annotations: Callable[[int], Annotations] = lambda _: Annotations()
 
     @classmethod
     def of(cls, design: Design, values: np.ndarray, rng: RandomSource) -> Self:
@@ -86,16 +103,19 @@ class DataSets:
     def shape(self) -> tuple[int, int]:
         return self.replicates, self.genes
 
-    def only(self, genes: np.ndarray) -> Self:
-        """The genes that a mask chooses, of one real data set."""
-        if genes.all():
+    def only(self, genes: np.ndarray, replicate: int = 0) -> Self:
+        """The genes that a mask chooses, of one data set."""
+        if self.replicates == 1 and genes.all():
             return self
-        values = self.values(0)[:, genes][None]
+        values = cache(lambda _: self.values(replicate)[..., genes])
         return replace(
             self,
-            genes=values.shape[-1],
-            summarise=lambda: self.fit[:, genes],
-            values=values.__getitem__,
-            all_values=values,
+            replicates=1,
+            genes=int(genes.sum()),
+            summarise=lambda: self.fit[replicate : replicate + 1][:, genes],
+            values=values,
+            rng=lambda purpose, _: self.rng(purpose, replicate),
+            all_values=None if self.all_values is None else values(0)[None],
             reads=self.reads and replace(self.reads, counts=self.reads.counts[:, genes]),
+            annotations=lambda _: self.annotations(replicate).only(genes),
         )

@@ -1,7 +1,7 @@
 """The options of an analysis, which every procedure is given."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 Alternative = Literal["two_sided", "greater", "less"]
 
@@ -16,3 +16,6 @@ class Options:
     storey_lambda: float = 0.5
     efron_bins: int = 60
     efron_df: int = 7
+    own: tuple[
+        tuple[str, Any], ...
+    ] = ()  # of one procedure alone, such as the parameters of a user's function

@@ -1,8 +1,8 @@
 """Every test and adjustment by name, and the procedures made from them."""
 
 import re
-from dataclasses import dataclass
-from typing import get_args
+from dataclasses import dataclass, replace
+from typing import Any, get_args
 
 from simstudy.errors import InputError, quoted, suggestion
 from simstudy.procedures.adjustments import local_fdr, stepwise
@@ -138,6 +138,32 @@ _ADJUSTMENTS = [
         falls_back=True,
     ),
     Adjustment(
+        "STS",
+        "the adaptive adjustment of Storey, Taylor and Siegmund",
+        stepwise.storey_taylor_siegmund,
+        "fdr",
+        region=stepwise.storey_taylor_siegmund_region,
+        options=("storey_lambda",),
+    ),
+    Adjustment(
+        "BKY",
+        "the two-stage adjustment of Benjamini, Krieger and Yekutieli",
+        stepwise.two_stage,
+        "fdr",
+        region=stepwise.two_stage_region,
+    ),
+    Adjustment(
+        "WBH", "the weighted Benjamini-Hochberg adjustment", stepwise.weighted, "fdr", needs=("covariate",)
+    ),
+    Adjustment(
+        "kHolm",
+        "Lehmann and Romano's step-down adjustment against k false discoveries",
+        stepwise.k_holm,
+        None,
+        region=stepwise.k_holm_region,
+        defaults={"k": 2},
+    ),
+    Adjustment(
         "Efron",
         "Efron's local false discovery rate with a central-matching null",
         local_fdr.efron,
@@ -159,7 +185,7 @@ _ADJUSTMENTS = [
 ]
 TESTS = {test.name.casefold(): test for test in _TESTS}
 # Users could take these names before they were built in, so their registrations win.
-YIELDING_NAMES = {"z", "p"}
+YIELDING_NAMES = {"z", "p", "sts", "bky", "wbh", "kholm"}
 ADJUSTMENTS = {adjustment.name.casefold(): adjustment for adjustment in _ADJUSTMENTS}
 
 
@@ -167,18 +193,55 @@ ADJUSTMENTS = {adjustment.name.casefold(): adjustment for adjustment in _ADJUSTM
 class Procedure:
     test: Test
     adjustment: Adjustment
+    chosen: tuple[tuple[str, Any], ...] = ()  # options that were set for this procedure alone
+    label: str = ""
 
     @property
     def name(self) -> str:
-        """The usual spelling, in which TT is left out before maxT."""
+        return self.label or self.usual_name
+
+    @property
+    def usual_name(self) -> str:
+        """TT is left out before maxT."""
         if self.test.name == "TT" and self.adjustment.name.startswith("maxT"):
             return self.adjustment.name
         return "-".join(filter(None, (self.test.name, self.adjustment.name)))
 
+    @property
+    def test_options(self) -> tuple[str, ...]:
+        """Those of `Options` on which the test depends."""
+        return "alternative", *(RESAMPLING_OPTIONS if self.test.scheme else ())
+
+    @property
+    def defaults(self) -> dict[str, Any]:
+        """Of every option that it has."""
+        shared = {name: getattr(Options, name) for name in (*self.test_options, *self.adjustment.options)}
+        return shared | dict(self.test.defaults) | dict(self.adjustment.defaults)
+
+    @property
+    def needs(self) -> tuple[str, ...]:
+        return *self.test.needs, *self.adjustment.needs
+
+    def options(self, usual: Options) -> Options:
+        """With those that were chosen for it."""
+        chosen, own = dict(self.chosen), {**self.test.defaults, **self.adjustment.defaults}
+        shared = {
+            name: chosen[name] for name in (*self.test_options, *self.adjustment.options) if name in chosen
+        }
+        return replace(usual, **shared, own=tuple((name, chosen.get(name, own[name])) for name in own))
+
+    def test_key(self, usual: Options) -> tuple[Any, ...]:
+        """Procedures with the same key can share their test's results."""
+        options = self.options(usual)
+        own = (pair for pair in options.own if pair[0] in self.test.defaults)
+        return self.test.name, *(getattr(options, name) for name in self.test_options), *own
+
     def describe(self, design: Design) -> str:
         test = (self.test.description_for and self.test.description_for(design)) or self.test.description
         test = test.replace(" t test", " F test") if design.tested > 1 else test
-        return f"{test} with {self.adjustment.description}"
+        chosen = ", ".join(f"{name} = {value}" for name, value in self.chosen)
+        oracle = ", an oracle that knows which genes are differential" * ("differential" in self.needs)
+        return f"{test} with {self.adjustment.description}{f' ({chosen})' * bool(chosen)}{oracle}"
 
     @property
     def resamples(self) -> bool:
@@ -187,7 +250,7 @@ class Procedure:
     @property
     def uses_values(self) -> bool:
         """Whether it needs more of the data than their least-squares fit."""
-        return self.resamples or self.test.p_values is not None
+        return self.resamples or self.test.statistic is None
 
     @property
     def is_users(self) -> bool:
@@ -196,12 +259,12 @@ class Procedure:
     def __reduce__(self) -> tuple:
         # Built-in procedures travel by name, so that a worker's caches know them from task to task.
         if self.is_users:
-            return Procedure, (self.test, self.adjustment)
-        return find_procedure, (self.name,)
+            return Procedure, (self.test, self.adjustment, self.chosen, self.label)
+        return find_procedure, (self.usual_name, self.chosen, self.label)
 
     def objection(self, design: Design, options: Options, scale: Scale) -> str | None:
         """Why this combination makes no sense for such data, if it does not."""
-        test, adjustment = self.test, self.adjustment
+        test, adjustment, options = self.test, self.adjustment, self.options(options)
         if scale not in test.scales:
             wanted, (data, usual) = _DATA[test.scales[0]][0], _DATA[scale]
             remedy = ", or give counts" * (test.needs_counts and scale == "values")
@@ -217,17 +280,21 @@ class Procedure:
 
     def identity(self, options: Options) -> dict[str, object]:
         """Everything besides the data on which the procedure's results depend."""
-        used = ("alternative", *(RESAMPLING_OPTIONS if self.test.scheme else ()), *self.adjustment.options)
-        code = [self.test.code_digest, self.adjustment.code_digest]
-        return {"procedure": self.name, "code": code} | {name: getattr(options, name) for name in used}
+        options, code = self.options(options), [self.test.code_digest, self.adjustment.code_digest]
+        used = {name: getattr(options, name) for name in (*self.test_options, *self.adjustment.options)}
+        return (
+            {"procedure": self.usual_name, "code": code}
+            | used
+            | ({"own": options.own} if options.own else {})
+        )
 
 
-def find_procedure(name: str) -> Procedure:
+def find_procedure(name: str, chosen: tuple[tuple[str, Any], ...] = (), label: str = "") -> Procedure:
     """The procedure called ``TEST`` or ``TEST-ADJUSTMENT``, in any letter case."""
     key = re.sub(r"\s*[-‐‑‒–—−]\s*", "-", name.strip()).casefold()
     test, _, adjustment = ("tt-" + key if key.startswith("maxt") else key).partition("-")
     if test in TESTS and (adjustment in ADJUSTMENTS or key == test):
-        return Procedure(TESTS[test], ADJUSTMENTS.get(adjustment, NO_ADJUSTMENT))
+        return Procedure(TESTS[test], ADJUSTMENTS.get(adjustment, NO_ADJUSTMENT), chosen, label)
     if key in ADJUSTMENTS:
         raise InputError(f'{quoted(name)} needs a test before it, as in "TT-{ADJUSTMENTS[key].name}".')
     known = [procedure.name for procedure in all_procedures(None, *get_args(Scale))]

@@ -9,6 +9,8 @@ from simstudy.procedures.registry import ADJUSTMENTS, Procedure
 from simstudy.procedures.resampling.resamples import is_exhaustive
 from simstudy.procedures.tests.rank_tests import rank_test, smallest_rank_p
 
+_MAY_LOWER = ("STS", "BKY", "WBH", "kHolm")  # adjustments whose values can be below the p-values
+
 
 def smallest_p(procedure: Procedure, design: Design, options: Options) -> float:
     """The floor that relabellings and the number of resamples put under the procedure's p-values."""
@@ -30,13 +32,14 @@ def smallest_adjusted(procedure: Procedure, design: Design, genes: int, options:
         return min(1.0, genes * floor)
     if procedure.adjustment in (ADJUSTMENTS["sidak"], ADJUSTMENTS["sidaksd"]):
         return 1 - (1 - floor) ** genes
-    return floor
+    return 0.0 if procedure.adjustment.name in _MAY_LOWER else floor
 
 
 def unreachable_levels(
     procedure: Procedure, design: Design, genes: int, options: Options, levels: Sequence[float]
 ) -> str | None:
     """A warning if the procedure cannot reject at some of the levels."""
+    options = procedure.options(options)
     least = smallest_adjusted(procedure, design, genes, options)
     missed = [level for level in levels if least > level * LEVEL_GUARD]
     if not missed:

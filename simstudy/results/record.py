@@ -55,9 +55,15 @@ def run_record(results: Results, summary: str) -> dict[str, Any]:
         },
         "warnings": results.warnings,
         "procedures": results._procedures,
+        "metrics": results._metrics,
         "scenario": plain(scenario.header) | {"grids": [plain(cell) for cell in scenario.cells]},
         "cells": [
-            {"columns": columns} | {key: value for key, value in asdict(cell).items() if key != "machines"}
+            {"columns": columns}
+            | {
+                key: value
+                for key, value in asdict(cell).items()
+                if key != "machines" and (value or key == "failed_fits")
+            }
             for columns, cell in zip(scenario.columns, results._cells, strict=True)
         ],
         **({"models": models} if (models := scenario.users_models) else {}),
@@ -123,13 +129,23 @@ def _from_record(record: dict[str, Any], folder: Path) -> Results:
             folder / "summary.csv",
         )
     # The cells' columns come from the record, where users' text is as they typed it.
-    table = _read_table(summary, {"level": float, "estimate": float, "se": float}, list(Estimate._fields))
+    table = _read_table(
+        summary,
+        {"procedure": str, "metric": str, "level": float, "estimate": float, "se": float},
+        list(Estimate._fields),
+    )
     rows = iter(table.itertuples(index=False))
     estimates = [[Estimate(*next(rows)) for _ in range(cell["rows"])] for cell in record["cells"]]
     machines = record.get("workers") or [{key: record.get(key) for key in ("versions", "processor")}]
     cells = [
         CellRecord(
-            ChunkKeys(**cell["shelf"]), cell["rows"], cell["replicates"], cell["failed_fits"], machines
+            ChunkKeys(**cell["shelf"]),
+            cell["rows"],
+            cell["replicates"],
+            cell["failed_fits"],
+            machines,
+            cell.get("errors", {}),
+            cell.get("share_filtered", 0.0),
         )
         for cell in record["cells"]
     ]
@@ -142,6 +158,7 @@ def _from_record(record: dict[str, Any], folder: Path) -> Results:
         record["procedures"],
         DiskStore(folder),
         read_comparison(folder),
+        _metrics=record.get("metrics", {}),
     )
 
 

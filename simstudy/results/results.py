@@ -24,6 +24,8 @@ class CellRecord:
     replicates: int
     failed_fits: dict[str, int]
     machines: Sequence[Machine] = ()  # that computed it, if they may not be this one
+    errors: dict[str, dict[str, int]] = field(default_factory=dict)  # by procedure and message
+    share_filtered: float = 0.0  # of the null genes
 
 
 @dataclass(frozen=True, repr=False)
@@ -53,6 +55,7 @@ class Results:
     _store: Store
     comparison: pd.DataFrame | None = None
     figures: list[Path] = field(default_factory=list)
+    _metrics: dict[str, str] = field(default_factory=dict)  # what each is the mean of
 
     def __repr__(self) -> str:
         return f"<Results of {self.name}: {len(self._cells)} cells, {len(self.summary)} estimates>"
@@ -65,6 +68,17 @@ class Results:
     def cells(self) -> pd.DataFrame:
         """One row per cell, with the columns that identify it."""
         return pd.DataFrame(self._scenario.columns)
+
+    @property
+    def failures(self) -> pd.DataFrame:
+        """With ``on_failure: count``, one row per cell, procedure and message, with its `replicates`."""
+        rows = [
+            columns | {"procedure": name, "message": message, "replicates": count}
+            for columns, record in zip(self._scenario.columns, self._cells, strict=True)
+            for name, messages in record.errors.items()
+            for message, count in messages.items()
+        ]
+        return pd.DataFrame(rows, columns=[*self.cells.columns, "procedure", "message", "replicates"])
 
     def per_replicate(self, where: Mapping[str, Any] | None = None, **axes: Any) -> pd.DataFrame:
         """Each replicate's metrics, as one row per cell, procedure, level and replicate.

@@ -12,7 +12,6 @@ import numpy as np
 from simstudy.errors import warn
 from simstudy.execution.machine import differences
 from simstudy.model.streams import digest
-from simstudy.procedures.plugins.loading import has_users_code
 from simstudy.results.results import Results
 from simstudy.scenario.tree import ScenarioError
 from simstudy.scenario.value_files import ValueFiles
@@ -47,10 +46,10 @@ def _agreements(results: Results, index: int, replicate: int) -> Iterator[bool]:
     chunk, row = divmod(replicate, shelf.chunk_size)
     stored, seconds = results._store.read(shelf.key, chunk, shelf.procedures.values()), 0.0
     for name, key in shelf.procedures.items():
-        if len(stored.get(key, ())) <= row or has_users_code(name):
+        if len(stored.get(key, ())) <= row:
             continue
         cell = _runnable(scenario.cells[index], name, ValueFiles(Path(), scenario.value_files))
-        if cell is None or digest(cell.procedure_identity(name)) != key:
+        if cell is None or cell.runs_users_code(name) or digest(cell.procedure_identity(name)) != key:
             continue
         if seconds + (cost := (row + 1) * cell.seconds_per_replicate([name])) <= _MOST_SECONDS:
             seconds += cost
@@ -60,7 +59,9 @@ def _agreements(results: Results, index: int, replicate: int) -> Iterator[bool]:
 
 def _runnable(cell: Cell, procedure: str, files: ValueFiles) -> Cell | None:
     """A reopened cell knows its procedures by name only."""
-    settings = {key: getattr(cell, key) for key in type(cell).model_fields} | {"procedures": [procedure]}
+    settings = {key: getattr(cell, key) for key in type(cell).model_fields} | {
+        "procedures": [each for each in cell.procedures if each == procedure]
+    }
     try:
         return type(cell).model_validate(settings, context={"files": files})
     except ScenarioError:  # a plugin's, which is not loaded

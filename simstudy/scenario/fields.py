@@ -30,7 +30,8 @@ _IMPLIED_BY_KEY = {
 class Parsed:
     """A key's value that is a block, but whose keys are known only when the scenario is read."""
 
-    def as_dict(self) -> dict[str, Any]:
+    def as_stated(self) -> Any:
+        """As a scenario would state it."""
         raise NotImplementedError
 
     def identity(self) -> dict[str, Any]:
@@ -348,7 +349,7 @@ class ListOf(Kind):
         return r",\s+" if isinstance(self.kind, Number) else ","
 
     def parse(self, value: Any, key: str, context: Any = None) -> tuple[Any, ...]:
-        if isinstance(value, str) and not isinstance(self.kind, Words):
+        if isinstance(value, str) and not isinstance(value, Parsed) and not isinstance(self.kind, Words):
             value = [Text.at(part.strip(), line_of(value)) for part in re.split(self.separator, value)]
         items = list(value) if isinstance(value, list | tuple) else [value]
         if len(items) > self.longest:
@@ -492,7 +493,9 @@ def plain(value: Any) -> Any:
     if isinstance(value, Settings):
         return {name: plain(getattr(value, name)) for name in type(value).model_fields}
     if isinstance(value, Parsed):
-        return {name: plain(item) for name, item in value.as_dict().items()}
+        value = value.as_stated()
+    if isinstance(value, dict):
+        return {name: plain(item) for name, item in value.items()}
     return [plain(item) for item in value] if isinstance(value, tuple) else value
 
 

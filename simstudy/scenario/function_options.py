@@ -1,20 +1,30 @@
 """A function's parameters as keys of a scenario: a block with its `name`, and its options."""
 
-import inspect
+import itertools
 import re
-from collections.abc import Callable, Collection, Mapping
+from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
-import numpy as np
-
-from simstudy.errors import quoted
-from simstudy.scenario.fields import Flag, Kind, ListOf, Maybe, Number, Words, refuse_unknown_keys
+from simstudy.errors import InputError, quoted
+from simstudy.procedures.plugins.calling import REQUIRED
+from simstudy.scenario.fields import (
+    Flag,
+    Kind,
+    ListOf,
+    Maybe,
+    Number,
+    Parsed,
+    Words,
+    plain,
+    refuse_unknown_keys,
+)
+from simstudy.scenario.grid import phrase, shown
 from simstudy.scenario.tree import ScenarioError
 
-REQUIRED = "(required)"  # stands for the default of a parameter that has none
+_MOST_ENTRIES = 200
 _NUMBER = Number(-1e300, 1e300, percent="share")
-_SCALARS = (type(None), bool, int, float, str)
 
 
 @dataclass(frozen=True)
@@ -52,25 +62,6 @@ def kind_for(default: object) -> Kind:
     return {bool: Flag(), int: _WholeIfTyped(), float: _NUMBER, str: Words(1000)}[type(default)]
 
 
-def parameters(function: Callable[..., Any]) -> dict[str, inspect.Parameter]:
-    """Those that have a name of their own."""
-    every = inspect.signature(function).parameters
-    unnamed = (inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD)
-    return {name: each for name, each in every.items() if each.kind not in unnamed}
-
-
-def option_defaults(function: Callable[..., Any], supplied: Collection[str]) -> dict[str, Any]:
-    """Its parameters other than those, less any whose default no scenario could write."""
-    defaults = {}
-    for name, parameter in parameters(function).items():
-        default = REQUIRED if parameter.default is parameter.empty else parameter.default
-        default = default.tolist() if isinstance(default, np.generic) else default
-        items = default if isinstance(default, tuple | list) else [default]
-        if name not in supplied and all(type(item) in _SCALARS for item in items):
-            defaults[name] = tuple(default) if isinstance(default, list) else default
-    return defaults
-
-
 def as_block(value: Any, key: str) -> dict[str, Any]:
     """A bare name is a block that takes the defaults."""
     block = dict(value) if isinstance(value, dict) else {"name": value}
@@ -95,3 +86,109 @@ def read_options(
         else:
             values[option] = tuple(default) if isinstance(default, list) else default
     return values
+
+
+class Labelled(str, Parsed):
+    """A procedure or a metric in a list. As text it is its label in the results."""
+
+    name: str
+    options: tuple[tuple[str, Any], ...]  # those that were stated
+
+    @classmethod
+    def of(cls, label: str, name: str, options: tuple[tuple[str, Any], ...] = ()) -> Self:
+        entry = cls(label)
+        entry.name, entry.options = name, options
+        return entry
+
+    def as_stated(self) -> Any:
+        if self == self.name and not self.options:
+            return self.name
+        return {"name": self.name, "label": str(self), **dict(self.options)}
+
+
+class NamedList(Kind):
+    """Functions by name, each perhaps in a block with options and a `label`.
+
+    A list of values for an option gives an entry for each. All are applied to the same data.
+    """
+
+    examples: tuple[str, ...] = ()
+    may_be_empty = False
+
+    def find(self, name: str) -> tuple[str, Mapping[str, Any], Mapping[str, Kind]]:
+        """Its usual spelling, the defaults of its options, and any kinds that replace theirs."""
+        raise NotImplementedError
+
+    @property
+    def is_list(self) -> bool:
+        return True
+
+    def parse(self, value: Any, key: str, context: Any = None) -> tuple[Labelled, ...]:
+        if self.may_be_empty and not (value and Maybe.is_given(value)):
+            return ()
+        items = ListOf(_AsItIs(), distinct=False).parse(value, key)
+        stored = bool(context and context.get("stored"))  # reopening a result never runs the user's code
+        entries = [(item, entry) for item in items for entry in self._entries(item, key, stored)]
+        variants = Counter(
+            name for name, _ in {(entry.name, entry.options) for _, entry in entries if entry == entry.name}
+        )
+        found: dict[str, Labelled] = {}
+        for item, entry in entries:
+            if entry == entry.name and entry.options and variants[entry.name] > 1:
+                words = ", ".join(f"{option}={shown(phrase(plain(each)))}" for option, each in entry.options)
+                entry = Labelled.of(f"{entry.name}({words})", entry.name, entry.options)
+            if found.setdefault(entry.casefold(), entry).as_stated() != entry.as_stated():
+                raise ScenarioError(
+                    f"two of the {key} are called {quoted(entry)}. Give each its own label.", item
+                )
+        return tuple(found.values())
+
+    def _entries(self, item: Any, key: str, stored: bool) -> list[Labelled]:
+        if isinstance(item, Labelled):
+            return [item]
+        block = as_block(item, key)
+        typed, label = block.pop("name"), Words(100).parse(block.pop("label", ""), "label")
+        name = Words().parse(typed, key)
+        if stored:
+            options = {
+                option: kind_for(each if isinstance(each, list) else None).parse(each, option)
+                for option, each in block.items()
+            }
+            return [Labelled.of(label or name, name, tuple(options.items()))]
+        try:
+            name, defaults, kinds = self.find(name)
+        except InputError as error:
+            raise ScenarioError(str(error), typed) from None
+        kinds = {option: kinds.get(option) or kind_for(default) for option, default in defaults.items()}
+        refuse_unknown_keys(block, ["name", "label", *defaults])
+        axes = [
+            each if isinstance(each, list) and not kinds[option].is_list else [each]
+            for option, each in block.items()
+        ]
+        entries = []
+        for values in itertools.islice(itertools.product(*axes), _MOST_ENTRIES + 1):
+            read = read_options({"name": typed} | dict(zip(block, values, strict=True)), defaults, kinds)
+            varying = [
+                f"{option}={shown(phrase(plain(read[option])))}"
+                for option, axis in zip(block, axes, strict=True)
+                if len(axis) > 1
+            ]
+            own = f"{label}({', '.join(varying)})" if label and varying else label
+            entries.append(
+                Labelled.of(own or name, name, tuple((str(option), read[option]) for option in block))
+            )
+        if len(entries) > _MOST_ENTRIES:
+            raise ScenarioError(
+                f"the options of {name} give more than the limit of {_MOST_ENTRIES} {key}.", typed
+            )
+        return entries
+
+    def json_schema(self) -> dict[str, Any]:
+        name = {"type": "string", "examples": list(self.examples)}
+        entry = {"anyOf": [name, {"type": "object", "properties": {"name": name}, "required": ["name"]}]}
+        return {"anyOf": [entry, {"type": "array", "items": entry, "minItems": 1, "maxItems": _MOST_ENTRIES}]}
+
+
+class _AsItIs(Kind):
+    def parse(self, value: Any, key: str, context: Any = None) -> Any:
+        return value

@@ -8,7 +8,7 @@ import pandas as pd
 
 from simstudy.errors import InputError, RunError, warn
 from simstudy.execution.costs import estimate_costs
-from simstudy.procedures.plugins.registration import ModelError
+from simstudy.procedures.plugins.calling import ModelError
 from simstudy.results.results import Results
 from simstudy.results.verification import verify_replay
 from simstudy.scenario.fields import Number

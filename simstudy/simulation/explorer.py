@@ -39,7 +39,7 @@ def explorer_data(results: Results, opening: Opening) -> dict[str, Any]:
     places = {name: {value: index for index, value in enumerate(values[name])} for name in names}
     units = list(dict.fromkeys(row.unit for row in rows))
     present = {opening.metric, *(metric for row in rows for metric in row.values)}
-    order = dict.fromkeys([opening.metric, *_FIRST_METRICS, *results._scenario.cells[0].metrics])
+    order = dict.fromkeys([opening.metric, *_FIRST_METRICS, *results._scenario.metric_names])
     metrics = [metric for metric in order if metric in present]
     promised = {name: results._procedures[name].get("controls") for name in values["procedure"]}
     promises = opening.metric == "power"

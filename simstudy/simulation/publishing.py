@@ -1,5 +1,6 @@
 """Assembling a run's `Results`, and writing its tables, report and figures."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -21,19 +22,36 @@ from simstudy.simulation.report import study_report
 from simstudy.simulation.tables import tables_to_paste
 from simstudy.studies.loading import Scenario, figure_formats
 
+_MANY_FILTERED = 0.1
+
 
 def assemble(
     scenario: Scenario, outcomes: list[Outcome], store: Store, folder: Path | None, compare: bool
 ) -> Results:
-    procedures = {name: cell.describe_procedure(name) for cell in scenario.cells for name in cell.procedures}
+    procedures = {
+        str(name): cell.describe_procedure(name) for cell in scenario.cells for name in cell.procedures
+    }
     warnings = []
     for name, about in procedures.items():
+        total = sum(outcome.replicates for outcome in outcomes if name in outcome.keys.procedures)
         if failed := sum(outcome.failed_fits.get(name, 0) for outcome in outcomes):
-            total = sum(outcome.replicates for outcome in outcomes if name in outcome.keys.procedures)
             warnings.append(
                 f"{name}: in {failed:,} of {total:,} replicates {about['failure']}. "
                 "run.json counts them by cell."
             )
+        if errors := sum((Counter(outcome.errors.get(name)) for outcome in outcomes), Counter[str]()):
+            warnings.append(
+                f"{name} failed in {errors.total():,} of {total:,} replicates, which its "
+                "estimates leave out. "
+                f"Most often: {errors.most_common(1)[0][0]}."
+            )
+    if (most := max(outcome.share_filtered for outcome in outcomes)) >= _MANY_FILTERED:
+        warnings.append(
+            f"the filter dropped {'up to ' * (len(outcomes) > 1)}{most:.0%} of the null "
+            "genes for having too few "
+            "reads. A differential gene that it drops counts as missed. counts: {filter: "
+            "false} switches it off."
+        )
     if (precision := scenario.header.precision) and (
         short := sum(not outcome.precise for outcome in outcomes)
     ):
@@ -45,12 +63,22 @@ def assemble(
         warn(warning)
     cells = [
         CellRecord(
-            outcome.keys, len(outcome.estimates), outcome.replicates, outcome.failed_fits, outcome.workers
+            outcome.keys,
+            len(outcome.estimates),
+            outcome.replicates,
+            outcome.failed_fits,
+            outcome.workers,
+            outcome.errors,
+            outcome.share_filtered,
         )
         for outcome in outcomes
     ]
     summary = summary_table(scenario, [outcome.estimates for outcome in outcomes])
     results = Results(summary, [*scenario.cautions(), *warnings], folder, scenario, cells, procedures, store)
+    results = replace(
+        results,
+        _metrics={name: words for cell in scenario.cells for name, words in cell.describe_metrics().items()},
+    )
     return replace(results, comparison=compare_with_print(results)) if compare else results
 
 

@@ -120,7 +120,7 @@ def cell_labels(results: Results) -> dict[tuple, dict[str, str]]:
 
 def main_rows(results: Results) -> pd.DataFrame:
     """The summary without the points of curves and histograms."""
-    return results.summary[results.summary["metric"].isin(results._scenario.cells[0].metrics)]
+    return results.summary[results.summary["metric"].isin(results._scenario.metric_names)]
 
 
 def records(results: Results, rows: pd.DataFrame) -> Iterator[tuple[tuple, Estimate]]:

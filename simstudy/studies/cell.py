@@ -66,7 +66,12 @@ class Cell(Settings):
     leading_columns: ClassVar[tuple[str, ...]]  # in summary.csv even if they do not vary
     unlisted: ClassVar[tuple[str, ...]] = ()  # keys too long for a column; a label stands for them
     precision_metrics: ClassVar[tuple[str, ...]]  # those that a target standard error applies to by default
-    metrics: ClassVar[tuple[str, ...]]
+    standard_metrics: ClassVar[tuple[str, ...]]
+
+    @property
+    def metric_names(self) -> tuple[str, ...]:
+        """Those of the summary that are no points of a curve."""
+        return self.standard_metrics
 
     @property
     def unused_keys(self) -> tuple[str, ...]:
@@ -111,6 +116,18 @@ class Cell(Settings):
         """For the record: a `description`, the metric it `controls`, and what a `failure` means."""
         raise NotImplementedError
 
+    def describe_metrics(self) -> dict[str, str]:
+        """For the record: what each is the mean of."""
+        return {}
+
+    def error_messages(self, values: np.ndarray) -> dict[str, int]:
+        """The messages of one procedure's failures, each with its number of replicates."""
+        return {}
+
+    def share_filtered(self, values: Values) -> float:
+        """Of the null genes, that a filter of counts dropped."""
+        return 0.0
+
     def failed_fits(self, values: np.ndarray) -> int:
         return 0
 
@@ -134,4 +151,4 @@ def averages(
     for column, level in enumerate(levels):
         for metric, values in metrics.items():
             mean, se, count = mean_and_se(np.ascontiguousarray(values[:, column]))
-            yield Estimate(procedure, level, metric, float(mean), float(se), int(count))
+            yield Estimate(str(procedure), level, metric, float(mean), float(se), int(count))

@@ -31,7 +31,7 @@ from simstudy.scenario.fields import (
 )
 from simstudy.scenario.grid import axis_columns, expand, refuse_too_many, shown
 from simstudy.scenario.question import Question
-from simstudy.scenario.tree import ScenarioError, Text, from_python, line_of, parse_yaml
+from simstudy.scenario.tree import ScenarioError, Text, from_python, parse_yaml
 from simstudy.scenario.value_files import ValueFiles
 from simstudy.studies.cell import Cell
 from simstudy.studies.multiple_testing import MultipleTestingCell
@@ -94,18 +94,11 @@ class Header(Settings):
                 "or a drive, or start or end with a dot.",
                 key="name",
             )
-        if self.precision:
-            if self.precision.max_replicates < self.replicates:
-                raise ScenarioError(
-                    f"max_replicates is below the {self.replicates:,} replicates to start with.",
-                    key="precision",
-                )
-            known = STUDIES[self.study].metrics
-            for metric in self.precision.metrics or ():
-                if metric not in known:
-                    raise ScenarioError(
-                        f"unknown metric {quoted(metric)}. {suggestion(metric, known)}", key="precision"
-                    )
+        if self.precision and self.precision.max_replicates < self.replicates:
+            raise ScenarioError(
+                f"max_replicates is below the {self.replicates:,} replicates to start with.",
+                key="precision",
+            )
 
 
 @dataclass(frozen=True)
@@ -127,7 +120,7 @@ class Scenario:
         unused = set.intersection(*(set(cell.unused_keys) for cell in self.cells))
         leading = [key for key in self.cells[0].leading_columns if key not in unused]
         settings = [plain(cell) for cell in self.cells]
-        skipped = (*leading, *self.cells[0].unlisted, "procedures", "levels")
+        skipped = (*leading, *self.cells[0].unlisted, "procedures", "levels", "metrics")
         others = axis_columns([{key: cell[key] for key in cell if key not in skipped} for cell in settings])
         return [
             {key: cell[key] for key in leading} | other for cell, other in zip(settings, others, strict=True)
@@ -140,6 +133,10 @@ class Scenario:
         return {
             model.name.casefold(): asdict(model.signature) for model in chosen if model.build is UserModel
         }
+
+    @property
+    def metric_names(self) -> list[str]:
+        return list(dict.fromkeys(name for cell in self.cells for name in cell.metric_names))
 
     def describe_cell(self, index: int) -> str:
         return ", ".join(f"{key} {shown(value)}" for key, value in self.columns[index].items())
@@ -241,6 +238,11 @@ def build_scenario(text: ScenarioText, header: Header, context: Mapping[str, Any
             raise ScenarioError(
                 "power curves are over n, and this model has no samples.", text.tree["figures"]
             )
+        known = dict.fromkeys(name for cell in cells for name in cell.metric_names)
+        for metric in (header.precision and header.precision.metrics) or ():
+            if metric not in known:
+                cause = f"unknown metric {quoted(metric)}. {suggestion(metric, known)}"
+                raise ScenarioError(cause, text.tree["precision"])
         return Scenario(header, cells, context["files"].columns, text.source)
 
 
@@ -286,10 +288,15 @@ def _cells(shared: dict[str, Any], study: type[Cell], context: dict[str, Any]) -
             )
         kind, matched = kind_of(study, "procedures"), _matching(extra["where"], cells, context)
         assert kind is not None
-        added = kind.parse(extra["procedures"], "procedures")
+        added = kind.parse(extra["procedures"], "procedures", context)
         for index in matched:
-            procedures = [Text.at(name, line_of(extra)) for name in (*cells[index].procedures, *added)]
-            cells[index] = study.model_validate(blocks[index] | {"procedures": procedures}, context=context)
+            procedures = [*cells[index].procedures, *added]
+            try:
+                cells[index] = study.model_validate(
+                    blocks[index] | {"procedures": procedures}, context=context
+                )
+            except ScenarioError as error:
+                raise ScenarioError(error.cause, extra) from None
     _refuse_repeats(cells, blocks)
     return cells
 
@@ -318,7 +325,7 @@ def _refuse_repeats(cells: list[Cell], blocks: list[dict[str, Any]]) -> None:
     """Two cells may have the same settings only if they report different procedures or levels."""
     seen: dict[tuple[str, str, float], dict[str, Any]] = {}
     for cell, block in zip(cells, blocks, strict=True):
-        settings = digest(plain(cell) | dict.fromkeys((*cell.unlisted, "procedures", "levels")))
+        settings = digest(plain(cell) | dict.fromkeys((*cell.unlisted, "procedures", "levels", "metrics")))
         for row in itertools.product([settings], cell.procedures, cell.levels):
             if (twin := seen.setdefault(row, block)) is not block:
                 repeated = [value for key, value in block.items() if twin.get(key) is not value]

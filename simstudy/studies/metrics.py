@@ -11,7 +11,23 @@ METRIC_LABELS = {
     "power": "Power",
     "pfer": "PFER",
     "discoveries": "Discoveries",
+    "auc": "AUC",
+    "fdx": "FDX",
+    "k_fwer": "k-FWER",
+    "fnr": "FNR",
+    "fcr": "FCR",
 }
+DESCRIPTIONS = {
+    "pcer": "the share of the tested null genes that are rejected",
+    "fwer": "the chance of any false discovery",
+    "fdr": "the share of the discoveries that are false, which is 0 if there are none",
+    "pfdr": "the share of the discoveries that are false, in the replicates that have any",
+    "power": "the share of the differential genes that are found",
+    "pfer": "the number of false discoveries",
+    "discoveries": "the number of discoveries",
+    "failures": "the chance that the procedure raises an error",
+}
+NO_DECISIONS = -1  # stands for the counts of a procedure that failed, or that gave no p-values
 
 
 def ratio(numerator: np.ndarray, denominator: np.ndarray | int) -> np.ndarray:
@@ -27,7 +43,7 @@ def replicate_metrics(
     """Each metric's value in each replicate, NaN where it is undefined."""
     rejected = false + true
     false_share = ratio(false, rejected)
-    return {
+    metrics = {
         "pcer": ratio(false, null),
         "fwer": (false > 0).astype(float),
         "fdr": np.where(rejected > 0, false_share, 0.0),
@@ -36,6 +52,9 @@ def replicate_metrics(
         "pfer": false.astype(float),
         "discoveries": rejected.astype(float),
     }
+    if (undefined := false == NO_DECISIONS).any():
+        return {name: np.where(undefined, np.nan, values) for name, values in metrics.items()}
+    return metrics
 
 
 def mean_and_se(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

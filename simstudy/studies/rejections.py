@@ -1,124 +1,102 @@
 """Applying procedures to a chunk of a model's data, and what that costs."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from simstudy.model.base import DataModel
 from simstudy.model.source import Drawn, Source, Truth
-from simstudy.procedures.data_sets import DataSets
-from simstudy.procedures.evidence import LEVEL_GUARD, Evidence
+from simstudy.procedures.evidence import Evidence
 from simstudy.procedures.options import Options
-from simstudy.procedures.order_statistics import Ranking
 from simstudy.procedures.registry import Procedure
+from simstudy.studies.decisions import Decisions, Tested
+from simstudy.studies.further_metrics import Metric
+from simstudy.studies.metrics import NO_DECISIONS
 from simstudy.studies.testing import naming_failures
 
-Tracker = Callable[[Truth], list[np.ndarray]]  # gives sets of differential genes, as masks like the truth's
+_MESSAGE_BYTES = 200
 
 
 @dataclass(frozen=True)
-class Counts:
-    rejected: np.ndarray  # (replicates, levels)
-    among: list[np.ndarray]  # the same within each tracked set of genes
-    failed: np.ndarray | bool
-
-
-@dataclass
 class Counter:
-    """Counts rejections in one simulated batch, sharing a test's work while its adjustments follow on.
-
-    Each tracked set is a mask of shape (replicates, k) over the first k genes.
-    """
-
-    data: DataSets
-    options: Options
-    levels: np.ndarray
-    tracked: list[np.ndarray]
-    _evidence: Evidence | None = None
-    _tracked_z: list[Ranking] | None = None
-
-    def count(self, procedure: Procedure) -> Counts:
-        test, adjustment = procedure.test, procedure.adjustment
-        if self._evidence is None or self._evidence.test.name != test.name:
-            self._evidence, self._tracked_z = Evidence(test, self.data, self.options, fast=True), None
-        evidence = self._evidence
-        if adjustment.region is None or not evidence.interpolated:
-            adjusted = adjustment.adjust(evidence)
-            decisions = adjusted.values[:, None, :] <= self.levels[:, None] * LEVEL_GUARD
-            among = [(decisions[..., : mask.shape[1]] & mask[:, None]).sum(axis=-1) for mask in self.tracked]
-            return Counts(decisions.sum(axis=-1), among, adjusted.failed)
-
-        if self._tracked_z is None:
-            self._tracked_z = [
-                Ranking(np.where(mask, evidence.z[:, : mask.shape[1]], np.nan)) for mask in self.tracked
-            ]
-        region = adjustment.region(evidence, self.levels)
-        shape = (self.data.replicates, len(self.levels))
-        slots = np.ravel_multi_index((region.replicate, region.level), shape)
-
-        def inside(ranking: Ranking) -> np.ndarray:
-            signed = region.sign * ranking.at_most(region.replicate, region.z)
-            return np.bincount(slots, signed, minlength=shape[0] * shape[1]).astype(np.intp).reshape(shape)
-
-        return Counts(inside(evidence.ranking), [inside(z) for z in self._tracked_z], region.failed)
-
-
-def work_order(procedure: Procedure) -> tuple[str, bool]:
-    """Keeps each test's procedures together, led by BH, whose sorted tail then serves the rest."""
-    return procedure.test.name, procedure.adjustment.name != "BH"
-
-
-def count_rejections(
-    source: Source,
-    count: int,
-    procedures: Mapping[str, Procedure],
-    options: Options,
-    levels: Sequence[float],
-    track: Tracker = lambda truth: [],
-) -> dict[str, np.ndarray]:
-    """For each procedure, a record for each replicate.
+    """Gives each procedure a record for each replicate.
 
     At each level `true` and `false` count the rejections, and `among` those in each tracked set. `tracked`
-    has the sets' sizes, and `untested` the null genes that had no test.
+    has the sets' sizes, and `untested` the null genes that had no test. `metrics` has the further metrics at
+    each level, and `error` the message of a failure that was counted.
     """
-    batches = [_count_batch(drawn, procedures, options, levels, track) for drawn in source.data_sets(count)]
-    return {name: np.concatenate([batch[name] for batch in batches]) for name in procedures}
 
+    procedures: Mapping[str, Procedure]
+    options: Options
+    levels: tuple[float, ...]
+    metrics: Sequence[Metric] = ()
+    counts_failures: bool = False
+    # Gives sets of differential genes, as masks like the truth's.
+    track: Callable[[Truth], list[np.ndarray]] = field(default=lambda truth: [])
 
-def _count_batch(
-    drawn: Drawn,
-    procedures: Mapping[str, Procedure],
-    options: Options,
-    levels: Sequence[float],
-    track: Tracker,
-) -> dict[str, np.ndarray]:
-    masks = [drawn.truth.differential, *track(drawn.truth)]
-    layout = [
-        ("false", "<i4", (len(levels),)),
-        ("true", "<i4", (len(levels),)),
-        ("failed", "?"),
-        ("untested", "<i4"),
-        ("differential", "<i4"),
-        ("among", "<i4", (len(masks) - 1, len(levels))),
-        ("tracked", "<i4", (len(masks) - 1,)),
-    ]
-    blank, sizes = np.zeros(drawn.data.replicates, layout), np.count_nonzero(masks, axis=2)
-    blank["differential"], blank["tracked"] = sizes[0], sizes[1:].T
-    if drawn.kept is not None:
-        masks = [mask[:, drawn.kept[: mask.shape[1]]] for mask in masks]
-        blank["untested"] = np.count_nonzero(~drawn.kept) - (sizes[0] - masks[0].sum(axis=1))
-    records = {name: blank.copy() for name in procedures}
-    counter = Counter(drawn.data, options, np.array(levels), masks)
-    for name in sorted(procedures, key=lambda name: work_order(procedures[name])) if drawn.data.genes else ():
-        with naming_failures(name, drawn.first):
-            counts = counter.count(procedures[name])
-        record = records[name]
-        record["true"], record["false"] = counts.among[0], counts.rejected - counts.among[0]
-        record["failed"] = counts.failed
-        for index, found in enumerate(counts.among[1:]):
-            record["among"][:, index] = found
-    return records
+    def count(self, source: Source, count: int) -> dict[str, np.ndarray]:
+        batches = [self._of_batch(drawn) for drawn in source.data_sets(count)]
+        return {name: np.concatenate([batch[name] for batch in batches]) for name in self.procedures}
+
+    def _of_batch(self, drawn: Drawn) -> dict[str, np.ndarray]:
+        sets, levels = [drawn.truth.differential, *self.track(drawn.truth)], len(self.levels)
+        layout = [
+            ("false", "<i4", (levels,)),
+            ("true", "<i4", (levels,)),
+            ("failed", "?"),
+            ("untested", "<i4"),
+            ("differential", "<i4"),
+            ("among", "<i4", (len(sets) - 1, levels)),
+            ("tracked", "<i4", (len(sets) - 1,)),
+            ("metrics", "<f8", (len(self.metrics), levels)),
+            ("error", f"S{_MESSAGE_BYTES if self.counts_failures else 1}"),
+        ]
+        blank, sizes = np.zeros(drawn.data.replicates, layout), np.count_nonzero(sets, axis=2)
+        blank["differential"], blank["tracked"] = sizes[0], sizes[1:].T
+        if drawn.kept is not None:
+            sets = [mask[:, drawn.kept[: mask.shape[1]]] for mask in sets]
+            blank["untested"] = np.count_nonzero(~drawn.kept) - (sizes[0] - sets[0].sum(axis=1))
+        records, last_test, tested = {}, None, None
+        # Each test's procedures together, led by BH, whose sorted tail then serves the rest.
+        for name, procedure in sorted(
+            self.procedures.items(), key=lambda item: (item[1].test.name, item[1].adjustment.name != "BH")
+        ):
+            options, records[name] = procedure.options(self.options), blank.copy()
+            test = procedure.test_key(self.options)
+            if tested is None or test != last_test:
+                evidence = Evidence(procedure.test, drawn.data, options, fast=True, levels=self.levels)
+                tested, last_test = (
+                    Tested(replace(evidence, errors={} if self.counts_failures else None), sets),
+                    test,
+                )
+            tested.evidence.options = options  # the adjustment's may differ
+            with naming_failures(name, drawn.first):
+                self._fill(records[name], Decisions(drawn, tested, procedure.adjustment))
+        return records
+
+    def _fill(self, record: np.ndarray, decisions: Decisions) -> None:
+        drawn, usable = decisions.drawn, np.ones(len(record), bool)
+        if drawn.data.genes:
+            if decisions.has_p:
+                (rejected, true, *among), record["failed"] = decisions.counts()
+                record["true"], record["false"] = true, rejected - true
+                for index, found in enumerate(among):
+                    record["among"][:, index] = found
+            if (declined := decisions.tested.declined) is not None:
+                differential = decisions.tested.sets[0]
+                record["untested"] += declined.sum(axis=1) - (
+                    declined[:, : differential.shape[1]] & differential
+                ).sum(axis=1)
+            for row, message in decisions.errors.items():
+                record["error"][row], usable[row] = message.encode(errors="replace"), False
+            record["false"][~(usable & decisions.has_p)] = NO_DECISIONS
+        for index, metric in enumerate(self.metrics):
+            by_level = not {"level", "rejected", "adjusted"}.isdisjoint(metric.takes)
+            for column in range(len(self.levels) if by_level else 1):
+                inputs = {name: decisions.metric_input(name, column) for name in metric.takes}
+                values = metric.values(inputs, usable, drawn)
+                record["metrics"][:, index, column:] = values[:, None]
 
 
 def seconds_per_replicate(model: DataModel, procedures: Sequence[Procedure], options: Options) -> float:
@@ -135,8 +113,10 @@ def seconds_per_replicate(model: DataModel, procedures: Sequence[Procedure], opt
         if procedure.resamples:
             products = 1 if (test.scheme or adjustment.scheme) == "P" else 3
             is_general = test.name in ("WT", "MT") or (test.discrete and adjustment.scheme)
-            per_gene += options.resamples * (25 if is_general else products * (0.3 + 0.018 * samples))
-            fixed += 150_000 + 12 * options.resamples * samples
+            per_gene += procedure.options(options).resamples * (
+                25 if is_general else products * (0.3 + 0.018 * samples)
+            )
+            fixed += 150_000 + 12 * procedure.options(options).resamples * samples
         fixed += 40_000 if adjustment.failure else 1000
         per_gene += 1 if adjustment.region else 50
     return (per_gene * model.settings.genes + fixed) * 1e-9

@@ -33,7 +33,7 @@ class SelectionBiasCell(Cell, GroupSizes):
     inner_resamples: Annotated[int, BOOTSTRAPS] = Selection.inner_resamples
 
     leading_columns = ("genes", "n_control", "n_treatment")
-    metrics = ("coverage", "mean_length", "truth_below", "truth_above")
+    standard_metrics = ("coverage", "mean_length", "truth_below", "truth_above")
     precision_metrics = ("coverage",)
 
     def check(self) -> None:

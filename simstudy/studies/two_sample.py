@@ -10,6 +10,7 @@ from simstudy.model.populations import POPULATIONS, STANDARD_NORMAL, Population
 from simstudy.model.streams import Streams, chunk_size_for
 from simstudy.procedures.data_sets import DataSets
 from simstudy.procedures.evidence import LEVEL_GUARD, Evidence, Test
+from simstudy.procedures.options import Options
 from simstudy.procedures.registry import Procedure
 from simstudy.procedures.resampling.single_gene_resamples import p_at, resampled_correlations
 from simstudy.procedures.tests.t_statistics import extremeness
@@ -40,7 +41,7 @@ class TwoSampleCell(TestingCell):
 
     leading_columns = ("n_control", "n_treatment")
     unlisted = ("samples",)
-    metrics = ("rejection_rate", "mean", "trimmed_mean", "sd", "mse", "tail_share")
+    standard_metrics = ("rejection_rate", "mean", "trimmed_mean", "sd", "mse", "tail_share")
     precision_metrics = ("rejection_rate", "mean", "tail_share")
 
     def check(self) -> None:
@@ -117,27 +118,28 @@ class TwoSampleCell(TestingCell):
         )
         values = {}
         for name in procedures:
+            procedure = self.procedure(name)
             with naming_failures(name):
-                values[name] = measure(self.procedure(name).test, data)
+                values[name] = measure(procedure.test, data, procedure.options(self.options()))
         return values
 
-    def _p_values(self, test: Test, data: DataSets) -> np.ndarray:
+    def _p_values(self, test: Test, data: DataSets, options: Options) -> np.ndarray:
         # One p-value per replicate is cheap enough to take from the exact distribution function.
-        return Evidence(test, data, self.options(), fast=test.p_values is not None).p[:, 0]
+        return Evidence(test, data, options, fast=test.statistic is None).p[:, 0]
 
     @property
     def df(self) -> int:
         return self.n_control + self.n_treatment - 2
 
-    def _cutoffs(self) -> np.ndarray:
+    def _cutoffs(self, options: Options) -> np.ndarray:
         """The t whose p-value under normal errors is each level, turned so that larger is more extreme."""
         return -special.stdtrit(
-            self.df, np.array(self.levels) / (2 if self.alternative == "two_sided" else 1)
+            self.df, np.array(self.levels) / (2 if options.alternative == "two_sided" else 1)
         )
 
-    def _p_at_cutoffs(self, test: Test, data: DataSets) -> np.ndarray:
+    def _p_at_cutoffs(self, test: Test, data: DataSets, options: Options) -> np.ndarray:
         assert test.scheme is not None
-        options, cutoffs = self.options(), extremeness(self._cutoffs(), self.alternative)
+        cutoffs = extremeness(self._cutoffs(options), options.alternative)
         correlations = cutoffs / np.sqrt(cutoffs**2 + self.df)
         return np.concatenate(
             [
@@ -149,19 +151,20 @@ class TwoSampleCell(TestingCell):
             ]
         )
 
-    def _histograms(self, test: Test, data: DataSets) -> np.ndarray:
+    def _histograms(self, test: Test, data: DataSets, options: Options) -> np.ndarray:
         """Per replicate, the share of t beyond each cutoff and then the share in each bin."""
         if test.scheme:
             blocks = (
-                block.astype(float)
-                for _, block, _ in resampled_correlations(data, test.scheme, self.options())
+                block.astype(float) for _, block, _ in resampled_correlations(data, test.scheme, options)
             )
             statistics = (r * np.sqrt(self.df / np.maximum(1 - r * r, 1e-12)) for r in blocks)
         else:
-            statistics = (t for t in [Evidence(test, data, self.options()).statistic.t])
+            statistics = (t for t in [Evidence(test, data, options).statistic.t])
         rows = []
         for t in statistics:
-            beyond = (extremeness(t, self.alternative)[:, None] >= self._cutoffs()[:, None]).mean(axis=-1)
+            beyond = (extremeness(t, options.alternative)[:, None] >= self._cutoffs(options)[:, None]).mean(
+                axis=-1
+            )
             bins = np.clip((t + T_LIMIT) * (T_BINS / (2 * T_LIMIT)), 0, T_BINS - 1).astype(np.intp)
             counts = np.bincount(
                 (bins + T_BINS * np.arange(len(t))[:, None]).ravel(), minlength=len(t) * T_BINS
@@ -201,12 +204,12 @@ class TwoSampleCell(TestingCell):
             yield from averages(procedure, centres, {"density": values[:, len(self.levels) :] / width})
 
     def cautions(self) -> list[str]:
-        return self.reach_cautions(1) if self.measure == "rejection" else []
+        return self.procedure_cautions(1) if self.measure == "rejection" else []
 
     def seconds_per_replicate(self, procedures: Sequence[str]) -> float:
         arrays, tests = self.n_control + self.n_treatment, [self.procedure(name).test for name in procedures]
         costs = (
-            3 * arrays * self.resamples if test.scheme else 300_000 if test.p_values else 300
+            3 * arrays * self.resamples if test.scheme else 300_000 if not test.statistic else 300
             for test in tests
         )
         return (25 * arrays * self.pairs + sum(costs)) * 1e-9

@@ -13,7 +13,8 @@ import pytest
 
 import simstudy
 from simstudy.procedures.plugins import modules
-from simstudy.procedures.plugins.loading import load_plugins, resolve_procedure
+from simstudy.procedures.plugins.loading import load_plugins, with_current_code
+from simstudy.procedures.registry import find_procedure
 
 STUDY = {"genes": 20, "percent_differential": 0, "n_per_group": 3, "replicates": 4, "levels": 0.5}
 REGISTER = "import simstudy\n@simstudy.register_adjustment('Mine')\ndef mine(p):\n    "
@@ -190,7 +191,7 @@ def test_a_decorator_that_pickles_differently_each_time_does_not_change_a_plugin
 
     def digest():
         load_plugins(["code/mine.py"])
-        return resolve_procedure("TT-Mine").adjustment.code_digest
+        return with_current_code(find_procedure("TT-Mine")).adjustment.code_digest
 
     assert (first := digest()) == digest()
     edit(Path("code"))
@@ -227,7 +228,7 @@ def test_bytecode_that_missed_an_edit_is_not_used():
 def test_what_cannot_be_sent_runs_on_one_job_and_is_never_reused():
     space = {"__name__": "__main__"}
     exec(LOCKED + REGISTER + "with LOCK: return 0 * p", space)
-    assert len({resolve_procedure("TT-Mine").adjustment.code_digest for _ in range(2)}) == 2
+    assert len({with_current_code(find_procedure("TT-Mine")).adjustment.code_digest for _ in range(2)}) == 2
     with pytest.raises(simstudy.RunError, match=r"Mine cannot be sent to workers.*lock"):
         rejects(2)
     assert rejects(1)
@@ -237,12 +238,12 @@ def test_unchanged_code_keeps_its_digest_in_another_process_and_folder():
     script = (
         "import sys; from simstudy.procedures.plugins.loading import *\n"
         "for file in sys.argv[1:]:\n"
-        "    load_plugins([file]); print(resolve_procedure('TT-Mine').adjustment.code_digest)"
+        "    load_plugins([file]); print(with_current_code(find_procedure('TT-Mine')).adjustment.code_digest)"
     )
     digests = []
     for form, files in FORMS.items():
         load_plugins([write(files, f"here/{form}") / "mine.py"])
-        digests.append(resolve_procedure("TT-Mine").adjustment.code_digest)
+        digests.append(with_current_code(find_procedure("TT-Mine")).adjustment.code_digest)
     moved = [write(files, f"there/{form}") / "mine.py" for form, files in FORMS.items()]
     assert subprocess.check_output([sys.executable, "-c", script, *moved], text=True).split() == digests
     assert len(set(digests)) == len(FORMS)

@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import plain
 import pytest
@@ -7,7 +9,7 @@ import simstudy
 from simstudy.procedures.least_squares import moments
 from simstudy.procedures.registry import find_procedure
 from simstudy.studies.loading import load_scenario
-from simstudy.studies.rejections import Counter
+from tests.rejections import count
 
 BLOCKS = {"correlation": {"fraction": 0.5, "block_size": 10, "rho": 0.707}}
 FACTORS = {"hidden_factors": {"count": 2, "variance_share": 0.4, "confounding": 0.3}}
@@ -70,7 +72,9 @@ def test_decisions_equal_scipys_except_at_a_threshold(genes, n1, n2, alternative
     groups, _ = draw(12, genes=genes, n1=n1, n2=n2)
     levels = np.array([0.01, 0.05, 0.1, 0.3, 0.5])
     options = load_scenario(cell(alternative=alternative)).cells[0].options()
-    counter = Counter(groups, options, levels, [np.ones((12, genes // 10), bool)])
+    counts_of = partial(
+        count, data=groups, options=options, levels=levels, sets=[np.ones((12, genes // 10), bool)]
+    )
     sds = (
         np.sqrt(groups.fit.squares[1].astype(float) / (n2 - 1)),
         np.sqrt(groups.fit.squares[0].astype(float) / (n1 - 1)),
@@ -88,7 +92,7 @@ def test_decisions_equal_scipys_except_at_a_threshold(genes, n1, n2, alternative
         ).pvalue
         for step in ("", "Bonf", "BH"):
             exact = plain.adjusted(step, p)[:, None]
-            counts = counter.count(find_procedure(f"{test}-{step}".strip("-")))
+            counts = counts_of(find_procedure(f"{test}-{step}".strip("-")))
             for ours, part in ((counts.rejected, exact), (counts.among[0], exact[..., : genes // 10])):
                 assert (ours >= (part <= levels[:, None] * (1 - 1e-4)).sum(axis=-1)).all()
                 assert (ours <= (part <= levels[:, None] * (1 + 1e-4)).sum(axis=-1)).all()

@@ -1,5 +1,7 @@
 """The simulated path of the count tests against the exact one, and the exact one against plain fits."""
 
+from functools import partial
+
 import numpy as np
 import plain
 import pytest
@@ -15,7 +17,7 @@ from simstudy.procedures.design import Design
 from simstudy.procedures.evidence import Evidence
 from simstudy.procedures.options import Options
 from simstudy.procedures.registry import find_procedure
-from simstudy.studies.rejections import Counter
+from tests.rejections import count
 
 TWO = np.repeat([0, 1], 10)
 DESIGNS = {
@@ -48,7 +50,7 @@ def test_simulated_statistics_are_near_the_exact_ones_and_no_larger_or_smaller(n
     (exact, kept), (fast, kept_fast) = both_ways(DESIGNS[name])
     np.testing.assert_array_equal(kept_fast, kept)
     np.testing.assert_allclose(fast.reads.library_sizes, exact.reads.library_sizes, rtol=1e-3)
-    counter = Counter(fast, Options(), np.array([0.05]), [])
+    counts_of = partial(count, data=fast, options=Options(), levels=np.array([0.05]), sets=[])
     for procedure in map(find_procedure, ("Trend-BH", "Voom-BH", "NB-BH")):
         expected, ours = (
             Evidence(procedure.test, exact, Options()),
@@ -59,7 +61,7 @@ def test_simulated_statistics_are_near_the_exact_ones_and_no_larger_or_smaller(n
         assert np.quantile(np.abs(fast_t - t) / np.maximum(np.abs(t), 1), 0.99) < 0.01
         assert np.abs(fast_t).sum() == pytest.approx(np.abs(t).sum(), rel=1e-3)
         discoveries = (procedure.adjustment.adjust(expected).values <= 0.05).sum()
-        assert counter.count(procedure).rejected.item() == pytest.approx(discoveries, abs=2)
+        assert counts_of(procedure).rejected.item() == pytest.approx(discoveries, abs=2)
 
 
 def test_binned_lowess_follows_the_exact_one():

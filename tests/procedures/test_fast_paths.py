@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import plain
 import pytest
@@ -11,7 +13,7 @@ from simstudy.procedures.options import Options
 from simstudy.procedures.order_statistics import Ranking
 from simstudy.procedures.registry import all_procedures
 from simstudy.procedures.tests.probit_table import t_probit
-from simstudy.studies.rejections import Counter
+from tests.rejections import count
 
 
 @pytest.mark.parametrize(
@@ -55,16 +57,16 @@ def test_every_shortcut_rejects_what_the_adjusted_values_do(genes, differential)
     )
     groups = plain.two_groups(np.array(control), np.array(treatment), plain.seeded)
     levels, tracked = np.array([0.3, 0.001, 0.05, 0.95]), rng.random((8, genes)) < 0.5
-    counter = Counter(groups, Options(), levels, [tracked])
+    counts_of = partial(count, data=groups, options=Options(), levels=levels, sets=[tracked])
     shortcuts = [
         procedure
         for procedure in all_procedures(None, "values")
         if procedure.adjustment.region and procedure.test.statistic
     ]
-    assert len(shortcuts) == 40
+    assert len(shortcuts) == 52
     for procedure in shortcuts:
         adjusted = procedure.adjustment.adjust(Evidence(procedure.test, groups, Options(), fast=True))
-        rejected, counts = adjusted.values[:, None] <= levels[:, None], counter.count(procedure)
+        rejected, counts = adjusted.values[:, None] <= levels[:, None], counts_of(procedure)
         np.testing.assert_array_equal(counts.rejected, rejected.sum(axis=-1), procedure.name)
         np.testing.assert_array_equal(
             counts.among[0], (rejected & tracked[:, None]).sum(axis=-1), procedure.name

@@ -81,7 +81,9 @@ class CountModel(LibraryModel):
             count = np.maximum(np.multiply(named.abundance, self.depth / settings.genes), 1e-9)
         merged = count * (settings.units.samples if settings.units else 1)
         variance = sd * sd * settings.unexplained + self.counting_variance(count, merged) / math.log(2) ** 2
-        return GeneNoise(sd, np.where(merged < _FILTERED_COUNT, np.inf, np.sqrt(variance)), count)
+        return GeneNoise(
+            sd, np.where((merged < _FILTERED_COUNT) & self.counts.filter, np.inf, np.sqrt(variance)), count
+        )
 
     def counting_variance(self, of_sample: np.ndarray, of_unit: np.ndarray) -> np.ndarray:
         """Of a log count, from its mean in one sample and in a unit's samples together."""

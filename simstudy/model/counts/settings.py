@@ -17,7 +17,7 @@ from simstudy.model.counts.distributions import (
     FileBcv,
 )
 from simstudy.model.counts.fitted import FITTED
-from simstudy.scenario.fields import DEPTH, Block, Choice, Distribution, Maybe, Number, Settings
+from simstudy.scenario.fields import DEPTH, Block, Choice, Distribution, Flag, Maybe, Number, Settings
 from simstudy.scenario.tree import ScenarioError
 
 SETTING = Choice(*FITTED, cultured="inbred")
@@ -40,6 +40,7 @@ class Counts(Settings):
     depth_cv: Annotated[float, Number(0, 2, percent="share")]
     abundance: Annotated[Abundance, Distribution(ABUNDANCES)]
     bcv: Annotated[Bcv, Distribution(BCVS)]
+    filter: Annotated[bool, Flag()] = True  # a step of the analysis, so it changes no random number
 
     @classmethod
     def respell(cls, block: dict[str, Any]) -> dict[str, Any]:
@@ -67,7 +68,12 @@ class Counts(Settings):
         return self
 
     def identity(self) -> dict[str, Any]:
-        return {key: value for key, value in super().identity().items() if key != "setting"}
+        return {key: value for key, value in super().identity().items() if key not in ("setting", "filter")}
+
+    @property
+    def only_ends_filter(self) -> bool:
+        """Whether it says nothing of the noise, so that any model of counts can take it."""
+        return self == Counts.model_validate({"filter": False})
 
     @property
     def _pool(self) -> Pool:

@@ -89,7 +89,7 @@ class Pseudobulks(DonorCells, CountSamples):
                 data = DataSets.of(self.layout.design, counts[None, :, :0], rng)
                 yield self.drawn(data, replicate, np.zeros(self.settings.genes, bool))
             else:
-                yield self.drawn_counts(design, counts[rows], replicate)
+                yield self.drawn_counts(design, counts, replicate, rows)
 
 
 def _gamma_steps(variance: float) -> np.ndarray:

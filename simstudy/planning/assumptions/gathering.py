@@ -43,7 +43,13 @@ def gather(text: ScenarioText, question: Question, typed: dict[str, Any], pilot:
     """`typed` holds scenario keys. They override the file, which overrides the pilot and the defaults."""
     header, layers, fitted = read_header(text), Layers(), pilot.keys if pilot else {}
     load_plugins(header.plugins, text.folder)
-    unused = ("plan", "extra_procedures", *["like"] * bool(pilot and pilot.noise))  # it has borrowed already
+    unused = (
+        "plan",
+        "extra_procedures",
+        "metrics",
+        "precision",
+        *["like"] * bool(pilot and pilot.noise),
+    )  # it has borrowed already
     layers.add("pilot", fitted)
     layers.add("scenario", {key: value for key, value in text.tree.items() if key not in unused})
     has_noise = layers.stated("counts") or "bcv" in typed.get("counts", {})
@@ -188,11 +194,12 @@ def _only_experiment(scenario: Scenario, question: Question) -> PlannedExperimen
     ratios = {columns["n_treatment"] / columns["n_control"] for columns in scenario.columns}
     allocation = question.allocation or (ratios.pop() if len(ratios) == 1 else 1.0)
     usual = _USUAL_PROCEDURES[model.scale]
+    method = cell.procedure(usual if usual in cell.procedures else cell.procedures[0])
     return PlannedExperiment(
         model.choosing("depth", question.depth[0]) if question.depth else model,
-        cell.procedure(usual if usual in cell.procedures else cell.procedures[0]),
+        method,
         _USUAL_LEVEL if _USUAL_LEVEL in cell.levels else cell.levels[0],
-        cell.options(),
+        method.options(cell.options()),
         allocation=1.0 if cell.design.has_one_size else allocation,
         smallest_cpm=question.min_cpm or model.usual_min_cpm,
         smallest_effect=math.log2(question.min_fold_change or 1),

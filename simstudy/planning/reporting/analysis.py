@@ -14,6 +14,10 @@ from simstudy.planning.search.evaluation import KNOWN_FOLD_CHANGE
 _RESAMPLED, _WESTFALL = "Efron and Tibshirani 1993", "Westfall and Young 1993"
 REFERENCES = {
     "Benjamini and Hochberg 1995": "Journal of the Royal Statistical Society B 57:289-300",
+    "Benjamini et al. 2006": "Biometrika 93:491-507",
+    "Genovese et al. 2006": "Biometrika 93:509-524",
+    "Lehmann and Romano 2005": "Annals of Statistics 33:1138-1154",
+    "Storey et al. 2004": "Journal of the Royal Statistical Society B 66:187-205",
     "Benjamini and Yekutieli 2001": "Annals of Statistics 29:1165-1188",
     "Chen et al. 2016": "F1000Research 5:1438",
     "Dunn 1961": "Journal of the American Statistical Association 56:52-64",
@@ -42,7 +46,8 @@ _PAPERS = {
     "BH": "Benjamini and Hochberg 1995", "BY": "Benjamini and Yekutieli 2001", "Bonf": "Dunn 1961",
     "Holm": "Holm 1979", "Hochberg": "Hochberg 1988", "Sidak": "Šidák 1967", "SidakSD": "Šidák 1967",
     "Storey": "Storey 2002", "Efron": "Efron 2004", "locfdr": "Efron 2004",
-    "maxT": _WESTFALL, "minP": _WESTFALL,
+    "BKY": "Benjamini et al. 2006", "STS": "Storey et al. 2004", "WBH": "Genovese et al. 2006",
+    "kHolm": "Lehmann and Romano 2005", "maxT": _WESTFALL, "minP": _WESTFALL,
 }  # fmt: skip
 _OF_SEVERAL_GROUPS = {"WT": "Welch 1951", "RT": "Kruskal and Wallis 1952"}
 
@@ -52,23 +57,25 @@ def paper(name: str, *, several_groups: bool = False) -> str | None:
 
 
 def _cited(words: str, name: str, planned: PlannedExperiment) -> str:
-    source = paper(name, several_groups=planned.settings.sample_design.tested > 1)
+    is_users = any(
+        part.name == name and part.code_digest for part in (planned.method.test, planned.method.adjustment)
+    )
+    source = not is_users and paper(name, several_groups=planned.settings.sample_design.tested > 1)
     return f"{words} ({source})" if source else words
 
 
 def references(paragraph: str) -> list[str]:
-    return [f"{name}. {place}." for name, place in REFERENCES.items() if f"({name})" in paragraph]
+    return [f"{name}. {place}." for name, place in sorted(REFERENCES.items()) if f"({name})" in paragraph]
 
 
 def analysis(answer: Answer) -> Iterator[Statement]:
     assumed, planned = answer.evaluation.assumed, answer.evaluation.planned
     method = planned.method
-    adjustment = method.adjustment.description
-    test = _cited(
-        method.describe(planned.settings.sample_design).removesuffix(f" with {adjustment}"),
-        method.test.name,
-        planned,
+    described, _, adjustment = method.describe(planned.settings.sample_design).rpartition(
+        f" with {method.adjustment.description}"
     )
+    adjustment = method.adjustment.description + adjustment  # with its options
+    test = _cited(described, method.test.name, planned)
     sides = {
         "two_sided": "two-sided",
         "greater": "one-sided for increases",

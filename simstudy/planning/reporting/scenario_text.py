@@ -1,7 +1,7 @@
 """A plan's model as a scenario file."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ from simstudy.planning.search.answer import Answer
 from simstudy.planning.search.choices import TABLE_NAMES
 from simstudy.procedures.options import Options
 from simstudy.scenario.fields import plain
+from simstudy.scenario.function_options import Labelled
 
 _HEADING = "# The model behind a simstudy plan. Edit it, then `simstudy run` it or `simstudy plan` it.\n"
 
@@ -35,14 +36,20 @@ def scenario_text(answer: Answer, plugins: Sequence[str | Path]) -> str:
     stated = ["genes", *["percent_differential", "effect"] * planned.states_effects]
     stated += [key for key in settings.identity() if key not in (*SIZE_KEYS, *planned.model.unused_keys)]
     keys = planned.model.scenario_keys({key: plain(getattr(settings, key)) for key in stated})
+    method = planned.method
     content: dict[str, Any] = {"name": f"{header.name[:90]}_model", "seed": seed, "replicates": 1000}
     content |= {
         key: _with_whole_paths(value, assumed.folder) for key, value in keys.items() if key != "model"
     }
     content |= {"model": keys["model"]} if settings.model else {}
-    content |= {"procedures": [planned.method.name], "levels": [planned.level]}
     content |= {
-        key: value for key, value in asdict(planned.options).items() if value != getattr(Options, key)
+        "procedures": [plain(Labelled.of(method.name, method.usual_name, method.chosen))],
+        "levels": [planned.level],
+    }
+    content |= {
+        key: value
+        for key, value in asdict(replace(planned.options, own=())).items()
+        if value != getattr(Options, key)
     }
     if planned.allocation == 1:
         content["n_per_group"] = sizes

@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from simstudy.errors import InputError
 from simstudy.model.source import Source, Truth
 from simstudy.model.streams import Streams, digest
 from simstudy.planning.assumptions.planned import PlannedExperiment
 from simstudy.procedures.registry import find_procedure
-from simstudy.studies.metrics import ratio
-from simstudy.studies.rejections import count_rejections
+from simstudy.studies.metrics import NO_DECISIONS, ratio
+from simstudy.studies.rejections import Counter
 
 # Lower ends of the ranges of a gene's mean count in a control sample, by which power is reported.
 EXPRESSION_LEVELS = (0, 10, 30, 100, 300, 1000)
@@ -96,9 +97,11 @@ def _outcomes(planned: PlannedExperiment, source: Source, count: int) -> np.ndar
     def track(truth: Truth) -> list[np.ndarray]:
         return targeted_sets(planned, truth) if some_count else []
 
-    records = count_rejections(
-        source, count, {name: planned.method}, planned.options, [planned.level], track
-    )[name]
+    counter = Counter({name: planned.method}, planned.options, (planned.level,), track=track)
+    if ((records := counter.count(source, count)[name])["false"] == NO_DECISIONS).any():
+        raise InputError(
+            f"{name} returns no p-values, so it makes no discoveries to plan for.", option="procedure"
+        )
     outcomes = blank_outcomes(count, by_level=has_levels)
     outcomes["true"], outcomes["false"] = records["true"][:, 0], records["false"][:, 0]
     for field in ("failed", "untested", "differential"):

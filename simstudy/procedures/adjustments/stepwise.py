@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 from scipy import special
 
+from simstudy.errors import InputError
 from simstudy.procedures.evidence import Adjusted, Evidence, Region
 from simstudy.procedures.order_statistics import Ranking
 
@@ -79,7 +80,7 @@ def _step_up_limit(
 
 @lru_cache(maxsize=64)
 def _critical_z(rule: Stepwise, genes: int, level: float) -> np.ndarray:
-    return special.ndtri(rule.critical_p(genes, level)).astype(np.float32)
+    return special.ndtri(np.minimum(rule.critical_p(genes, level), 1)).astype(np.float32)
 
 
 def _last_passed(passed: np.ndarray) -> np.ndarray:
@@ -124,13 +125,89 @@ def storey(evidence: Evidence) -> Adjusted:
 
 
 def storey_region(evidence: Evidence, levels: np.ndarray) -> Region:
+    share, too_few = _null_share(_above_lambda(evidence), evidence)
+    return Region.below(_adaptive_cutoffs(evidence, levels, share), too_few)
+
+
+def _above_lambda(evidence: Evidence) -> np.ndarray:
+    return evidence.data.genes - evidence.ranking.each_at_most(special.ndtri(evidence.options.storey_lambda))
+
+
+def _adaptive_cutoffs(
+    evidence: Evidence, levels: np.ndarray, share: np.ndarray, largest_p: float = 1
+) -> np.ndarray:
+    """Of z, for Benjamini and Hochberg's rule at each level over each replicate's `share` of null genes."""
     ranking, genes = evidence.ranking, evidence.data.genes
-    above = genes - ranking.each_at_most(special.ndtri(evidence.options.storey_lambda))
-    share, too_few = _null_share(above, evidence)
 
     def limit(level: float, *, settle: bool) -> np.ndarray:
         slope = level / (share * genes)
-        return _step_up_limit(ranking, lambda rank: special.ndtri(np.minimum(rank * slope, 1)), settle=settle)
+        return _step_up_limit(
+            ranking, lambda rank: special.ndtri(np.minimum(rank * slope, largest_p)), settle=settle
+        )
 
     ranking.lowest(limit(levels.max(), settle=False))  # makes the many small steps cheap
-    return Region.below(np.stack([limit(level, settle=True) for level in levels], axis=1), too_few)
+    return np.stack([limit(level, settle=True) for level in levels], axis=1)
+
+
+def _sts_share(above: np.ndarray, evidence: Evidence) -> np.ndarray:
+    return (1 + above) / (evidence.data.genes * (1 - evidence.options.storey_lambda))
+
+
+def storey_taylor_siegmund(evidence: Evidence) -> Adjusted:
+    """Storey, Taylor and Siegmund (2004): the null share is not capped, and no p above lambda is rejected."""
+    above = evidence.p > evidence.options.storey_lambda
+    share = _sts_share(above.sum(axis=-1), evidence)[:, None]
+    return Adjusted(BENJAMINI_HOCHBERG.adjust_p(np.where(above, np.inf, evidence.p * share)))
+
+
+def storey_taylor_siegmund_region(evidence: Evidence, levels: np.ndarray) -> Region:
+    share = _sts_share(_above_lambda(evidence), evidence)
+    return Region.below(_adaptive_cutoffs(evidence, levels, share, evidence.options.storey_lambda))
+
+
+def two_stage(evidence: Evidence) -> Adjusted:
+    """Benjamini, Krieger and Yekutieli (2006). A gene's value is the least level at which it is rejected.
+
+    With q' = q/(1 + q), the first stage rejects r or more once q' reaches the r-th BH value. The second then
+    rejects a gene once q' reaches its BH value times (m - r)/m. The least q' is where those two cross.
+    """
+    bh, genes = BENJAMINI_HOCHBERG.adjust_p(evidence.p), evidence.data.genes
+    ordered, least = np.sort(bh), np.empty_like(bh)
+    crossings = ordered[:, :-1] * genes / np.arange(genes - 1, 0, -1)
+    for row, values in enumerate(bh):
+        first_stage = np.searchsorted(crossings[row], values, side="right")
+        least[row] = np.minimum(values * (genes - first_stage) / genes, ordered[row, first_stage])
+    return Adjusted(least / np.maximum(1 - least, least))
+
+
+def two_stage_region(evidence: Evidence, levels: np.ndarray) -> Region:
+    reduced, genes, cutoffs = levels / (1 + levels), evidence.data.genes, []
+    for level, first in zip(reduced, _adaptive_cutoffs(evidence, reduced, np.ones(1)).T, strict=True):
+        share = np.maximum(1 - evidence.ranking.each_at_most(first) / genes, 1e-12)
+        cutoffs.append(_adaptive_cutoffs(evidence, np.array([level]), share))
+    return Region.below(np.hstack(cutoffs))
+
+
+def weighted(evidence: Evidence) -> Adjusted:
+    """Genovese, Roeder and Wasserman (2006): BH on p over the covariate, which is scaled to a mean of 1."""
+    data, p = evidence.data, np.full(evidence.p.shape, np.inf)
+    for replicate in range(data.replicates):
+        weights = data.annotations(replicate).covariate
+        if weights is None or weights.min() < 0 or not weights.any():
+            raise InputError("WBH takes its weights from a covariate, which must not be negative or all 0.")
+        np.divide(evidence.p[replicate] * weights.mean(), weights, out=p[replicate], where=weights > 0)
+    return Adjusted(BENJAMINI_HOCHBERG.adjust_p(p))
+
+
+@lru_cache(maxsize=16)
+def _lehmann_romano(k: int) -> Stepwise:
+    """Lehmann and Romano (2005), which holds the chance of k or more false discoveries."""
+    return Stepwise(lambda rank, m: (m + k - np.maximum(rank, k)) / k, "down")
+
+
+def k_holm(evidence: Evidence) -> Adjusted:
+    return _lehmann_romano(dict(evidence.options.own)["k"]).adjust(evidence)
+
+
+def k_holm_region(evidence: Evidence, levels: np.ndarray) -> Region:
+    return _lehmann_romano(dict(evidence.options.own)["k"]).region(evidence, levels)

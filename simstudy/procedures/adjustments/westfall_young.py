@@ -95,7 +95,7 @@ class WestfallYoung:
         if test.p_values is rank_test:  # the t of the ranks orders relabellings as the rank test does
             values = rank_scores(design, values)
         is_pooled = test.statistic in (None, pooled_t)
-        from_t_distribution = self.on_p_values and test.p_values is None
+        from_t_distribution = self.on_p_values and test.statistic is not None
 
         def significance(t: np.ndarray, df: Df) -> np.ndarray:
             if not from_t_distribution:

@@ -16,11 +16,11 @@ _LARGE_GROUP, _SHARE_BEYOND_LARGE = 10, 0.7
 
 
 def prepare_counts(
-    design: Design, counts: np.ndarray, rng: RandomSource, *, fast: bool = False
+    design: Design, counts: np.ndarray, rng: RandomSource, *, fast: bool = False, filtered: bool = True
 ) -> tuple[DataSets, np.ndarray]:
     """From counts (samples, genes): a data set of the genes that the filter keeps, and which those are."""
     counts = np.asarray(counts, np.float32 if fast else np.float64)
-    kept = expressed_genes(design, counts)
+    kept = expressed_genes(design, counts) if filtered else counts.sum(axis=0) > 0
     if kept.sum() == 1:  # a lone gene is its whole library, so it does not vary and has no test
         kept[:] = False
     counts = counts.compress(kept, axis=1)

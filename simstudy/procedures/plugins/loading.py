@@ -1,6 +1,5 @@
 """Loading users' procedures from files and packages, each under a digest of its code."""
 
-import copy
 import importlib
 import sys
 import types
@@ -14,10 +13,11 @@ from typing import Any, TypeVar
 from simstudy.errors import InputError, RunError, input_error, quoted
 from simstudy.files.text import read_bytes
 from simstudy.procedures.evidence import Adjustment, Test
+from simstudy.procedures.plugins.calling import describe_exception
 from simstudy.procedures.plugins.code import collecting_code
 from simstudy.procedures.plugins.modules import ALWAYS_PRESENT, Source, importing_from, location, package_of
-from simstudy.procedures.plugins.registration import UNKNOWN_CODE, describe_exception
-from simstudy.procedures.registry import ADJUSTMENTS, TESTS, Procedure, find_procedure
+from simstudy.procedures.plugins.registration import UNKNOWN_CODE
+from simstudy.procedures.registry import Procedure
 
 Part = TypeVar("Part", Test, Adjustment)
 _PLUGIN_MODULE = "simstudy_plugin"
@@ -43,17 +43,12 @@ def load_plugins(plugins: Iterable[str | Path], folder: Path = Path()) -> None:
             raise InputError(f"the plugin {quoted(name)} is neither a .py file nor the name of a package.")
 
 
-def has_users_code(name: str) -> bool:
-    """Whether a procedure of this name would run a function that a user has registered."""
-    parts = (TESTS.get(key) or ADJUSTMENTS.get(key) for key in name.casefold().split("-"))
-    return any(part.code_digest for part in parts if part)
-
-
-def resolve_procedure(name: str) -> Procedure:
-    """The procedure, with a user's code as it is at this moment."""
-    procedure = find_procedure(name)
+def with_current_code(procedure: Procedure) -> Procedure:
+    """With a user's code as it is at this moment."""
     with _reporting(procedure.name):
-        return Procedure(_with_snapshot(procedure.test), _with_snapshot(procedure.adjustment))
+        return replace(
+            procedure, test=_with_snapshot(procedure.test), adjustment=_with_snapshot(procedure.adjustment)
+        )
 
 
 @contextmanager
@@ -110,10 +105,7 @@ def _beside(path: Path) -> Iterator[None]:
 def _with_snapshot(part: Part) -> Part:
     if part.code_digest != UNKNOWN_CODE:
         return part
-    field = "p_values" if isinstance(part, Test) else "adjust"
-    method = getattr(part, field)
-    caller = copy.copy(method.__self__)
-    code = caller.function.snapshot()
-    object.__setattr__(caller, "function", code)
-    changes: dict[str, Any] = {field: getattr(caller, method.__name__), "code_digest": code.digest}
+    field = "estimates" if isinstance(part, Test) else "adjust"
+    code = (caller := getattr(part, field)).function.snapshot()
+    changes: dict[str, Any] = {field: caller.with_function(code), "code_digest": code.digest}
     return replace(part, **changes)
