@@ -1,7 +1,8 @@
-"""The spot intensities of one two-colour array."""
+"""One two-colour array's foreground intensities, from a plain table, GenePix (.gpr) or Spot (.spot)."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -9,8 +10,6 @@ import pandas as pd
 
 from simstudy.errors import warn
 from simstudy.readers.contents.counts import LARGEST_LOG
-from simstudy.readers.contents.formats import scanners
-from simstudy.readers.contents.formats.scanners import SpotColumns
 from simstudy.readers.names import counted, listing, words
 from simstudy.readers.reading import Reading
 from simstudy.readers.tables.cell_text import is_missing
@@ -25,6 +24,11 @@ _HEADINGS = {
     "green": ("green", "cy3", "g"),
 }
 
+_SCANNER_HEADINGS = {
+    *("column", "row", "flags"),  # GenePix
+    *("indexs", "grid r", "grid c", "spot r", "spot c", "rmean", "gmean"),  # Spot
+}
+
 
 @dataclass(frozen=True)
 class Spots:
@@ -35,6 +39,17 @@ class Spots:
     red: np.ndarray
     green: np.ndarray
     source: str
+
+
+@dataclass(frozen=True)
+class _Columns:
+    name: int | None
+    block: list[int]
+    red: int
+    green: int
+    place: list[int] = field(default_factory=list)  # within the block
+    flag: int | None = None
+    is_bad: Callable[[np.ndarray], np.ndarray] = lambda flags: flags > 0
 
 
 def read_spots(
@@ -61,10 +76,11 @@ def read_spots(
     -------
     Spots
     """
-    known = {*scanners.HEADINGS, *(heading for headings in _HEADINGS.values() for heading in headings)}
+    known = {*_SCANNER_HEADINGS, *(heading for headings in _HEADINGS.values() for heading in headings)}
     reading = Reading(decimal=decimal, encoding=encoding)
     table = read_table(spots, lambda cell: words(cell) in known, reading, label=label)
-    columns = scanners.recognise(table) or _plain_columns(table)
+    at = {name: column for column, name in enumerate(table.header_words)}
+    columns = _genepix(table, at) or _spot(at) or _plain_columns(table)
     blocks = _joined(table, columns.block)
     # Scanners leave the names of empty spots blank.
     places = _joined(table, [*columns.block, *columns.place]) if columns.place else [""] * len(table)
@@ -94,17 +110,44 @@ def _joined(table: Table, columns: list[int]) -> list[str]:
     return ["" if any(map(is_missing, labels)) else "-".join(labels) for labels in parts]
 
 
-def _plain_columns(table: Table) -> SpotColumns:
+def _plain_columns(table: Table) -> _Columns:
     name, block, red, green = (_column(table, role) for role in _HEADINGS)
-    return SpotColumns(name, [block], red, green)
+    return _Columns(name, [block], red, green)
 
 
 def _column(table: Table, role: str) -> int:
-    present = [words(heading) for heading in table.header]
     for heading in _HEADINGS[role]:
-        if heading in present:
+        if heading in table.header_words:
             return table.find(heading)
     raise table.error(
         f'no column is called "{role}". A spot file needs spot, block, red and green; '
         f"this one has {listing(table.header, most=8)}."
     )
+
+
+def _genepix(table: Table, at: dict[str, int]) -> _Columns | None:
+    for summary in ("median", "mean"):
+        lasers = {
+            int(match[1]): at[name] for name in at if (match := re.fullmatch(rf"f(\d\d\d) {summary}", name))
+        }
+        if not lasers or "block" not in at:
+            continue
+        if len(lasers) != 2 and not {635, 532} <= lasers.keys():
+            found = ", ".join(f"{laser} nm" for laser in lasers)
+            raise table.error(
+                f"this GenePix file has the channels {found}; a red and a green one are needed."
+            )
+        red, green = (max(lasers), min(lasers)) if len(lasers) == 2 else (635, 532)
+        name, place = at.get("id", at.get("name")), [at[name] for name in ("row", "column") if name in at]
+        # Bad is -100, absent -75 and not found -50; good is 100.
+        return _Columns(
+            name, [at["block"]], lasers[red], lasers[green], place, at.get("flags"), lambda flags: flags < 0
+        )
+    return None
+
+
+def _spot(at: dict[str, int]) -> _Columns | None:
+    if not {"grid r", "grid c", "rmean", "gmean"} <= at.keys():
+        return None
+    block, place = [at["grid r"], at["grid c"]], [at[name] for name in ("spot r", "spot c") if name in at]
+    return _Columns(at.get("indexs"), block, at["rmean"], at["gmean"], place, at.get("badspot"))

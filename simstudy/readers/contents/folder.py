@@ -12,9 +12,8 @@ from simstudy.readers import limits
 from simstudy.readers.contents.counts import refuse_non_counts
 from simstudy.readers.contents.file_names import short_name, short_names
 from simstudy.readers.contents.folder_files import SampleFile, is_row, sample_files
-from simstudy.readers.contents.formats import featurecounts, star
 from simstudy.readers.contents.formats.format import Format
-from simstudy.readers.contents.recognition import summary_rows
+from simstudy.readers.contents.formats.rna_seq import FEATURECOUNTS, STAR, choose_strand, summary_rows
 from simstudy.readers.names import counted, listing
 from simstudy.readers.reading import Reading
 from simstudy.readers.tables.columns import Listed
@@ -38,7 +37,7 @@ class _Counts:
 def read_folder(folder: Path, is_named: Expected, reading: Reading) -> tuple[Table, Format]:
     files = sample_files(folder, is_named, reading)
     kind = files[0].kind
-    if reading.strand is not None and kind is not star.GENES:
+    if reading.strand is not None and kind is not STAR:
         raise input_error(f"--strand is for STAR's files, and these are {kind.tool}'s.", folder)
     samples: list[_Counts] = []
     first_with: dict[str, _Counts] = {}
@@ -57,7 +56,7 @@ def read_folder(folder: Path, is_named: Expected, reading: Reading) -> tuple[Tab
     ]
     _check_ends(samples, reading)
     totals = np.array([sample.values.sum(axis=1) for sample in samples])
-    strand = star.choose_strand(totals, str(folder), reading) if kind is star.GENES else 0
+    strand = choose_strand(totals, str(folder), reading) if kind is STAR else 0
     names = [sample.path.relative_to(folder).as_posix() for sample in samples]
     columns = Listed([*usual.described.values(), *(sample.values[strand] for sample in samples)])
     rows = range(1, usual.values.shape[1] + 1)
@@ -82,7 +81,7 @@ def _read_sample(file: SampleFile, reading: Reading) -> _Counts:
     table = whole.without_rows([row for found in summaries.values() for row in found])
     if summaries:
         reading.note(f"The rows of {', '.join(summaries)} were left out.")
-    if kind is featurecounts.GENES and sum(map(table.holds_numbers, range(6, len(table.header)))) > 1:
+    if kind is FEATURECOUNTS and sum(map(table.holds_numbers, range(6, len(table.header)))) > 1:
         raise table.error("this table holds several samples. Give it in place of its folder.")
     columns = [table.find(heading) for heading in kind.counts] or [len(table.header) - 1]
     values = read_numbers(table, columns, replace(reading, is_matrix=False))

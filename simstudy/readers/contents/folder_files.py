@@ -12,19 +12,13 @@ from simstudy.errors import InputError, input_error, quoted
 from simstudy.files.text import decode_as
 from simstudy.readers import limits
 from simstudy.readers.contents.file_names import short_name
-from simstudy.readers.contents.formats import featurecounts, htseq, kallisto, rsem, salmon, star
-from simstudy.readers.contents.formats.format import SampleFiles
+from simstudy.readers.contents.formats.rna_seq import HTSEQ, SAMPLE_FILES, SampleFiles
 from simstudy.readers.names import counted, listing, natural_order
 from simstudy.readers.reading import Reading
 from simstudy.readers.tables.file_forms import GZIP, read_content
 from simstudy.readers.tables.quoting import split_line
 from simstudy.readers.tables.rows import Expected
 
-# HTSeq comes last: its files have the least to be known by.
-_KINDS = (
-    *(star.GENES, salmon.GENES, salmon.TRANSCRIPTS, kallisto.TRANSCRIPTS, rsem.GENES, rsem.TRANSCRIPTS),
-    *(featurecounts.GENES, htseq.GENES),
-)
 _SNIFFED_BYTES, _SNIFFED_LINES = 2**16, 30
 _IF_NO_SAMPLE = "Make it again, or move it out of the folder to go on without that sample."
 
@@ -86,14 +80,14 @@ def _sniff(path: Path) -> SampleFile | None:
     for delimiter in "\t;,| ":
         split = (split_line(line.rstrip(f"{delimiter} "), delimiter)[0] for line in lines if is_row(line))
         rows = [[cell.strip() for cell in row] for row in split if any(map(str.strip, row))]
-        for kind in _KINDS if rows else ():
-            if kind.matches(path.name, rows):
+        for kind in SAMPLE_FILES if rows else ():
+            if re.match(kind.file_name, path.name) and kind.matches(rows):
                 return SampleFile(path, kind, delimiter)
     return None
 
 
 def _of_one_kind(found: list[SampleFile], folder: Path, reading: Reading) -> list[SampleFile]:
-    if len(lists := [file for file in found if file.kind is htseq.GENES]) == 1 and len(found) > 1:
+    if len(lists := [file for file in found if file.kind is HTSEQ]) == 1 and len(found) > 1:
         found.remove(lists[0])  # any list of names and numbers looks like one
     examples = {file.kind.tool: file.path.name for file in reversed(found)}
     if not found:

@@ -1,7 +1,6 @@
-"""What a table holds, by everything that the tools' modules know."""
+"""What a table holds, by everything that is known of the tools' formats."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import takewhile
@@ -10,22 +9,7 @@ import numpy as np
 
 from simstudy.errors import quoted
 from simstudy.readers.contents.file_names import is_file_name, short_names
-from simstudy.readers.contents.formats import (
-    diann,
-    featurecounts,
-    fragpipe,
-    gct,
-    geo,
-    htseq,
-    kallisto,
-    maxquant,
-    perseus,
-    protein_search,
-    rsem,
-    salmon,
-    spectronaut,
-    star,
-)
+from simstudy.readers.contents.formats import arrays, proteomics, rna_seq
 from simstudy.readers.contents.formats.format import Format, Kind
 from simstudy.readers.names import counted, is_annotation, is_identifier, is_total, listing
 from simstudy.readers.reading import Reading
@@ -36,10 +20,7 @@ from simstudy.readers.tables.rows import JOINT, Expected
 from simstudy.readers.tables.table import Table
 
 # Several may speak of one table: Perseus keeps MaxQuant's headings, and a GCT file may hold HTSeq's rows.
-_TOOLS = (
-    *(gct, geo, featurecounts, htseq, star, salmon, kallisto, rsem),
-    *(perseus, maxquant, fragpipe, diann, spectronaut, protein_search),
-)
+_FORMATS = (*arrays.FORMATS, *rna_seq.FORMATS, *proteomics.FORMATS)
 
 
 @dataclass(frozen=True)
@@ -65,17 +46,12 @@ class Matrix:
         return heading in self.other_columns or (heading not in self.sample_names and is_annotation(heading))
 
 
-def is_tool_heading(cell: str) -> bool:
-    """It marks the header, though the user calls its sample by a shorter name."""
-    return any(tool.is_sample_heading(cell) for tool in (maxquant, fragpipe, spectronaut))
-
-
 def recognise_contents(table: Table, known: Format | None, is_named: Expected, reading: Reading) -> Matrix:
     """Every form of input passes through here. `known` is what a folder or an .h5ad file has told already."""
     _note_other_lines(table, reading)
     if _lacks_header(table, is_named):
         table = _with_numbered_samples(table, reading)
-    formats = [found for found in (known, *(tool.recognise(table) for tool in _TOOLS)) if found]
+    formats = [found for found in (known, *(recognise(table) for recognise in _FORMATS)) if found]
     for found in formats:
         if found.name:
             reading.note(f"Recognised {found.name}.")
@@ -100,12 +76,6 @@ def recognise_contents(table: Table, known: Format | None, is_named: Expected, r
     )
 
 
-def summary_rows(table: Table) -> dict[str, Sequence[int]]:
-    """The rows in which a counter tells of the reads outside genes, by what they are."""
-    formats = filter(None, (tool.recognise(table) for tool in (star, htseq)))
-    return {what: rows for found in formats for what, rows in found.other_rows.items()}
-
-
 def _note_other_lines(table: Table, reading: Reading) -> None:
     aside = table.aside
     if aside.remarks:
@@ -128,11 +98,11 @@ def _lacks_header(table: Table, is_named: Expected) -> bool:
     repeat = len(set(counts)) < len(counts)
     if not counts or not all(map(looks_numeric, counts)) or (not repeat and all(map(is_named, counts))):
         return False
-    if star.recognise(table) or not all(map(str.isdecimal, counts)):  # STAR's file of one sample is refused
-        return bool(htseq.recognise(table))
+    if rna_seq.star(table) or not all(map(str.isdecimal, counts)):  # STAR's file of one sample is refused
+        return bool(rna_seq.htseq(table))
     shapes = {re.sub(r"\d+", "0", name) for name in table.preview(0)}
     is_like_a_gene = re.search(r"\d", first) and re.sub(r"\d+", "0", first) in shapes
-    return bool(is_like_a_gene or repeat or htseq.recognise(table))
+    return bool(is_like_a_gene or repeat or rna_seq.htseq(table))
 
 
 def _with_numbered_samples(table: Table, reading: Reading) -> Table:

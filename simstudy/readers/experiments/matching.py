@@ -9,7 +9,7 @@ from functools import cached_property
 
 from simstudy.errors import quoted, suggestion
 from simstudy.readers.contents.file_names import is_file_name, short_name
-from simstudy.readers.contents.formats.maxquant import MULTIPLICITY
+from simstudy.readers.contents.formats.proteomics import MULTIPLICITY
 from simstudy.readers.contents.recognition import Matrix
 from simstudy.readers.experiments.groups import Grouping
 from simstudy.readers.names import counted, listing, loose, words

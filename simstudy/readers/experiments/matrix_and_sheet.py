@@ -7,9 +7,10 @@ import pandas as pd
 
 from simstudy.errors import InputError, input_error
 from simstudy.readers.contents.folder import read_folder
-from simstudy.readers.contents.formats import geo
+from simstudy.readers.contents.formats.arrays import geo_samples
+from simstudy.readers.contents.formats.proteomics import is_sample_heading
 from simstudy.readers.contents.h5ad import is_h5ad, read_h5ad
-from simstudy.readers.contents.recognition import Matrix, is_tool_heading, recognise_contents
+from simstudy.readers.contents.recognition import Matrix, recognise_contents
 from simstudy.readers.experiments.column_roles import find_gene_column, measurement_columns
 from simstudy.readers.experiments.groups import Grouping, parse_groups
 from simstudy.readers.experiments.sheet import Samples, Sheet, SheetOptions, from_python, read_sheet
@@ -102,10 +103,10 @@ def _read_matrix(origin: TableSource, expected: Expected, reading: Reading, work
     else:
         table = read_table(
             origin,
-            lambda cell: expected(cell) or is_tool_heading(cell),
+            lambda cell: expected(cell) or is_sample_heading(cell),
             reading,
             label="matrix",
             worksheet=worksheet,
         )
-        own_sheet = geo.samples_table(table.aside.preamble, table.source)
+        own_sheet = geo_samples(table.aside.preamble, table.source)
     return replace(recognise_contents(table, known, expected, reading), own_sheet=own_sheet)

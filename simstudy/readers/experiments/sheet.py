@@ -9,7 +9,7 @@ from typing import TypeAlias
 import pandas as pd
 
 from simstudy.errors import quoted
-from simstudy.readers.contents.formats import cls, geo
+from simstudy.readers.contents.formats.arrays import cls_classes, geo_samples
 from simstudy.readers.contents.recognition import Matrix
 from simstudy.readers.experiments.groups import Grouping
 from simstudy.readers.experiments.matching import Headings
@@ -48,9 +48,9 @@ def read_sheet(path: Path, options: SheetOptions, reading: Reading) -> Table | l
     """A table of samples or, from a CLS file, the class of each column of the matrix."""
     content, source = read_content(path, reading), str(path)
     if isinstance(content, str):
-        if classes := cls.read_classes(content, source, reading):
+        if classes := cls_classes(content, source, reading):
             return classes
-        if table := geo.samples_table(content, source):
+        if table := geo_samples(content, source):
             reading.note("The GEO series matrix described the samples, by their characteristics.")
             return table
     grid = to_grid(content, source, options.is_heading, reading)

@@ -10,7 +10,7 @@ from simstudy.readers.reading import Reading
 from simstudy.readers.tables import preambles
 from simstudy.readers.tables.cell_text import looks_numeric
 from simstudy.readers.tables.quoting import split_line, split_rows
-from simstudy.readers.tables.rows import JOINT, Expected, Grid, Row, best_header, cells_of, opening
+from simstudy.readers.tables.rows import JOINT, Expected, Grid, best_header, cells_of, opening
 
 _DELIMITERS = "\t;,| "  # in order of preference
 _CONTENT = re.compile(rf"[^\s{JOINT}]")
@@ -39,17 +39,9 @@ def split_text(text: str, source: str, expected: Expected, reading: Reading, del
     widths = Counter(len(row) for row in splits[delimiter] if len(row) > 1)
     usual_width = max(widths, key=widths.__getitem__, default=1)
     rows = split_rows(_lines(text, source, reading), delimiter, usual_width)
-    return Grid(
-        source,
-        _filled(rows, preamble.count("\n") + 1),
-        delimiter,
-        preambles.geo_titles(preamble, delimiter),
-        preamble,
-    )
-
-
-def _filled(rows: Iterator[Row], first_line: int) -> Iterator[Row]:
-    return ((first_line + position, row) for position, row in rows if _CONTENT.search(row))
+    first_line = preamble.count("\n") + 1
+    filled = ((first_line + position, row) for position, row in rows if _CONTENT.search(row))
+    return Grid(source, filled, delimiter, preamble)
 
 
 def _pieces(text: str, source: str) -> Iterator[str]:

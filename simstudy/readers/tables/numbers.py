@@ -2,7 +2,8 @@
 
 import contextlib
 import re
-from collections.abc import Collection, Sequence
+import warnings
+from collections.abc import Callable, Collection, Sequence
 from functools import partial
 
 import numpy as np
@@ -12,7 +13,7 @@ from simstudy.readers.names import counted, listing
 from simstudy.readers.reading import Reading
 from simstudy.readers.tables.cell_text import MISSING, is_missing, looks_numeric
 from simstudy.readers.tables.columns import Packed
-from simstudy.readers.tables.plain_numbers import plain_numbers
+from simstudy.readers.tables.rows import JOINT
 from simstudy.readers.tables.table import Table
 
 _USUAL_MISSING = MISSING | {spelling.upper() for spelling in MISSING}
@@ -36,6 +37,9 @@ _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{other}'’\s]\d{{3}})+([{mark}]\d*)?")
     for mark, other in _OTHER_MARK.items()
 }
+
+_BLOCK_CELLS = 250_000
+_COMMON_GAPS = ("", "NA", "null")
 
 
 def read_numbers(table: Table, columns: Sequence[int], reading: Reading) -> np.ndarray:
@@ -73,13 +77,46 @@ def read_numbers(table: Table, columns: Sequence[int], reading: Reading) -> np.n
 
 
 def _at_once(table: Table, columns: Sequence[int], reading: Reading) -> np.ndarray | None:
-    """None unless every cell is a plain number, with the mark that the first rows show."""
+    """The quick way. None unless every cell is a plain number, with the mark that the first rows show."""
     if not isinstance(table.columns, Packed):
         return None
     mark = reading.decimal or _shown_mark([table.columns.start(column) for column in columns])
     if mark is None and table.delimiter not in _WITH_THOUSANDS_POINTS:
         mark = "."
-    return plain_numbers(table.columns.rows, columns, mark, partial(reading.report, "numbers", table.source))
+    rows = table.columns.rows
+    values = np.empty((len(columns), len(rows)))
+    step = max(_BLOCK_CELLS // (rows[0].count(JOINT) + 1), 16)
+    # Where no decimal mark is known, only whole numbers are taken.
+    readers: list[Callable[..., np.ndarray]] = [partial(_parsed, kind=np.int64)]
+    readers += [_parsed, _with_gaps] if mark else []
+    for first in range(0, len(rows), step):
+        reading.report("numbers", table.source, first / len(rows))
+        block = rows[first : first + step]
+        if mark == ",":  # a point among such numbers must fail
+            block = [row.replace(".", "?").replace(",", ".") for row in block]
+        while True:
+            try:
+                values[:, first : first + step] = readers[0](block, columns).T
+                break
+            except (ValueError, Warning):
+                del readers[0]  # the next block would fail in the same way
+                if not readers:
+                    return None
+    return values
+
+
+def _with_gaps(block: list[str], columns: Sequence[int]) -> np.ndarray:
+    rows = [f"{JOINT}{row}{JOINT}" for row in block]
+    for gap in _COMMON_GAPS:
+        old, new = f"{JOINT}{gap}{JOINT}", f"{JOINT}nan{JOINT}"
+        # Twice, since neighbouring gaps share a joint.
+        rows = [row.replace(old, new).replace(old, new) if old in row else row for row in rows]
+    return _parsed(rows, [column + 1 for column in columns])
+
+
+def _parsed(block: list[str], columns: Sequence[int], kind: type = np.float64) -> np.ndarray:
+    with warnings.catch_warnings(action="error"):  # an older NumPy only warns as it cuts 1.5 to 1
+        return np.loadtxt(block, kind, comments=None, delimiter=JOINT, usecols=columns, ndmin=2)
 
 
 def _cell_by_cell(table: Table, columns: Sequence[int], reading: Reading, met: set[str]) -> np.ndarray:

@@ -1,7 +1,7 @@
 """Rows of text cells before anything is known about them, and the search for their header."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from simstudy.readers.tables.cell_text import looks_numeric
 
@@ -19,7 +19,6 @@ class Grid:
     source: str
     rows: Iterator[Row]  # none is empty
     delimiter: str | None = None
-    titles: dict[str, str] = field(default_factory=dict)  # of a GEO file's samples, by accession
     preamble: str = ""  # the lines of a GEO file above its table
 
 

@@ -45,9 +45,7 @@ def tabulate(grid: Grid, expected: Expected, *, allow_short_rows: bool = False) 
         header.insert(0, "")
     rows, lines = _even_rows(chain(sample, body), header, grid, allow_short_rows)
     header, columns = _without_empty_columns(header, Packed(rows, len(header)))
-    return Table(
-        grid.source, header, columns, lines, grid.delimiter, grid.titles, aside, header_was_short=was_short
-    )
+    return Table(grid.source, header, columns, lines, grid.delimiter, aside, header_was_short=was_short)
 
 
 def _even_rows(

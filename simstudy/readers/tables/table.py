@@ -15,7 +15,7 @@ from simstudy.errors import InputError, input_error, quoted, suggestion
 from simstudy.readers.names import tidy, words
 from simstudy.readers.tables.cell_text import is_missing, looks_numeric
 from simstudy.readers.tables.columns import STARTING_ROWS, Column, Columns, Listed
-from simstudy.readers.tables.preambles import is_perseus_annotation
+from simstudy.readers.tables.preambles import geo_titles, is_perseus_annotation
 
 TableSource: TypeAlias = str | Path | pd.DataFrame
 
@@ -40,7 +40,6 @@ class Table:
     columns: Columns
     lines: Sequence[int]  # where each row stands in the source
     delimiter: str | None = None
-    titles: dict[str, str] = field(default_factory=dict)  # of a GEO file's samples, by accession
     aside: Aside = field(default_factory=Aside)
     unit: str = "line"  # what `lines` counts; a data frame has rows
     header_was_short: bool = False  # by one cell, so the first column was taken for R's row names
@@ -57,6 +56,11 @@ class Table:
     @cached_property
     def header_words(self) -> list[str]:
         return [words(heading) for heading in self.header]
+
+    @cached_property
+    def titles(self) -> dict[str, str]:
+        """Of a GEO file's samples, by accession."""
+        return geo_titles(self.aside.preamble, self.delimiter) if self.delimiter else {}
 
     def texts(self, column: int) -> list[str]:
         return [tidy(cell) for cell in _cells(self.columns.whole([column])[0])]

@@ -1,5 +1,4 @@
-"""What each tool's output looks like.
+"""What each tool's output looks like, by field.
 
-A module offers ``recognise(table) -> Format | None``, which recognition.py lists. If the tool writes a file
-for each sample, it also offers `SampleFiles`, which folder_files.py lists.
+A module's `FORMATS` are functions of a table, which give a `Format` if they know it.
 """

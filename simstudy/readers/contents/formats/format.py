@@ -1,11 +1,10 @@
-"""What a tool's module can say about a table."""
+"""What a table's layout tells of its contents."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal, NoReturn
+from typing import Literal
 
 from simstudy.readers.tables.columns import Column
-from simstudy.readers.tables.table import Table
 
 Kind = Literal["counts", "intensities"]
 
@@ -23,28 +22,3 @@ class Format:
     doubt: str | None = None  # a clause for `Reading.doubt`
     log_base: float | None = None  # if the values are known to be logarithms
     of_transcripts: bool = False
-
-
-@dataclass(frozen=True, eq=False)
-class SampleFiles:
-    """The files of a tool that writes one for each sample."""
-
-    tool: str
-    matches: Callable[[str, list[list[str]]], bool]  # by a file's name and its first rows
-    names: str | None = None  # the heading above the genes, if they may not come first
-    counts: Sequence[str] = ()  # those above the counts, if they are not simply the last column
-    missing_header: Callable[[list[str]], list[str] | None] = lambda _: None  # for a file's first row
-    of_transcripts: bool = False
-
-
-def refuse_sample_file(table: Table, tool: str) -> NoReturn:
-    raise table.error(f"this is {tool}'s file for one sample. Give the folder that holds all of them.")
-
-
-def one_quantity(
-    name: str, header: Sequence[str], samples: Mapping[str, str], genes: Sequence[str]
-) -> Format:
-    """A protein table, in which all but the `samples` is annotation. `genes` are headings, best first."""
-    others = {heading for heading in header if heading not in samples} if samples else set()
-    gene_column = next((heading for heading in genes if heading in header), None)
-    return Format(name, "intensities", other_columns=others, sample_names=samples, gene_column=gene_column)
