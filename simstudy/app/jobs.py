@@ -4,7 +4,6 @@ import base64
 import tempfile
 import warnings
 from dataclasses import asdict
-from pathlib import Path
 from typing import Any
 
 from simstudy.app.answer_view import ANSWERED
@@ -12,8 +11,8 @@ from simstudy.errors import InputError, SimstudyWarning
 from simstudy.execution.runner import Progress
 from simstudy.planning.planner import plan
 from simstudy.planning.reporting.tables import all_tables
-from simstudy.readers.experiments.sheet import Sheet, SheetOptions, read_sheet
-from simstudy.readers.reading import Reading
+from simstudy.readers.experiments.request import Request
+from simstudy.readers.experiments.sheet import Classes, Sheet, is_sheet_heading, read_sheet
 from simstudy.readers.tables.cell_text import is_missing, looks_numeric
 
 _MOST_CHOICES = 500
@@ -41,13 +40,14 @@ def answer(progress: Progress, **options: Any) -> dict[str, Any]:
 
 def sheet_columns(progress: Progress, samples: str, encoding: str | None = None) -> dict[str, Any]:
     """What there is to choose from. A CLS file has `classes` and no columns."""
-    reading, options = Reading(encoding=encoding), SheetOptions()
+    request = Request(samples=samples, encoding=encoding)
     with warnings.catch_warnings(action="ignore"):  # the plan reads the sheet too, and warns then
-        table = read_sheet(Path(samples), options, reading)
-    if isinstance(table, list):
-        return {"classes": list(dict.fromkeys(table))}
+        table = read_sheet(request)
+    assert table is not None
+    if isinstance(table, Classes):
+        return {"classes": list(dict.fromkeys(table.names))}
     try:
-        sheet = Sheet(table, options, reading)
+        sheet = Sheet(table, request)
     except InputError:  # the user can settle which column holds the groups
         if len(table.header) < 3:
             raise
@@ -56,7 +56,7 @@ def sheet_columns(progress: Progress, samples: str, encoding: str | None = None)
         return {"classes": list(dict.fromkeys([table.header[sheet.group_at], *table.texts(sheet.group_at)]))}
 
     def names_samples(at: int) -> bool:
-        is_usual = at == sheet.usual_at if sheet else options.is_heading(table.header[at])
+        is_usual = at == sheet.usual_at if sheet else is_sheet_heading(request, table.header[at])
         return is_usual and len(set(table.texts(at))) == len(table)
 
     columns = {

@@ -2,9 +2,9 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 
-from simstudy.errors import quoted
+from simstudy.errors import input_error, quoted, suggestion
 
 _IDENTIFIER = re.compile(
     r"(.* )?(ids?|identifier|accession|symbol|names?|ref)"
@@ -35,6 +35,24 @@ def loose(name: str) -> str:
     return re.sub(r"^x?0*(?=\d)", "", re.sub(r"[\W_]", ".", tidy(name).casefold()))
 
 
+def columns_called(name: str, headings: Sequence[str]) -> list[int]:
+    """The positions of this heading; or else of those that differ from it only in case and punctuation."""
+    found, wanted = [at for at, heading in enumerate(headings) if heading == name], words(name)
+    return found or [at for at, heading in enumerate(headings) if words(heading) == wanted]
+
+
+def spelled(given: object, names: list[str], noun: str, source: str, remedy: str = "") -> str:
+    """The group or type that a user means. Case may differ, but not punctuation, as in CD4+ and CD4-."""
+    if (wanted := tidy(str(given))) in names:
+        return wanted
+    alike = [name for name in names if name.casefold() == wanted.casefold()]
+    if len(alike) > 1:
+        raise input_error(f"{quoted(given)} could be any of the {noun}s {listing(alike)}.{remedy}", source)
+    if not alike:
+        raise input_error(f"there is no {noun} {quoted(given)}. {suggestion(given, names)}", source)
+    return alike[0]
+
+
 def natural_order(name: str) -> tuple[str, str]:
     """A sort key that puts s2 before s10."""
     return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name), name
@@ -56,10 +74,10 @@ def is_total(label: str) -> bool:
     return bool(_TOTAL.fullmatch(label))
 
 
-def listing(names: Iterable[object], most: int = 5) -> str:
-    """The first few names in quotes, and how many others there are."""
+def listing(names: Iterable[object], most: int = 5, shown_as: Callable[[object], str] = quoted) -> str:
+    """The first few names, and how many others there are."""
     every = list(names)
-    shown = ", ".join(quoted(name) for name in every[:most])
+    shown = ", ".join(map(shown_as, every[:most]))
     return shown if len(every) <= most else f"{shown} and {len(every) - most:,} more"
 
 

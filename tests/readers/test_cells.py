@@ -69,7 +69,7 @@ def test_sums_equal_plain_sums(written, small_pieces, monkeypatch, form, dtype):
     np.testing.assert_array_equal(cells.summed, OBS[IS_B].groupby("donor").size())
     np.testing.assert_array_equal(cells.of_all, OBS.groupby("donor").size())
     np.testing.assert_array_equal(load(path, cell_squares=False).values, experiment.values)
-    assert (cells.cell_type, cells.types, experiment.counts, experiment.unmerged) == ("B", 3, True, None)
+    assert (experiment.cell_type, cells.types, experiment.counts, experiment.unmerged) == ("B", 3, True, None)
     assert (experiment.group_names, experiment.cautions) == (["control", "ill"], ())
 
 
@@ -98,7 +98,7 @@ def test_all_types_are_summed_with_a_warning(written):
     np.testing.assert_array_equal(
         experiment.values, plain_sums(UMIS.astype(int), "donor", chosen=slice(None))
     )
-    assert (experiment.cells.cell_type, experiment.counts) == (None, True)
+    assert (experiment.cell_type, experiment.counts) == (None, True)
 
 
 def test_cells_without_a_donor_or_a_type(written):

@@ -11,10 +11,9 @@ import pytest
 
 from simstudy.errors import InputError, SimstudyWarning
 from simstudy.readers import load_experiment
+from simstudy.readers.experiments.column_roles import select_samples
 from simstudy.readers.experiments.matrix_and_sheet import read_inputs
-from simstudy.readers.experiments.selection import select_samples
-from simstudy.readers.experiments.sheet import SheetOptions
-from simstudy.readers.reading import Reading
+from simstudy.readers.experiments.request import Request
 
 pytestmark = pytest.mark.filterwarnings("error::simstudy.errors.SimstudyWarning")
 
@@ -153,9 +152,10 @@ def test_the_sheets_other_columns_reach_each_sample(saved):
     sheet = saved(
         "sample,group,age,drug\na1,wt,31,none\na2,wt,.,NA\n\nb1,ko,45,x\nb.2,ko,50,x\n", "sheet.csv"
     )
-    found, grouping = read_inputs(matrix, sheet, None, SheetOptions(), Reading())
+    found, grouping = read_inputs(matrix, Request(samples=sheet))
     with pytest.warns(SimstudyWarning, match="names differ"):
-        samples = select_samples(found, grouping, ["wt", "ko"], Reading()).samples
+        _, groups, _ = select_samples(found, grouping, ["wt", "ko"], Request())
+    samples = groups["wt"] + groups["ko"]
     assert {sample.column: sample.listed_as for sample in samples} == {2: "a1", 4: "a2", 3: "b1", 1: "b.2"}
     assert grouping.columns == {
         "age": {"a1": "31", "a2": "", "b1": "45", "b.2": "50"},

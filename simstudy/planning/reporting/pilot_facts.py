@@ -74,7 +74,7 @@ def statements(answer: Answer, pilot: Pilot) -> Iterator[Statement]:
     samples = experiment.design.describe().removesuffix(", adjusted for other terms")
     rows = "units" if experiment.unmerged is not None else "samples"
     samples = samples.replace("samples", "donors" if experiment.cells or not noise else rows)
-    name = experiment.cells.cell_type if experiment.cells else experiment.cell_type
+    name = experiment.cell_type
     of_type = f"the type {quoted(name)}" if name else "the type"
     if not noise:
         level, types = answer.evaluation.planned.level, len(experiment.genes)

@@ -1,7 +1,7 @@
 """The part that each column of an expression matrix plays: gene names, a sample, or annotation."""
 
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from itertools import islice, pairwise
 from pathlib import Path
@@ -10,8 +10,8 @@ from simstudy.errors import quoted
 from simstudy.readers.contents.gene_names import symbol_column
 from simstudy.readers.contents.recognition import Matrix
 from simstudy.readers.experiments.groups import Grouping
-from simstudy.readers.experiments.matching import refuse_mixed_measures, refuse_repeats
-from simstudy.readers.names import counted, is_identifier, listing, tidy
+from simstudy.readers.experiments.matching import Sample, match_samples, refuse_mixed_measures, refuse_repeats
+from simstudy.readers.names import counted, is_identifier, listing, natural_order, tidy
 from simstudy.readers.reading import Reading
 from simstudy.readers.tables.cell_text import is_missing, looks_numeric
 from simstudy.readers.tables.table import Table
@@ -21,7 +21,29 @@ _NEARLY_UNIQUE = 0.8
 _TRANSPOSED = "Transpose it, so that genes are rows and samples are columns."
 
 
-def with_matching_header(matrix: Matrix, grouping: Grouping) -> Matrix:
+def select_samples(
+    matrix: Matrix, grouping: Grouping | None, groups: Sequence[str], reading: Reading
+) -> tuple[Matrix, dict[str, list[Sample]], int | None]:
+    """The matrix, each group's samples, and the column of genes. Without a grouping, all form one group."""
+    if grouping:
+        matrix = _with_matching_header(matrix, grouping)
+        members = match_samples(matrix, grouping, groups, reading)
+        taken = {sample.column for group in members for sample in group}
+        genes_at = find_gene_column(matrix, taken, grouping, reading)
+    else:
+        genes_at = find_gene_column(matrix, [], None, reading)
+        columns = _ungrouped_columns(matrix, genes_at, reading)
+        members = [[Sample(at, matrix.names[at], matrix.names[at]) for at in columns]]
+    used = [sample.column for group in members for sample in group]
+    _report_other_columns(matrix, grouping, used, genes_at, reading)
+    if max(Counter(sample.name for group in members for sample in group).values(), default=0) > 1:
+        members = [[replace(one, name=matrix.table.header[one.column]) for one in group] for group in members]
+    # Sorted by name, so that resampled p-values depend on the order of neither the matrix nor the sheet.
+    ordered = [sorted(group, key=lambda sample: natural_order(sample.name)) for group in members]
+    return matrix, dict(zip(groups, ordered, strict=True)), genes_at
+
+
+def _with_matching_header(matrix: Matrix, grouping: Grouping) -> Matrix:
     """The matrix, headed by GEO's sample titles if the grouping uses those. Refuses a transposed one."""
     table = matrix.table
     in_header = max(sum(map(grouping.mentions, names)) for names in (table.header, matrix.names))
@@ -122,12 +144,8 @@ def _numeric_columns(table: Table, taken: Collection[int | None]) -> list[int]:
     return numeric[1:] if is_numbering else numeric
 
 
-def report_other_columns(
-    matrix: Matrix,
-    grouping: Grouping | None,
-    samples: Collection[int],
-    genes_at: int | None,
-    reading: Reading,
+def _report_other_columns(
+    matrix: Matrix, grouping: Grouping | None, samples: list[int], genes_at: int | None, reading: Reading
 ) -> None:
     """Names every column that is not used, with the reason."""
     table = matrix.table
@@ -173,7 +191,7 @@ def _counts_up(table: Table, column: int) -> bool:
     return all(map(str.isdecimal, first)) and all(int(b) - int(a) == 1 for a, b in pairwise(first))
 
 
-def ungrouped_columns(matrix: Matrix, gene_column: int | None, reading: Reading) -> list[int]:
+def _ungrouped_columns(matrix: Matrix, gene_column: int | None, reading: Reading) -> list[int]:
     """The samples of a matrix that comes without a sheet: every column of measurements."""
     table = matrix.table
     if any(looks_numeric(heading) and not heading.isdecimal() for heading in table.header):

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from simstudy.procedures.design import Design
-from simstudy.readers.names import counted
+from simstudy.readers.names import counted, listing
 
 if TYPE_CHECKING:
     from simstudy.readers.experiments.terms import Terms
@@ -21,9 +21,8 @@ class Unmerged(NamedTuple):
 
 
 class SummedCells(NamedTuple):
-    """What is kept of the single cells of one type, once each donor's are summed."""
+    """What is kept of the single cells of one type, beside each donor's pseudobulk counts."""
 
-    cell_type: str | None  # None if all the cells were taken
     types: int  # in the file. With one, its share is unknown
     of_type: np.ndarray  # cells of each unit in the groups that were read, with those left out for too few
     of_all: np.ndarray  # their cells of every type
@@ -64,7 +63,7 @@ class Experiment:
     unmerged : Unmerged or None
         With `unit`, the samples as they were read, unless they are single cells.
     cells : SummedCells or None
-        If the values are sums of single cells, unless `cell_squares` was turned off.
+        If the values are pseudobulk counts, unless `cell_squares` was turned off.
     shares : bool
         The `genes` are cell types, and the values their numbers of cells.
     cell_type : str or None
@@ -134,8 +133,5 @@ class Experiment:
         what = counted(len(self.genes), self.noun)
         lines = [f"Read {what} from {self.source}{', as read counts' * self.counts}."]
         for name, samples in zip(self.group_names, self.members, strict=True):
-            more = f" and {len(samples) - _MOST_NAMED:,} more" if len(samples) > _MOST_NAMED else ""
-            lines.append(
-                f"{name}: {counted(len(samples), 'sample')} ({', '.join(samples[:_MOST_NAMED])}{more})."
-            )
+            lines.append(f"{name}: {counted(len(samples), 'sample')} ({listing(samples, _MOST_NAMED, str)}).")
         return lines + self.notes

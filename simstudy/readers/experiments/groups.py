@@ -5,11 +5,12 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
-from functools import cached_property
+from functools import cached_property, partial
 
-from simstudy.errors import InputError, input_error, quoted, suggestion
+from simstudy.errors import InputError, input_error, quoted
 from simstudy.readers.contents.file_names import is_file_name, short_name
-from simstudy.readers.names import listing, loose, natural_order, tidy
+from simstudy.readers.experiments.request import Request
+from simstudy.readers.names import listing, loose, natural_order, spelled, tidy
 from simstudy.readers.reading import Reading
 from simstudy.readers.tables.cell_text import looks_numeric
 
@@ -84,80 +85,69 @@ def check_case(
     reading.doubt(grouping.source, f"{cause}, and were kept apart.", "If they are one, spell it one way.")
 
 
-def choose_groups(
-    grouping: Grouping,
-    control: str | None,
-    treatment: str | None,
-    reading: Reading,
-    *,
-    allow_one_group: bool,
-    all_groups: bool,
-    contrast: bool = False,
-) -> list[str]:
+def choose_groups(grouping: Grouping | None, request: Request) -> list[str]:
     """The names of the groups to compare, the control first, as the grouping spells them.
 
-    For a `contrast` they are all the groups, with the treatment last.
+    For a contrast they are all the groups, with the treatment last.
     """
-    names = [name for name in grouping.members if name]
-
-    numeric = len(names) > 2 and all(map(looks_numeric, names))
-    slope = " To test a slope on these numbers, name their column with --predictor." * numeric
-
-    def refusal(cause: str) -> InputError:
-        return input_error(cause, grouping.source)
-
-    def spelled(given: str) -> str:
-        wanted = tidy(str(given))
-        alike = [name for name in names if name.casefold() == wanted.casefold()]
-        if wanted in alike or len(alike) == 1:
-            return wanted if wanted in alike else alike[0]
-        if alike:
-            raise refusal(
-                f"{quoted(given)} could be any of the groups {listing(alike)}. Spell it as one of them."
+    control, treatment = request.control, request.treatment
+    if grouping is None:
+        if treatment is not None or not request.allow_one_group:
+            raise InputError(
+                "Say which samples form the groups, with --samples SHEET or --group NAME=s1,s2. "
+                "If the file has a column of them, name it with --group-column."
             )
-        raise refusal(f"there is no group {quoted(given)}. {suggestion(given, names)}")
-
+        return ["control" if control is None else control]
+    names = [name for name in grouping.members if name]
+    as_spelled = partial(
+        spelled, names=names, noun="group", source=grouping.source, remedy=" Spell it as one of them."
+    )
+    if request.controls_only and control is None and len(names) > 1:
+        raise grouping.error(f"name the group whose samples give the noise: {listing(names, 24)}.")
     if not names:
-        raise refusal(
+        raise grouping.error(
             "no sample has a group." if grouping.role == "group" else f"{quoted(grouping.role)} is blank."
         )
     # Groups on the command line were each typed once, so their spelling is meant.
     sizes = {name: len(grouping.members[name]) + grouping.wildcards for name in names}
-    check_case(sizes, "the groups", grouping, reading)
-    if len(names) == 1 and not allow_one_group:
-        raise refusal(f"every sample is in the group {quoted(names[0])}; two groups are needed.")
-    if all_groups:
+    check_case(sizes, "the groups", grouping, request)
+    if request.controls_only:
+        return [names[0] if control is None else as_spelled(control)]
+    if len(names) == 1 and not (request.allow_one_group or request.predictor):
+        raise grouping.error(f"every sample is in the group {quoted(names[0])}; two groups are needed.")
+    if request.all_groups:
         if treatment is not None:
             raise InputError(
                 "--all-groups compares every group, so it takes no --treatment. To test one of them in the "
                 "model of all, give --contrast in its place."
             )
-        first = [spelled(control)] if control is not None else [n for n in names if n.casefold() == "control"]
+        first = (
+            [as_spelled(control)] if control is not None else [n for n in names if n.casefold() == "control"]
+        )
         return sorted(names, key=lambda name: (name not in first, natural_order(name.casefold()), name))
-    treatment = None if treatment is None else spelled(treatment)
+    numeric = len(names) > 2 and all(map(looks_numeric, names))
+    slope = " To test a slope on these numbers, name their column with --predictor." * numeric
+    treatment = None if treatment is None else as_spelled(treatment)
     if control is None:
         rest = [name for name in names if name != treatment]
         obvious = rest if len(rest) == 1 else [name for name in rest if name.casefold() == "control"]
         if len(obvious) != 1:
-            raise refusal(
+            raise grouping.error(
                 f"name the control group with --control. The groups are {listing(names, 24)}.{slope}"
             )
         control = obvious[0]
-    control = spelled(control)
+    control = as_spelled(control)
     if control == treatment:
-        raise refusal(f"{quoted(control)} cannot be both the control and the treatment.")
+        raise grouping.error(f"{quoted(control)} cannot be both the control and the treatment.")
     rest = [name for name in names if name != control]
     if treatment is None and len(rest) > 1:
-        raise refusal(
+        raise grouping.error(
             f"there are {len(names)} groups. Name the one to compare with {quoted(control)} "
             f"with --treatment: {listing(rest, 24)}. Or ask whether any differ, with --all-groups.{slope}"
         )
     others = sorted(set(rest) - {treatment}, key=lambda name: (natural_order(name.casefold()), name))
-    return [control, *(others if contrast or not treatment else ()), *([treatment] if treatment else ())]
-
-
-def choose_group(grouping: Grouping, name: str | None, reading: Reading) -> str:
-    """The one group to read, as the grouping spells it."""
-    if name is None and len(names := [name for name in grouping.members if name]) > 1:
-        raise grouping.error(f"name the group whose samples give the noise: {listing(names, 24)}.")
-    return choose_groups(grouping, name, None, reading, allow_one_group=True, all_groups=True)[0]
+    return [
+        control,
+        *(others if request.contrast or not treatment else ()),
+        *([treatment] if treatment else ()),
+    ]

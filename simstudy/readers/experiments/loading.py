@@ -1,27 +1,25 @@
 """A matrix and its sample sheet, joined into values under a design."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from simstudy.errors import InputError
 from simstudy.readers.contents.gene_names import read_genes
-from simstudy.readers.experiments.cells.census import FEWEST_CELLS, CellOptions
-from simstudy.readers.experiments.cells.loading import CellRequest, find_cells, load_cells
+from simstudy.readers.experiments.cells.loading import find_cells, load_cells
+from simstudy.readers.experiments.column_roles import select_samples
 from simstudy.readers.experiments.experiment import Experiment, Unmerged
-from simstudy.readers.experiments.groups import Grouping, choose_group, choose_groups
+from simstudy.readers.experiments.groups import Grouping, choose_groups
 from simstudy.readers.experiments.matrix_and_sheet import read_inputs
 from simstudy.readers.experiments.replicates import match_replicates, merge_samples, note_merging
-from simstudy.readers.experiments.selection import select_samples
-from simstudy.readers.experiments.sheet import Samples, SheetOptions, ungrouped_sheet
-from simstudy.readers.experiments.sheet_rows import SheetRows
-from simstudy.readers.experiments.terms import DesignOptions, design_terms
-from simstudy.readers.experiments.values import read_values
-from simstudy.readers.reading import Reading
+from simstudy.readers.experiments.request import FEWEST_CELLS, Request, Samples
+from simstudy.readers.experiments.sheet import ungrouped_sheet
+from simstudy.readers.experiments.terms import design_terms
+from simstudy.readers.experiments.values import as_experiment, read_values
 from simstudy.readers.tables.file_forms import as_path
+from simstudy.readers.tables.table import TableSource
 
 
 def load_experiment(
@@ -89,7 +87,7 @@ def load_experiment(
     contrast : bool
         Take every group, to test `treatment` against the control in the model of them all.
     cell_type : str, optional
-        Of an .h5ad file of single cells, sum only those of this type. It needs `unit`, and implies `counts`.
+        Make pseudobulk counts of only this type's single cells. It needs `unit`, and implies `counts`.
     cell_type_column : str, optional
         The column of ``obs`` that gives the types. By default, the one with a name such as ``cell_type``.
     fewest_cells : int
@@ -154,96 +152,40 @@ def load_experiment(
     >>> load_experiment(matrix, groups=["A=a*", "B=b*"], control="A").members[1]
     ['b1', 'b2']
     """
+    options = dict(locals())  # each is a field of the request, but for the matrix
+    del options["matrix"]
     words = [] if missing is None else [missing] if np.isscalar(missing) else missing
-    reading = Reading(
-        counts=counts, log2=log2, zeros=zeros, missing=tuple(str(word).strip() for word in words),
-        decimal=decimal, encoding=encoding, strand=strand, layer=layer, is_matrix=True, progress=progress,
-        tx2gene=None if tx2gene is None else as_path(tx2gene, "tx2gene"),
-    )  # fmt: skip
     given = [adjust_for] if isinstance(adjust_for, str) else adjust_for or ()
-    adjusted = tuple(name.strip() for item in given for name in item.split(",") if name.strip())
-    design_options = DesignOptions(pair, adjusted, all_groups, interaction, unit, predictor, contrast)
-    if predictor and (groups or {control, treatment, group_column} != {None}):
-        raise InputError(
-            "--predictor tests a slope over all the sheet's samples, so it takes no --control, --treatment, "
-            "--group or --group-column. To allow for the groups, name their column in --adjust-for."
-        )
-    sheet_options = SheetOptions(group_column, sample_column, (control, treatment), predictor)
-    choose = partial(
-        _group_names, control=control, treatment=treatment, design=design_options, reading=reading,
-        allow_one_group=allow_one_group, controls_only=controls_only,
-    )  # fmt: skip
-    cell_options = CellOptions(
-        cell_type,
-        cell_type_column,
-        FEWEST_CELLS if fewest_cells is None else fewest_cells,
-        shares,
-        cell_squares,
+    options.update(
+        missing=tuple(str(word).strip() for word in words),
+        adjust_for=tuple(name.strip() for item in given for name in item.split(",") if name.strip()),
+        tx2gene=None if tx2gene is None else as_path(tx2gene, "tx2gene"),
+        fewest_cells=FEWEST_CELLS if fewest_cells is None else fewest_cells,
     )
-    if samples is not None and groups:
-        raise InputError("Give the groups with --samples or with --group, not both.")
-    request = CellRequest(groups, sheet_options, design_options, cell_options, worksheet, gene_column)
-    if cells := find_cells(matrix, samples, request, reading):
-        return load_cells(*cells, request, choose, reading, allow_lone=allow_lone_samples)
-    if samples is None and not groups and group_column is None and predictor is None:
-        choose(None)  # refused, if at all, before a large file is read
-    found, grouping = read_inputs(matrix, samples, groups, sheet_options, reading, worksheet, gene_column)
-    names = choose(grouping)
-    selection = select_samples(found, grouping, names, reading)
-    sheet, listed = grouping or Grouping(found.table.source, {}), [one.listed_as for one in selection.samples]
-    if found.own_sheet is not None and samples is None and group_column is None:
+    request = Request(**options)
+    request.check()
+    if cells := find_cells(matrix, request):
+        return load_cells(*cells, request)
+    return _load_bulk(matrix, request)
+
+
+def _load_bulk(origin: TableSource, request: Request) -> Experiment:
+    has_no_sheet = request.samples is None and request.group_column is None
+    if has_no_sheet and not request.groups and request.predictor is None:
+        choose_groups(None, request)  # refused, if at all, before a large file is read
+    found, grouping = read_inputs(origin, request)
+    matrix, groups, genes_at = select_samples(found, grouping, choose_groups(grouping, request), request)
+    source = matrix.table.source
+    if found.own_sheet is not None and has_no_sheet:
         sheet = ungrouped_sheet(found.own_sheet)
-        listed = [found.table.header[sample.column] for sample in selection.samples]
-    group = np.repeat(np.arange(len(names)), [len(members) for members in selection.groups])
-    rows = SheetRows(sheet, listed, group, names, reading)
-    replicates = merge_samples(selection.samples, rows, design_options, found.table.source)
-    if unit:
-        note_merging(replicates, unit)
-    replicates = match_replicates(replicates, design_options, allow_lone=allow_lone_samples)
-    terms = design_terms(replicates.rows, design_options)
-    genes = read_genes(selection.matrix, selection.gene_column, reading, as_named=gene_column is not None)
-    values, of_samples = read_values(selection.matrix, genes, replicates, reading)
-    return Experiment(
-        genes=genes.names,
-        symbols=genes.symbols,
-        values=values,
-        samples=replicates.names,
-        group_names=names,
-        terms=terms,
-        source=found.table.source,
-        counts=counts,
-        notes=reading.notes,
-        cautions=tuple(reading.cautions),
-        unmerged=None if of_samples is None else Unmerged(of_samples, replicates.unit),
-        inputs=tuple(dict.fromkeys(reading.inputs)),
-    )
-
-
-def _group_names(
-    grouping: Grouping | None,
-    *,
-    control: str | None,
-    treatment: str | None,
-    design: DesignOptions,
-    reading: Reading,
-    allow_one_group: bool,
-    controls_only: bool,
-) -> list[str]:
-    if grouping is None:
-        if treatment is not None or not allow_one_group:
-            raise InputError(
-                "Say which samples form the groups, with --samples SHEET or --group NAME=s1,s2. "
-                "If the file has a column of them, name it with --group-column."
-            )
-        return ["control" if control is None else control]
-    if controls_only:
-        return [choose_group(grouping, control, reading)]
-    return choose_groups(
-        grouping,
-        control,
-        treatment,
-        reading,
-        allow_one_group=allow_one_group or bool(design.predictor),
-        all_groups=design.all_groups,
-        contrast=design.contrast,
-    )
+        replicates = merge_samples(groups, sheet, source, request, found.table.header)
+    else:
+        replicates = merge_samples(groups, grouping or Grouping(source, {}), source, request)
+    if request.unit:
+        note_merging(replicates, request.unit)
+    replicates = match_replicates(replicates)
+    terms = design_terms(replicates.rows)
+    genes = read_genes(matrix, genes_at, request, as_named=request.gene_column is not None)
+    values, of_samples = read_values(matrix, genes, replicates)
+    unmerged = None if of_samples is None else Unmerged(of_samples, replicates.unit)
+    return replace(as_experiment(genes, values, replicates, terms, source), unmerged=unmerged)

@@ -1,6 +1,5 @@
 """The matrix and its grouping. They are read together, since each helps to understand the other."""
 
-from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import pandas as pd
@@ -13,63 +12,37 @@ from simstudy.readers.contents.h5ad import is_h5ad, read_h5ad
 from simstudy.readers.contents.recognition import Matrix, recognise_contents
 from simstudy.readers.experiments.column_roles import find_gene_column, measurement_columns
 from simstudy.readers.experiments.groups import Grouping, parse_groups
-from simstudy.readers.experiments.sheet import Samples, Sheet, SheetOptions, from_python, read_sheet
+from simstudy.readers.experiments.request import Request
+from simstudy.readers.experiments.sheet import Classes, Sheet, read_sheet
 from simstudy.readers.names import listing
 from simstudy.readers.reading import Reading
 from simstudy.readers.tables.file_forms import as_path, read_table
 from simstudy.readers.tables.rows import Expected
-from simstudy.readers.tables.table import TableSource
+from simstudy.readers.tables.table import Table, TableSource
 
 
-def read_inputs(
-    origin: TableSource,
-    samples: Samples | None,
-    groups: Sequence[str] | str | None,
-    options: SheetOptions,
-    reading: Reading,
-    worksheet: str | None = None,
-    gene_column: str | None = None,
-) -> tuple[Matrix, Grouping | None]:
-    option = "--predictor" if options.predictor else "--group-column"
+def read_inputs(origin: TableSource, request: Request) -> tuple[Matrix, Grouping | None]:
+    option = "--predictor" if request.predictor else "--group-column"
     no_sheet = InputError(f"{option} names a column of the sample sheet, so it needs --samples.")
-    wants_own_sheet = samples is None and (options.group_column is not None or bool(options.predictor))
-    if wants_own_sheet and (groups or isinstance(origin, pd.DataFrame)):
+    uses_own_sheet = request.samples is None and (request.group_column is not None or bool(request.predictor))
+    if uses_own_sheet and (request.groups or isinstance(origin, pd.DataFrame)):
         raise no_sheet
-    if samples is None and options.sample_column is not None:
-        raise InputError("--sample-column names a column of the sample sheet, so it needs --samples.")
-    expected, grouping_for = _read_grouping(samples, groups, options, replace(reading, progress=None))
-    matrix = _read_matrix(origin, expected, reading, worksheet)
-    if gene_column is not None:
-        matrix = replace(matrix, gene_column=matrix.table.header[matrix.table.find(gene_column)])
-    if wants_own_sheet:
-        if (own_sheet := matrix.own_sheet) is None:
+    given = read_sheet(request)
+    if isinstance(given, Classes) and request.predictor:
+        cause = "--predictor names a column of a sample sheet, and a CLS file has none."
+        raise input_error(cause, given.source)
+    sheet = Sheet(given, request) if isinstance(given, Table) else None
+    patterns = parse_groups(request.groups) if request.groups else None
+    matrix = _read_matrix(origin, (sheet or patterns or Grouping("", {})).mentions, request)
+    if request.gene_column is not None:
+        matrix = replace(matrix, gene_column=matrix.table.header[matrix.table.find(request.gene_column)])
+    if uses_own_sheet:
+        if matrix.own_sheet is None:
             raise no_sheet
-        grouping_for = Sheet(own_sheet, replace(options, sample_column=own_sheet.header[0]), reading).grouping
-    return matrix, grouping_for(matrix)
-
-
-def _read_grouping(
-    samples: Samples | None, groups: Sequence[str] | str | None, options: SheetOptions, reading: Reading
-) -> tuple[Expected, Callable[[Matrix], Grouping | None]]:
-    """The headings to look for in the matrix, and what gives the grouping once the matrix is read."""
-    if groups:
-        patterns = parse_groups(groups)
-        return patterns.mentions, lambda _: patterns
-    if samples is None:
-        return lambda _: False, lambda _: None
-    if isinstance(samples, pd.DataFrame | pd.Series | Mapping):
-        table = from_python(samples)
-    else:
-        path = as_path(samples, "samples")
-        if isinstance(found := read_sheet(path, options, reading), list):
-            if options.predictor:
-                raise input_error(
-                    "--predictor names a column of a sample sheet, and a CLS file has none.", path
-                )
-            return lambda _: False, lambda matrix: _in_column_order(found, str(path), matrix, reading)
-        table = found
-    sheet = Sheet(table, options, reading)
-    return sheet.mentions, sheet.grouping
+        sheet = Sheet(matrix.own_sheet, replace(request, sample_column=matrix.own_sheet.header[0]))
+    if isinstance(given, Classes):
+        return matrix, _in_column_order(given.names, given.source, matrix, request)
+    return matrix, sheet.grouping(matrix) if sheet else patterns
 
 
 def _in_column_order(classes: list[str], source: str, matrix: Matrix, reading: Reading) -> Grouping:
@@ -85,28 +58,28 @@ def _in_column_order(classes: list[str], source: str, matrix: Matrix, reading: R
     return Grouping(source, members)
 
 
-def _read_matrix(origin: TableSource, expected: Expected, reading: Reading, worksheet: str | None) -> Matrix:
+def _read_matrix(origin: TableSource, expected: Expected, request: Request) -> Matrix:
     path = None if isinstance(origin, pd.DataFrame) else as_path(origin, "matrix")
     is_folder, is_anndata = bool(path and path.is_dir()), bool(path and is_h5ad(path))
     for option, given, applies, form in (
-        ("--strand", reading.strand, is_folder, "a folder of STAR's files"),
-        ("--layer", reading.layer, is_anndata, "an .h5ad file"),
-        ("--worksheet", worksheet, not (is_folder or is_anndata), "a workbook"),
+        ("--strand", request.strand, is_folder, "a folder of STAR's files"),
+        ("--layer", request.layer, is_anndata, "an .h5ad file"),
+        ("--worksheet", request.worksheet, not (is_folder or is_anndata), "a workbook"),
     ):
         if given is not None and not applies:
             raise input_error(f"{option} was given, but this is not {form}.", path or "matrix")
     known, own_sheet = None, None
     if path and is_anndata:
-        table, known, own_sheet = read_h5ad(path, reading)
+        table, known, own_sheet = read_h5ad(path, request)
     elif path and is_folder:
-        table, known = read_folder(path, expected, reading)
+        table, known = read_folder(path, expected, request)
     else:
         table = read_table(
             origin,
             lambda cell: expected(cell) or is_sample_heading(cell),
-            reading,
+            request,
             label="matrix",
-            worksheet=worksheet,
+            worksheet=request.worksheet,
         )
         own_sheet = geo_samples(table.aside.preamble, table.source)
-    return replace(recognise_contents(table, known, expected, reading), own_sheet=own_sheet)
+    return replace(recognise_contents(table, known, expected, request), own_sheet=own_sheet)

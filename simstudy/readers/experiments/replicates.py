@@ -1,15 +1,17 @@
 """What counts as a replicate: each sample, or each unit that --unit makes of several."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import compress
 
 import numpy as np
 
 from simstudy.errors import quoted
+from simstudy.readers.experiments.groups import Grouping
 from simstudy.readers.experiments.matching import Sample
+from simstudy.readers.experiments.request import Request
 from simstudy.readers.experiments.sheet_rows import SheetRows
 from simstudy.readers.experiments.subjects import argument, match_subjects, point_out_names, within_subjects
-from simstudy.readers.experiments.terms import DesignOptions
 from simstudy.readers.names import counted, listing, natural_order
 
 
@@ -37,9 +39,20 @@ class Replicates:
         return Replicates(list(compress(self.names, kept)), list(compress(self.members, kept)), rows)
 
 
-def merge_samples(samples: list[Sample], rows: SheetRows, options: DesignOptions, source: str) -> Replicates:
-    if options.unit:
-        return _units(samples, rows, rows.heading(options.unit, "--unit"), options)
+def merge_samples(
+    groups: dict[str, list[Sample]],
+    grouping: Grouping,
+    source: str,
+    request: Request,
+    header: Sequence[str] = (),
+) -> Replicates:
+    """`header` is the matrix's, if the grouping knows the samples by their headings."""
+    samples = [sample for members in groups.values() for sample in members]
+    group = np.repeat(np.arange(len(groups)), list(map(len, groups.values())))
+    listed = [header[sample.column] if header else sample.listed_as for sample in samples]
+    rows = SheetRows(grouping, listed, group, list(groups), request)
+    if request.unit:
+        return _units(samples, rows, rows.heading(request.unit, "--unit"))
     replicates = Replicates([sample.name for sample in samples], [[sample] for sample in samples], rows)
     point_out_names(rows, replicates.names, source)
     return replicates
@@ -48,42 +61,42 @@ def merge_samples(samples: list[Sample], rows: SheetRows, options: DesignOptions
 def note_merging(replicates: Replicates, unit: str) -> None:
     rows, sizes = replicates.rows, sorted(map(len, replicates.members))
     each = f"{sizes[0]:,}" if sizes[0] == sizes[-1] else f"{sizes[0]:,} to {sizes[-1]:,}"
-    merged = "summed" if rows.reading.counts else "averaged"
-    rows.reading.note(
+    merged = "summed" if rows.request.counts else "averaged"
+    rows.request.note(
         f"By the column {quoted(rows.heading(unit, '--unit'))}, {sum(sizes):,} samples were {merged} into "
         f"{counted(len(sizes), 'replicate')}, {each} in each."
     )
 
 
-def match_replicates(replicates: Replicates, options: DesignOptions, *, allow_lone: bool) -> Replicates:
-    """`allow_lone` keeps a sample that lacks its partner, and accepts one that is alone in its group."""
-    if options.pair and not options.predictor:
-        replicates = _paired(replicates, replicates.rows.heading(options.pair, "--pair"), options, allow_lone)
-    _check_sizes(replicates.rows, "unit" if options.unit else "sample", allow_lone)
+def match_replicates(replicates: Replicates) -> Replicates:
+    request = replicates.rows.request
+    if request.pair and not request.predictor:
+        replicates = _paired(replicates, replicates.rows.heading(request.pair, "--pair"))
+    _check_sizes(replicates.rows)
     return replicates
 
 
-def _units(samples: list[Sample], rows: SheetRows, heading: str, options: DesignOptions) -> Replicates:
+def _units(samples: list[Sample], rows: SheetRows, heading: str) -> Replicates:
     """Samples are merged within a group, and within a level of an interaction or a subject's dose."""
     levels, codes = rows.levels(heading)
-    crossed = [""] * len(samples)
-    if options.interaction:
-        crossed = rows.filled(rows.heading(rows.split(options.interaction)[0], "--interaction", [heading]))
-    elif options.predictor and options.pair:
-        crossed = rows.filled(rows.heading(options.predictor, "--predictor", [heading]))
+    request, crossed = rows.request, [""] * len(samples)
+    if request.interaction:
+        crossed = rows.filled(rows.heading(rows.split(request.interaction)[0], "--interaction", [heading]))
+    elif request.predictor and request.pair:
+        crossed = rows.filled(rows.heading(request.predictor, "--predictor", [heading]))
     found: dict[tuple[int, str, str], list[int]] = {}
     for at, (group, code, level) in enumerate(zip(rows.group.tolist(), codes, crossed, strict=True)):
         found.setdefault((group, levels[code], level), []).append(at)
     keys = sorted(found, key=lambda key: (key[0], natural_order(key[1]), key[2]))
     names = [unit for _, unit, _ in keys]
     if len(set(names)) < len(names):
-        groups = [""] if options.predictor else rows.group_names
+        groups = [""] if request.predictor else rows.group_names
         names = [" ".join(filter(None, [unit, groups[group], level])) for group, unit, level in keys]
     members = [[samples[at] for at in found[key]] for key in keys]
     listed = [[rows.samples[at] for at in found[key]] for key in keys]
     # Each unit takes the sheet's row of its first sample, less whatever its samples disagree on.
     firsts = [unit[0] for unit in listed]
-    in_model = _model_columns(rows, options, heading)
+    in_model = _model_columns(rows, heading)
     columns: dict[str, dict[str, str]] = {}
     for other, texts in rows.grouping.columns.items():
         columns[other] = {}
@@ -100,30 +113,30 @@ def _units(samples: list[Sample], rows: SheetRows, heading: str, options: Design
     return Replicates(names, members, replace(rows, grouping=grouping, samples=firsts, group=group))
 
 
-def _model_columns(rows: SheetRows, options: DesignOptions, unit: str) -> dict[str, str]:
+def _model_columns(rows: SheetRows, unit: str) -> dict[str, str]:
     """Each with what to do if it differs within a unit."""
-    named = [(rows.split(given)[0], "--adjust-for") for given in options.adjust_for]
-    named += [(options.pair, "--pair")] if options.pair else []
+    request = rows.request
+    named = [(rows.split(given)[0], "--adjust-for") for given in request.adjust_for]
+    named += [(request.pair, "--pair")] if request.pair else []
     columns = {rows.heading(name, option): f"Leave that column out of {option}." for name, option in named}
-    if options.predictor:
+    if request.predictor:
         remedy = f"For a slope within each, give --pair {argument(unit)}."
-        columns[rows.heading(options.predictor, "--predictor")] = remedy
+        columns[rows.heading(request.predictor, "--predictor")] = remedy
     return columns
 
 
-def _paired(replicates: Replicates, heading: str, options: DesignOptions, allow_lone: bool) -> Replicates:
-    rows = within_subjects(replicates.rows, heading, options.interaction)
+def _paired(replicates: Replicates, heading: str) -> Replicates:
+    rows = within_subjects(replicates.rows, heading)
     codes, complete = match_subjects(rows, heading)
     if complete.all():
         return replicates
     samples = listing(compress(replicates.names, ~complete[codes]))
-    if not allow_lone:
-        rows.reading.leave_out(
+    if not rows.request.allow_lone_samples:
+        rows.request.leave_out(
             rows.grouping.source, f"{samples}, for lacking a partner of the same {heading}"
         )
         return replicates.only(complete[codes])
-    rows.reading.doubt(
-        rows.grouping.source,
+    rows.doubt(
         f"the column {quoted(heading)} gives no partner in every {rows.grouped_by} to {samples}; all "
         "samples stay in the model, though a lone sample tells nothing of the difference.",
         "If a partner was measured, correct the sheet.",
@@ -131,14 +144,12 @@ def _paired(replicates: Replicates, heading: str, options: DesignOptions, allow_
     return replicates
 
 
-def _check_sizes(rows: SheetRows, noun: str, allow_lone: bool) -> None:
+def _check_sizes(rows: SheetRows) -> None:
     sizes = np.bincount(rows.group, minlength=len(rows.group_names))
     for name, size in zip(rows.group_names, sizes.tolist(), strict=True):
-        has = f"the group {quoted(name)} has {counted(size, noun)}"
-        if size == 1 and allow_lone and sizes.max() > 1:
+        has = f"the group {quoted(name)} has {counted(size, 'unit' if rows.request.unit else 'sample')}"
+        if size == 1 and rows.request.allow_lone_samples and sizes.max() > 1:
             assumed = f"{has}, so its variance was taken to be that of the other samples."
-            rows.reading.doubt(
-                rows.grouping.source, assumed, "Anything odd in that one will pass for an effect."
-            )
+            rows.doubt(assumed, "Anything odd in that one will pass for an effect.")
         elif size < 2:
             raise rows.grouping.error(f"{has}; a variance needs two.")

@@ -1,26 +1,23 @@
 """A sample sheet: its column of groups, the column that names the matrix's samples, and the rest."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from functools import cached_property
-from pathlib import Path
-from typing import TypeAlias
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import pandas as pd
 
-from simstudy.errors import quoted
+from simstudy.errors import InputError, quoted
 from simstudy.readers.contents.formats.arrays import cls_classes, geo_samples
 from simstudy.readers.contents.recognition import Matrix
 from simstudy.readers.experiments.groups import Grouping
 from simstudy.readers.experiments.matching import Headings
+from simstudy.readers.experiments.request import Request
 from simstudy.readers.names import counted, listing, words
-from simstudy.readers.reading import Reading
 from simstudy.readers.tables.cell_text import is_missing, looks_numeric
-from simstudy.readers.tables.file_forms import read_content, to_grid
+from simstudy.readers.tables.file_forms import as_path, read_content, to_grid
 from simstudy.readers.tables.rows_to_table import tabulate
 from simstudy.readers.tables.table import Table, from_frame
-
-Samples: TypeAlias = str | Path | pd.DataFrame | pd.Series | Mapping
 
 SAMPLE_HEADINGS = (
     *("sample", "samples", "sample id", "sampleid", "sample name", "samplename"),
@@ -32,29 +29,44 @@ _ALL = "All"
 NO_VALUE = frozenset({"NA", "na", "N/A", "n/a", "n.a.", "N.A.", "NaN", "nan", "#N/A", "#NA", "#NV", "<NA>"})
 
 
-@dataclass(frozen=True)
-class SheetOptions:
-    group_column: str | None = None
-    sample_column: str | None = None
-    named_groups: tuple[str | None, ...] = ()  # a group that the user asks for may be called NA
-    predictor: str | None = None  # it stands in for the groups: the samples that have a value form one
-
-    def is_heading(self, cell: str) -> bool:
-        named = (words(name) for name in (self.group_column, self.sample_column, self.predictor) if name)
-        return words(cell) in (*SAMPLE_HEADINGS, *GROUP_HEADINGS, *named)
+class Classes(NamedTuple):
+    source: str
+    names: list[str]  # of each column of the matrix
 
 
-def read_sheet(path: Path, options: SheetOptions, reading: Reading) -> Table | list[str]:
-    """A table of samples or, from a CLS file, the class of each column of the matrix."""
+def is_sheet_heading(request: Request, cell: str) -> bool:
+    named = (words(name) for name in (request.group_column, request.sample_column, request.predictor) if name)
+    return words(cell) in (*SAMPLE_HEADINGS, *GROUP_HEADINGS, *named)
+
+
+def read_sheet(request: Request) -> Table | Classes | None:
+    """A table of samples, or a CLS file's classes, or None if there is no sheet."""
+    samples, reading = request.samples, replace(request, progress=None)
+    if samples is None:
+        if request.sample_column is not None:
+            raise InputError("--sample-column names a column of the sample sheet, so it needs --samples.")
+        return None
+    if isinstance(samples, pd.Series | Mapping):
+        pairs = [pair for key, value in samples.items() for pair in _pairs(key, value)]
+        samples = pd.DataFrame(pairs, columns=["sample", "group"])
+    if isinstance(samples, pd.DataFrame):
+        return from_frame(samples, "samples")
+    path = as_path(samples, "samples")
     content, source = read_content(path, reading), str(path)
     if isinstance(content, str):
         if classes := cls_classes(content, source, reading):
-            return classes
+            return Classes(source, classes)
         if table := geo_samples(content, source):
             reading.note("The GEO series matrix described the samples, by their characteristics.")
             return table
-    grid = to_grid(content, source, options.is_heading, reading)
-    return tabulate(grid, options.is_heading, allow_short_rows=True)
+    is_heading = partial(is_sheet_heading, request)
+    return tabulate(to_grid(content, source, is_heading, reading), is_heading, allow_short_rows=True)
+
+
+def _pairs(key: object, value: object) -> list[tuple[object, object]]:
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return [(sample, key) for sample in value]
+    return [(key, value)]
 
 
 def ungrouped_sheet(table: Table) -> Grouping:
@@ -67,32 +79,19 @@ def ungrouped_sheet(table: Table) -> Grouping:
     return Grouping(table.source, {}, columns=columns)
 
 
-def from_python(samples: pd.DataFrame | pd.Series | Mapping) -> Table:
-    if not isinstance(samples, pd.DataFrame):
-        pairs = [pair for key, value in samples.items() for pair in _pairs(key, value)]
-        samples = pd.DataFrame(pairs, columns=["sample", "group"])
-    return from_frame(samples, "samples")
-
-
-def _pairs(key: object, value: object) -> list[tuple[object, object]]:
-    if isinstance(value, Iterable) and not isinstance(value, str):
-        return [(sample, key) for sample in value]
-    return [(key, value)]
-
-
 class Sheet:
     """The matrix's header is found by the sheet's names, and the sheet's column of names by that header."""
 
-    def __init__(self, table: Table, options: SheetOptions, reading: Reading) -> None:
-        self.table, self.options, self.reading = table, options, reading
-        self.usual_at, self.group_at = _columns(table, options)
+    def __init__(self, table: Table, request: Request) -> None:
+        self.table, self.request = table, request
+        self.usual_at, self.group_at = _columns(table, request)
         if table.header_was_short and self.usual_at == 1 and not _are_distinct(table.texts(1)):
             cells = len(table.header)
             raise table.error(
                 f"{cells} cells, but the header has {cells - 1}. Give each column a heading.", 0
             )
         heading = table.header[self.group_at]
-        is_heading = words(table.header[self.usual_at]) in ("", *SAMPLE_HEADINGS) or options.sample_column
+        is_heading = words(table.header[self.usual_at]) in ("", *SAMPLE_HEADINGS) or request.sample_column
         self.lacks_header = not is_heading and heading in table.texts(self.group_at)
 
     def mentions(self, name: str) -> bool:
@@ -107,7 +106,7 @@ class Sheet:
     @cached_property
     def _candidates(self) -> list[int]:
         """The columns that could name the samples, the usual one first."""
-        if self.options.sample_column is not None:
+        if self.request.sample_column is not None:
             return [self.usual_at]
         others = (at for at in range(len(self.table.header)) if at not in (self.usual_at, self.group_at))
         distinct = [at for at in others if _are_distinct(self._texts(at))]
@@ -122,7 +121,7 @@ class Sheet:
         lines = ["the first line"] * self.lacks_header + [table.place(row) for row in range(len(table))]
         assigned: dict[str, str] = {}
         places: dict[str, str] = {}
-        role = table.header[self.group_at] if self.options.predictor else "group"
+        role = table.header[self.group_at] if self.request.predictor else "group"
         for row, (sample, group) in enumerate(zip(samples, self._values(self.group_at), strict=True)):
             if not sample and group:
                 raise table.error(
@@ -130,16 +129,16 @@ class Sheet:
                 )
             if sample and assigned.setdefault(sample, group) != group:
                 both = f"{quoted(assigned[sample])} and {quoted(group)}"
-                clash = f"has two values of {role}" if self.options.predictor else "is in two groups"
+                clash = f"has two values of {role}" if self.request.predictor else "is in two groups"
                 raise table.error(f"the sample {quoted(sample)} {clash}, {both}.", row - self.lacks_header)
             places.setdefault(sample, lines[row])
         members: dict[str, list[str]] = {}
         for sample, group in assigned.items():
-            members.setdefault(_ALL if group and self.options.predictor else group, []).append(sample)
+            members.setdefault(_ALL if group and self.request.predictor else group, []).append(sample)
         if "" in members:
             ungrouped = f"{counted(len(members['']), 'sample')} for having no {role}: {listing(members[''])}"
-            self.reading.leave_out(table.source, ungrouped)
-        taken = (sample_at,) if self.options.predictor else (sample_at, self.group_at)
+            self.request.leave_out(table.source, ungrouped)
+        taken = (sample_at,) if self.request.predictor else (sample_at, self.group_at)
         others = [at for at, name in enumerate(table.header) if name and at not in taken]
         columns = {table.header[at]: _by_sample(samples, self._values(at)) for at in reversed(others)}
         return Grouping(
@@ -149,10 +148,10 @@ class Sheet:
     def _values(self, column: int) -> list[str]:
         """With "" for what is missing."""
         texts = self._texts(column)
-        given = {word.casefold() for word in self.reading.missing if not looks_numeric(word)}
+        given = {word.casefold() for word in self.request.missing if not looks_numeric(word)}
         absent = {text for text in texts if text in NO_VALUE or text.casefold() in given}
-        if column == self.group_at and not self.options.predictor:
-            absent -= set(self.options.named_groups)
+        if column == self.group_at and not self.request.predictor:
+            absent -= {self.request.control, self.request.treatment}  # a group that is asked for may be NA
         elif (rest := [text for text in set(texts) - absent if not is_missing(text)]) and all(
             map(looks_numeric, rest)
         ):
@@ -171,14 +170,14 @@ class Sheet:
         assumed = f"the sheet's column {quoted(table.header[best])} was taken to name the samples"
         remedy = "--sample-column chooses another."
         if best != self.usual_at:
-            self.reading.doubt(table.source, f"{assumed}, since it matches the matrix best.", remedy)
+            self.request.doubt(table.source, f"{assumed}, since it matches the matrix best.", remedy)
         elif rivals and scores[best]:
             rival = quoted(table.header[rivals[0]])
-            self.reading.doubt(
+            self.request.doubt(
                 table.source, f"{assumed}, but {rival} matches the matrix too, in another way.", remedy
             )
         if best == self.usual_at:
-            self.reading.note(f"{assumed[0].upper()}{assumed[1:]}.")
+            self.request.note(f"{assumed[0].upper()}{assumed[1:]}.")
         return best
 
 
@@ -195,24 +194,24 @@ def _by_sample(samples: list[str], texts: list[str]) -> dict[str, str]:
     return values
 
 
-def _columns(table: Table, options: SheetOptions) -> tuple[int, int]:
+def _columns(table: Table, request: Request) -> tuple[int, int]:
     """The columns of samples and of groups, or of a predictor, by their headings."""
-    headings = [words(heading) for heading in table.header]
+    headings = table.header_words
     if len(headings) < 2:
         raise table.error('a sample sheet needs two columns, "sample" and "group".')
     others = list(range(len(headings)))
     if len(others) > 2 and table.holds_row_numbers(0):
         del others[0]
-    given = options.predictor or options.group_column
+    given = request.predictor or request.group_column
     named = table.find(given or "group") if given or "group" in headings else None
     others = [column for column in others if column != named]
     known = [column for name in SAMPLE_HEADINGS for column in others if headings[column] == name]
     unknown = [column for column in others if headings[column] not in GROUP_HEADINGS]
     sample_at = (
-        table.find(options.sample_column) if options.sample_column else (known or unknown or others)[0]
+        table.find(request.sample_column) if request.sample_column else (known or unknown or others)[0]
     )
     if sample_at == named:
-        other = "predictor" if options.predictor else "groups"
+        other = "predictor" if request.predictor else "groups"
         raise table.error(f"{quoted(table.header[sample_at])} cannot name both the samples and the {other}.")
     if named is not None:
         return sample_at, named

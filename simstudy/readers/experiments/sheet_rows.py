@@ -8,8 +8,8 @@ import numpy as np
 
 from simstudy.errors import quoted, suggestion
 from simstudy.readers.experiments.groups import Grouping, check_case
-from simstudy.readers.names import listing, natural_order, tidy, words
-from simstudy.readers.reading import Reading
+from simstudy.readers.experiments.request import Request
+from simstudy.readers.names import columns_called, listing, natural_order, tidy
 
 
 @dataclass(frozen=True)
@@ -20,26 +20,27 @@ class SheetRows:
     samples: list[str]  # as the sheet names them
     group: np.ndarray
     group_names: list[str]
-    reading: Reading
+    request: Request
     grouped_by: str = "group"  # or the heading of a column that takes its place
+
+    def doubt(self, assumed: str, remedy: str) -> None:
+        self.request.doubt(self.grouping.source, assumed, remedy)
 
     def split(self, given: str) -> tuple[str, str | None]:
         """``batch:factor`` as its two parts, unless that is a column's whole name."""
         name, _, suffix = given.rpartition(":")
-        whole = any(words(heading) == words(given) for heading in self.grouping.columns)
+        whole = columns_called(given, list(self.grouping.columns))
         return (given, None) if whole or not name else (name, tidy(suffix))
 
     def heading(self, name: str, option: str, used: Sequence[str] = ()) -> str:
         """The column that an option names, as the sheet spells it."""
-        columns = self.grouping.columns
+        columns = list(self.grouping.columns)
         if not columns:
             raise self.grouping.error(
                 f"{option} names a column of the sample sheet, but there is none besides the samples and "
                 "their groups. Give --samples a sheet with such a column."
             )
-        found = (
-            [name] if name in columns else [heading for heading in columns if words(heading) == words(name)]
-        )
+        found = [columns[at] for at in columns_called(name, columns)]
         if not found:
             raise self.grouping.error(
                 f"{option}: besides the samples and their groups there is no column {quoted(name)}. "
@@ -67,7 +68,7 @@ class SheetRows:
         texts = self.filled(heading)
         names = sorted(set(texts), key=lambda name: (natural_order(name.casefold()), name))
         holder = dict(zip(texts, self.samples, strict=True))
-        check_case(Counter(texts), f"the {quoted(heading)} values", self.grouping, self.reading, holder)
+        check_case(Counter(texts), f"the {quoted(heading)} values", self.grouping, self.request, holder)
         codes = {name: code for code, name in enumerate(names)}
         return names, np.array([codes[text] for text in texts])
 

@@ -34,10 +34,11 @@ BARCODE = re.compile(r"[ACGT]{12}")
 _OVERSTATES = "which overstates the evidence"
 
 
-def within_subjects(rows: SheetRows, heading: str, interaction: str | None) -> SheetRows:
+def within_subjects(rows: SheetRows, heading: str) -> SheetRows:
     """The rows, grouped by what a subject's samples differ in: the group, or in two arms the time."""
     subjects, codes = rows.levels(heading)
     in_both = (rows.crosstab(codes) > 0).sum(axis=1) > 1
+    interaction = rows.request.interaction
     if not interaction or 2 * in_both.sum() >= np.count_nonzero(np.bincount(codes) > 1):
         return rows
     if in_both.any():
@@ -90,8 +91,7 @@ def point_out_pairs(rows: SheetRows, used: Sequence[str]) -> None:
         if matched == len(table) > 2 or (
             _SUBJECTS.fullmatch(words(heading)) and 2 * matched >= len(table) > 1
         ):
-            rows.reading.doubt(
-                rows.grouping.source,
+            rows.doubt(
                 f"the samples were taken as independent, but the column {quoted(heading)} looks like "
                 f"subjects: {matched:,} of its values occur once in each group.",
                 f"If the samples are paired, add --pair {argument(heading)}.",
@@ -111,8 +111,7 @@ def point_out_repeats(rows: SheetRows, crossed: np.ndarray | None, used: Sequenc
     remedy = f"If they are one subject's, --unit {argument(heading)} merges them."
     if crossed is not None and _units(rows, heading, 2 * rows.group + crossed) == len(rows.samples):
         remedy = f"If they are one subject's, measured twice, add --pair {argument(heading)}."
-    rows.reading.doubt(
-        rows.grouping.source,
+    rows.doubt(
         f"the column {quoted(heading)} repeats within the groups, so the {len(rows.samples):,} samples may "
         f"be only {counted(units, 'independent replicate')}; each sample was counted as one, {_OVERSTATES}.",
         remedy,
@@ -165,7 +164,7 @@ def point_out_names(rows: SheetRows, names: Sequence[str], source: str) -> None:
         likeness, subject = f"lanes of {len(libraries):,} libraries", "library"
     else:
         return
-    rows.reading.doubt(
+    rows.request.doubt(
         source,
         f"the {len(names):,} samples are named like {likeness}, such as {quoted(names[0])}; each was "
         f"counted as a replicate, {_OVERSTATES}.",

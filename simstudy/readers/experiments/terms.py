@@ -25,32 +25,6 @@ _LARGEST_CODE = 20  # whole numbers up to this may number batches as well as mea
 
 
 @dataclass(frozen=True)
-class DesignOptions:
-    pair: str | None = None
-    adjust_for: tuple[str, ...] = ()
-    all_groups: bool = False
-    interaction: str | None = None
-    unit: str | None = None
-    predictor: str | None = None
-    contrast: bool = False
-
-    def __post_init__(self) -> None:
-        if self.all_groups and self.interaction:
-            raise InputError(
-                "--interaction compares the difference between two groups, so it cannot go with "
-                "--all-groups. Name the two with --control and --treatment."
-            )
-        questions = {
-            "--predictor tests a slope": self.predictor,
-            "--contrast tests one group against the control": self.contrast,
-            "--all-groups tests whether any groups differ": self.all_groups,
-            "--interaction tests a difference of two differences": self.interaction,
-        }
-        if len(asked := [question for question, given in questions.items() if given]) > 1:
-            raise InputError(f"{asked[0]}, and {asked[1]}. Choose one.")
-
-
-@dataclass(frozen=True)
 class Terms:
     """A design, and the words for it."""
 
@@ -62,30 +36,30 @@ class Terms:
     predictor: str | None = None  # its heading
 
 
-def design_terms(rows: SheetRows, options: DesignOptions) -> Terms:
-    design = Design.of_groups(*np.bincount(rows.group).tolist())
+def design_terms(rows: SheetRows) -> Terms:
+    request, design = rows.request, Design.of_groups(*np.bincount(rows.group).tolist())
     used: list[str] = []
     levels: list[str] = []
-    if options.contrast and len(design.sizes) > 2:
+    if request.contrast and len(design.sizes) > 2:
         design = replace(design, contrast=True)
         others = listing(rows.group_names[1:-1])
-        rows.reading.note(f"The model also holds {others}, which help to measure the noise.")
-    if options.predictor:
-        used.append(rows.heading(options.predictor, "--predictor"))
+        request.note(f"The model also holds {others}, which help to measure the noise.")
+    if request.predictor:
+        used.append(rows.heading(request.predictor, "--predictor"))
         design = _with_predictor(rows, design, used[-1])
     compared = rows
-    if options.pair:
-        used.append(rows.heading(options.pair, "--pair", used))
-        compared = within_subjects(rows, used[-1], options.interaction)
-        design = (_with_subjects_of_a_slope if options.predictor else _with_pairs)(compared, design, used[-1])
-    if options.interaction:
-        name, baseline = rows.split(options.interaction)
+    if request.pair:
+        used.append(rows.heading(request.pair, "--pair", used))
+        compared = within_subjects(rows, used[-1])
+        design = (_with_subjects_of_a_slope if request.predictor else _with_pairs)(compared, design, used[-1])
+    if request.interaction:
+        name, baseline = rows.split(request.interaction)
         used.append(rows.heading(name, "--interaction", used))
         if compared is not rows:
             baseline = baseline or next(filter(_BEFORE.fullmatch, compared.group_names), None)
         design, levels = _with_interaction(rows, design, used[-1], baseline)
     factors = []
-    for given in options.adjust_for:
+    for given in request.adjust_for:
         name, kind = rows.split(given)
         heading = rows.heading(name, "--adjust-for", used)
         adjusted = _adjusted_for(rows, design, heading, kind)
@@ -98,18 +72,20 @@ def design_terms(rows: SheetRows, options: DesignOptions) -> Terms:
             f"all {design.samples} samples. No residual degrees of freedom are left to measure the noise: "
             "leave a column out, or add samples."
         )
-    if options.predictor:
+    if request.predictor:
         _point_out_groups(rows, used)
-        if not options.pair:  # without groups, only its heading can show that a column holds subjects
+        if not request.pair:  # without groups, only its heading can show that a column holds subjects
             point_out_repeats(rows, None, list(rows.grouping.columns))
     else:
-        point_out_repeats(rows if compared is rows else _by_cell(rows, compared), design.crossed, used)
-    if not options.pair:
+        point_out_repeats(
+            rows if compared is rows else _by_arm_and_time(rows, compared), design.crossed, used
+        )
+    if not request.pair:
         point_out_pairs(rows, used)
-    return Terms(design, used, tuple(levels), _batches(rows, factors), options.predictor and used[0])
+    return Terms(design, used, tuple(levels), _batches(rows, factors), request.predictor and used[0])
 
 
-def _by_cell(arms: SheetRows, times: SheetRows) -> SheetRows:
+def _by_arm_and_time(arms: SheetRows, times: SheetRows) -> SheetRows:
     names = [f"{arm} {time}" for arm in arms.group_names for time in times.group_names]
     return replace(arms, group=2 * arms.group + times.group, group_names=names)
 
@@ -118,7 +94,7 @@ def _with_predictor(rows: SheetRows, design: Design, heading: str) -> Design:
     numbers = _plain_numbers(rows, heading, "--predictor needs a number for each sample, without its unit.")
     if not np.ptp(numbers):
         raise rows.grouping.error(f"{quoted(heading)} is {numbers[0]:g} in every sample, so it has no slope.")
-    rows.reading.note(
+    rows.request.note(
         f"The predictor {quoted(heading)} runs from {numbers.min():g} to {numbers.max():g}, with an sd of "
         f"{numbers.std():.3g}. A difference is the change for one unit of it."
     )
@@ -129,8 +105,7 @@ def _point_out_groups(rows: SheetRows, used: list[str]) -> None:
     for heading in rows.grouping.columns:
         names = set(rows.column(heading)) - {""}
         if words(heading) in GROUP_HEADINGS and heading not in used and 1 < len(names) < len(rows.samples):
-            rows.reading.doubt(
-                rows.grouping.source,
+            rows.doubt(
                 f"the slope was fitted to all samples together, whatever their {heading} "
                 f"({listing(sorted(names))}).",
                 f"To fit it within those, add --adjust-for {argument(heading)}.",
@@ -146,13 +121,13 @@ def _with_subjects_of_a_slope(rows: SheetRows, design: Design, heading: str) -> 
             "no slope within subjects. Leave out --pair; "
             f"--unit {argument(heading)} merges a subject's samples."
         )
-    rows.reading.note(f"The slope is fitted within the {len(subjects):,} subjects of {quoted(heading)}.")
+    rows.request.note(f"The slope is fitted within the {len(subjects):,} subjects of {quoted(heading)}.")
     return within
 
 
 def _with_pairs(rows: SheetRows, design: Design, heading: str) -> Design:
     codes, complete = match_subjects(rows, heading)
-    rows.reading.note(f"The column {quoted(heading)} matches the samples of {len(complete):,} subjects.")
+    rows.request.note(f"The column {quoted(heading)} matches the samples of {len(complete):,} subjects.")
     # Only whole pairs can be differenced or swapped. As a factor, the subjects give the same linear model.
     return replace(design, pair=codes) if complete.all() else replace(design, factors=(codes,))
 
@@ -180,7 +155,7 @@ def _with_interaction(
             "needs subjects with both of their samples in each arm."
         )
     remedy = "" if baseline else f" --interaction {heading}:{levels[1]} turns the sign."
-    rows.reading.note(
+    rows.request.note(
         f"The interaction is the groups' difference at {heading} {quoted(levels[1])} less that at "
         f"{quoted(levels[0])}.{remedy}"
     )
@@ -214,7 +189,7 @@ def _adjusted_for(rows: SheetRows, design: Design, heading: str, kind: str | Non
             f"{heading} in --adjust-for, the results hold both."
         )
     if adjusted.df == design.df:
-        rows.reading.note(
+        rows.request.note(
             f"The column {quoted(heading)} adds nothing: it is constant, or the other terms account for it."
         )
         return design
@@ -224,9 +199,9 @@ def _adjusted_for(rows: SheetRows, design: Design, heading: str, kind: str | Non
             f"If its numbers are only names, as of batches, write --adjust-for {heading}:factor; "
             f"{heading}:number confirms a straight-line effect."
         )
-        rows.reading.doubt(rows.grouping.source, said, remedy)
+        rows.doubt(said, remedy)
     else:
-        rows.reading.note(said[0].upper() + said[1:])
+        rows.request.note(said[0].upper() + said[1:])
     return adjusted
 
 
@@ -242,7 +217,7 @@ def _numbers(rows: SheetRows, heading: str, kind: str | None) -> np.ndarray | No
 
 def _plain_numbers(rows: SheetRows, heading: str, remedy: str) -> np.ndarray:
     texts = rows.filled(heading)
-    numbers = [_number(text, rows.reading.decimal) for text in texts]
+    numbers = [_number(text, rows.request.decimal) for text in texts]
     if None in numbers:
         row = numbers.index(None)
         raise rows.grouping.error(

@@ -11,8 +11,10 @@ from simstudy.readers.contents.counts import check_libraries, refuse_non_counts
 from simstudy.readers.contents.gene_names import Genes
 from simstudy.readers.contents.recognition import Matrix
 from simstudy.readers.contents.scale import on_log_scale
+from simstudy.readers.experiments.experiment import Experiment
 from simstudy.readers.experiments.matching import Sample
 from simstudy.readers.experiments.replicates import Replicates
+from simstudy.readers.experiments.terms import Terms
 from simstudy.readers.names import listing
 from simstudy.readers.reading import Reading
 from simstudy.readers.tables.numbers import read_numbers
@@ -22,11 +24,9 @@ _UNLIKE_SIZES = 10  # fold; samples of one group are seldom this far apart
 _FEWEST_TO_CALL_A_COPY = 100  # values other than zero
 
 
-def read_values(
-    matrix: Matrix, genes: Genes, replicates: Replicates, reading: Reading
-) -> tuple[np.ndarray, np.ndarray | None]:
+def read_values(matrix: Matrix, genes: Genes, replicates: Replicates) -> tuple[np.ndarray, np.ndarray | None]:
     """Counts or logarithms, of shape (replicates, genes); and of any samples that were held and merged."""
-    table, samples = matrix.table, replicates.samples
+    table, samples, reading = matrix.table, replicates.samples, replicates.rows.request
     values = genes.summed(_of_samples(table, samples, reading))
     if not reading.counts:
         values = on_log_scale(values, table.source, matrix.kind, matrix.log_base, reading)
@@ -38,6 +38,26 @@ def read_values(
         _refuse_empty(values, replicates.names, table)
     _warn_of_copies(values, replicates.names, table, reading)
     return values, unmerged
+
+
+def as_experiment(
+    genes: Genes, values: np.ndarray, replicates: Replicates, terms: Terms, source: str
+) -> Experiment:
+    request = replicates.rows.request
+    return Experiment(
+        genes=genes.names,
+        symbols=genes.symbols,
+        values=values,
+        samples=replicates.names,
+        group_names=replicates.rows.group_names,
+        terms=terms,
+        source=source,
+        counts=request.counts and not request.shares,
+        shares=request.shares,
+        notes=request.notes,
+        cautions=tuple(request.cautions),
+        inputs=tuple(dict.fromkeys(request.inputs)),
+    )
 
 
 def _of_samples(table: Table, samples: list[Sample], reading: Reading) -> np.ndarray:

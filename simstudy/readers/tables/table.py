@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from simstudy.errors import InputError, input_error, quoted, suggestion
-from simstudy.readers.names import tidy, words
+from simstudy.readers.names import columns_called, tidy, words
 from simstudy.readers.tables.cell_text import is_missing, looks_numeric
 from simstudy.readers.tables.columns import STARTING_ROWS, Column, Columns, Listed
 from simstudy.readers.tables.preambles import geo_titles, is_perseus_annotation
@@ -109,8 +109,7 @@ class Table:
 
     def find(self, heading: str) -> int:
         """The position of a column that the user named."""
-        found = [column for column, name in enumerate(self.header) if name == heading]
-        found = found or [column for column, name in enumerate(self.header_words) if name == words(heading)]
+        found = columns_called(heading, self.header)
         if len(found) > 1:
             raise self.error(f"{len(found)} columns are called {quoted(heading)}.")
         if not found:

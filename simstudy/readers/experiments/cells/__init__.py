@@ -1,1 +1,1 @@
-"""Single cells: who they came from, their sums by donor, and the shares of their types."""
+"""Single cells: who they came from, their pseudobulk counts, and the shares of their types."""

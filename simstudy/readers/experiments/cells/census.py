@@ -1,4 +1,4 @@
-"""Rows that describe cells, and what their columns say: each row's type, donor and so on."""
+"""Rows that describe single cells, and what their columns say: each row's type, donor and so on."""
 
 import re
 from collections import Counter
@@ -9,39 +9,14 @@ import numpy as np
 import pandas as pd
 
 from simstudy.errors import InputError, input_error, quoted, suggestion
+from simstudy.readers.experiments.request import Request
 from simstudy.readers.experiments.sheet import NO_VALUE
-from simstudy.readers.names import counted, listing, natural_order, tidy, words
-from simstudy.readers.reading import Reading
+from simstudy.readers.names import columns_called, counted, listing, natural_order, tidy, words
 from simstudy.readers.tables.table import frame_text
 
-FEWEST_CELLS = 10
 _TYPES = re.compile(r"(.* )?(cell ?(types?|class|labels?|identity)|annotations?)( .*| ?l?\d)?|ct|cell anno")
 _CLUSTERS = re.compile(r"(.* )?(clusters?|leiden|louvain)( .*)?|type|labels?|ident")
 _OF_TYPES = re.compile(r".*\b(ontology|id|score|conf|confidence|prob|probability|colou?rs?)\b.*")
-
-
-@dataclass(frozen=True)
-class CellOptions:
-    cell_type: str | None = None
-    column: str | None = None  # of the types
-    fewest: int = FEWEST_CELLS
-    shares: bool = False
-    squares: bool = True
-
-    def __post_init__(self) -> None:
-        if isinstance(self.fewest, bool) or not isinstance(self.fewest, int | np.integer) or self.fewest < 1:
-            raise InputError(f"--fewest-cells must be a whole number from 1 up, not {quoted(self.fewest)}.")
-
-    @property
-    def given(self) -> str | None:
-        """An option by which the user says that the input is of single cells."""
-        options = {
-            "--shares": self.shares,
-            "--cell-type": self.cell_type is not None,
-            "--cell-type-column": self.column is not None,
-            "--fewest-cells": self.fewest != FEWEST_CELLS,
-        }
-        return next((option for option, given in options.items() if given), None)
 
 
 class Labels(NamedTuple):
@@ -60,7 +35,7 @@ def labels(column: pd.Series | pd.Index) -> Labels:
 
 @dataclass(frozen=True)
 class Census:
-    """A row stands for one cell, or for a number of cells of one sample and type."""
+    """A row stands for a single cell, or for a number of cells of one sample and type."""
 
     source: str
     rows: pd.DataFrame
@@ -72,7 +47,7 @@ class Census:
         return input_error(cause, self.source)
 
     def find(self, name: str) -> str | None:
-        found = [name] if name in self.rows else [other for other in self.rows if words(other) == words(name)]
+        found = [self.rows.columns[at] for at in columns_called(name, list(self.rows))]
         if len(found) > 1:
             raise self.error(f"{quoted(name)} could be any of the columns {listing(found)}.")
         return found[0] if found else None
@@ -93,10 +68,10 @@ def type_columns(headings: list[str]) -> list[str]:
     return next(filter(None, found), [])
 
 
-def with_types(census: Census, options: CellOptions, reading: Reading) -> Census:
-    needed = options.shares or options.cell_type is not None
-    if options.column is not None:
-        found = [census.heading(options.column, "--cell-type-column")]
+def with_types(census: Census, request: Request) -> Census:
+    needed = request.needs_cell_types
+    if request.cell_type_column is not None:
+        found = [census.heading(request.cell_type_column, "--cell-type-column")]
     else:
         found = [name for name in type_columns(list(census.rows)) if census.rows[name].notna().any()]
     if needed and not found:
@@ -118,19 +93,6 @@ def with_types(census: Census, options: CellOptions, reading: Reading) -> Census
     spellings = Counter(name.casefold() for name in types.names)
     if alike := [name for name in types.names if spellings[name.casefold()] > 1]:
         assumed = f"the cell types {listing(alike, 8)} differ only in case, and were kept apart."
-        reading.doubt(census.source, assumed, "If they are one, spell it one way.")
-    reading.note(f"The column {quoted(heading)} gave {counted(len(types.names), 'cell type')}.")
+        request.doubt(census.source, assumed, "If they are one, spell it one way.")
+    request.note(f"The column {quoted(heading)} gave {counted(len(types.names), 'cell type')}.")
     return replace(census, types=types)
-
-
-def match_type(wanted: str, names: list[str], source: str) -> int:
-    """Case may differ, but not punctuation, which tells CD4+ from CD4-."""
-    given = tidy(str(wanted))
-    if given in names:
-        return names.index(given)
-    alike = [name for name in names if name.casefold() == given.casefold()]
-    if len(alike) > 1:
-        raise input_error(f"{quoted(wanted)} could be any of the cell types {listing(alike)}.", source)
-    if not alike:
-        raise input_error(f"there is no cell type {quoted(wanted)}. {suggestion(wanted, names)}", source)
-    return names.index(alike[0])

@@ -1,7 +1,7 @@
-"""A sample sheet, or the patterns of --group, joined to the cells whose donors or samples it names."""
+"""A sample sheet, or the patterns of --group, joined to the single cells whose donors or samples it names."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from fnmatch import fnmatchcase
 from typing import NamedTuple
@@ -9,15 +9,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from simstudy.errors import InputError, input_error, quoted, suggestion
+from simstudy.errors import input_error, quoted, suggestion
 from simstudy.readers.experiments.cells.census import Census, Labels, labels
 from simstudy.readers.experiments.groups import parse_groups
-from simstudy.readers.experiments.sheet import Samples, SheetOptions, from_python, read_sheet
+from simstudy.readers.experiments.request import Request
+from simstudy.readers.experiments.sheet import Classes, read_sheet
 from simstudy.readers.names import counted, listing, loose, tidy, words
-from simstudy.readers.reading import Reading
 from simstudy.readers.tables.cell_text import looks_numeric
 from simstudy.readers.tables.columns import Listed
-from simstudy.readers.tables.file_forms import as_path
 from simstudy.readers.tables.table import Table, frame_text, one_per_line
 
 _MOST_RESPELLED = 10_000  # values of a column. With more, it describes cells
@@ -30,17 +29,11 @@ class Joined(NamedTuple):
     row: np.ndarray  # in the sheet, for each row of the census; -1 if it is not listed
 
 
-def given_sheet(samples: Samples | None, options: SheetOptions, reading: Reading) -> Table | None:
-    if samples is None:
-        if options.sample_column is not None:
-            raise InputError("--sample-column names a column of the sample sheet, so it needs --samples.")
-        return None
-    if isinstance(samples, pd.DataFrame | pd.Series | Mapping):
-        return from_python(samples)
-    path = as_path(samples, "samples")
-    if isinstance(table := read_sheet(path, options, replace(reading, progress=None)), list):
-        raise input_error("a CLS file names no donors. Give a sheet with their names and groups.", path)
-    return table
+def given_sheet(request: Request) -> Table | None:
+    if isinstance(sheet := read_sheet(request), Classes):
+        cause = "a CLS file names no donors. Give a sheet with their names and groups."
+        raise input_error(cause, sheet.source)
+    return sheet
 
 
 def sheet_of_patterns(groups: Sequence[str] | str, census: Census, unit: str) -> Table:
@@ -68,30 +61,28 @@ def sheet_of_patterns(groups: Sequence[str] | str, census: Census, unit: str) ->
     return Table("--group", [heading, "group"], Listed(columns), range(1, len(found) + 1), unit="match")
 
 
-def join_sheet(
-    census: Census, sheet: Table, unit: str | None, options: SheetOptions, reading: Reading
-) -> Joined:
-    key_at, heading, own = _key(census, sheet, unit, options)
+def join_sheet(census: Census, sheet: Table, unit: str | None, request: Request) -> Joined:
+    key_at, heading, own = _key(census, sheet, unit, request.sample_column)
     if len(sheet.header) == 2 and sheet.header[key_at] in own.names:
         sheet = _with_header(sheet, key_at)
     columns = {name: sheet.texts(at) for at, name in enumerate(sheet.header) if name and at != key_at}
     row_of = _rows_by_name(sheet, key_at, columns)
     what = "the rows' names" if heading is None else f"the column {quoted(heading)}"
-    reading.note(f"The sheet's column {quoted(sheet.header[key_at])} was matched to {what} of the cells.")
+    request.note(f"The sheet's column {quoted(sheet.header[key_at])} was matched to {what} of the cells.")
     known = set(own.names)
     if respelled := _respelled(row_of.keys() - known, known - row_of.keys()):
         row_of = {respelled.get(name, name): row for name, row in row_of.items()}
         example = " to ".join(map(quoted, min(respelled.items())))
-        reading.doubt(
+        request.doubt(
             sheet.source, f"{counted(len(respelled), 'name')} differed a little, matched as {example}."
         )
     if unlisted := [name for name in own.names if name not in row_of]:
         left = (
             f"{counted(len(unlisted), 'value')} of {what} that the sheet does not list: {listing(unlisted)}"
         )
-        reading.leave_out(census.source, left)
+        request.leave_out(census.source, left)
     if absent := [name for name in row_of if name not in known]:
-        reading.leave_out(sheet.source, f"{listing(absent)}, for having no cells")
+        request.leave_out(sheet.source, f"{listing(absent)}, for having no cells")
     row = np.array([*(row_of.get(name, -1) for name in own.names), -1])[own.codes]
     rows = census.rows.drop(columns=[name for name in census.rows if words(name) in map(words, columns)])
     for name, texts in columns.items():
@@ -103,10 +94,10 @@ def join_sheet(
 
 
 def _key(
-    census: Census, sheet: Table, unit: str | None, options: SheetOptions
+    census: Census, sheet: Table, unit: str | None, sample_column: str | None
 ) -> tuple[int, str | None, Labels]:
     """The sheet's column of names, and the cells' column that has most of them: None for the rows' names."""
-    places = [sheet.find(options.sample_column)] if options.sample_column else range(len(sheet.header))
+    places = [sheet.find(sample_column)] if sample_column else range(len(sheet.header))
     listed = {at: set(sheet.texts(at)) - {""} for at in places if not sheet.holds_row_numbers(at)}
     # Only the columns that tell the most rows apart can name them.
     most = max(map(len, listed.values()), default=0)
@@ -122,7 +113,7 @@ def _key(
         for at, names in listed.items():
             is_namesake = heading is not None and words(heading) == words(sheet.header[at])
             # Donors 1 to 8 would also match clusters 1 to 8, and ages would match ages.
-            is_meant = heading in (unit, None) or (is_namesake and (at == 0 or bool(options.sample_column)))
+            is_meant = heading in (unit, None) or (is_namesake and (at == 0 or bool(sample_column)))
             shared = names & values
             if len(values) <= _MOST_RESPELLED:
                 shared |= _respelled(names - values, values - names).keys()

@@ -1,100 +1,71 @@
 """Single cells as an experiment, whose replicates are the donors."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
-from simstudy.errors import InputError, input_error
+from simstudy.errors import InputError, input_error, quoted
 from simstudy.files.text import read_bytes
 from simstudy.readers.contents.gene_names import Genes
 from simstudy.readers.contents.h5ad import is_h5ad, read_obs
-from simstudy.readers.experiments.cells.census import CellOptions, Census, match_type, with_types
-from simstudy.readers.experiments.cells.donors import cell_numbers, find_donors
+from simstudy.readers.experiments.cells.census import Census, with_types
 from simstudy.readers.experiments.cells.joined_sheet import given_sheet
-from simstudy.readers.experiments.cells.pools import pool_cells
-from simstudy.readers.experiments.cells.pseudo_bulk import look_like_cells, sum_donors
+from simstudy.readers.experiments.cells.pools import Pools, pool_cells
+from simstudy.readers.experiments.cells.pseudobulk import look_like_cells, pseudobulk
 from simstudy.readers.experiments.cells.share_table import read_share_table
 from simstudy.readers.experiments.experiment import Experiment
-from simstudy.readers.experiments.groups import Grouping
-from simstudy.readers.experiments.replicates import note_merging
-from simstudy.readers.experiments.sheet import Samples, SheetOptions
-from simstudy.readers.experiments.terms import DesignOptions, design_terms
-from simstudy.readers.names import listing
-from simstudy.readers.reading import Reading
+from simstudy.readers.experiments.groups import choose_groups
+from simstudy.readers.experiments.matching import Sample
+from simstudy.readers.experiments.replicates import Replicates, match_replicates, merge_samples, note_merging
+from simstudy.readers.experiments.request import Request
+from simstudy.readers.experiments.terms import design_terms
+from simstudy.readers.experiments.values import as_experiment
+from simstudy.readers.names import counted, listing, natural_order, spelled
 from simstudy.readers.tables.file_forms import as_path
 from simstudy.readers.tables.table import Table, TableSource
 
 _OBS = ", obs"
+_MOST_NAMED = 20
 
 
-@dataclass(frozen=True)
-class CellRequest:
-    groups: Sequence[str] | str | None
-    sheet: SheetOptions
-    design: DesignOptions
-    cells: CellOptions
-    worksheet: str | None
-    gene_column: str | None
-
-
-def find_cells(
-    origin: TableSource, samples: Samples | None, request: CellRequest, reading: Reading
-) -> tuple[Census, Table | None] | None:
-    """The cells and any sheet of them, or None if the input is not of single cells."""
-    options, unit = request.cells, request.design.unit
+def find_cells(origin: TableSource, request: Request) -> tuple[Census, Table | None] | None:
+    """The single cells and any sheet of them, or None if the input is not of single cells."""
+    option, unit = request.single_cell_option, request.unit
     path = None if isinstance(origin, pd.DataFrame) else as_path(origin, "matrix")
     if path is None or not is_h5ad(path):
-        return _in_table(origin, path, samples, request, reading) if options.given else None
-    if options.given is None and (not unit or reading.log2):
+        if option is None:
+            return None
+        if not request.shares:
+            if path and not path.exists():
+                read_bytes(path, limit=0)  # says so
+            raise input_error(f"{option} was given, but this is not an .h5ad file.", path or "matrix")
+        _refuse_idle_options(path, request, {"--layer": request.layer})
+        sheet = given_sheet(request)
+        return read_share_table(origin, sheet, request), sheet
+    if option is None and (not unit or request.log2):
         return None
     if not unit:
         raise InputError(
-            f"{options.given} needs --unit, the column of the cells' donors. The donors are the replicates: "
+            f"{option} needs --unit, the column of the cells' donors. The donors are the replicates: "
             "cells of one donor are alike, and a test of cells finds differences where there are none."
         )
-    obs = read_obs(path, reading, with_names=samples is not None or bool(request.groups))
-    sheet = given_sheet(samples, request.sheet, reading)
-    if options.given is None and not look_like_cells(obs, sheet, unit):
+    obs = read_obs(path, request, with_names=request.samples is not None or bool(request.groups))
+    sheet = given_sheet(request)
+    if option is None and not look_like_cells(obs, sheet, unit):
         return None
-    _refuse_idle_options(path, request, reading, {"--worksheet": request.worksheet})
-    return with_types(Census(f"{path}{_OBS}", obs.columns), options, reading), sheet
+    _refuse_idle_options(path, request, {"--worksheet": request.worksheet})
+    return with_types(Census(f"{path}{_OBS}", obs.columns), request), sheet
 
 
-def _in_table(
-    origin: TableSource, path: Path | None, samples: Samples | None, request: CellRequest, reading: Reading
-) -> tuple[Census, Table | None]:
-    if not request.cells.shares:
-        if path and not path.exists():
-            read_bytes(path, limit=0)  # says so
-        raise input_error(
-            f"{request.cells.given} was given, but this is not an .h5ad file.", path or "matrix"
-        )
-    _refuse_idle_options(path, request, reading, {"--layer": reading.layer})
-    sheet = given_sheet(samples, request.sheet, reading)
-    census = read_share_table(
-        origin,
-        sheet,
-        request.groups,
-        request.sheet,
-        request.design,
-        request.cells,
-        reading,
-        request.worksheet,
-    )
-    return census, sheet
-
-
-def _refuse_idle_options(
-    path: Path | None, request: CellRequest, reading: Reading, others: dict[str, str | None]
-) -> None:
+def _refuse_idle_options(path: Path | None, request: Request, others: dict[str, str | None]) -> None:
     idle = {
-        "--log2": reading.log2,
-        "--tx2gene": reading.tx2gene,
-        "--strand": reading.strand,
-        "--zeros missing": reading.zeros == "missing",
-        "--gene-column": request.cells.shares and request.gene_column,
+        "--log2": request.log2,
+        "--tx2gene": request.tx2gene,
+        "--strand": request.strand,
+        "--zeros missing": request.zeros == "missing",
+        "--gene-column": request.shares and request.gene_column,
     }
     if option := next((option for option, given in (idle | others).items() if given), None):
         raise input_error(
@@ -102,54 +73,57 @@ def _refuse_idle_options(
         )
 
 
-def load_cells(
-    census: Census,
-    sheet: Table | None,
-    request: CellRequest,
-    choose_groups: Callable[[Grouping | None], list[str]],
-    reading: Reading,
-    *,
-    allow_lone: bool,
-) -> Experiment:
-    options, design, reading = request.cells, request.design, replace(reading, counts=True)
-    source, types, chosen = census.source.removesuffix(_OBS), census.types.names if census.types else [], None
-    if options.shares and len(types) < 2:
+def load_cells(census: Census, sheet: Table | None, request: Request) -> Experiment:
+    request, source = replace(request, counts=True), census.source.removesuffix(_OBS)
+    types = census.types.names if census.types else []
+    if request.shares and len(types) < 2:
         raise census.error(
             f"shares need two cell types or more, and it has only {listing(types) or 'other columns'}."
         )
-    if options.cell_type is not None:
-        at = match_type(options.cell_type, types, census.source)
-        chosen = at, types[at]
-    pools = pool_cells(census, sheet, request.groups, request.sheet, design, options, reading)
-    names = choose_groups(pools.grouping if pools.grouping.members else None)
-    counted_type = None if options.shares else chosen
-    donors = find_donors(
-        pools, names, design, counted_type, options.fewest, source, reading, allow_lone=allow_lone
-    )
-    terms = design_terms(donors.kept.rows, design)
-    if options.shares:
-        genes, values, cells = Genes(types), cell_numbers(donors.kept, pools).astype(float), None
-        if design.unit and census.sample_column and len(donors.kept.samples) > len(values):
-            note_merging(donors.kept, design.unit)
+    cell_type = request.cell_type
+    if cell_type is not None:
+        cell_type = spelled(cell_type, types, "cell type", census.source)
+    pools = pool_cells(census, sheet, request)
+    read = _replicates(pools, source, request)
+    numbers, of_type = pools.numbers_of(read), ""
+    if cell_type and not request.shares:
+        numbers, of_type = numbers[:, [types.index(cell_type)]], f" of the type {quoted(cell_type)}"
+    kept = _with_enough(read, numbers.sum(axis=1), of_type, source)
+    terms = design_terms(kept.rows)
+    if request.shares:
+        genes, values, cells = Genes(types), pools.numbers_of(kept).astype(float), None
+        if request.unit and census.sample_column and len(kept.samples) > len(values):
+            note_merging(kept, request.unit)
         totals = values.sum(axis=1)
-        reading.note(f"The shares are of {totals.min():,.0f} to {totals.max():,.0f} cells a replicate.")
+        request.note(f"The shares are of {totals.min():,.0f} to {totals.max():,.0f} cells a replicate.")
     else:
-        genes, values, cells = sum_donors(
-            Path(source), census, pools, donors, chosen, request.gene_column, reading, squares=options.squares
-        )
-    return Experiment(
-        genes=genes.names,
-        symbols=genes.symbols,
-        values=values,
-        samples=donors.kept.names,
-        group_names=names,
-        terms=terms,
-        source=source,
-        counts=not options.shares,
-        notes=reading.notes,
-        cautions=tuple(reading.cautions),
-        inputs=tuple(dict.fromkeys(reading.inputs)),
-        cells=cells,
-        shares=options.shares,
-        cell_type=chosen[1] if chosen else None,
-    )
+        genes, values, cells = pseudobulk(Path(source), census, pools, read, kept, cell_type)
+    return replace(as_experiment(genes, values, kept, terms, source), cells=cells, cell_type=cell_type)
+
+
+def _replicates(pools: Pools, source: str, request: Request) -> Replicates:
+    names = choose_groups(pools.grouping if pools.grouping.members else None, request)
+    members = pools.grouping.members or {names[0]: pools.names}
+    samples = {name: Sample(at, name, name) for at, name in enumerate(pools.names)}
+    groups = {name: [samples[pool] for pool in sorted(members[name], key=natural_order)] for name in names}
+    return merge_samples(groups, pools.grouping, source, request)
+
+
+def _with_enough(read: Replicates, cells: np.ndarray, of_type: str, source: str) -> Replicates:
+    """The replicates that have enough single cells, and their partners if they need them."""
+    request = read.rows.request
+    enough, lacking = cells >= request.fewest_cells, counted(request.fewest_cells, "cell") + of_type
+    noun = "replicate" if request.unit else "sample"
+    for number, name in enumerate(read.rows.group_names):
+        left = np.count_nonzero(enough[within := read.rows.group == number])
+        if left < min(2 - request.allow_lone_samples, within.sum()):
+            raise input_error(
+                f"of the {counted(within.sum(), noun)} in the group {quoted(name)}, {left or 'none'} has "
+                f"{lacking} or more; the most is {cells[within].max():,}. --fewest-cells sets that number.",
+                source,
+            )
+    if (few := np.flatnonzero(~enough)).size:
+        named = listing((f"{quoted(read.names[at])} {cells[at]}" for at in few), _MOST_NAMED, str)
+        what = f"{len(few):,} of {counted(len(cells), noun)} for having fewer than {lacking}"
+        request.leave_out(source, what, f"Their cells: {named}. The limit is set by --fewest-cells.")
+    return match_replicates(read.only(enough))

@@ -1,6 +1,5 @@
-"""Cells that the design does not tell apart, as the samples of a sheet. From there on, they are as lanes."""
+"""Pools of single cells that the design does not tell apart, which then serve as a sheet's samples."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,13 +7,13 @@ import pandas as pd
 
 from simstudy.errors import quoted
 from simstudy.readers import limits
-from simstudy.readers.experiments.cells.census import CellOptions, Census, labels
+from simstudy.readers.experiments.cells.census import Census, Labels, labels
 from simstudy.readers.experiments.cells.joined_sheet import Joined, join_sheet, sheet_of_patterns
 from simstudy.readers.experiments.groups import Grouping
-from simstudy.readers.experiments.sheet import GROUP_HEADINGS, Sheet, SheetOptions, ungrouped_sheet
-from simstudy.readers.experiments.terms import DesignOptions
+from simstudy.readers.experiments.replicates import Replicates
+from simstudy.readers.experiments.request import Request
+from simstudy.readers.experiments.sheet import GROUP_HEADINGS, Sheet, ungrouped_sheet
 from simstudy.readers.names import counted, listing, words
-from simstudy.readers.reading import Reading
 from simstudy.readers.tables.table import Table, from_frame
 
 _NAMES = "pool of cells"  # the heading of the pools' names, which no user's column should have
@@ -27,61 +26,58 @@ class Pools:
     numbers: np.ndarray  # (pools, types) of cells; one column if no type is asked for
     grouping: Grouping  # without members if nothing gives groups
 
+    def numbers_of(self, replicates: Replicates) -> np.ndarray:
+        """(replicates, types). A replicate's members are pools, whose column is their position here."""
+        return np.array(
+            [self.numbers[[one.column for one in unit]].sum(axis=0) for unit in replicates.members]
+        )
 
-def pool_cells(
-    census: Census,
-    sheet: Table | None,
-    groups: Sequence[str] | str | None,
-    sheet_options: SheetOptions,
-    design: DesignOptions,
-    options: CellOptions,
-    reading: Reading,
-) -> Pools:
-    joined = None
-    own_name = census.find(design.unit) if design.unit else None
+
+def pool_cells(census: Census, sheet: Table | None, request: Request) -> Pools:
+    joined, groups = None, request.groups
+    own_name = census.find(request.unit) if request.unit else None
     if groups:
-        named_by = census.sample_column or census.heading(design.unit or "", "--unit")
+        named_by = census.sample_column or census.heading(request.unit or "", "--unit")
         sheet = sheet_of_patterns(groups, census, named_by)
     if sheet is not None:
-        joined = join_sheet(census, sheet, census.sample_column or own_name, sheet_options, reading)
+        joined = join_sheet(census, sheet, census.sample_column or own_name, request)
         census = joined.census
-    unit = census.heading(design.unit, "--unit") if design.unit else census.sample_column
+    unit = census.heading(request.unit, "--unit") if request.unit else census.sample_column
     assert unit is not None
-    in_model = _model_columns(census, design)
-    group_column = _group_column(census, joined, [unit, *in_model], sheet_options, reading)
+    in_model = _model_columns(census, request)
+    group_column = _group_column(census, joined, [unit, *in_model], request)
     keys = [census.sample_column or unit, group_column, unit, *in_model]
-    is_typed = options.shares or options.cell_type is not None
-    kept = _described_rows(census, joined, unit, is_typed, reading)
-    of_row, firsts, names = _pool(census, list(dict.fromkeys(filter(None, keys))), kept)
+    types = census.types if request.needs_cell_types else None
+    kept = _described_rows(census, joined, unit, types, request)
+    pool, firsts, names = _pool(census, list(dict.fromkeys(filter(None, keys))), kept)
 
-    types = census.types if is_typed else None
     width = len(types.names) if types else 1
     limits.check_cells(len(names) * width, census.source)
-    places = of_row[kept] * width + (types.codes[kept] if types else 0)
+    places = pool * width + (types.codes[kept] if types else 0)
     weights = None if census.numbers is None else census.numbers[kept]
     numbers = np.bincount(places, weights, len(names) * width).reshape(-1, width).astype(np.int64)
 
-    described = _describe(census.rows[kept], of_row[kept], {*filter(None, keys)})
+    described = _describe(census.rows[kept], pool, firsts, {*filter(None, keys)})
     described.insert(0, _NAMES, names)
     source = joined.sheet.source if joined and not groups else census.source
     table = from_frame(described, source)
     if group_column is None:
         grouping = ungrouped_sheet(table)
     else:
-        chosen = replace(sheet_options, sample_column=_NAMES, group_column=group_column)
-        grouping = Sheet(table, chosen, reading).grouping(None)
-    lines = [joined.sheet.place(row) for row in joined.row[firsts]] if joined and not groups else []
+        chosen = replace(request, sample_column=_NAMES, group_column=group_column)
+        grouping = Sheet(table, chosen).grouping(None)
+    lines = [joined.sheet.place(row) for row in joined.row[kept][firsts]] if joined and not groups else []
+    of_row = np.full(len(kept), -1)
+    of_row[kept] = pool
     return Pools(names, of_row, numbers, replace(grouping, places=dict(zip(names, lines, strict=False))))
 
 
-def _group_column(
-    census: Census, joined: Joined | None, taken: list[str], options: SheetOptions, reading: Reading
-) -> str | None:
+def _group_column(census: Census, joined: Joined | None, taken: list[str], request: Request) -> str | None:
     """As in any sheet: "group", or else the one with a heading such as "condition", or its only column."""
-    if options.predictor:
-        return census.heading(options.predictor, "--predictor")
-    if options.group_column is not None:
-        return census.heading(options.group_column, "--group-column")
+    if request.predictor:
+        return census.heading(request.predictor, "--predictor")
+    if request.group_column is not None:
+        return census.heading(request.group_column, "--group-column")
     listed = [heading for heading in (joined.headings if joined else ()) if heading not in taken]
     for headings in (listed, [heading for heading in census.rows if heading not in taken]):
         found = [heading for heading in headings if words(heading) == "group"]
@@ -92,7 +88,7 @@ def _group_column(
                 f'no column is called "group". Choose one with --group-column: {listing(found)}.'
             )
         if found:
-            reading.note(f"The column {quoted(found[0])} gave the groups.")
+            request.note(f"The column {quoted(found[0])} gave the groups.")
             return found[0]
     if joined and len(listed) > 1:
         choices = listing(listed, 12)
@@ -100,9 +96,9 @@ def _group_column(
     return None
 
 
-def _model_columns(census: Census, design: DesignOptions) -> list[str]:
-    named = [(design.pair, "--pair"), (design.interaction, "--interaction")]
-    named += [(given, "--adjust-for") for given in design.adjust_for]
+def _model_columns(census: Census, request: Request) -> list[str]:
+    named = [(request.pair, "--pair"), (request.interaction, "--interaction")]
+    named += [(given, "--adjust-for") for given in request.adjust_for]
     return [
         census.find(given) or census.heading(given.rpartition(":")[0] or given, option)
         for given, option in named
@@ -111,15 +107,15 @@ def _model_columns(census: Census, design: DesignOptions) -> list[str]:
 
 
 def _described_rows(
-    census: Census, joined: Joined | None, unit: str, is_typed: bool, reading: Reading
+    census: Census, joined: Joined | None, unit: str, types: Labels | None, request: Request
 ) -> np.ndarray:
     """Cells that could not be assigned to a donor or a type are common, and belong to no replicate."""
     kept = np.ones(len(census.rows), bool) if joined is None else joined.row >= 0
-    needed = {unit: labels(census.rows[unit])} | ({"type": census.types} if is_typed and census.types else {})
+    needed = {unit: labels(census.rows[unit])} | ({"type": types} if types else {})
     for what, (_, codes) in needed.items():
         if (blank := kept & (codes < 0)).any():
             cells = blank.sum() if census.numbers is None else census.numbers[blank].sum()
-            reading.leave_out(census.source, f"{counted(int(cells), 'cell')} for having no {what}")
+            request.leave_out(census.source, f"{counted(int(cells), 'cell')} for having no {what}")
             kept &= ~blank
         if not kept.any():
             raise census.error(f"no cell has a {what}.")
@@ -127,7 +123,7 @@ def _described_rows(
 
 
 def _pool(census: Census, keys: list[str], kept: np.ndarray) -> tuple[np.ndarray, np.ndarray, list[str]]:
-    """Each row's pool; each pool's first row; and its name, from as many of the keys as tell pools apart."""
+    """Each kept row's pool; each pool's first such row; and its name, from the keys that tell pools apart."""
     rows = np.flatnonzero(kept)
     pool, columns, sizes = np.zeros(len(rows), np.int64), [], []
     for key in keys:
@@ -142,25 +138,18 @@ def _pool(census: Census, keys: list[str], kept: np.ndarray) -> tuple[np.ndarray
             columns.append(column)
         sizes.append(len(distinct))
     limits.check_columns(sizes[-1], census.source)
-    firsts = rows[_first_rows(pool)]
-    parts = [np.array([*names, ""], object)[codes[firsts]] for names, codes in columns]
+    firsts = np.full(sizes[-1], len(pool))
+    np.minimum.at(firsts, pool, np.arange(len(pool)))
+    parts = [np.array([*names, ""], object)[codes[rows[firsts]]] for names, codes in columns]
     names = [" ".join(filter(None, texts)) for texts in zip(*parts, strict=True)]
     if len(set(names)) < len(names):
         names = [f"{name} ({number})" for number, name in enumerate(names, 1)]
-    of_row = np.full(len(kept), -1)
-    of_row[rows] = pool
-    return of_row, firsts, names
+    return pool, firsts, names
 
 
-def _first_rows(pool: np.ndarray) -> np.ndarray:
-    firsts = np.full(pool.max() + 1, len(pool))
-    np.minimum.at(firsts, pool, np.arange(len(pool)))
-    return firsts
-
-
-def _describe(rows: pd.DataFrame, pool: np.ndarray, keys: set[str]) -> pd.DataFrame:
+def _describe(rows: pd.DataFrame, pool: np.ndarray, firsts: np.ndarray, keys: set[str]) -> pd.DataFrame:
     """Other columns may show pairs, repeats or batches. One that varies within most pools tells of cells."""
-    firsts, columns = _first_rows(pool), {}
+    columns = {}
     for heading, column in rows.items():
         is_plain = column.dtype.kind in "iuf" and not column.hasnans
         codes = column.to_numpy() if is_plain else pd.factorize(column)[0]

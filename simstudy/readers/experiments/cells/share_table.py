@@ -9,15 +9,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from simstudy.errors import InputError, quoted
-from simstudy.readers.experiments.cells.census import (
-    CellOptions,
-    Census,
-    Labels,
-    labels,
-    type_columns,
-    with_types,
-)
+from simstudy.errors import quoted
+from simstudy.readers.experiments.cells.census import Census, Labels, labels, type_columns, with_types
 from simstudy.readers.experiments.cells.type_numbers import (
     is_no_type,
     proportions,
@@ -25,10 +18,9 @@ from simstudy.readers.experiments.cells.type_numbers import (
     types_among,
 )
 from simstudy.readers.experiments.groups import Grouping, parse_groups
-from simstudy.readers.experiments.sheet import GROUP_HEADINGS, SAMPLE_HEADINGS, SheetOptions
-from simstudy.readers.experiments.terms import DesignOptions
+from simstudy.readers.experiments.request import Request
+from simstudy.readers.experiments.sheet import GROUP_HEADINGS, SAMPLE_HEADINGS, is_sheet_heading
 from simstudy.readers.names import listing, words
-from simstudy.readers.reading import Reading
 from simstudy.readers.tables.file_forms import read_table
 from simstudy.readers.tables.numbers import read_numbers
 from simstudy.readers.tables.table import Table, TableSource
@@ -39,52 +31,43 @@ _NUMBERS = re.compile(
     r"|cells? ?(counts?|numbers?)"
 )
 _SHARES = re.compile(r"(.* )?(prop(ortion)?|frac(tion)?|share|percent(age)?|pct)s?")
+_ONE_CLUSTER = re.compile(r"(clusters?|type) ?\d+$")
 _MOST_REPEATS = 10  # rows of one sample and type, on average. With more, a row is a cell
 
 
-def read_share_table(
-    origin: TableSource,
-    sheet: Table | None,
-    groups: Sequence[str] | str | None,
-    sheet_options: SheetOptions,
-    design: DesignOptions,
-    options: CellOptions,
-    reading: Reading,
-    worksheet: str | None,
-) -> Census:
-    given = [design.unit, design.pair, design.predictor, design.interaction, *design.adjust_for]
-    given += [sheet_options.group_column, options.column]
+def read_share_table(origin: TableSource, sheet: Table | None, request: Request) -> Census:
+    given = [request.unit, request.pair, request.predictor, request.interaction, *request.adjust_for]
+    given += [request.group_column, request.cell_type_column]
     named = {words(part) for name in filter(None, given) for part in (name, name.rpartition(":")[0] or name)}
-    listed = _listed_samples(sheet, groups)
+    listed = _listed_samples(sheet, request.groups)
 
     def is_heading(cell: str) -> bool:
-        is_usual = sheet_options.is_heading(cell) or bool(type_columns([cell]))
+        is_usual = is_sheet_heading(request, cell) or bool(type_columns([cell]))
         return is_usual or words(cell) in named or listed.mentions(cell)
 
-    table = read_table(origin, is_heading, reading, label="matrix", worksheet=worksheet)
+    table = read_table(origin, is_heading, request, label="matrix", worksheet=request.worksheet)
     if repeated := [name for name, count in Counter(table.header).items() if count > 1]:
         raise table.error(f"several columns are called {listing(repeated)}. Give each its own name.")
     columns = [at for at in range(len(table.header)) if not (table.holds_row_numbers(at) and at == 0)]
     # Types may be numbered, as clusters are, but a column of cells of one cluster gives no types.
-    found = type_columns(
-        [name for name in table.header if not re.search(r"(clusters?|type) ?\d+$", words(name))]
-    )
-    types_at = [table.find(options.column)] if options.column is not None else list(map(table.find, found))
+    found = type_columns([name for name in table.header if not _ONE_CLUSTER.search(words(name))])
+    chosen = request.cell_type_column
+    types_at = list(map(table.find, found if chosen is None else [chosen]))
     samples = [at for at in columns if _SAMPLES.fullmatch(table.header_words[at])]
-    subjects = [words(name) for name in (design.unit, design.pair) if name]
+    subjects = [words(name) for name in (request.unit, request.pair) if name]
     samples += [at for name in subjects for at in columns if table.header_words[at] == name]
     in_header = [
         at for at, name in enumerate(table.header) if listed.mentions(name) and table.holds_numbers(at)
     ]
     numeric = [at for at in columns if table.holds_numbers(at) and table.header_words[at] not in named]
-    is_wide = sum(not _describes_rows(table.header[at]) for at in numeric) > 1 and options.column is None
+    is_wide = sum(not _describes_rows(table.header[at]) for at in numeric) > 1 and chosen is None
     if samples and types_at and not (is_wide and len(set(table.texts(samples[0]))) > len(table) / 3):
-        return _long(table, columns, samples[0], options, reading)
+        return _long(table, columns, samples[0], request)
     if not samples and (types_at or len(in_header) > 1):
         if (names_at := next(iter([*types_at, *table.text_columns]), 0)) in in_header:
             raise table.error('no column names the cell types. Add one, headed "cell_type".')
-        return _types_in_rows(table, names_at, in_header, reading)
-    return _types_in_columns(table, columns, samples, named, design, bool(listed.members), reading)
+        return _types_in_rows(table, names_at, in_header, request)
+    return _types_in_columns(table, columns, samples, named, bool(listed.members), request)
 
 
 def _listed_samples(sheet: Table | None, groups: Sequence[str] | str | None) -> Grouping:
@@ -109,26 +92,24 @@ def _described(table: Table, columns: list[int]) -> pd.DataFrame:
     return pd.DataFrame(texts, pd.RangeIndex(len(table)), dtype=object)
 
 
-def _long(
-    table: Table, columns: list[int], samples_at: int, options: CellOptions, reading: Reading
-) -> Census:
+def _long(table: Table, columns: list[int], samples_at: int, request: Request) -> Census:
     """A row for each sample and type, or for each cell."""
     counts = [at for at in columns if _NUMBERS.fullmatch(table.header_words[at]) and table.holds_numbers(at)]
     rows = _described(table, [at for at in columns if at not in counts])
     census = Census(table.source, rows, sample_column=table.header[samples_at])
-    census = with_types(census, options, reading)
+    census = with_types(census, request)
     assert census.types
     repeats = pd.DataFrame({"sample": table.texts(samples_at), "type": census.types.codes}).value_counts()
     if not counts:
         if repeats.nunique() > 1 and repeats.mean() > 3:
-            reading.note("Each row was counted as one cell.")
+            request.note("Each row was counted as one cell.")
             return census
         if any(_SHARES.fullmatch(name) for name in table.header_words):
             raise proportions(table)
         raise table.error(
             'the rows are too few to be single cells, and no column is called "count". Name it so.'
         )
-    numbers = read_numbers(table, counts, reading)
+    numbers = read_numbers(table, counts, request)
     whole = [
         at
         for at, column in enumerate(numbers)
@@ -146,23 +127,21 @@ def _long(
             "seems to count cells. Rename it, or give one row for each sample and type."
         )
     cells = numbers[whole[0]]
-    refuse_non_counts(
-        cells[None], lambda cause, _, row: table.error(f"in the column {heading}, {cause}", row)
-    )
+    refuse_non_counts(cells[None], table, lambda _, row: (counts[whole[0]], row))
     if (pd.Series(cells).groupby(table.texts(samples_at)).sum() - 100).abs().max() <= 2:
         raise proportions(table)
     if totals := [name for name in census.types.names if is_no_type(name)]:
         raise table.error(f"{listing(totals)} seems to be no cell type. Delete its rows, or rename it.")
     if (twice := rows.duplicated()).any():
-        reading.doubt(
+        request.doubt(
             table.source,
             f"repeats of a sample and type were added up, the first in {table.place(twice.argmax())}.",
         )
-    reading.note(f"The column {heading} gave the numbers of cells. A type with no row in a sample has none.")
+    request.note(f"The column {heading} gave the numbers of cells. A type with no row in a sample has none.")
     return replace(census, numbers=cells)
 
 
-def _types_in_rows(table: Table, types_at: int, listed: list[int], reading: Reading) -> Census:
+def _types_in_rows(table: Table, types_at: int, listed: list[int], request: Request) -> Census:
     numeric = [at for at in range(len(table.header)) if at != types_at and table.holds_numbers(at)]
     numeric = [at for at in numeric if not table.holds_row_numbers(at)]
     samples = listed or [at for at in numeric if not is_no_type(table.header[at])]
@@ -173,25 +152,15 @@ def _types_in_rows(table: Table, types_at: int, listed: list[int], reading: Read
     if "" in names:
         raise table.error("the cell type has no name.", names.index(""))
     if others := [table.header[at] for at in numeric if at not in samples]:
-        reading.leave_out(table.source, f"the columns that name no sample of the groups: {listing(others)}")
-
-    def fault(cause: str, row: int, sample: int) -> InputError:
-        return table.error(f"in the column {quoted(table.header[samples[sample]])}, {cause}", row)
-
-    numbers = read_numbers(table, samples, reading).T
-    types = types_among(names, numbers, table, fault, reading)
+        request.leave_out(table.source, f"the columns that name no sample of the groups: {listing(others)}")
+    numbers = read_numbers(table, samples, request).T
+    types = types_among(names, numbers, table, lambda row, at: (samples[at], row), request)
     rows = pd.DataFrame({"sample": [table.header[at] for at in samples]})
-    return _census(table, rows, "sample", [names[at] for at in types], numbers[types], reading)
+    return _census(table, rows, "sample", [names[at] for at in types], numbers[types], request)
 
 
 def _types_in_columns(
-    table: Table,
-    columns: list[int],
-    samples: list[int],
-    named: set[str],
-    design: DesignOptions,
-    has_sheet: bool,
-    reading: Reading,
+    table: Table, columns: list[int], samples: list[int], named: set[str], has_sheet: bool, request: Request
 ) -> Census:
     roles = {*named, *SAMPLE_HEADINGS, *GROUP_HEADINGS, ""}
     numeric = [at for at in columns if table.holds_numbers(at) and table.header_words[at] not in roles]
@@ -209,18 +178,16 @@ def _types_in_columns(
     block = [at for at in numeric if run.get(at, longest) == longest]
     if apart := [table.header[at] for at in numeric if at not in block]:
         what = f"as describing the samples, since text parts them from the types: {listing(apart, 12)}"
-        reading.leave_out(table.source, what, "If one is a type, move it next to the others.")
+        request.leave_out(table.source, what, "If one is a type, move it next to the others.")
     if not run:
         raise table.error(
             "no columns hold numbers of cells. If each row is a cell, name the columns of its donor and type "
             "with --unit and --cell-type-column."
         )
-
-    def fault(cause: str, at: int, row: int) -> InputError:
-        return table.error(f"in the column {quoted(table.header[block[at]])}, {cause}", row)
-
-    numbers = read_numbers(table, block, reading)
-    types = types_among([table.header[at] for at in block], numbers, table, fault, reading)
+    numbers = read_numbers(table, block, request)
+    types = types_among(
+        [table.header[at] for at in block], numbers, table, lambda at, row: (block[at], row), request
+    )
     others = [at for at in range(len(table.header)) if at not in [block[at] for at in types]]
     rows = _described(table, others)
     distinct = [at for at in others if at not in numeric and len(set(table.texts(at))) == len(table)]
@@ -229,24 +196,19 @@ def _types_in_columns(
         rows["row"] = [table.place(row) for row in range(len(table))]
     sample = "row" if samples_at is None else table.header[samples_at] or "row"
     keys = [name for name in rows if name == sample or words(name) in {*named, *GROUP_HEADINGS}]
-    if not design.unit and (twice := rows.duplicated(keys)).any():
+    if not request.unit and (twice := rows.duplicated(keys)).any():
         name = quoted(rows[sample][row := int(twice.argmax())])
         raise table.error(f"{name} has a second row. Rename it, or add up such rows with --unit.", row)
-    return _census(table, rows, sample, [table.header[block[at]] for at in types], numbers[types], reading)
+    return _census(table, rows, sample, [table.header[block[at]] for at in types], numbers[types], request)
 
 
 def _census(
-    table: Table,
-    samples: pd.DataFrame,
-    named_by: str,
-    types: list[str],
-    numbers: np.ndarray,
-    reading: Reading,
+    table: Table, rows: pd.DataFrame, named_by: str, types: list[str], numbers: np.ndarray, request: Request
 ) -> Census:
     """`numbers` is (types, samples)."""
-    if (blank := labels(samples[named_by]).codes < 0).any():
+    if (blank := labels(rows[named_by]).codes < 0).any():
         raise table.error(f"the column {quoted(named_by)} is blank.", int(blank.argmax()))
-    reading.note(f"Taken as cell types, and so as all of a sample's cells: {listing(types, 200)}.")
+    request.note(f"Taken as cell types, and so as all of a sample's cells: {listing(types, 200)}.")
     sample, kind = np.divmod(np.arange(numbers.size), max(len(types), 1))
-    rows = samples.iloc[sample].reset_index(drop=True)
+    rows = rows.iloc[sample].reset_index(drop=True)
     return Census(table.source, rows, Labels(types, kind), numbers.T.ravel(), named_by)

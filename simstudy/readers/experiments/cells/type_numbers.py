@@ -11,8 +11,8 @@ from simstudy.readers.names import listing, words
 from simstudy.readers.reading import Reading
 from simstudy.readers.tables.table import Table
 
-# A fault's cause, and the positions of its type and sample.
-Fault = Callable[[str, int, int], InputError]
+# From the positions of a type and a sample to the table's column and row.
+Place = Callable[[int, int], tuple[int, int]]
 
 _MOST_CELLS = 1e12
 _TOTAL = re.compile(
@@ -37,7 +37,7 @@ def is_no_type(name: str) -> bool:
 
 
 def types_among(
-    names: list[str], numbers: np.ndarray, table: Table, fault: Fault, reading: Reading
+    names: list[str], numbers: np.ndarray, table: Table, place: Place, reading: Reading
 ) -> list[int]:
     """The positions of the types in `numbers`, of shape (names, samples). The rest get a warning."""
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
@@ -48,7 +48,7 @@ def types_among(
     if 2 * len(measured) >= len(types) > 0:
         raise proportions(table)
     types = [at for at in types if at not in measured]
-    refuse_non_counts(numbers[types], lambda cause, at, sample: fault(cause, types[at], sample))
+    refuse_non_counts(numbers[types], table, lambda at, sample: place(types[at], sample))
     whole = numbers[types].sum(axis=0)
     if len(types) > 2 and (sums := [at for at in types if whole.any() and (2 * numbers[at] == whole).all()]):
         types.remove(sums[-1])
@@ -82,9 +82,10 @@ def _mostly_fractions(numbers: np.ndarray) -> bool:
     return bool(2 * np.count_nonzero(present % 1) > len(present))
 
 
-def refuse_non_counts(numbers: np.ndarray, fault: Fault) -> None:
+def refuse_non_counts(numbers: np.ndarray, table: Table, place: Place) -> None:
     if len(wrong := np.argwhere(~((numbers >= 0) & (numbers < _MOST_CELLS) & (numbers == np.rint(numbers))))):
-        value = numbers[tuple(wrong[0])]
+        value, (column, row) = numbers[tuple(wrong[0])], place(*wrong[0])
+        cause = f"{value:g} is not a number of cells."
         if np.isnan(value):
-            raise fault("the number of cells is missing. Write 0 where there are none.", *wrong[0])
-        raise fault(f"{value:g} is not a number of cells.", *wrong[0])
+            cause = "the number of cells is missing. Write 0 where there are none."
+        raise table.error(f"in the column {quoted(table.header[column])}, {cause}", row)

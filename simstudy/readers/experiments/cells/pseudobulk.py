@@ -1,4 +1,4 @@
-"""An .h5ad file of single cells as bulk counts: the sum of each donor's cells of one type."""
+"""Pseudobulk counts from an .h5ad file: the sum of each donor's single cells of one type."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -11,15 +11,14 @@ from simstudy.readers.contents.gene_names import Genes, read_genes
 from simstudy.readers.contents.h5ad import Obs, gene_table, sum_h5ad
 from simstudy.readers.contents.recognition import recognise_contents
 from simstudy.readers.experiments.cells.census import Census
-from simstudy.readers.experiments.cells.donors import Donors, cell_numbers
 from simstudy.readers.experiments.cells.pools import Pools
 from simstudy.readers.experiments.column_roles import find_gene_column
 from simstudy.readers.experiments.experiment import SummedCells
 from simstudy.readers.experiments.matching import Sample
+from simstudy.readers.experiments.replicates import Replicates
 from simstudy.readers.experiments.subjects import BARCODE
 from simstudy.readers.experiments.values import read_values
 from simstudy.readers.names import counted, listing, words
-from simstudy.readers.reading import Reading
 from simstudy.readers.tables.table import Table
 
 # Rows to a unit, on average, that are no longer lanes; fewer will do where something else speaks for cells.
@@ -38,61 +37,53 @@ def look_like_cells(obs: Obs, sheet: Table | None, unit: str) -> bool:
     return len(obs.columns) >= units * (_PERHAPS_CELLS if obs.is_sparse or has_barcodes else _SURELY_CELLS)
 
 
-def sum_donors(
-    path: Path,
-    census: Census,
-    pools: Pools,
-    donors: Donors,
-    chosen: tuple[int, str] | None,
-    gene_column: str | None,
-    reading: Reading,
-    *,
-    squares: bool,
+def pseudobulk(
+    path: Path, census: Census, pools: Pools, read: Replicates, kept: Replicates, cell_type: str | None
 ) -> tuple[Genes, np.ndarray, SummedCells | None]:
-    """`chosen` is the type's position and name, or None for all cells."""
-    kept, types = donors.kept, census.types
+    """Of the replicates that were `read`, those `kept` are summed. Without a `cell_type`, all their cells."""
+    request, types = kept.rows.request, census.types
+    chosen = types.names.index(cell_type) if types and cell_type else 0
     of_pool = np.full(len(pools.names) + 1, -1)
     of_pool[[pool.column for pool in kept.samples]] = kept.unit
     unit = of_pool[pools.of_row]
-    if types and chosen:
-        unit[types.codes != chosen[0]] = -1
+    if types and cell_type:
+        unit[types.codes != chosen] = -1
     elif types and len(summed_types := np.unique(types.codes[(unit >= 0) & (types.codes >= 0)])) > 1:
         named = listing(types.names[code] for code in summed_types)
-        reading.doubt(
+        request.doubt(
             str(path),
             f"the cells of all {len(summed_types):,} types were summed ({named}), so a change in the types' "
             "shares will pass for a change in expression.",
             "--cell-type chooses one.",
         )
-    sums, var = sum_h5ad(path, unit, reading, squares=squares)
+    sums, var = sum_h5ad(path, unit, request, squares=request.cell_squares)
     summed = np.bincount(unit + 1)[1:]
-    of_type = f" of the type {quoted(chosen[1])}" if chosen else ""
-    reading.note(
+    of_type = f" of the type {quoted(cell_type)}" if cell_type else ""
+    request.note(
         f"The rows are single cells. {counted(summed.sum(), 'cell')}{of_type} were summed into "
         f"{counted(len(summed), 'replicate')}, {summed.min():,} to {summed.max():,} in each."
     )
 
-    # From here the sums take the road of any table of counts.
+    # From here the sums are read as any table of counts is.
     table = gene_table(var, kept.names, sums.counts, str(path))
     first = len(table.header) - len(summed)
-    matrix = recognise_contents(table, Format(other_columns=table.header[:first]), lambda _: False, reading)
-    if gene_column is not None:
-        matrix = replace(matrix, gene_column=table.header[table.find(gene_column)])
+    matrix = recognise_contents(table, Format(other_columns=table.header[:first]), lambda _: False, request)
+    if request.gene_column is not None:
+        matrix = replace(matrix, gene_column=table.header[table.find(request.gene_column)])
     samples = [Sample(first + at, name, name) for at, name in enumerate(kept.names)]
-    genes_at = find_gene_column(matrix, {sample.column for sample in samples}, None, reading)
-    genes = read_genes(matrix, genes_at, reading, as_named=True)
-    values, _ = read_values(matrix, genes, replace(kept, members=[[one] for one in samples]), reading)
+    genes_at = find_gene_column(matrix, {sample.column for sample in samples}, None, request)
+    genes = read_genes(matrix, genes_at, request, as_named=True)
+    values, _ = read_values(matrix, genes, replace(kept, members=[[one] for one in samples]))
     if sums.squares is None:
         return genes, values, None
 
     count_squares, size_squares = sums.squares
-    numbers, rows = cell_numbers(donors.read, pools), np.asarray(matrix.table.lines) - 1
+    numbers, rows = pools.numbers_of(read), np.asarray(matrix.table.lines) - 1
     cells = SummedCells(
-        cell_type=chosen[1] if chosen else None,
         types=len(types.names) if types else 1,
-        of_type=numbers[:, chosen[0] if chosen else 0],
+        of_type=numbers[:, chosen],
         of_all=numbers.sum(axis=1),
-        group=donors.read.rows.group,
+        group=read.rows.group,
         summed=summed,
         size_squares=size_squares,
         count_squares=count_squares[:, rows],
