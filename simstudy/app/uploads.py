@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from simstudy.errors import InputError
-from simstudy.files.file_lock import is_abandoned, sign_of_life
+from simstudy.files.locking import is_abandoned, sign_of_life
 from simstudy.files.names import portable_name
 
 MAX_BYTES = 200 * 2**20

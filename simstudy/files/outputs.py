@@ -18,8 +18,9 @@ from pathlib import Path
 
 from simstudy.errors import InputError, input_error, warn
 from simstudy.files.ledger import Ledger, file_sha256, sha256
+from simstudy.files.locking import remove_partial_files, writing_in
 from simstudy.files.names import portable_name
-from simstudy.files.writing import CLOSE_IT, remove_partial_files, set_aside, write_files, writing_in
+from simstudy.files.writing import CLOSE_IT, set_aside, write_files
 
 _MOST_NAMED = 6
 _KEPT = re.compile(r"\.(edited|earlier)-\d+$")

@@ -3,19 +3,16 @@
 import errno
 import itertools
 import os
-import re
 import shutil
 import stat
-import uuid
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 
 from simstudy.errors import RunError
-from simstudy.files.file_lock import is_abandoned, sign_of_life
+from simstudy.files.locking import partial_in, remove_quietly
 
 CLOSE_IT = "If it is open in another program, such as Excel, close it there and run this again."
-_PARTIAL_NAME = re.compile(r"\.[0-9a-f]{12}4[0-9a-f]{19}\.partial")  # a random UUID
 
 
 def write_files(contents: Mapping[Path, bytes | str]) -> None:
@@ -26,12 +23,12 @@ def write_files(contents: Mapping[Path, bytes | str]) -> None:
     try:
         for path, content in contents.items():
             path.parent.mkdir(parents=True, exist_ok=True)
-            staged[path] = _partial_in(path.parent)
+            staged[path] = partial_in(path.parent)
             staged[path].write_bytes(content.encode() if isinstance(content, str) else content)
             with suppress(OSError):  # a private file stays private
                 staged[path].chmod(stat.S_IMODE(path.stat().st_mode) | stat.S_IWUSR)
         for path in list(filter(os.path.lexists, contents)) if len(contents) > 1 else ():
-            earlier[path] = _partial_in(path.parent)
+            earlier[path] = partial_in(path.parent)
             _duplicate(path, earlier[path])
         for path, partial in staged.items():
             partial.replace(path)
@@ -48,11 +45,7 @@ def write_files(contents: Mapping[Path, bytes | str]) -> None:
         raise
     finally:
         for partial in (*staged.values(), *earlier.values()):
-            _remove(partial)
-
-
-def _partial_in(folder: Path) -> Path:
-    return folder / f".{uuid.uuid4().hex}.partial"
+            remove_quietly(partial)
 
 
 def _duplicate(path: Path, copy: Path) -> None:
@@ -65,39 +58,6 @@ def _duplicate(path: Path, copy: Path) -> None:
 def _remedy(error: OSError, path: Path) -> str:
     is_held = isinstance(error, PermissionError) or error.errno in (errno.EBUSY, errno.ETXTBSY)
     return f" {CLOSE_IT} No file was changed." if is_held and os.path.lexists(path) else ""
-
-
-@contextmanager
-def writing_in(folders: Iterable[Path]) -> Iterator[None]:
-    """Keeps another process's `remove_partial_files` from what this one is writing."""
-    with ExitStack() as held:
-        for folder in set(folders):
-            with suppress(OSError):  # the writing will tell of it
-                folder.mkdir(parents=True, exist_ok=True)
-            held.callback(_remove, lock := _partial_in(folder))
-            held.enter_context(sign_of_life(lock))
-        yield
-
-
-def remove_partial_files(folder: Path) -> None:
-    """Clear away what a process left that was killed while writing, unless one is writing there now."""
-    partials = [path for path in folder.glob(".*.partial") if _PARTIAL_NAME.fullmatch(path.name)]
-    # A writer's lock is an empty file. Others are not opened, as they may be links to an earlier output.
-    if all(is_abandoned(path) for path in partials if _is_empty(path)):
-        for path in partials:
-            _remove(path)
-
-
-def _is_empty(path: Path) -> bool:
-    try:
-        return not path.lstat().st_size
-    except OSError:
-        return False
-
-
-def _remove(path: Path) -> None:
-    with suppress(OSError):
-        path.unlink()
 
 
 def set_aside(path: Path, label: str) -> Path:

@@ -9,9 +9,8 @@ from pathlib import Path
 import pytest
 from users_files import ANALYZE, RUN, STUDY, put, snapshot, write_inputs
 
-from simstudy.files.locking import exclusive
+from simstudy.files.locking import exclusive, writing_in
 from simstudy.files.names import file_stem, portable_name
-from simstudy.files.writing import writing_in
 
 
 @pytest.mark.parametrize("number", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP])
