@@ -12,7 +12,7 @@ import pytest
 from simstudy.errors import InputError, SimstudyWarning
 from simstudy.readers import load_experiment
 from simstudy.readers.experiments.column_roles import select_samples
-from simstudy.readers.experiments.matrix_and_sheet import read_inputs
+from simstudy.readers.experiments.loading import read_inputs
 from simstudy.readers.experiments.request import Request
 
 pytestmark = pytest.mark.filterwarnings("error::simstudy.errors.SimstudyWarning")

@@ -121,9 +121,8 @@ def choose_groups(grouping: Grouping | None, request: Request) -> list[str]:
                 "--all-groups compares every group, so it takes no --treatment. To test one of them in the "
                 "model of all, give --contrast in its place."
             )
-        first = (
-            [as_spelled(control)] if control is not None else [n for n in names if n.casefold() == "control"]
-        )
+        first = [name for name in names if name.casefold() == "control"]
+        first = first if control is None else [as_spelled(control)]
         return sorted(names, key=lambda name: (name not in first, natural_order(name.casefold()), name))
     numeric = len(names) > 2 and all(map(looks_numeric, names))
     slope = " To test a slope on these numbers, name their column with --predictor." * numeric
@@ -146,8 +145,6 @@ def choose_groups(grouping: Grouping | None, request: Request) -> list[str]:
             f"with --treatment: {listing(rest, 24)}. Or ask whether any differ, with --all-groups.{slope}"
         )
     others = sorted(set(rest) - {treatment}, key=lambda name: (natural_order(name.casefold()), name))
-    return [
-        control,
-        *(others if request.contrast or not treatment else ()),
-        *([treatment] if treatment else ()),
-    ]
+    if treatment is None:
+        return [control, *others]
+    return [control, *others, treatment] if request.contrast else [control, treatment]

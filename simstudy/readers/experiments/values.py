@@ -53,7 +53,7 @@ def as_experiment(
         terms=terms,
         source=source,
         counts=request.counts and not request.shares,
-        shares=request.shares,
+        shares=bool(request.shares),
         notes=request.notes,
         cautions=tuple(request.cautions),
         inputs=tuple(dict.fromkeys(request.inputs)),

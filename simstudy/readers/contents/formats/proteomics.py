@@ -12,40 +12,29 @@ from simstudy.readers.tables.table import Table, one_per_line
 
 _PERSEUS_TYPES = "#!{Type}"
 
-# In order of preference. R writes dots for the spaces.
-_MAXQUANT_QUANTITIES = (
-    "LFQ intensity",
-    "Reporter intensity corrected",
-    "Reporter intensity",
-    "Intensity",
-    "iBAQ",
-)
+# The kinds of intensity, in order of preference. R writes dots for the spaces.
+_MAXQUANT_KINDS = ("LFQ intensity", "Reporter intensity corrected", "Reporter intensity", "Intensity", "iBAQ")
 _MAXQUANT_PROTEINS = ("Protein IDs", "Majority protein IDs", "Protein.IDs", "Majority.protein.IDs")
 _MAXQUANT_HEADINGS = {"protein ids", "majority protein ids", "leading razor protein", "leading proteins"}
 _MAXQUANT_SAMPLES = {
     quantity: re.compile(
         quantity.replace(" ", "[ ._]") + r"[ ._](?!peptides$|count[ ._]|__\d$)(.+)", re.IGNORECASE
     )
-    for quantity in _MAXQUANT_QUANTITIES
+    for quantity in _MAXQUANT_KINDS
 }
 # A site's intensity is split by whether its peptide has one, two or more modifications.
 MULTIPLICITY = re.compile(r"___\d$")
 _SITE = "Site"
 
 # In order of preference. Earlier versions tell razor, unique and total intensities apart.
-_FRAGPIPE_QUANTITIES = (
+_FRAGPIPE_KINDS = (
     *("MaxLFQ Intensity", "MaxLFQ Razor Intensity", "Razor Intensity", "Intensity"),
     *("MaxLFQ Total Intensity", "Total Intensity", "MaxLFQ Unique Intensity", "Unique Intensity"),
 )
 # The shortest name that leaves a quantity. R writes dots for the spaces.
-_FRAGPIPE_SAMPLE = re.compile(r"(.+?)[ .](" + "|".join(_FRAGPIPE_QUANTITIES).replace(" ", "[ .]") + ")")
-_FRAGPIPE_NAMES = (
-    "Index",
-    "Modified Sequence",
-    "Peptide Sequence",
-    "Protein ID",
-    "Protein",
-)  # the finest first
+_FRAGPIPE_SAMPLE = re.compile(r"(.+?)[ .](" + "|".join(_FRAGPIPE_KINDS).replace(" ", "[ .]") + ")")
+# The finest first.
+_FRAGPIPE_NAMES = ("Index", "Modified Sequence", "Peptide Sequence", "Protein ID", "Protein")
 _FRAGPIPE_HEADINGS = {"Protein ID", "Protein Probability", "Entry Name", "Peptide Sequence"}
 
 _DIANN_HEADINGS = {
@@ -93,14 +82,8 @@ def _perseus(table: Table) -> Format | None:
     rows = list(filter(is_perseus_annotation, table.aside.remarks))
     if not rows:
         return None
-    types = next(
-        (
-            [row[0].removeprefix(_PERSEUS_TYPES), *row[1:]]
-            for row in rows
-            if row[0].startswith(_PERSEUS_TYPES)
-        ),
-        [],
-    )
+    first, *rest = next((row for row in rows if row[0].startswith(_PERSEUS_TYPES)), [""])
+    types = [first.removeprefix(_PERSEUS_TYPES), *rest] if first else []
     # E marks the main columns, which hold the samples.
     others = [heading for heading, kind in zip(table.header, types, strict=False) if kind.strip() != "E"]
     return Format(
@@ -161,7 +144,7 @@ def _fragpipe(table: Table) -> Format | None:
     if not _FRAGPIPE_HEADINGS & spaced.keys():
         return None
     found = list(filter(None, map(_fragpipe_sample, table.header)))
-    for quantity in _FRAGPIPE_QUANTITIES:
+    for quantity in _FRAGPIPE_KINDS:
         if samples := {match[0]: match[1] for match in found if match[2].replace(".", " ") == quantity}:
             names = [spaced[name] for name in _FRAGPIPE_NAMES if name in spaced]
             return _one_quantity(

@@ -11,8 +11,7 @@ from simstudy.readers.reading import STRANDS, Reading
 from simstudy.readers.tables.cell_text import looks_numeric
 from simstudy.readers.tables.table import Table
 
-_FEATURECOUNTS_HEADINGS = ["geneid", "chr", "start", "end", "strand", "length"]
-
+_GENE_HEADINGS = ["geneid", "chr", "start", "end", "strand", "length"]  # of featureCounts
 
 # Before HTSeq 0.5.4 these rows had no underscores, and R puts an X before those.
 _HTSEQ_SUMMARY = (
@@ -49,12 +48,8 @@ def featurecounts(table: Table) -> Format | None:
     """The command in a comment, six columns on the gene, then one for each BAM file."""
     if table.header[0] == "Status" and table.rows_matching("Unassigned_"):
         raise table.error("this is featureCounts' summary. The counts are in the file without .summary.")
-    own = {
-        name: table.header[at]
-        for at, name in enumerate(table.header_words)
-        if name in _FEATURECOUNTS_HEADINGS
-    }
-    if len(own) < len(_FEATURECOUNTS_HEADINGS):
+    own = {name: table.header[at] for at, name in enumerate(table.header_words) if name in _GENE_HEADINGS}
+    if len(own) < len(_GENE_HEADINGS):
         return None
     return Format("featureCounts output", "counts", other_columns=own.values(), gene_column=own["geneid"])
 

@@ -1,26 +1,21 @@
-"""A table of cells by sample and type, in any of its layouts, as a census."""
+"""A table of the numbers of cells by sample and type, in any of its layouts, as a census."""
 
 import re
 from bisect import bisect
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from simstudy.errors import quoted
+from simstudy.errors import InputError, quoted
 from simstudy.readers.experiments.cells.census import Census, Labels, labels, type_columns, with_types
-from simstudy.readers.experiments.cells.type_numbers import (
-    is_no_type,
-    proportions,
-    refuse_non_counts,
-    types_among,
-)
 from simstudy.readers.experiments.groups import Grouping, parse_groups
 from simstudy.readers.experiments.request import Request
 from simstudy.readers.experiments.sheet import GROUP_HEADINGS, SAMPLE_HEADINGS, is_sheet_heading
 from simstudy.readers.names import listing, words
+from simstudy.readers.reading import Reading
 from simstudy.readers.tables.file_forms import read_table
 from simstudy.readers.tables.numbers import read_numbers
 from simstudy.readers.tables.table import Table, TableSource
@@ -32,7 +27,27 @@ _NUMBERS = re.compile(
 )
 _SHARES = re.compile(r"(.* )?(prop(ortion)?|frac(tion)?|share|percent(age)?|pct)s?")
 _ONE_CLUSTER = re.compile(r"(clusters?|type) ?\d+$")
-_MOST_REPEATS = 10  # rows of one sample and type, on average. With more, a row is a cell
+_MOST_REPEATS = 10  # rows of one sample and type, on average. With more, a row is a single cell
+
+# From the positions of a type and a sample to the table's column and row.
+_Place = Callable[[int, int], tuple[int, int]]
+
+_MOST_CELLS = 1e12
+_TOTAL = re.compile(
+    r"(.* )?(totals?|sum)( .*)?|n|(n|no|num|number|count)( of)? ?(cells?|nuclei)|(all )?cells|all"
+    r"|cells? ?(counts?|numbers?)"
+)
+# Whole headings only: "age-associated B cells" are a type.
+_ATTRIBUTE = re.compile(
+    r"((donor|patient|subject|sample|disease|seq|sequencing|10x|tumou?r) )?"
+    r"(age|sex|gender|male|female|bmi|weight|height|batch|pool|lane|run|plate|site|cent(er|re)|chemistry|cohort"
+    r"|dose|time ?(point)?|visit|day|week|month|year|hour|date|stage|grade|score|severity|status|smok(er|ing)"
+    r"|duration|pmi|rin|ph|rep(licate)?|pair|donor|patient|subject|individual|participant|mouse|animal|cage"
+    r"|litter|library|id|index|case|diagnosis|disease|outcome|response|viability|depth|reads|umis?|crp)s?"
+    r"( ?(id|no|nr|number|code|group|at .*|since .*|post .*"
+    r"|(in )?(y|yrs?|years?|months|weeks|days|h|kg|cm|mg)))?"
+    r"|(mean|median|average|pct|percent) .*|.* (id|score|age)|n ?(count|feature|gene|umi|read)s?( .*)?"
+)
 
 
 def read_share_table(origin: TableSource, sheet: Table | None, request: Request) -> Census:
@@ -84,7 +99,7 @@ def _listed_samples(sheet: Table | None, groups: Sequence[str] | str | None) -> 
 
 def _describes_rows(heading: str) -> bool:
     """Where two numeric columns do not, a column such as "type" may describe the samples instead."""
-    return is_no_type(heading) or any(usual.fullmatch(words(heading)) for usual in (_NUMBERS, _SHARES))
+    return _is_no_type(heading) or any(usual.fullmatch(words(heading)) for usual in (_NUMBERS, _SHARES))
 
 
 def _described(table: Table, columns: list[int]) -> pd.DataFrame:
@@ -93,7 +108,7 @@ def _described(table: Table, columns: list[int]) -> pd.DataFrame:
 
 
 def _long(table: Table, columns: list[int], samples_at: int, request: Request) -> Census:
-    """A row for each sample and type, or for each cell."""
+    """A row for each sample and type, or for each single cell."""
     counts = [at for at in columns if _NUMBERS.fullmatch(table.header_words[at]) and table.holds_numbers(at)]
     rows = _described(table, [at for at in columns if at not in counts])
     census = Census(table.source, rows, sample_column=table.header[samples_at])
@@ -105,7 +120,7 @@ def _long(table: Table, columns: list[int], samples_at: int, request: Request) -
             request.note("Each row was counted as one cell.")
             return census
         if any(_SHARES.fullmatch(name) for name in table.header_words):
-            raise proportions(table)
+            raise _proportions(table)
         raise table.error(
             'the rows are too few to be single cells, and no column is called "count". Name it so.'
         )
@@ -116,7 +131,7 @@ def _long(table: Table, columns: list[int], samples_at: int, request: Request) -
         if 2 * np.count_nonzero(np.nan_to_num(column) % 1) <= np.count_nonzero(column)
     ]
     if not whole:
-        raise proportions(table)
+        raise _proportions(table)
     heading = quoted(table.header[counts[whole[0]]])
     if len(whole) > 1:
         either = listing(table.header[counts[at]] for at in whole)
@@ -127,10 +142,10 @@ def _long(table: Table, columns: list[int], samples_at: int, request: Request) -
             "seems to count cells. Rename it, or give one row for each sample and type."
         )
     cells = numbers[whole[0]]
-    refuse_non_counts(cells[None], table, lambda _, row: (counts[whole[0]], row))
+    _refuse_non_counts(cells[None], table, lambda _, row: (counts[whole[0]], row))
     if (pd.Series(cells).groupby(table.texts(samples_at)).sum() - 100).abs().max() <= 2:
-        raise proportions(table)
-    if totals := [name for name in census.types.names if is_no_type(name)]:
+        raise _proportions(table)
+    if totals := [name for name in census.types.names if _is_no_type(name)]:
         raise table.error(f"{listing(totals)} seems to be no cell type. Delete its rows, or rename it.")
     if (twice := rows.duplicated()).any():
         request.doubt(
@@ -144,7 +159,7 @@ def _long(table: Table, columns: list[int], samples_at: int, request: Request) -
 def _types_in_rows(table: Table, types_at: int, listed: list[int], request: Request) -> Census:
     numeric = [at for at in range(len(table.header)) if at != types_at and table.holds_numbers(at)]
     numeric = [at for at in numeric if not table.holds_row_numbers(at)]
-    samples = listed or [at for at in numeric if not is_no_type(table.header[at])]
+    samples = listed or [at for at in numeric if not _is_no_type(table.header[at])]
     if len(samples) < 2 or len(set(names := table.texts(types_at))) < len(table) / 2:
         raise table.error(
             'no column is called "sample". Name the column of the samples or donors with --unit.'
@@ -154,7 +169,7 @@ def _types_in_rows(table: Table, types_at: int, listed: list[int], request: Requ
     if others := [table.header[at] for at in numeric if at not in samples]:
         request.leave_out(table.source, f"the columns that name no sample of the groups: {listing(others)}")
     numbers = read_numbers(table, samples, request).T
-    types = types_among(names, numbers, table, lambda row, at: (samples[at], row), request)
+    types = _types_among(names, numbers, table, lambda row, at: (samples[at], row), request)
     rows = pd.DataFrame({"sample": [table.header[at] for at in samples]})
     return _census(table, rows, "sample", [names[at] for at in types], numbers[types], request)
 
@@ -172,7 +187,7 @@ def _types_in_columns(
         )
     # The types stand side by side; numbers between columns of text describe the samples, as those do.
     texts = [at for at in described if not table.holds_numbers(at) and table.preview(at)]
-    run = {at: bisect(texts, at) for at in numeric if not is_no_type(table.header[at])}
+    run = {at: bisect(texts, at) for at in numeric if not _is_no_type(table.header[at])}
     lengths = Counter(run.values())
     longest = max(lengths, key=lambda place: (lengths[place], place), default=0)
     block = [at for at in numeric if run.get(at, longest) == longest]
@@ -185,7 +200,7 @@ def _types_in_columns(
             "with --unit and --cell-type-column."
         )
     numbers = read_numbers(table, block, request)
-    types = types_among(
+    types = _types_among(
         [table.header[at] for at in block], numbers, table, lambda at, row: (block[at], row), request
     )
     others = [at for at in range(len(table.header)) if at not in [block[at] for at in types]]
@@ -212,3 +227,62 @@ def _census(
     sample, kind = np.divmod(np.arange(numbers.size), max(len(types), 1))
     rows = rows.iloc[sample].reset_index(drop=True)
     return Census(table.source, rows, Labels(types, kind), numbers.T.ravel(), named_by)
+
+
+def _is_no_type(name: str) -> bool:
+    return bool(_TOTAL.fullmatch(words(name)) or _ATTRIBUTE.fullmatch(words(name)))
+
+
+def _types_among(
+    names: list[str], numbers: np.ndarray, table: Table, place: _Place, reading: Reading
+) -> list[int]:
+    """The positions of the types in `numbers`, of shape (names, samples). The rest get a warning."""
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        raise table.error(f"{listing(repeated)} is there more than once. Give each type its own name.")
+    types = [at for at, name in enumerate(names) if not _is_no_type(name)]
+    totals = [at for at, name in enumerate(names) if _TOTAL.fullmatch(words(name))]
+    measured = [at for at in types if _mostly_fractions(numbers[at])]
+    if 2 * len(measured) >= len(types) > 0:
+        raise _proportions(table)
+    types = [at for at in types if at not in measured]
+    _refuse_non_counts(numbers[types], table, lambda at, sample: place(types[at], sample))
+    whole = numbers[types].sum(axis=0)
+    if len(types) > 2 and (sums := [at for at in types if whole.any() and (2 * numbers[at] == whole).all()]):
+        types.remove(sums[-1])
+        totals, whole = [*totals, sums[-1]], whole / 2
+    if len(types) > 2 and (np.abs(whole - 100) <= 2).all():
+        raise _proportions(table)
+    exact = [at for at in totals if (numbers[at] == whole).all()]
+    if exact:
+        reading.note(f"Left out as the sum of the types: {listing(names[at] for at in exact)}.")
+    if others := [name for at, name in enumerate(names) if at not in (*types, *exact)]:
+        what = f"{listing(others, 12)}, whose names or values are not those of cell types"
+        reading.leave_out(table.source, what, "If one is a type, rename it.")
+    if totals and not exact:
+        reading.doubt(
+            table.source,
+            f"the types do not add up to {quoted(names[totals[0]])}, and the shares are of their own sum.",
+            "Check that each is a type, and add any other cells as a type of their own.",
+        )
+    return types
+
+
+def _proportions(table: Table) -> InputError:
+    return table.error(
+        "these look like proportions or percentages. --shares needs the numbers of cells, which tell how "
+        "precise a share is."
+    )
+
+
+def _mostly_fractions(numbers: np.ndarray) -> bool:
+    present = numbers[np.isfinite(numbers) & (numbers != 0)]
+    return bool(2 * np.count_nonzero(present % 1) > len(present))
+
+
+def _refuse_non_counts(numbers: np.ndarray, table: Table, place: _Place) -> None:
+    if len(wrong := np.argwhere(~((numbers >= 0) & (numbers < _MOST_CELLS) & (numbers == np.rint(numbers))))):
+        value, (column, row) = numbers[tuple(wrong[0])], place(*wrong[0])
+        cause = f"{value:g} is not a number of cells."
+        if np.isnan(value):
+            cause = "the number of cells is missing. Write 0 where there are none."
+        raise table.error(f"in the column {quoted(table.header[column])}, {cause}", row)
