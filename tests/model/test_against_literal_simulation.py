@@ -3,13 +3,13 @@ from functools import partial
 import numpy as np
 import plain
 import pytest
+from rejections import count
 from scipy import stats
 
 import simstudy
 from simstudy.procedures.least_squares import moments
 from simstudy.procedures.registry import find_procedure
 from simstudy.studies.loading import load_scenario
-from tests.rejections import count
 
 BLOCKS = {"correlation": {"fraction": 0.5, "block_size": 10, "rho": 0.707}}
 FACTORS = {"hidden_factors": {"count": 2, "variance_share": 0.4, "confounding": 0.3}}

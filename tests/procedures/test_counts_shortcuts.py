@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 import plain
 import pytest
+from rejections import count
 from scipy import optimize, stats
 
 from simstudy.procedures.counts import gene_slices
@@ -17,7 +18,6 @@ from simstudy.procedures.design import Design
 from simstudy.procedures.evidence import Evidence
 from simstudy.procedures.options import Options
 from simstudy.procedures.registry import find_procedure
-from tests.rejections import count
 
 TWO = np.repeat([0, 1], 10)
 DESIGNS = {

@@ -5,6 +5,7 @@ import plain
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from rejections import count
 from scipy import stats
 
 from simstudy.procedures.adjustments.local_fdr import central_null, fit_density
@@ -13,7 +14,6 @@ from simstudy.procedures.options import Options
 from simstudy.procedures.order_statistics import Ranking
 from simstudy.procedures.registry import all_procedures
 from simstudy.procedures.tests.probit_table import t_probit
-from tests.rejections import count
 
 
 @pytest.mark.parametrize(
