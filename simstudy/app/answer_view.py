@@ -8,6 +8,7 @@ from htmltools import Tag, TagChild, tags
 
 from simstudy.app.fields import Field
 from simstudy.app.form import Form
+from simstudy.app.wording import as_sentence, in_page_words
 
 Answer = dict[str, Any]  # see `jobs.answer`
 ANSWERED = "answer: "  # opens a label of progress that is the plan's first sentence
@@ -44,7 +45,7 @@ def _size(plan: Answer) -> re.Match[str] | None:
 def finished(plan: Answer) -> Tag:
     """Seen only on a narrow screen, where the answer is below the form."""
     text = f"{size[0]}. " if (size := _size(plan)) else ""
-    return tags.a(f"{text}See the answer", href="#answer", class_="note finished")
+    return tags.a(f"{text}See the answer", href="#answer", class_="note finished", data_shows="answer")
 
 
 def _table(table: dict[str, Any]) -> list[Tag]:
@@ -84,15 +85,18 @@ def answer(plan: Answer, command: str, form: Form) -> TagChild:
         tables[:] = [table for table in tables if table not in taken]
         return [_table(table) for table in taken]
 
+    def reworded(lines: list[str]) -> Tag:
+        return _list(in_page_words(line, form) for line in lines)
+
     def section(title: str, *content: TagChild) -> Tag | None:
         return tags.section(tags.h2(title), *content) if any(content) else None
 
-    first, *conclusions = [form.in_its_words(line) for line in plan["conclusions"]]
+    first, *conclusions = [in_page_words(line, form) for line in plan["conclusions"]]
     headline = tags.p(first, class_="headline")
     if size := _size(plan):
         before, after = first[: size.start()], first[size.end() :]
         headline = tags.p(before, tags.strong(size[0], id="n"), after, class_="headline")
-    warnings = [form.as_sentence(line) for line in plan["warnings"]]
+    warnings = [as_sentence(line, form) for line in plan["warnings"]]
     place = " in the folder that holds your files" * bool(plan["read"])
     return [
         tags.div(headline, [tags.p(line) for line in conclusions], class_="verdict"),
@@ -105,10 +109,10 @@ def answer(plan: Answer, command: str, form: Form) -> TagChild:
             ),
             class_="downloads",
         ),
-        section("What was read", _list(map(form.in_its_words, plan["read"])) if plan["read"] else None),
+        section("What was read", reworded(plan["read"]) if plan["read"] else None),
         section(
             "If the assumptions are too hopeful",
-            _list(map(form.in_its_words, plan["limits"])),
+            reworded(plan["limits"]),
             take("sensitivity"),
         ),
         section(
@@ -126,7 +130,7 @@ def answer(plan: Answer, command: str, form: Form) -> TagChild:
             _to_copy(tags.p(plan["methods"], id="methods"), "Copy the paragraph"),
             tags.p(" ".join(plan["references"]), class_="caption"),
         ),
-        section("What was assumed", _list(plan["assumptions"])),
+        section("What was assumed", reworded(plan["assumptions"])),
         section(
             "The same answer from the command line",
             tags.p(f"For your records, or for a statistician to run{place}.", class_="caption"),

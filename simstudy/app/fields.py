@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from simstudy.model.library.profiles import KINDS
-from simstudy.planning.options import PLAN_OPTIONS
+from simstudy.planning.options import PLAN_OPTIONS, ReadingOptions
 
 Condition = dict[str, tuple[str | bool, ...]]  # each of these fields has one of these values
 Columns = Mapping[str, list[str]]  # a sample sheet's headings, with the distinct values under each
@@ -38,13 +38,25 @@ class Field:
     @property
     def steers(self) -> bool:
         """It fills no option, and only decides which fields are shown."""
-        return self.option not in PLAN_OPTIONS
+        return self.option not in PLAN_OPTIONS or self.kind == "radio"
+
+    @property
+    def is_shared(self) -> bool:
+        """It goes into the page's address, unlike the uploads and whatever describes them."""
+        return self.kind != "file" and self.option not in ReadingOptions.__annotations__
 
     @property
     def option(self) -> str:
         return self.fills or self.name
 
 
+# Options that a choice stands for: the field, and its value.
+CHOICES_FOR_OPTIONS = {
+    "counts": ("counts", "yes"),
+    "shares": ("outcome", "share"),
+    "pilot": ("source", "pilot"),
+    "detectable": ("goal", "detectable"),
+}
 _COUNTS: Condition = {"counts": ("yes",)}
 _LOG: Condition = {"counts": ("",)}
 _BULK: Condition = {"counts": ("yes", "")}
@@ -97,6 +109,8 @@ DATA = (
     Field("pilot_like", "What are your samples?", when=(_PILOT | _COUNTS,), fills="like",
           choices={"": "Judge by the pilot"} | _kinds(counts=True),
           hint="Such studies supply what a small pilot cannot show."),
+    Field("pilot_log_like", "What are your samples?", when=(_PILOT | _LOG,), fills="like",
+          choices={"": "Judge by the pilot"} | _kinds(counts=False)),
     Field("pilot", "The pilot's matrix", when=(_PILOT,), needed=True,
           hint="Genes in rows, samples in columns: CSV, TSV or Excel. Single cells: an .h5ad file."),
     Field("log2", "The values are not yet logarithms", when=(_PILOT | _LOG,)),
@@ -119,6 +133,8 @@ READING = (
     Field("worksheet", "Worksheet with the matrix", when=(_PILOT,)),
     Field("layer", "Layer of an .h5ad file", when=(_PILOT,)),
     Field("cell_type_column", "Column of cell types", when=(_OF_CELLS,)),
+    Field("tx2gene", "Table of each transcript's gene", when=(_WITH_SHEET,),
+          hint="If the rows are transcripts, which are then summed."),
     Field("missing", "Word for a missing value", when=(_PILOT,)),
     Field("zeros", "A zero means", when=(_PILOT | _LOG,),
           choices=_BLANK | {"missing": "Not measured", "real": "None present"}),
@@ -198,6 +214,9 @@ MORE = (
           hint="Power counts only such genes."),
     Field("share_cv", "CV of the share between donors", when=(_CELLS,),
           hint="Blank means 0.55, or the pilot's."),
+    Field("fewest_cells", "Fewest cells from a donor", when=(_CELL_GENES,),
+          hint="A donor with fewer of the type is left out. Blank means 10."),
+    Field("max_n", "Largest sample size to try", when=({"goal": ("power", "discoveries")},)),
     Field("cost_per_sample"),
     Field("cost_per_million_reads", when=(_COUNTS,)),
     Field("cost_per_cell", when=(_CELLS,)),
@@ -206,7 +225,16 @@ MORE = (
 )
 # fmt: on
 _PLACED = (*DATA, *READING, *DESIGN, *EFFECTS, *TARGET, *MORE)
-_NOT_OFFERED = {"effect", "effect_size", "setting", "batch_share", "fewest_cells", "alternative", "resamples"}
+_NOT_OFFERED = {
+    "model",
+    "name",
+    "effect",
+    "effect_size",
+    "setting",
+    "batch_share",
+    "alternative",
+    "resamples",
+}
 # An option that stands for a scenario key, and has no place above, comes last.
 UNPLACED = tuple(
     Field(name)

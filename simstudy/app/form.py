@@ -7,12 +7,13 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from simstudy.app.fields import Field
+from simstudy.app.fields import CHOICES_FOR_OPTIONS, Condition, Field
 from simstudy.app.uploads import stored_name
 from simstudy.planning.options import PLAN_OPTIONS, Numbers, flag
 
 Options = dict[str, str | bool | list[str]]
 _LONGEST_TEXT = 200
+_KINDS_OF_PLAN = {"counts", "outcome", "source"}  # to change one is to ask another question
 
 
 @dataclass(frozen=True)
@@ -39,16 +40,14 @@ class Form:
         is_list = not field.steers and PLAN_OPTIONS[field.option].type == Numbers
         return text.split() if is_list else text  # into words, as a shell does for the command
 
+    def field(self, name: str) -> Field:
+        return next(field for field in self.fields if field.name == name)
+
+    def _unmet(self, condition: Condition) -> list[str]:
+        return [name for name, values in condition.items() if self.value(self.field(name)) not in values]
+
     def shown(self) -> list[Field]:
-        named = {field.name: field for field in self.fields}
-        return [
-            field
-            for field in self.fields
-            if any(
-                all(self.value(named[name]) in values for name, values in condition.items())
-                for condition in field.when
-            )
-        ]
+        return [field for field in self.fields if not all(map(self._unmet, field.when))]
 
     def unanswered(self) -> Field | None:
         return next((field for field in self.shown() if field.needed and not self.value(field)), None)
@@ -56,36 +55,38 @@ class Form:
     def options(self) -> Options:
         options: Options = {}
         for field in self.shown():
-            if field.name == "goal" and self.value(field) == "detectable":
-                options["detectable"] = True
-            elif field.name == "outcome" and self.value(field) == "share":
-                options["shares"] = True
-            elif field.name == "counts":
-                options |= {"counts": True} if self.value(field) == "yes" else {}
-            elif not field.steers and (value := self.value(field)):
+            value = self.value(field)
+            options |= {
+                option: True
+                for option, choice in CHOICES_FOR_OPTIONS.items()
+                if choice == (field.name, value) and PLAN_OPTIONS[option].type is bool
+            }
+            if value and not field.steers:
                 options[field.option] = value
         return options
 
-    def in_its_words(self, message: str) -> str:
-        """A message of `plan`, with the fields' labels for the options that it names."""
-        labels = {field.option: field.label for field in (*self.fields, *self.shown())}
-        labels |= {"counts": "RNA-seq read counts"}
+    def within_reach(self, option: str | None) -> tuple[Field, Field | None] | None:
+        """The option's field; and, if that is hidden, the one field whose change would show it."""
+        shown = self.shown()
+        if field := next((field for field in shown if field.option == option), None):
+            return field, None
+        for field in (field for field in self.fields if field.option == option):
+            for unmet in map(self._unmet, field.when):
+                if len(unmet) == 1 and unmet[0] not in _KINDS_OF_PLAN and self.field(unmet[0]) in shown:
+                    return field, self.field(unmet[0])
+        return None
 
-        def label(found: re.Match[str]) -> str:
-            option = found[0].removeprefix("--").replace("-", "_")
-            return f"“{labels[option]}”" if option in labels else found[0]
-
-        return _OPTION.sub(label, message)
-
-    def as_sentence(self, message: str) -> str:
-        text, files = self.in_its_words(message), tuple(map(stored_name, self.files.values()))
-        return text if text.startswith(files) else text[:1].upper() + text[1:]
-
-    def blamed(self, option: str | None) -> Field | None:
-        return next((field for field in self.shown() if field.option == option), None)
-
-
-_OPTION = re.compile(r"(?<![\w-])--[a-z][a-z\d-]*|^[a-z_]+(?= must |: )")
+    def blamed(self, option: str | None, source: str | None = None) -> Field | None:
+        """The field that an error is about: that of its option, or else of its file."""
+        if reach := self.within_reach(option):
+            return reach[1] or reach[0]
+        if option in CHOICES_FOR_OPTIONS:
+            return self.field(CHOICES_FOR_OPTIONS[option][0])
+        for field in self.shown():  # a source may go on with a line or a worksheet
+            name = self.files.get(field.name)
+            if name and f"{source},".startswith(f"{stored_name(name)},"):
+                return field
+        return None
 
 
 def command(options: Options, *, windows: bool = os.name == "nt") -> str:

@@ -21,10 +21,11 @@ def _file_chooser(field: Field) -> Tag:
     return tags.div(
         tags.label(field.label, for_=field.name, class_="control-label"),
         tags.div(
-            tags.input(
-                {"data-shiny-no-bind-input": "", "data-limit": MAX_BYTES},
-                id=field.name,
-                type="file",
+            tags.div(
+                tags.input(
+                    {"data-shiny-no-bind-input": "", "data-limit": MAX_BYTES}, id=field.name, type="file"
+                ),
+                tags.span("Choose a file", class_="upload-name", id=f"{field.name}-name"),
                 class_="form-control",
             ),
             tags.button(
@@ -60,7 +61,15 @@ def control(field: Field, value: Any) -> Tag:
         for condition in field.when
     )
     hint = field.hint and tags.p(field.hint, class_="hint")
-    content = tags.div(_input(field, value), hint, class_="field", data_field=field.name)
+    problem = tags.div(id=f"{field.name}-problem", class_="field-problem")  # app.js fills it
+    content = tags.div(
+        _input(field, value),
+        problem,
+        hint,
+        class_="field",
+        data_field=field.name,
+        data_shared=field.is_shared,
+    )
     return ui.panel_conditional(condition, content)
 
 
@@ -111,6 +120,7 @@ def page() -> Tag:
             tags.link(rel="icon", href="data:,"),
             tags.link(rel="stylesheet", href="static/app.css"),
             tags.script(src="static/app.js", defer=True),
+            tags.script(src="static/address.js", defer=True),
         ),
         tags.header(
             tags.h1("How many samples do I need?"),

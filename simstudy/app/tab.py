@@ -14,6 +14,7 @@ from simstudy.app.fields import FILES, FIXED, Field, column_fields, comparison_f
 from simstudy.app.form import Form, Options, command
 from simstudy.app.uploads import Uploads, stored_name
 from simstudy.app.worker_link import WorkerLink
+from simstudy.app.wording import as_sentence
 
 _ENCODING = next(field for field in FIXED if field.name == "encoding")
 _STAGES = {
@@ -138,7 +139,7 @@ class Tab:
             return answer_view.working()
         if problem := sheet.get("problem") or reply.get("problem"):
             option = (sheet.get("option") or "samples") if "problem" in sheet else reply.get("option")
-            return answer_view.problem(form.as_sentence(problem), form.blamed(option))
+            return answer_view.problem(as_sentence(problem, form), form.blamed(option, reply.get("source")))
         if field := form.unanswered():
             return answer_view.prompt(field)
         return answer_view.finished(reply["result"]) if reply else None

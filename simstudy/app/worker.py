@@ -17,9 +17,11 @@ from pathlib import Path
 from types import FrameType
 from typing import Any, TextIO
 
+from simstudy.app.answer_view import ANSWERED
 from simstudy.app.jobs import JOBS
 from simstudy.errors import SimstudyError
 
+_SECONDS_BETWEEN_REPORTS = 0.2  # a flood of progress would stall the page
 _UNEXPECTED = "simstudy failed unexpectedly. The window that started the app has the details."
 
 
@@ -64,17 +66,22 @@ class Worker:
                     self._send(request, reply)
 
     def _do(self, request: dict[str, Any]) -> dict[str, Any]:
+        quiet_until = 0.0
+
         def progress(label: str, done: float) -> None:
+            nonlocal quiet_until
             if request is not self.newest:
                 self.running = None
                 raise _Superseded
-            self._send(request, {"progress": [label, done]})
+            if time.monotonic() >= quiet_until or label.startswith(ANSWERED):
+                quiet_until = time.monotonic() + _SECONDS_BETWEEN_REPORTS
+                self._send(request, {"progress": [label, done]})
 
         try:
             with contextlib.chdir(request["folder"]):
                 return {"result": JOBS[request["job"]](progress, **request["options"])}
         except SimstudyError as error:
-            return {"problem": str(error), "option": getattr(error, "option", None)}
+            return {"problem": str(error)} | {key: getattr(error, key, None) for key in ("option", "source")}
         except MemoryError:
             return {"problem": "there is not enough memory."}
         except OSError as error:

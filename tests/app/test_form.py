@@ -8,6 +8,7 @@ import simstudy
 from simstudy.app.fields import FIXED, column_fields, comparison_fields
 from simstudy.app.form import Form, command
 from simstudy.app.jobs import sheet_columns
+from simstudy.app.wording import in_page_words
 from simstudy.planning import planner
 from simstudy.planning.options import PLAN_OPTIONS
 
@@ -100,8 +101,8 @@ def test_messages_name_fields_by_their_labels():
         form(counts="yes"),
         'genes must be whole; got "a--depth". See --fold-change, not --seed.',
     )
-    worded = '“Genes expressed” must be whole; got "a--depth". See “Fold change”, not --seed.'
-    assert counts.in_its_words(message) == worded
+    worded = '“Genes expressed” must be whole; got "a--depth".'
+    assert in_page_words(message, counts) == worded
 
 
 def test_the_field_at_fault_is_the_shown_one_of_the_errors_option():

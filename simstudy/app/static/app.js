@@ -1,8 +1,12 @@
 "use strict";
 // Uploads, progress and copying. Text from anywhere is set with textContent.
 
+const uploads = {}; // by field: its file, and how to send another
+
 for (const box of document.querySelectorAll(".upload")) {
-  const [chooser, remove, note] = ["input", "button", ".upload-note"].map((part) => box.querySelector(part));
+  const parts = ["input", "button", ".upload-name", ".upload-note"];
+  const [chooser, remove, name, note] = parts.map((part) => box.querySelector(part));
+  const invitation = name.textContent;
   let changes = 0;
 
   async function send(file) {
@@ -20,15 +24,19 @@ for (const box of document.querySelectorAll(".upload")) {
     } catch {
       problem = "The file could not be loaded.";
     }
-    if (problem || !file) chooser.value = "";
+    const kept = (uploads[chooser.id].file = problem ? undefined : file);
+    chooser.value = ""; // or else choosing a file of the same name, once corrected, would be no change
     chooser.disabled = remove.disabled = false;
-    remove.hidden = !chooser.value;
+    name.textContent = kept?.name ?? invitation;
+    remove.hidden = !kept;
     note.classList.toggle("failed", Boolean(problem));
     note.textContent = problem;
     Shiny.setInputValue(`${chooser.id}_uploads`, ++changes);
   }
 
-  chooser.addEventListener("change", () => send(chooser.files[0]));
+  uploads[chooser.id] = { send };
+  chooser.setAttribute("aria-describedby", name.id);
+  chooser.addEventListener("change", () => chooser.files.length && send(chooser.files[0]));
   remove.addEventListener("click", () => send());
 }
 
@@ -55,19 +63,34 @@ function showProgress() {
   if (first.textContent !== answered) first.textContent = answered;
 }
 
-// Mark the field that the status speaks of, and unfold it.
+// Mark the field that the status speaks of, unfold it, and repeat a problem beside it.
 function markField() {
-  const { blames, awaits } = document.querySelector("#status .note")?.dataset ?? {};
+  const note = document.querySelector("#status .note");
+  const { blames, awaits } = note?.dataset ?? {};
   for (const field of document.querySelectorAll(".field")) {
     const name = field.dataset.field;
-    field.classList.toggle("blamed", name === blames);
+    const [control, beside] = [name, `${name}-problem`].map((id) => document.getElementById(id));
+    const isBlamed = name === blames;
+    const described = [`${name}-name`, isBlamed && beside.id].filter((id) => document.getElementById(id));
+    field.classList.toggle("blamed", isBlamed);
     field.classList.toggle("awaited", name === awaits);
-    if (name === blames) field.closest("details")?.setAttribute("open", "");
+    beside.replaceChildren(...(isBlamed ? note.cloneNode(true).childNodes : []));
+    control.ariaInvalid = isBlamed ? "true" : null;
+    control.setAttribute("aria-describedby", described.join(" "));
+    if (isBlamed) field.closest("details")?.setAttribute("open", "");
   }
 }
-for (const id of ["status", "group_column_control", "comparison_controls"]) {
-  new MutationObserver(markField).observe(document.getElementById(id), { childList: true });
+for (const output of document.querySelectorAll("#status, #form .shiny-html-output")) {
+  new MutationObserver(markField).observe(output, { childList: true });
 }
+
+// The address holds the question, so a link within the page must leave it alone.
+document.addEventListener("click", (event) => {
+  const place = document.getElementById(event.target.dataset?.shows);
+  if (!place) return;
+  event.preventDefault();
+  place.scrollIntoView();
+});
 
 document.addEventListener("click", async ({ target }) => {
   const source = document.getElementById(target.dataset?.copies);
