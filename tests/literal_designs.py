@@ -36,6 +36,7 @@ DESIGNS = {
     },
     "slope in batches": {"design": "slope", "batches": {"count": 2, "imbalance": 0.5}},
     "slope, batches ignored": {"design": "slope", "batches": {"count": 3, "imbalance": 0.5, "adjust": False}},
+    "slope over doses": {"design": {"kind": "slope", "doses": [0, 10, 1, 3]}, "batches": {"count": 2}},
     "units, batches ignored": {"units": UNITS, "batches": {"count": 2, "imbalance": 0.5, "adjust": False}},
     "units in pairs": PAIRED | {"units": UNITS},
     "units not merged": {"units": UNITS | {"merge": False}},
@@ -49,6 +50,7 @@ CHECKED_SIZES = {
     "three conditions": ({"design": CONDITIONS | {"correlation": 0.5}}, 1, 9),
     "units": ({"units": UNITS}, 1, 11),
     "slope": ({"design": "slope"}, 0.4, 52),
+    "doses": ({"design": {"kind": "slope", "doses": [0, 1, 2, 3]}}, 1, 15),
     "contrast": (DESIGNS["contrast"], 2, 5),
 }
 

@@ -245,7 +245,7 @@ class DataModel:
         n, treated = self.settings.n_control, self.settings.n_treatment
         if treated == n:
             return f"{n:,} {self.n_unit}"
-        if len(self.settings.design.doses()) > 2:
+        if len(self.settings.design.effect_shares()) > 2:
             return f"{n:,} control {self.n_things} and {treated:,} in each other group"
         return f"{n:,} control and {treated:,} treatment {self.n_things}"
 
@@ -284,8 +284,12 @@ class DataModel:
             return
         share = f"changes in {settings.percent_differential:.3g}% of the genes"
         yield Fact("Differential", "percent_differential", share, minor=not many)
-        slope = " per standard deviation of the predictor" * (settings.design.kind == "slope")
-        yield Fact("Effects", "effect", self.describe_effect() + slope, "the distribution of the effects")
+        yield Fact(
+            "Effects",
+            "effect",
+            self.describe_effect() + settings.design.effect_span,
+            "the distribution of the effects",
+        )
         if named := settings.genes_of_interest:
             own = f"the variance{' and abundance' * bool(named.abundance)} of each gene of interest"
             yield Fact("Genes of interest", "genes_of_interest", own)

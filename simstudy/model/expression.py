@@ -125,7 +125,7 @@ class ExpressionModel(GroupSizes):
     def _check_slope(self) -> None:
         if self.n_control != self.n_treatment:
             raise ScenarioError(
-                "a slope has no control and treatment groups. Give the samples in all as n_per_group.",
+                f"a slope has no control and treatment groups. Give the {self.design.unit} as n_per_group.",
                 key="design",
             )
         if self.variance.ratio != 1 or self.variance.redraw == "all":
@@ -168,7 +168,7 @@ class ExpressionModel(GroupSizes):
         """Why these group sizes cannot be analysed, if they cannot."""
         design, rows = self._layout_of_replicates.design, "units" if self.units else "samples"
         n_unit = self.design.unit.replace("samples", rows)
-        if design.predictor is not None and self.n_control < _FEWEST_FOR_A_SLOPE:
+        if design.predictor is not None and design.samples < _FEWEST_FOR_A_SLOPE:
             return f"a slope needs at least {_FEWEST_FOR_A_SLOPE} {n_unit}, which its n counts."
         if design.factors and design.confounded and design.predictor is None:
             return (
@@ -212,7 +212,7 @@ class ExpressionModel(GroupSizes):
         """Those measured more than once; otherwise the units, or else the samples."""
         total, (groups, levels) = (
             self.design.total(self.n_control, self.n_treatment),
-            self.design.doses().shape,
+            self.design.effect_shares().shape,
         )
         return total if self.design.pair_correlation is None else total // (levels if levels > 1 else groups)
 

@@ -77,8 +77,8 @@ def _dependence(settings: ExpressionModel) -> Iterator[str]:
 def design_facts(settings: ExpressionModel) -> Iterator[Fact]:
     design = settings.design
     yield Fact("Design", "design", design.describe(), minor=True)
-    if (groups := len(design.doses())) > 2:
-        one = not design.doses()[:-1].any()
+    if (groups := len(design.effect_shares())) > 2:
+        one = not design.effect_shares()[:-1].any()
         pattern = f"a change in one of the {groups} groups" if one else "evenly spread group means"
         yield Fact("Pattern", "design.pattern", pattern)
     if (rho := design.pair_correlation) is not None:

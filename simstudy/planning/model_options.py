@@ -91,6 +91,10 @@ def _design_kind(design: dict[str, Any]) -> str:
                 "--contrast tests one of several groups, so it needs --group-count.", option="contrast"
             )
         kind = "groups"
+    if design.get("doses"):
+        if kind not in (None, "slope"):
+            raise _two_designs(kind, "slope")
+        kind = "slope"
     if "correlation" in design and kind in ("two_groups", "slope"):
         raise _two_designs(kind, "paired")
     return kind or "paired"

@@ -124,6 +124,9 @@ class OwnOptions(TypedDict, total=False):
     paired: Annotated[Number, _design(
         "RHO", "Subjects are measured more than once, with this correlation.", "design.correlation")]
     group_count: Annotated[Number, _design("K", "This many groups, of which one differs.", "design.count")]
+    doses: Annotated[Numbers, _design(
+        "X ...", "Test the slope over these doses, with n samples at each.", "design.doses",
+        more="The effect is the change from the lowest dose to the highest.")]
     per_unit: Annotated[Numbers, _design(
         "K ...", "Samples from each cage, litter or donor. Several are compared.")]
     unit_correlation: Annotated[Number, _design(

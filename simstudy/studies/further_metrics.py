@@ -95,7 +95,8 @@ class Metric:
                 }
                 try:
                     result = self.function(**arguments, **self.options)
-                    if np.size(result) != 1 or np.isinf(number := np.asarray(result, float).item()):
+                    is_one = result is not None and np.size(result) == 1
+                    if not is_one or np.isinf(number := np.asarray(result, float).item()):
                         raise ValueError(
                             f"it must return one finite number, or NaN, but gave {quoted(result)}"
                         )

@@ -6,13 +6,14 @@ import os
 import shutil
 import subprocess
 import sys
+import threading
 import warnings
 from pathlib import Path
 
 import pytest
 
 import simstudy
-from simstudy.execution import cluster_versions
+from simstudy.execution import cluster
 from simstudy.execution.machine import this_machine
 from simstudy.execution.store import DiskStore
 
@@ -48,9 +49,12 @@ def test_workers_are_recorded(address):
     ],
 )
 def test_a_worker_with_other_versions_is_named(address, monkeypatch, name, message):
-    ours = cluster_versions.requirements()
-    monkeypatch.setattr("simstudy.execution.cluster.requirements", lambda: ours)
-    monkeypatch.setattr(cluster_versions, "requirements", lambda: ours | {name: "1.0"})
+    ours = cluster.requirements()
+
+    def requirements():
+        return ours if threading.current_thread() is threading.main_thread() else ours | {name: "1.0"}
+
+    monkeypatch.setattr(cluster, "requirements", requirements)
     with pytest.raises(simstudy.RunError, match=f"the worker at tcp://127.0.0.1:.* {message}"):
         run_on(address)
     assert not list(Path("results").rglob("*.npz"))
@@ -70,7 +74,7 @@ def test_a_worker_without_simstudy_is_named():
         "sys.modules['distributed'] = types.SimpleNamespace(get_worker=lambda: worker)\n"
         "print(pickle.load(sys.stdin.buffer)(b'', {}))"
     )
-    function = cloudpickle.dumps(cluster_versions.entry_point())
+    function = cloudpickle.dumps(cluster.entry_point())
     assert b"has no simstudy. Run pip" in subprocess.check_output(
         [sys.executable, "-c", script], input=function
     )
@@ -85,8 +89,10 @@ def test_a_worker_without_simstudy_is_named():
     ],
 )
 def test_another_dask_or_python_is_named(address, monkeypatch, who, packages, message):
+    original = cluster.require_same_dask
+
     def require(name, versions):
-        cluster_versions.require_same_dask(name, versions | (packages if who in name else {}))
+        original(name, versions | (packages if who in name else {}))
 
     monkeypatch.setattr("simstudy.execution.cluster.require_same_dask", require)
     with pytest.raises(simstudy.RunError, match=f"the {who} at .* has {message}"):
@@ -96,7 +102,7 @@ def test_another_dask_or_python_is_named(address, monkeypatch, who, packages, me
 def test_a_worker_with_another_processor_gives_a_warning(address, monkeypatch):
     other = copy.deepcopy(this_machine())
     other["processor"]["architecture"] = "abacus"
-    monkeypatch.setattr(cluster_versions, "this_machine", lambda: other)
+    monkeypatch.setattr(cluster, "this_machine", lambda: other)
     with pytest.warns(simstudy.SimstudyWarning, match="another kind of machine.*abacus"):
         assert "abacus" in (run_on(address).folder / "run.json").read_text()
 

@@ -137,6 +137,15 @@ def test_a_units_counts_are_summed_and_share_their_variation(errors):
     assert np.log(merged).var(axis=0, ddof=1).mean() == pytest.approx((0.4 + 0.6 / 3) * 0.04, rel=0.04)
 
 
+@pytest.mark.parametrize("noise", [{"counts": {"depth_cv": 0, "bcv": 0.02}}, {"variance": 1e-4}])
+def test_with_doses_the_effect_is_the_change_from_the_lowest_to_the_highest(noise):
+    design, effect = {"kind": "slope", "doses": [30, 10, 12]}, {"fold_change": 2, "direction": "both"}
+    data = simstudy.replay(settings(design=design, n_per_group=20, effect=effect, **noise), 0)
+    np.testing.assert_allclose(data.samples["predictor"], np.repeat([0, 0.1, 1], 20))
+    values = np.log2(data.values) if "counts" in noise else data.values
+    np.testing.assert_allclose(values[40:].mean(0) - values[:20].mean(0), data.effect, atol=0.1)
+
+
 def test_a_slope_of_counts_is_per_sd_of_the_predictor():
     effect = {"distribution": "fixed", "value": 0.5}
     study = settings(design="slope", n_per_group=40, counts={"depth_cv": 0, "bcv": 0.1}, effect=effect)

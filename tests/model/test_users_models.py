@@ -131,7 +131,7 @@ def test_it_gets_every_design_with_a_row_for_each_sample():
     seen = []
 
     @simstudy.register_model("doses")
-    def doses(rng, design, sheet, effect):
+    def effect_shares(rng, design, sheet, effect):
         seen.append((design, sheet))
         return rng.normal(np.outer(sheet["dose"], effect), 0.01)
 

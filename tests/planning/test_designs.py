@@ -27,6 +27,7 @@ ONE_GENE = {"genes": 1, "procedure": "TT", "out": None, "jobs": 1}
         ({"group_count": 3, "paired": 0.5, "effect_size": 1}, 9, "subjects", 3),
         ({"per_unit": 3, "unit_correlation": 0.4, "effect_size": 1}, 11, "units per group", 6),
         ({"design": "slope", "effect_size": 0.4}, 52, "samples in all", 1),
+        ({"doses": "0, 1, 2, 3", "effect_size": 1}, 15, "samples per dose", 4),
         ({"group_count": 4, "contrast": True, "effect_size": 2}, 5, "samples per group", 4),
     ],
 )
@@ -112,6 +113,9 @@ def test_a_pilot_of_many_samples_needs_no_matrix_of_samples_by_samples():
     [
         ({"design": "interaction", "group_count": 3}, "two designs"),
         ({"design": "slope", "paired": 0.5}, "two designs"),
+        ({"doses": [0, 1], "group_count": 3}, "two designs"),
+        ({"doses": [0, 1, 1]}, "each given once"),
+        ({"doses": 5}, "two or more doses"),
         ({"contrast": True}, "needs --group-count"),
         ({"counts": True, "depth": ["1M", "2M"], "per_unit": [2, 3]}, "not both"),
         ({"genes_of_interest": ["a"]}, "needs a --pilot"),

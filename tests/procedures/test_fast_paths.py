@@ -65,7 +65,9 @@ def test_every_shortcut_rejects_what_the_adjusted_values_do(genes, differential)
     ]
     assert len(shortcuts) == 52
     for procedure in shortcuts:
-        adjusted = procedure.adjustment.adjust(Evidence(procedure.test, groups, Options(), fast=True))
+        adjusted = procedure.adjustment.adjust(
+            Evidence(procedure.test, groups, procedure.options(Options()), fast=True)
+        )
         rejected, counts = adjusted.values[:, None] <= levels[:, None], counts_of(procedure)
         np.testing.assert_array_equal(counts.rejected, rejected.sum(axis=-1), procedure.name)
         np.testing.assert_array_equal(

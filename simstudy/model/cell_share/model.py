@@ -90,7 +90,7 @@ class CellShareModel(DonorModel):
         share = percent(self.cells.share)
         if not of_known_size:
             return f"a change in the type's share of {share}"
-        slope = " for one sd of the predictor" * (self.settings.design.kind == "slope")
+        slope = self.settings.design.effect_span
         return f"a change in the type's share from {share} to {percent(self.changed_share)}{slope}"
 
     def describe_analysis(self, test: str) -> str:

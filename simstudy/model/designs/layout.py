@@ -75,7 +75,7 @@ def _along_predictor(predictor: np.ndarray, batches: Batches | None) -> tuple[De
 def _in_cells(
     settings: DesignSettings, batches: Batches | None, n_control: int, n_treatment: int
 ) -> tuple[Design, np.ndarray, np.ndarray]:
-    doses = settings.doses()
+    doses = settings.effect_shares()
     cells = [(group, level, n_treatment if group else n_control) for group, level in np.ndindex(doses.shape)]
     group, level, _ = np.repeat(cells, [size for _, _, size in cells], axis=0).T.copy()
     pair, batch = None, np.zeros_like(group)

@@ -5,7 +5,9 @@ from typing import Annotated, TypeVar
 import numpy as np
 from scipy import special
 
-from simstudy.scenario.fields import BELOW_ONE, SHARE, Choice, Flag, Maybe, Number, Settings
+from simstudy.phrases import listed
+from simstudy.scenario.fields import BELOW_ONE, SHARE, Choice, Flag, ListOf, Maybe, Number, Settings
+from simstudy.scenario.tree import ScenarioError
 
 MOST_IN_A_UNIT = 1000
 Sizes = TypeVar("Sizes", int, np.ndarray)
@@ -21,7 +23,7 @@ class DesignSettings(Settings):
         """What n counts."""
         return "samples per group"
 
-    def doses(self) -> np.ndarray:
+    def effect_shares(self) -> np.ndarray:
         """The share of a gene's effect in each cell, as (groups, levels of a crossed factor)."""
         return np.array([[0.0], [1.0]])
 
@@ -41,8 +43,13 @@ class DesignSettings(Settings):
         return self.pair_correlation is not None and not self.subjects_in_arms
 
     def total(self, n_control: Sizes, n_treatment: Sizes) -> Sizes:
-        groups, levels = self.doses().shape
+        groups, levels = self.effect_shares().shape
         return levels * (n_control + (groups - 1) * n_treatment)
+
+    @property
+    def effect_span(self) -> str:
+        """Words to follow an effect's size, where it is not a difference between groups."""
+        return ""
 
     def describe(self) -> str:
         return "two independent groups"
@@ -79,7 +86,7 @@ class SeveralGroups(DesignSettings):
     def pair_correlation(self) -> float | None:
         return self.correlation
 
-    def doses(self) -> np.ndarray:
+    def effect_shares(self) -> np.ndarray:
         spread = np.linspace(0, 1, self.count)[:, None]
         return spread if self.pattern == "spread" else np.floor(spread)
 
@@ -110,7 +117,7 @@ class Interaction(DesignSettings):
     def subjects_in_arms(self) -> bool:
         return self.correlation is not None
 
-    def doses(self) -> np.ndarray:
+    def effect_shares(self) -> np.ndarray:
         return np.array([[0.0, 0.0], [0.0, 1.0]])
 
     def describe(self) -> str:
@@ -123,26 +130,43 @@ class Interaction(DesignSettings):
 
 
 class Slope(DesignSettings):
-    """One group, in which a sample's dose is its value of the predictor."""
+    """One group, in which a sample's share of the effect is its value of the predictor."""
+
+    doses: Annotated[tuple[float, ...] | None, Maybe(ListOf(Number(-1e12, 1e12), 50, distinct=False))] = None
+
+    def check(self) -> None:
+        if self.doses and not 2 <= len(set(self.doses)) == len(self.doses):
+            raise ScenarioError("a slope needs two or more doses, each given once.", key="doses")
 
     @property
     def unit(self) -> str:
-        return "samples in all"
+        return "samples per dose" if self.doses else "samples in all"
 
     @property
     def has_one_size(self) -> bool:
         return True
 
-    def doses(self) -> np.ndarray:
+    def effect_shares(self) -> np.ndarray:
         return np.ones((1, 1))
 
-    @staticmethod
-    def predictor(samples: int) -> np.ndarray:
-        """Evenly spaced normal scores, in order, whose mean square is 1."""
-        scores = special.ndtri((np.arange(samples) + 0.5) / samples)
+    def total(self, n_control: Sizes, n_treatment: Sizes) -> Sizes:
+        return n_control * (len(self.doses) if self.doses else 1)
+
+    def predictor(self, n: int) -> np.ndarray:
+        """In order: the doses scaled from 0 to 1, or evenly spaced normal scores whose mean square is 1."""
+        if self.doses:
+            return np.repeat((np.sort(self.doses) - min(self.doses)) / np.ptp(self.doses), n)
+        scores = special.ndtri((np.arange(n) + 0.5) / n)
         return scores / scores.std()
 
+    @property
+    def effect_span(self) -> str:
+        return " from the lowest dose to the highest" if self.doses else " for one sd of the predictor"
+
     def describe(self) -> str:
+        if self.doses:
+            doses = listed([f"{dose:g}" for dose in sorted(self.doses)])
+            return f"a slope over the doses {doses}, where the effect is the change{self.effect_span}"
         return "a slope on a normally distributed predictor, where the effect is the change for one sd of it"
 
 

@@ -121,5 +121,5 @@ def _draw_summaries(genes: Genes, streams: Streams) -> FromSummaries:
     if design.subjects_in_arms:
         return BeforeAndAfter(genes, streams)
     if design.pair_correlation is not None:
-        return (SeveralConditions if len(design.doses()) > 2 else PairedSamples)(genes, streams)
+        return (SeveralConditions if len(design.effect_shares()) > 2 else PairedSamples)(genes, streams)
     return (PooledNullGenes if can_pool(settings) else IndependentSamples)(genes, streams)

@@ -164,7 +164,11 @@ class SeveralConditions(Reduced):
 
     def __init__(self, genes: Genes, streams: Streams) -> None:
         super().__init__(genes, streams)
-        design, doses, n = self.layout.design, self.settings.design.doses()[:, 0], self.settings.n_control
+        design, doses, n = (
+            self.layout.design,
+            self.settings.design.effect_shares()[:, 0],
+            self.settings.n_control,
+        )
         rho, self.dosed = self.settings.design.pair_correlation or 0.0, doses > 0
         sizes, self.mean_dose = np.bincount(self.dosed).tolist(), doses[self.dosed].mean().item()
         first, second = (rho + (1 - rho) / size for size in sizes)

@@ -226,6 +226,16 @@ def _with_pilots_effects(
             "the pilot has controls only, so it gives the variances but says nothing about the effects. "
             f"To plan from it, {STATE_EFFECTS}"
         )
+    if (
+        getattr(assumed.typical.settings.design, "doses", None)
+        and pilot.experiment.design.predictor is not None
+    ):
+        raise InputError(
+            "the pilot's effects are for one sd of its predictor, but with doses an "
+            "effect is the change from "
+            f"the lowest to the highest. So {STATE_EFFECTS}",
+            option="doses",
+        )
     if layers.stated("percent_differential"):
         raise InputError(
             "a pilot's share of differential genes and their effects are fitted together. To state the "

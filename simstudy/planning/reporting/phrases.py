@@ -63,7 +63,7 @@ def full_size(planned: PlannedExperiment, n: int, *, with_sample: bool = True) -
 
 def comparison(planned: PlannedExperiment) -> str:
     settings, design = planned.settings, planned.settings.design
-    groups, repeated = len(design.doses()), design.pair_correlation is not None
+    groups, repeated = len(design.effect_shares()), design.pair_correlation is not None
     several = f"{groups} {'conditions' if repeated else 'groups'}"
     if settings.sample_design.contrast:
         several = f"one of {groups - 1} treatments with the control"
