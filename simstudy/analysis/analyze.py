@@ -97,8 +97,8 @@ def analyze(
         The design: ``pair, unit, adjust_for, all_groups, contrast, interaction, predictor``; see
         docs/designs.md. The files:
         ``groups, log2, group_column, sample_column, gene_column, worksheet, decimal, zeros, missing,
-        encoding, strand, layer, tx2gene``; see docs/input-files.md. Single cells:
-        ``cell_type, cell_type_column, fewest_cells``; see the same page.
+        encoding, strand, layer, tx2gene, where, gene_where, ignore, transpose``; see docs/input-files.md.
+        Single cells: ``cell_type, cell_type_column, fewest_cells``; see the same page.
 
     Examples
     --------

@@ -165,6 +165,11 @@ class ReadingOptions(TypedDict, total=False):
     sample_column: Annotated[Word, _reading("NAME", "The sample sheet's column that names the samples.")]
     group_column: Annotated[Word, _reading("NAME", "The sample sheet's column of groups.")]
     gene_column: Annotated[Word, _reading("NAME", "The matrix's column of gene names.")]
+    where: Annotated[Words, _reading(
+        "COLUMN=VALUE", "Keep only these samples or cells. Also COLUMN!=VALUE, and lists such as day=1,2.")]
+    gene_where: Annotated[Words, _reading("COLUMN=VALUE", "Keep only these rows of the matrix, likewise.")]
+    ignore: Annotated[Words, _reading("COLUMN,...", "These columns of the matrix or the sheet take no part.")]
+    transpose: Annotated[bool, _reading("", "The samples are rows, and the genes columns.")]
     worksheet: Annotated[Word, _reading("NAME", "The worksheet that holds the matrix.")]
     decimal: Annotated[Word, _reading(
         "MARK", 'The decimal mark, "." or ",", if the numbers do not show it.')]

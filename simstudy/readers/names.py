@@ -81,5 +81,15 @@ def listing(names: Iterable[object], most: int = 5, shown_as: Callable[[object],
     return shown if len(every) <= most else f"{shown} and {len(every) - most:,} more"
 
 
+def argument(text: str) -> str:
+    """As it is typed after an option."""
+    return text if re.fullmatch(r"[\w.,=-]+", text) else f'"{text}"'
+
+
+def ignoring(headings: Iterable[str]) -> str:
+    """The option that leaves these columns out. A heading is found without its commas."""
+    return "--ignore " + argument(",".join(tidy(heading.replace(",", " ")) for heading in headings))
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -18,7 +18,7 @@ from simstudy.readers.tables.table import Table
 
 _FEWEST_TO_COUNT_UP = 10
 _NEARLY_UNIQUE = 0.8
-_TRANSPOSED = "Transpose it, so that genes are rows and samples are columns."
+_TRANSPOSED = "If the samples are rows, give --transpose."
 
 
 def select_samples(
@@ -68,7 +68,7 @@ def _refuse_samples_in_rows(table: Table, grouping: Grouping) -> None:
                 f"this is a long table: the column {quoted(table.header[column])} names each row's "
                 "sample. Pivot it, so that each sample has a column and each gene a row."
             )
-        raise table.error(f"the matrix is transposed: samples name its rows. {_TRANSPOSED}")
+        raise table.error("the matrix is transposed: samples name its rows. Give --transpose.")
 
 
 def find_gene_column(
@@ -200,10 +200,10 @@ def _ungrouped_columns(matrix: Matrix, gene_column: int | None, reading: Reading
     annotation = [table.header[column] for column in others]
     if not matrix.other_columns.issuperset(annotation):
         reading.leave_out(table.source, f"as annotation: {listing(annotation)}")
-    if len(columns) > len(table) and matrix.kind is None and table.unit != "gene":
+    if len(columns) > len(table) and matrix.kind is None and table.unit not in ("gene", "column"):
         shape = f"{counted(len(columns), 'column')} of numbers but {counted(len(table), 'row')}"
         raise table.error(
-            f"with {shape}, the matrix looks transposed. {_TRANSPOSED} If they are, give a sample sheet."
+            f"with {shape}, the matrix looks transposed. {_TRANSPOSED} Otherwise, give a sample sheet."
         )
     is_known = matrix.kind is not None or reading.counts  # estimated counts may be whole in some samples only
     whole = [column for column in columns if not is_known and table.holds_whole_numbers(column)]

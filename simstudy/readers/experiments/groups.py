@@ -2,8 +2,8 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 from functools import cached_property, partial
 
@@ -31,6 +31,14 @@ class Grouping:
         """An error that names the sheet, and the sample's line in it."""
         place = self.places.get(sample or "")
         return input_error(cause, f"{self.source}, {place}" if place else self.source)
+
+    def without(self, is_out: Callable[[str], bool]) -> "Grouping":
+        """These samples lose their group. A group that loses all of them is no more."""
+        members: dict[str, list[str]] = {}
+        for group, samples in self.members.items():
+            for sample in samples:
+                members.setdefault("" if is_out(sample) else group, []).append(sample)
+        return replace(self, members=members)
 
     @cached_property
     def samples(self) -> frozenset[str]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -14,17 +15,27 @@ from simstudy.readers.contents.formats.proteomics import is_sample_heading
 from simstudy.readers.contents.gene_names import read_genes
 from simstudy.readers.contents.h5ad import is_h5ad, read_h5ad
 from simstudy.readers.contents.recognition import Matrix, recognise_contents
+from simstudy.readers.contents.transposed import transposed
 from simstudy.readers.experiments.cells.loading import find_cells, load_cells
 from simstudy.readers.experiments.column_roles import find_gene_column, measurement_columns, select_samples
 from simstudy.readers.experiments.experiment import Experiment, Unmerged
 from simstudy.readers.experiments.groups import Grouping, choose_groups, parse_groups
+from simstudy.readers.experiments.matching import Headings
 from simstudy.readers.experiments.replicates import match_replicates, merge_samples, note_merging
 from simstudy.readers.experiments.request import FEWEST_CELLS, Request, Samples
-from simstudy.readers.experiments.sheet import Classes, Sheet, read_sheet, ungrouped_sheet
+from simstudy.readers.experiments.sheet import (
+    Classes,
+    Sheet,
+    chosen_rows,
+    read_sheet,
+    ungrouped_sheet,
+    without_ignored,
+)
 from simstudy.readers.experiments.terms import design_terms
 from simstudy.readers.experiments.values import as_experiment, read_values
 from simstudy.readers.names import listing
 from simstudy.readers.reading import Reading
+from simstudy.readers.tables.conditions import Conditions, list_or_one, meeting, parse_conditions
 from simstudy.readers.tables.file_forms import as_path, read_table
 from simstudy.readers.tables.rows import Expected
 from simstudy.readers.tables.table import Table, TableSource
@@ -62,6 +73,10 @@ def load_experiment(
     strand: str | None = None,
     layer: str | None = None,
     tx2gene: str | Path | None = None,
+    where: Conditions = None,
+    gene_where: Conditions = None,
+    ignore: Sequence[str] | str | None = None,
+    transpose: bool = False,
     allow_one_group: bool = False,
     allow_lone_samples: bool = False,
     controls_only: bool = False,
@@ -135,6 +150,13 @@ def load_experiment(
         The layer of an .h5ad file, or "X" or "raw".
     tx2gene : path, optional
         A table of each transcript's gene, by which the rows are summed.
+    where, gene_where : str, sequence of str or mapping, optional
+        Keep only the samples or cells, or the genes, that meet every condition, such as ``"tissue=liver"``,
+        ``"donor!=doublet,unassigned"`` or ``{"day": [1, 2]}``.
+    ignore : str or sequence of str, optional
+        Columns of the matrix or the sheet that take no part.
+    transpose : bool
+        The samples are rows. The table's columns of text then serve as a sample sheet.
     allow_one_group : bool
         Accept controls alone. Without `samples` or `groups`, every sample is then a control.
     allow_lone_samples : bool
@@ -163,10 +185,12 @@ def load_experiment(
     options = dict(locals())  # each is a field of the request, but for the matrix
     del options["matrix"]
     words = [] if missing is None else [missing] if np.isscalar(missing) else missing
-    given = [adjust_for] if isinstance(adjust_for, str) else adjust_for or ()
     options.update(
         missing=tuple(str(word).strip() for word in words),
-        adjust_for=tuple(name.strip() for item in given for name in item.split(",") if name.strip()),
+        adjust_for=_column_names(adjust_for),
+        ignore=_column_names(ignore),
+        where=parse_conditions(where, "--where"),
+        gene_where=parse_conditions(gene_where, "--gene-where"),
         tx2gene=None if tx2gene is None else as_path(tx2gene, "tx2gene"),
         fewest_cells=FEWEST_CELLS if fewest_cells is None else fewest_cells,
     )
@@ -177,6 +201,11 @@ def load_experiment(
     return _load_bulk(matrix, request)
 
 
+def _column_names(given: Sequence[str] | str | None) -> tuple[str, ...]:
+    items = list_or_one(() if given is None else given)
+    return tuple(name.strip() for item in items for name in str(item).split(",") if name.strip())
+
+
 def _load_bulk(origin: TableSource, request: Request) -> Experiment:
     has_no_sheet = request.samples is None and request.group_column is None
     if has_no_sheet and not request.groups and request.predictor is None:
@@ -185,7 +214,7 @@ def _load_bulk(origin: TableSource, request: Request) -> Experiment:
     matrix, groups, genes_at = select_samples(found, grouping, choose_groups(grouping, request), request)
     source = matrix.table.source
     if found.own_sheet is not None and has_no_sheet:
-        sheet = ungrouped_sheet(found.own_sheet)
+        sheet = ungrouped_sheet(without_ignored(found.own_sheet, request))
         replicates = merge_samples(groups, sheet, source, request, found.table.header)
     else:
         replicates = merge_samples(groups, grouping or Grouping(source, {}), source, request)
@@ -194,6 +223,7 @@ def _load_bulk(origin: TableSource, request: Request) -> Experiment:
     replicates = match_replicates(replicates)
     terms = design_terms(replicates.rows)
     genes = read_genes(matrix, genes_at, request, as_named=request.gene_column is not None)
+    request.check_ignored()
     values, of_samples = read_values(matrix, genes, replicates)
     unmerged = None if of_samples is None else Unmerged(of_samples, replicates.unit)
     return replace(as_experiment(genes, values, replicates, terms, source), unmerged=unmerged)
@@ -204,7 +234,7 @@ def read_inputs(origin: TableSource, request: Request) -> tuple[Matrix, Grouping
     option = "--predictor" if request.predictor else "--group-column"
     no_sheet = InputError(f"{option} names a column of the sample sheet, so it needs --samples.")
     uses_own_sheet = request.samples is None and (request.group_column is not None or bool(request.predictor))
-    if uses_own_sheet and (request.groups or isinstance(origin, pd.DataFrame)):
+    if uses_own_sheet and (request.groups or (isinstance(origin, pd.DataFrame) and not request.transpose)):
         raise no_sheet
     given = read_sheet(request)
     if isinstance(given, Classes) and request.predictor:
@@ -219,9 +249,38 @@ def read_inputs(origin: TableSource, request: Request) -> tuple[Matrix, Grouping
         if matrix.own_sheet is None:
             raise no_sheet
         sheet = Sheet(matrix.own_sheet, replace(request, sample_column=matrix.own_sheet.header[0]))
+    grouping = sheet.grouping(matrix) if sheet else patterns
     if isinstance(given, Classes):
-        return matrix, _in_column_order(given, matrix, request)
-    return matrix, sheet.grouping(matrix) if sheet else patterns
+        grouping = _in_column_order(given, matrix, request)
+    return _taking_part(matrix, grouping, request, has_sheet=sheet is not None)
+
+
+def _taking_part(
+    matrix: Matrix, grouping: Grouping | None, request: Request, *, has_sheet: bool
+) -> tuple[Matrix, Grouping | None]:
+    """Without the rows and columns that the options leave out. A sheet has been through them already."""
+    table, own = matrix.table, matrix.own_sheet
+    out = request.ignored(table.header) | request.ignored(matrix.names)
+    request.ignored(own.header if own else ())
+    if not request.tx2gene:
+        request.check_ignored()
+    if out:
+        request.note(f"Left out by --ignore: {listing((table.header[at] for at in sorted(out)), 8)}.")
+    if request.where and not has_sheet:
+        if own is None:
+            raise InputError("--where names a column of the sample sheet, so it needs --samples.")
+        others = set(compress(own.texts(0), ~chosen_rows(own, request)))
+        out |= {at for at, heading in enumerate(table.header) if heading in others}
+    if request.gene_where:
+        kept = meeting(request.gene_where, table.header, table.texts, table.source, request)
+        table = table.without_rows(np.flatnonzero(~kept).tolist())
+    if grouping and out:
+        headings = Headings(matrix)
+        grouping = grouping.without(
+            lambda name: bool(found := headings.named(name)) and out.issuperset(found)
+        )
+    table = table.with_only([at for at in range(len(table.header)) if at not in out])
+    return replace(matrix, table=table), grouping
 
 
 def _in_column_order(given: Classes, matrix: Matrix, reading: Reading) -> Grouping:
@@ -245,6 +304,7 @@ def _read_matrix(origin: TableSource, expected: Expected, request: Request) -> M
         ("--strand", request.strand, is_folder, "a folder of STAR's files"),
         ("--layer", request.layer, is_anndata, "an .h5ad file"),
         ("--worksheet", request.worksheet, not (is_folder or is_anndata), "a workbook"),
+        ("--transpose", request.transpose or None, not (is_folder or is_anndata), "a single table"),
     ):
         if given is not None and not applies:
             raise input_error(f"{option} was given, but this is not {form}.", path or "matrix")
@@ -253,6 +313,9 @@ def _read_matrix(origin: TableSource, expected: Expected, request: Request) -> M
         table, known, own_sheet = read_h5ad(path, request)
     elif path and is_folder:
         table, known = read_folder(path, expected, request)
+    elif request.transpose:
+        table = read_table(origin, lambda _: False, request, label="matrix", worksheet=request.worksheet)
+        table, own_sheet = transposed(table, expected, [*request.design_columns, *request.ignore], request)
     else:
         table = read_table(
             origin,

@@ -11,8 +11,8 @@ from simstudy.readers.experiments.groups import Grouping
 from simstudy.readers.experiments.matching import Sample
 from simstudy.readers.experiments.request import Request
 from simstudy.readers.experiments.sheet_rows import SheetRows
-from simstudy.readers.experiments.subjects import argument, match_subjects, point_out_names, within_subjects
-from simstudy.readers.names import counted, listing, natural_order
+from simstudy.readers.experiments.subjects import match_subjects, point_out_names, within_subjects
+from simstudy.readers.names import argument, counted, listing, natural_order
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,10 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property, partial
+from itertools import compress
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from simstudy.errors import InputError, quoted
@@ -15,6 +17,7 @@ from simstudy.readers.experiments.matching import Headings
 from simstudy.readers.experiments.request import Request
 from simstudy.readers.names import counted, listing, words
 from simstudy.readers.tables.cell_text import is_missing, looks_numeric
+from simstudy.readers.tables.conditions import meeting
 from simstudy.readers.tables.file_forms import as_path, read_content, to_grid
 from simstudy.readers.tables.rows_to_table import tabulate
 from simstudy.readers.tables.table import Table, from_frame
@@ -69,6 +72,18 @@ def _pairs(key: object, value: object) -> list[tuple[object, object]]:
     return [(key, value)]
 
 
+def chosen_rows(table: Table, request: Request) -> np.ndarray:
+    """Those of a sheet that --where keeps."""
+    if not request.where:
+        return np.ones(len(table), bool)
+    return meeting(request.where, table.header, table.texts, table.source, request)
+
+
+def without_ignored(table: Table, request: Request) -> Table:
+    ignored = request.ignored(table.header)
+    return table.with_only([at for at in range(len(table.header)) if at not in ignored])
+
+
 def ungrouped_sheet(table: Table) -> Grouping:
     """The columns of a matrix's own sheet, where the groups come from elsewhere."""
     samples = table.texts(0)
@@ -83,6 +98,8 @@ class Sheet:
     """The matrix's header is found by the sheet's names, and the sheet's column of names by that header."""
 
     def __init__(self, table: Table, request: Request) -> None:
+        self.chosen = chosen_rows(table, request)
+        table = without_ignored(table, request)
         self.table, self.request = table, request
         self.usual_at, self.group_at = _columns(table, request)
         if table.header_was_short and self.usual_at == 1 and not _are_distinct(table.texts(1)):
@@ -122,7 +139,9 @@ class Sheet:
         assigned: dict[str, str] = {}
         places: dict[str, str] = {}
         role = table.header[self.group_at] if self.request.predictor else "group"
-        for row, (sample, group) in enumerate(zip(samples, self._values(self.group_at), strict=True)):
+        chosen = [True] * self.lacks_header + self.chosen.tolist()
+        rows = enumerate(zip(samples, self._values(self.group_at), strict=True))
+        for row, (sample, group) in compress(rows, chosen):
             if not sample and group:
                 raise table.error(
                     f"the {role} {quoted(group)} has no sample beside it.", row - self.lacks_header
@@ -138,6 +157,9 @@ class Sheet:
         if "" in members:
             ungrouped = f"{counted(len(members['']), 'sample')} for having no {role}: {listing(members[''])}"
             self.request.leave_out(table.source, ungrouped)
+        if others_listed := [sample for sample in samples if sample and sample not in assigned]:
+            members.setdefault("", []).extend(others_listed)
+        samples = [sample if is_chosen else "" for sample, is_chosen in zip(samples, chosen, strict=True)]
         taken = (sample_at,) if self.request.predictor else (sample_at, self.group_at)
         others = [at for at, name in enumerate(table.header) if name and at not in taken]
         columns = {table.header[at]: _by_sample(samples, self._values(at)) for at in reversed(others)}

@@ -9,7 +9,7 @@ import numpy as np
 
 from simstudy.errors import quoted
 from simstudy.readers.experiments.sheet_rows import SheetRows
-from simstudy.readers.names import counted, listing, words
+from simstudy.readers.names import argument, counted, listing, words
 from simstudy.readers.tables.cell_text import looks_numeric
 
 _LABEL = r"s?( ?(id|identifier|no|nr|num|number|name|code|label|tag))?"
@@ -170,7 +170,3 @@ def point_out_names(rows: SheetRows, names: Sequence[str], source: str) -> None:
         f"counted as a replicate, {_OVERSTATES}.",
         f"Give each one's {subject} in a column of the sample sheet, and name that with --unit.",
     )
-
-
-def argument(heading: str) -> str:
-    return heading if re.fullmatch(r"[\w.-]+", heading) else quoted(heading)

@@ -10,13 +10,12 @@ from simstudy.procedures.design import Design
 from simstudy.readers.experiments.sheet import GROUP_HEADINGS
 from simstudy.readers.experiments.sheet_rows import SheetRows
 from simstudy.readers.experiments.subjects import (
-    argument,
     match_subjects,
     point_out_pairs,
     point_out_repeats,
     within_subjects,
 )
-from simstudy.readers.names import counted, listing, words
+from simstudy.readers.names import argument, counted, listing, words
 from simstudy.readers.tables.cell_text import looks_numeric
 
 _BATCHES = re.compile(r"(.* )?(batch|lane|plate|run|site|cent(er|re))( .*)?")

@@ -35,6 +35,9 @@ class Listed:
         cells = self.columns[column]
         return cells[cells.rfind("\n") + 1 :] if isinstance(cells, str) else ""
 
+    def picked(self, columns: Sequence[int]) -> "Listed":
+        return Listed(self.whole(columns))
+
     def only(self, kept: np.ndarray) -> "Listed":
         flags = kept.tolist()
         return Listed(
@@ -63,6 +66,10 @@ class Packed:
 
     def last_text(self, column: int) -> str:
         return self._last[column]
+
+    def picked(self, columns: Sequence[int]) -> "Packed":
+        split = (row.split(JOINT) for row in self.rows)
+        return Packed([JOINT.join([cells[at] for at in columns]) for cells in split], len(columns))
 
     def only(self, kept: np.ndarray) -> "Packed":
         return Packed(list(compress(self.rows, kept.tolist())), self.width)

@@ -101,6 +101,13 @@ class Table:
             raise self.error("no row holds a gene.")
         return replace(self, columns=self.columns.only(kept), lines=list(compress(self.lines, kept.tolist())))
 
+    def with_only(self, columns: Sequence[int]) -> "Table":
+        if not columns:
+            raise self.error("no column is left.")
+        if list(columns) == list(range(len(self.header))):
+            return self
+        return replace(self, header=[self.header[at] for at in columns], columns=self.columns.picked(columns))
+
     def with_columns(self, added: Mapping[str, Column]) -> "Table":
         if not added:
             return self
