@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -33,11 +33,14 @@ from simstudy.scenario.tree import ScenarioError, from_python
 from simstudy.studies.loading import SEED, figure_formats
 from simstudy.studies.testing import PROCEDURES, ProcedureOptions, procedure_for
 
+if TYPE_CHECKING:
+    from anndata import AnnData
+
 _FEWEST_TO_BOOTSTRAP = 6
 
 
 def analyze(
-    matrix: str | Path | pd.DataFrame,
+    matrix: "str | Path | pd.DataFrame | AnnData",
     samples: str | Path | pd.DataFrame | pd.Series | Mapping[str, Any] | None = None,
     *,
     control: str | None = None,
@@ -66,7 +69,7 @@ def analyze(
 
     Parameters
     ----------
-    matrix : DataFrame or path
+    matrix : DataFrame, AnnData or path
         Genes in rows and samples in columns, on the log2 scale; with `counts`, RNA-seq read counts.
     samples : DataFrame, Series, dict or path
         Each sample's group.

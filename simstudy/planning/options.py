@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TypedDict, Union, get_args
 
 if TYPE_CHECKING:
     import pandas as pd
+    from anndata import AnnData
 
 Number = float | str | None  # text is read as in a scenario: "80%", "20,000"
 Numbers = float | str | Iterable[float | str] | None
@@ -20,8 +21,8 @@ Word = str | None
 Words = str | Iterable[str] | None
 File = str | Path | None
 FileOrWords = Path | Words
-Matrix = Union[File, "pd.DataFrame"]
-Sheet = Union[Matrix, "pd.Series", Mapping[str, Any]]
+Matrix = Union[File, "pd.DataFrame", "AnnData"]
+Sheet = Union[File, "pd.DataFrame", "pd.Series", Mapping[str, Any]]
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,16 @@ class Sums(NamedTuple):
     squares: tuple[np.ndarray, np.ndarray] | None  # summed: those of the counts, and of each cell's total
 
 
+class Compressed(NamedTuple):
+    """A sparse matrix on the disk, with the attributes of one of scipy's."""
+
+    format: str
+    shape: tuple[int, int]
+    data: Any
+    indices: Any
+    indptr: Any
+
+
 class NotCountsError(Exception):
     def __init__(self, value: float, cell: int) -> None:
         self.value, self.cell = value, cell
@@ -27,12 +37,12 @@ class NotCountsError(Exception):
 def sum_cells(
     stored: Any, unit: np.ndarray, genes: int, *, squares: bool, report: Callable[[float], None]
 ) -> Sums:
-    """`stored` is an .h5ad file's matrix. `unit` numbers each cell's unit from 0, with -1 to leave it out."""
+    """`stored` is dense, CSR or CSC. `unit` numbers each cell's unit from 0, with -1 to leave it out."""
     units = int(unit.max()) + 1
     sums, sizes = np.zeros((1 + squares, units, genes)), np.zeros(len(unit))
-    if "shape" not in stored.attrs:
+    if not hasattr(stored, "indptr"):
         _add_dense(stored, unit, sums, sizes, report)
-    elif stored.attrs["encoding-type"] == "csc_matrix":
+    elif stored.format == "csc":
         _add_columns(stored, unit, sums, sizes, report)
     else:
         _add_rows(stored, unit, sums, sizes, report)
@@ -45,7 +55,7 @@ def _add_dense(
     starts = np.arange(len(unit) + 1) * stored.shape[1]
     for first, last in _spans(starts, PIECE):
         report(first / len(unit))
-        piece = stored[first:last]
+        piece = np.asarray(stored[first:last])
         for rows, units, bounds in _by_unit(unit[first:last], np.diff(starts[first : last + 1])):
             if (wrong := _first_non_count(block := piece[rows])) is not None:
                 raise NotCountsError(block.flat[wrong], first + rows[wrong // block.shape[1]])
@@ -104,8 +114,8 @@ def _pieces(
     stored: Any, lines: int, width: int, report: Callable[[float], None]
 ) -> Iterator[tuple[int, sparse.csr_array]]:
     """Runs of a sparse matrix's rows, or of its columns, each with the position of its first."""
-    starts = stored["indptr"][:].astype(np.int64)
-    lengths, arrays = np.diff(starts), (stored["data"], stored["indices"])
+    starts = stored.indptr[:].astype(np.int64)
+    lengths, arrays = np.diff(starts), (stored.data, stored.indices)
     fits = len(lengths) == lines and starts[0] == 0 and starts[-1] <= min(map(len, arrays))
     if not (fits and lengths.min() >= 0 and lengths.max() <= width):
         raise ValueError("the sparse matrix's pointers are wrong")
@@ -117,7 +127,10 @@ def _pieces(
         if not (count := starts[last] - starts[first]):
             continue
         for array, buffer in zip(arrays, buffers, strict=True):
-            array.read_direct(buffer, np.s_[starts[first] : starts[last]], np.s_[:count])
+            if isinstance(array, np.ndarray):
+                buffer[:count] = array[starts[first] : starts[last]]
+            else:
+                array.read_direct(buffer, np.s_[starts[first] : starts[last]], np.s_[:count])
         pointers = (starts[first : last + 1] - starts[first]).astype(np.int32)
         yield (
             first,

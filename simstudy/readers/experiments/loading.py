@@ -4,16 +4,18 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import compress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from simstudy.errors import InputError, input_error
+from simstudy.readers.contents.anndata_parts import is_anndata, source_of
 from simstudy.readers.contents.folder import read_folder
 from simstudy.readers.contents.formats.arrays import geo_samples
 from simstudy.readers.contents.formats.proteomics import is_sample_heading
 from simstudy.readers.contents.gene_names import read_genes
-from simstudy.readers.contents.h5ad import is_h5ad, read_h5ad
+from simstudy.readers.contents.h5ad import read_h5ad
 from simstudy.readers.contents.recognition import Matrix, recognise_contents
 from simstudy.readers.contents.transposed import transposed
 from simstudy.readers.experiments.cells.loading import find_cells, load_cells
@@ -40,9 +42,12 @@ from simstudy.readers.tables.file_forms import as_path, read_table
 from simstudy.readers.tables.rows import Expected
 from simstudy.readers.tables.table import Table, TableSource
 
+if TYPE_CHECKING:
+    from anndata import AnnData
+
 
 def load_experiment(
-    matrix: str | Path | pd.DataFrame,
+    matrix: "str | Path | pd.DataFrame | AnnData",
     samples: Samples | None = None,
     *,
     control: str | None = None,
@@ -86,7 +91,7 @@ def load_experiment(
 
     Parameters
     ----------
-    matrix : path or DataFrame
+    matrix : path, DataFrame or AnnData
         Genes in rows and samples in columns: delimited text, gzip, xlsx or a GEO series matrix.
         It may also be an .h5ad file, or a folder with a file of counts for each sample.
         A data frame has the gene names in its index or in its first column of text.
@@ -197,7 +202,7 @@ def load_experiment(
     request = Request(**options)
     request.check()
     if cells := find_cells(matrix, request):
-        return load_cells(*cells, request)
+        return load_cells(matrix, *cells, request)
     return _load_bulk(matrix, request)
 
 
@@ -298,19 +303,20 @@ def _in_column_order(given: Classes, matrix: Matrix, reading: Reading) -> Groupi
 
 
 def _read_matrix(origin: TableSource, expected: Expected, request: Request) -> Matrix:
-    path = None if isinstance(origin, pd.DataFrame) else as_path(origin, "matrix")
-    is_folder, is_anndata = bool(path and path.is_dir()), bool(path and is_h5ad(path))
+    is_h5ad = is_anndata(origin)
+    path = None if is_h5ad or isinstance(origin, pd.DataFrame) else as_path(origin, "matrix")
+    is_folder, source = bool(path and path.is_dir()), source_of(origin) if is_h5ad else path or "matrix"
     for option, given, applies, form in (
         ("--strand", request.strand, is_folder, "a folder of STAR's files"),
-        ("--layer", request.layer, is_anndata, "an .h5ad file"),
-        ("--worksheet", request.worksheet, not (is_folder or is_anndata), "a workbook"),
-        ("--transpose", request.transpose or None, not (is_folder or is_anndata), "a single table"),
+        ("--layer", request.layer, is_h5ad, "an .h5ad file"),
+        ("--worksheet", request.worksheet, not (is_folder or is_h5ad), "a workbook"),
+        ("--transpose", request.transpose or None, not (is_folder or is_h5ad), "a single table"),
     ):
         if given is not None and not applies:
-            raise input_error(f"{option} was given, but this is not {form}.", path or "matrix")
+            raise input_error(f"{option} was given, but this is not {form}.", source)
     known, own_sheet = None, None
-    if path and is_anndata:
-        table, known, own_sheet = read_h5ad(path, request)
+    if is_h5ad:
+        table, known, own_sheet = read_h5ad(origin, request)
     elif path and is_folder:
         table, known = read_folder(path, expected, request)
     elif request.transpose:

@@ -34,6 +34,12 @@ BARCODE = re.compile(r"[ACGT]{12}")
 _OVERSTATES = "which overstates the evidence"
 
 
+def unit_columns(headings: Sequence[str]) -> list[str]:
+    """Those named like a replicate, with subjects before samples."""
+    found = [heading for heading in headings if _UNITS.fullmatch(words(heading))]
+    return sorted(found, key=lambda heading: not _SUBJECTS.fullmatch(words(heading)))
+
+
 def within_subjects(rows: SheetRows, heading: str) -> SheetRows:
     """The rows, grouped by what a subject's samples differ in: the group, or in two arms the time."""
     subjects, codes = rows.levels(heading)

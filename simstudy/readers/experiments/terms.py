@@ -134,6 +134,11 @@ def _with_pairs(rows: SheetRows, design: Design, heading: str) -> Design:
 def _with_interaction(
     rows: SheetRows, design: Design, heading: str, baseline: str | None
 ) -> tuple[Design, list[str]]:
+    if len(rows.group_names) < 2:
+        raise rows.grouping.error(
+            f"--interaction asks whether the difference between two groups depends on {quoted(heading)}, and "
+            "there is one group. Name the column of the groups with --group-column."
+        )
     levels, codes = rows.two_levels(heading)
     if baseline and baseline.casefold() not in map(str.casefold, levels):
         raise rows.grouping.error(

@@ -8,8 +8,9 @@ import pandas as pd
 
 from simstudy.errors import InputError, input_error, quoted
 from simstudy.files.text import read_bytes
+from simstudy.readers.contents.anndata_parts import is_anndata, source_of
 from simstudy.readers.contents.gene_names import Genes
-from simstudy.readers.contents.h5ad import is_h5ad, read_obs
+from simstudy.readers.contents.h5ad import read_obs
 from simstudy.readers.experiments.cells.census import Census, with_types
 from simstudy.readers.experiments.cells.joined_sheet import given_sheet
 from simstudy.readers.experiments.cells.pools import Pools, pool_cells
@@ -33,15 +34,15 @@ _MOST_NAMED = 20
 def find_cells(origin: TableSource, request: Request) -> tuple[Census, Table | None] | None:
     """The single cells and any sheet of them, or None if the input is not of single cells."""
     option, unit = request.single_cell_option, request.unit
-    path = None if isinstance(origin, pd.DataFrame) else as_path(origin, "matrix")
-    if path is None or not is_h5ad(path):
+    if not is_anndata(origin):
+        path = None if isinstance(origin, pd.DataFrame) else as_path(origin, "matrix")
         if option is None:
             return None
         if not request.shares:
             if path and not path.exists():
                 read_bytes(path, limit=0)  # says so
             raise input_error(f"{option} was given, but this is not an .h5ad file.", path or "matrix")
-        _refuse_idle_options(path, request, {"--layer": request.layer})
+        _refuse_idle_options(path or "matrix", request, {"--layer": request.layer})
         sheet = given_sheet(request)
         return read_share_table(origin, sheet, request), sheet
     if option is None and (not unit or request.log2):
@@ -51,15 +52,15 @@ def find_cells(origin: TableSource, request: Request) -> tuple[Census, Table | N
             f"{option} needs --unit, the column of the cells' donors. The donors are the replicates: "
             "cells of one donor are alike, and a test of cells finds differences where there are none."
         )
-    obs = read_obs(path, request, with_names=request.samples is not None or bool(request.groups))
+    obs = read_obs(origin, request, with_names=request.samples is not None or bool(request.groups))
     sheet = given_sheet(request)
-    if option is None and not look_like_cells(obs, sheet, unit):
+    if option is None and not look_like_cells(origin, obs, sheet, unit, request):
         return None
-    _refuse_idle_options(path, request, {"--worksheet": request.worksheet})
-    return with_types(Census(f"{path}{_OBS}", obs.columns), request), sheet
+    _refuse_idle_options(source_of(origin), request, {"--worksheet": request.worksheet})
+    return with_types(Census(source_of(origin) + _OBS, obs), request), sheet
 
 
-def _refuse_idle_options(path: Path | None, request: Request, others: dict[str, str | None]) -> None:
+def _refuse_idle_options(source: Path | str, request: Request, others: dict[str, str | None]) -> None:
     idle = {
         "--log2": request.log2,
         "--tx2gene": request.tx2gene,
@@ -68,12 +69,10 @@ def _refuse_idle_options(path: Path | None, request: Request, others: dict[str, 
         "--gene-column": request.shares and request.gene_column,
     }
     if option := next((option for option, given in (idle | others).items() if given), None):
-        raise input_error(
-            f"{option} does not apply to these counts of single cells. Leave it out.", path or "matrix"
-        )
+        raise input_error(f"{option} does not apply to these counts of single cells. Leave it out.", source)
 
 
-def load_cells(census: Census, sheet: Table | None, request: Request) -> Experiment:
+def load_cells(origin: TableSource, census: Census, sheet: Table | None, request: Request) -> Experiment:
     request, source = replace(request, counts=True), census.source.removesuffix(_OBS)
     types = census.types.names if census.types else []
     if request.shares and len(types) < 2:
@@ -97,7 +96,7 @@ def load_cells(census: Census, sheet: Table | None, request: Request) -> Experim
         totals = values.sum(axis=1)
         request.note(f"The shares are of {totals.min():,.0f} to {totals.max():,.0f} cells a replicate.")
     else:
-        genes, values, cells = pseudobulk(Path(source), census, pools, read, kept, cell_type)
+        genes, values, cells = pseudobulk(origin, census, pools, read, kept, cell_type)
     return replace(as_experiment(genes, values, kept, terms, source), cells=cells, cell_type=cell_type)
 
 

@@ -72,6 +72,11 @@ def pool_cells(census: Census, sheet: Table | None, request: Request) -> Pools:
     return Pools(names, of_row, numbers, replace(grouping, places=dict(zip(names, lines, strict=False))))
 
 
+def group_columns(headings: list[str]) -> list[str]:
+    found = [heading for heading in headings if words(heading) == "group"]
+    return found or [heading for heading in headings if words(heading) in GROUP_HEADINGS]
+
+
 def _group_column(census: Census, joined: Joined | None, taken: list[str], request: Request) -> str | None:
     """As in any sheet: "group", or else the one with a heading such as "condition", or its only column."""
     if request.predictor:
@@ -80,9 +85,7 @@ def _group_column(census: Census, joined: Joined | None, taken: list[str], reque
         return census.heading(request.group_column, "--group-column")
     listed = [heading for heading in (joined.headings if joined else ()) if heading not in taken]
     for headings in (listed, [heading for heading in census.rows if heading not in taken]):
-        found = [heading for heading in headings if words(heading) == "group"]
-        found = found or [heading for heading in headings if words(heading) in GROUP_HEADINGS]
-        found = found or (listed if len(listed) == 1 else [])
+        found = group_columns(headings) or (listed if len(listed) == 1 else [])
         if len(found) > 1:
             raise census.error(
                 f'no column is called "group". Choose one with --group-column: {listing(found)}.'

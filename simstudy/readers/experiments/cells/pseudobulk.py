@@ -1,14 +1,16 @@
-"""Pseudobulk counts from an .h5ad file: the sum of each donor's single cells of one type."""
+"""Pseudobulk counts from AnnData: the sum of each donor's single cells of one type."""
 
 from dataclasses import replace
-from pathlib import Path
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from simstudy.errors import quoted
+from simstudy.readers.contents.anndata_parts import source_of
 from simstudy.readers.contents.formats.format import Format
 from simstudy.readers.contents.gene_names import Genes, read_genes
-from simstudy.readers.contents.h5ad import Obs, gene_table, sum_h5ad
+from simstudy.readers.contents.h5ad import gene_table, is_sparse, read_obs, sum_h5ad
 from simstudy.readers.contents.recognition import recognise_contents
 from simstudy.readers.experiments.cells.census import Census
 from simstudy.readers.experiments.cells.pools import Pools
@@ -16,6 +18,7 @@ from simstudy.readers.experiments.column_roles import find_gene_column
 from simstudy.readers.experiments.experiment import SummedCells
 from simstudy.readers.experiments.matching import Sample
 from simstudy.readers.experiments.replicates import Replicates
+from simstudy.readers.experiments.request import Request
 from simstudy.readers.experiments.subjects import BARCODE
 from simstudy.readers.experiments.values import read_values
 from simstudy.readers.names import counted, listing, words
@@ -25,23 +28,26 @@ from simstudy.readers.tables.table import Table
 _SURELY_CELLS, _PERHAPS_CELLS = 50, 10
 
 
-def look_like_cells(obs: Obs, sheet: Table | None, unit: str) -> bool:
+def look_like_cells(origin: Any, obs: pd.DataFrame, sheet: Table | None, unit: str, request: Request) -> bool:
     if sheet is not None and words(unit) in sheet.header_words:
         units = len(set(sheet.texts(sheet.find(unit))))
     else:
         units = max(
-            (column.nunique() for name, column in obs.columns.items() if words(str(name)) == words(unit)),
+            (column.nunique() for name, column in obs.items() if words(str(name)) == words(unit)),
             default=1,
         )
-    has_barcodes = all(BARCODE.search(str(name)) for name in obs.first_names)
-    return len(obs.columns) >= units * (_PERHAPS_CELLS if obs.is_sparse or has_barcodes else _SURELY_CELLS)
+    if not _PERHAPS_CELLS * units <= len(obs) < _SURELY_CELLS * units:
+        return len(obs) >= _SURELY_CELLS * units
+    return is_sparse(origin) or all(
+        BARCODE.search(str(name)) for name in read_obs(origin, request, with_names=True).index[:100]
+    )
 
 
 def pseudobulk(
-    path: Path, census: Census, pools: Pools, read: Replicates, kept: Replicates, cell_type: str | None
+    origin: Any, census: Census, pools: Pools, read: Replicates, kept: Replicates, cell_type: str | None
 ) -> tuple[Genes, np.ndarray, SummedCells | None]:
     """Of the replicates that were `read`, those `kept` are summed. Without a `cell_type`, all their cells."""
-    request, types = kept.rows.request, census.types
+    request, types, source = kept.rows.request, census.types, source_of(origin)
     chosen = types.names.index(cell_type) if types and cell_type else 0
     of_pool = np.full(len(pools.names) + 1, -1)
     of_pool[[pool.column for pool in kept.samples]] = kept.unit
@@ -51,12 +57,12 @@ def pseudobulk(
     elif types and len(summed_types := np.unique(types.codes[(unit >= 0) & (types.codes >= 0)])) > 1:
         named = listing(types.names[code] for code in summed_types)
         request.doubt(
-            str(path),
+            source,
             f"the cells of all {len(summed_types):,} types were summed ({named}), so a change in the types' "
             "shares will pass for a change in expression.",
             "--cell-type chooses one.",
         )
-    sums, var = sum_h5ad(path, unit, request, squares=request.cell_squares)
+    sums, var = sum_h5ad(origin, unit, request, squares=request.cell_squares)
     summed = np.bincount(unit + 1)[1:]
     of_type = f" of the type {quoted(cell_type)}" if cell_type else ""
     request.note(
@@ -65,7 +71,7 @@ def pseudobulk(
     )
 
     # From here the sums are read as any table of counts is.
-    table = gene_table(var, kept.names, sums.counts, str(path))
+    table = gene_table(var, kept.names, sums.counts, source)
     first = len(table.header) - len(summed)
     matrix = recognise_contents(table, Format(other_columns=table.header[:first]), lambda _: False, request)
     if request.gene_column is not None:
