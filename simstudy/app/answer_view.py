@@ -1,13 +1,14 @@
 """A reply from the worker as HTML. Text given to htmltools is escaped."""
 
+import json
 import re
 from collections.abc import Iterable
 from typing import Any
 
 from htmltools import Tag, TagChild, tags
 
-from simstudy.app.fields import Field
 from simstudy.app.form import Form
+from simstudy.app.notices import Notice
 from simstudy.app.wording import as_sentence, in_page_words
 
 Answer = dict[str, Any]  # see `jobs.answer`
@@ -23,14 +24,17 @@ def working() -> Tag:
     return tags.div(tags.p(id="first", class_="headline"), *parts, class_="note working")
 
 
-def problem(message: str, field: Field | None) -> Tag:
-    blamed = field.name if field else None
-    return tags.div(message, class_="note problem", role="alert", data_blames=blamed)
-
-
-def prompt(field: Field) -> Tag:
-    verb = "Fill in" if field.kind == "text" else "Choose"
-    return tags.div(f"{verb} “{field.label}” to go on.", class_="note prompt", data_awaits=field.name)
+def note(notice: Notice) -> Tag:
+    """app.js marks the field, and makes the buttons work."""
+    name = notice.about and notice.about.name
+    buttons = [
+        tags.button(label, type="button", class_="btn btn-outline-secondary", data_sets=json.dumps(values))
+        for label, values in notice.offers.items()
+    ]
+    content = notice.text, tags.div(buttons, class_="offers") if buttons else None
+    if notice.is_problem:
+        return tags.div(*content, class_="note problem", role="alert", data_blames=name)
+    return tags.div(*content, class_="note prompt", data_awaits=name)
 
 
 def _size(plan: Answer) -> re.Match[str] | None:

@@ -11,7 +11,7 @@ from simstudy.model.library.profiles import KINDS
 from simstudy.planning.options import PLAN_OPTIONS, ReadingOptions
 
 Condition = dict[str, tuple[str | bool, ...]]  # each of these fields has one of these values
-Columns = Mapping[str, list[str]]  # a sample sheet's headings, with the distinct values under each
+ALL_CELLS = " all"  # among the cell types; the name of a type never starts with a space
 
 
 @dataclass
@@ -25,10 +25,11 @@ class Field:
     when: tuple[Condition, ...] = ({},)  # it is shown, and counts, if any of these holds
     needed: bool = False
     fills: str = ""  # the option, if not `name`
+    listed: bool = False  # it is there only if an upload gives it choices; see lists.py
 
     def __post_init__(self) -> None:
         option = PLAN_OPTIONS.get(self.option)
-        if self.kind == "text" and self.choices:
+        if self.kind == "text" and (self.choices or (self.listed and not (option and option.type is bool))):
             self.kind = "select"
         elif self.kind == "text" and option:
             self.kind = "file" if option.is_file else "tick" if option.type is bool else "text"
@@ -43,7 +44,7 @@ class Field:
     @property
     def is_shared(self) -> bool:
         """It goes into the page's address, unlike the uploads and whatever describes them."""
-        return self.kind != "file" and self.option not in ReadingOptions.__annotations__
+        return not self.listed and self.kind != "file" and self.option not in ReadingOptions.__annotations__
 
     @property
     def option(self) -> str:
@@ -64,7 +65,7 @@ _CELLS: Condition = {"counts": ("cells",)}
 _CELL_GENES, _SHARE = _CELLS | {"outcome": ("genes",)}, _CELLS | {"outcome": ("share",)}
 _ASSUMED: Condition = {"source": ("assumptions",)}
 _PILOT: Condition = {"source": ("pilot",)}
-_WITH_SHEET, _OF_CELLS = _PILOT | _BULK, _PILOT | _CELLS
+_OF_BULK, _OF_CELLS = _PILOT | _BULK, _PILOT | _CELLS
 _STATED: Condition = {"effects": ("stated",)}
 _GIVEN_EFFECT: Condition = {"goal": ("power", "discoveries", "forecast")}
 _GROUPS: Condition = _ASSUMED | {"design": ("groups",)}
@@ -114,26 +115,31 @@ DATA = (
     Field("pilot", "The pilot's matrix", when=(_PILOT,), needed=True,
           hint="Genes in rows, samples in columns: CSV, TSV or Excel. Single cells: an .h5ad file."),
     Field("log2", "The values are not yet logarithms", when=(_PILOT | _LOG,)),
-    Field("samples", "Its sample sheet", when=(_WITH_SHEET,),
-          hint="A row for each sample, with its name and group. Without one, all samples are controls."),
+    Field("samples", "Its sample sheet", when=(_PILOT,),
+          hint="A row for each sample, with its name and group. Not needed if the matrix has the groups."),
     Field("depth", "Reads per sample", when=(_COUNTS,),
           hint="Those that map to genes. Blank means 20M, or the pilot's. Compare several: 10M 20M 40M."),
-    Field("donor", "Column of donors", "donor", when=(_OF_CELLS,), fills="unit", needed=True),
-    Field("cell_type", when=(_OF_CELLS,), needed=True, hint="As the file names it."),
+    Field("donor", "Column of donors", when=(_OF_CELLS,), fills="unit", listed=True),
+    Field("cell_type_column", "Column of cell types", when=(_OF_CELLS,), listed=True),
+    Field("cell_type", "Cell type", when=(_OF_CELLS,), listed=True),
     Field("cells", "Cells from each donor", "5000", when=(_CELLS,), needed=True,
           hint="Of all types. Compare several: 2000 5000 10000."),
     Field("cell_share", "The type's share of them", "10%", when=(_ASSUMED | _CELLS,), needed=True),
     Field("pilot_share", "The type's share of them", when=(_OF_CELLS,), fills="cell_share",
-          hint="Blank means the pilot's."),
+          hint="Blank means the pilot's. For sorted cells, 100%."),
     Field("umis_per_cell", "UMIs in a cell", when=(_CELL_GENES,), hint="Blank means 1,000, or the pilot's."),
 )
 READING = (
-    Field("gene_column", "Column of gene names", when=(_PILOT,)),
-    Field("sample_column", "Sheet's column of sample names", when=(_PILOT,)),
+    Field("where", "Keep only these samples or cells", when=(_PILOT,),
+          hint="Such as tissue=liver, or donor!=doublet,unknown. Put a semicolon between conditions."),
+    Field("gene_where", "Keep only these genes", when=(_PILOT,), hint="Likewise, by a column of the matrix."),
+    Field("ignore", "Columns to leave out", when=(_PILOT,), hint="Of either file, with commas between them."),
+    Field("transpose", "The samples are rows", when=(_OF_BULK,)),
+    Field("gene_column", "Column of gene names", when=(_OF_BULK, _PILOT | _CELL_GENES), listed=True),
+    Field("sample_column", "Sheet's column of sample names", when=(_PILOT,), listed=True),
     Field("worksheet", "Worksheet with the matrix", when=(_PILOT,)),
-    Field("layer", "Layer of an .h5ad file", when=(_PILOT,)),
-    Field("cell_type_column", "Column of cell types", when=(_OF_CELLS,)),
-    Field("tx2gene", "Table of each transcript's gene", when=(_WITH_SHEET,),
+    Field("layer", "Layer of the .h5ad file", when=(_PILOT,), listed=True),
+    Field("tx2gene", "Table of each transcript's gene", when=(_OF_BULK,),
           hint="If the rows are transcripts, which are then summed."),
     Field("missing", "Word for a missing value", when=(_PILOT,)),
     Field("zeros", "A zero means", when=(_PILOT | _LOG,),
@@ -148,6 +154,8 @@ DESIGN = (
                    "groups": "Several groups or conditions",
                    "interaction": "Two arms at two times, or two factors",
                    "slope": "A trend with a dose or an age"}),
+    Field("doses", "Doses", when=(_ASSUMED | {"design": ("slope",)},),
+          hint="Such as 0 1 3 10, with replicates at each. Blank for a measurement such as age."),
     Field("group_count", "Number of groups", "3", when=(_GROUPS,), needed=True),
     Field("contrast", "Test one group against the control", when=(_GROUPS,)),
     Field("repeated", "The same subjects are measured at each time or condition", kind="tick",
@@ -161,13 +169,21 @@ DESIGN = (
           hint="Compare several: 2 3 5. Blank, with costs, finds the best."),
     Field("unit_correlation", "Correlation within a unit", "0.4", when=(_UNITS | _ASSUMED,), needed=True),
     Field("batches", when=(_ASSUMED,), hint="Blank for one. Each batch holds every group."),
-    Field("cell_groups", "Column of groups", when=(_OF_CELLS,), fills="group_column",
-          hint="Blank means the column named group, or one group if there is none."),
-    Field("cell_control", "Control group", when=(_OF_CELLS,), fills="control"),
-    Field("cell_treatment", "Treatment group", when=(_OF_CELLS,), fills="treatment",
-          hint="If there are several."),
-    Field("cell_pair", "Paired by", when=(_OF_CELLS,), fills="pair",
-          hint="The column of donors, if each is in both groups."),
+    Field("predictor", "Test the trend with", when=(_PILOT,), listed=True,
+          hint="In place of a difference between groups."),
+    Field("group_column", "Column of groups", when=(_PILOT,), listed=True),
+    Field("all_groups", "Ask whether any of the groups differ", when=(_PILOT,), listed=True),
+    Field("control", "Control group", when=(_PILOT,), listed=True),
+    Field("treatment", "Treatment group", when=(_PILOT,), listed=True),
+    Field("pilot_contrast", "Estimate variances from all groups", when=(_PILOT,), fills="contrast",
+          listed=True),
+    Field("pair", "Paired by", when=(_PILOT,), listed=True,
+          hint="The column of patients or animals, if each is measured more than once."),
+    Field("unit", "One replicate is", when=(_OF_BULK,), listed=True,
+          hint="Lanes or technical replicates that share this column are merged."),
+    Field("interaction", "Interaction with", when=(_PILOT,), listed=True,
+          hint="Asks whether the groups' difference depends on this."),
+    Field("adjust_for", "Adjust for", kind="ticks", when=(_PILOT,), listed=True),
 )
 EFFECTS = (
     Field("effects", "Which changes do you expect?", "fitted", kind="radio", when=_of_genes(_PILOT),
@@ -241,64 +257,6 @@ UNPLACED = tuple(
     for name, option in PLAN_OPTIONS.items()
     if option.key and not option.is_file and name not in _NOT_OFFERED | {field.option for field in _PLACED}
 )
-FIXED = (*_PLACED, *UNPLACED)
+FIXED = (*(field for field in _PLACED if not field.listed), *UNPLACED)
+LISTED = {field.name: field for field in _PLACED if field.listed}
 FILES = [field.name for field in FIXED if field.kind == "file"]
-_CHOOSE, _NONE = {"": "Choose..."}, {"": "None"}
-_OFFERED_AS_CATEGORIES = 20  # a column with more distinct numbers than this is a measurement
-
-
-def _as_choices(names: list[str]) -> dict[str, str]:
-    return dict(zip(names, names, strict=True))
-
-
-def column_fields(columns: Columns, usual: str, numeric: list[str]) -> list[Field]:
-    """The column that is tested: of groups, or else a measurement."""
-    fields, grouped = [], _WITH_SHEET
-    if measured := [name for name in numeric if len(columns[name]) > 2]:
-        choices, hint = _NONE | _as_choices(measured), "In place of a difference between groups."
-        fields.append(Field("predictor", "Test the trend with", "", hint, "select", choices, (_WITH_SHEET,)))
-        grouped = _WITH_SHEET | {"predictor": ("",)}
-    choices = _CHOOSE | _as_choices(list(columns))
-    return [
-        *fields,
-        Field("group_column", "Column of groups", usual, "", "select", choices, (grouped,), True),
-    ]
-
-
-def comparison_fields(groups: list[str], others: Columns, numeric: list[str]) -> list[Field]:
-    """The design of a pilot with these groups, whose sheet has these other columns."""
-    fields, two = [], _WITH_SHEET
-
-    def select(name: str, label: str, names: list[str], default: str = "", hint: str = "") -> Field:
-        needed = name in ("control", "treatment")
-        choices = (_CHOOSE if needed else _NONE) | _as_choices(names)
-        when = _WITH_SHEET if name in ("pair", "unit") else two
-        return Field(name, label, default, hint, "select", choices, (when,), needed)
-
-    if len(groups) > 2:
-        fields.append(Field("all_groups", "Ask whether any of the groups differ", when=(_WITH_SHEET,)))
-        two = _WITH_SHEET | {"all_groups": (False,)}
-    if len(groups) > 1:
-        control = next((name for name in groups if name.casefold() == "control"), "")
-        fields.append(select("control", "Control group", groups, control))
-    if len(groups) > 2:
-        fields.append(select("treatment", "Treatment group", groups))
-        label = "Estimate variances from all groups"
-        fields.append(Field("pilot_contrast", label, when=(two,), fills="contrast"))
-    if not others:
-        return fields
-    fields.append(select("pair", "Paired by", list(others), hint="The column of patients or animals."))
-    hint = "Lanes or technical replicates that share this column are merged."
-    fields.append(select("unit", "One replicate is", list(others), hint=hint))
-    if two_levels := [name for name, values in others.items() if len(values) == 2]:
-        hint = "Asks whether the groups' difference depends on this."
-        fields.append(select("interaction", "Interaction with", two_levels, hint=hint))
-    terms = {}
-    for name, values in others.items():
-        if name not in numeric or len(values) <= 2:
-            terms[name] = name
-            continue
-        terms[f"{name}:number"] = f"{name}, as a measurement"
-        if len(values) <= _OFFERED_AS_CATEGORIES:
-            terms[f"{name}:factor"] = f"{name}, as categories"
-    return [*fields, Field("adjust_for", "Adjust for", kind="ticks", choices=terms, when=(_WITH_SHEET,))]

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from simstudy.app.fields import CHOICES_FOR_OPTIONS, Condition, Field
+from simstudy.app.fields import ALL_CELLS, CHOICES_FOR_OPTIONS, Condition, Field
 from simstudy.app.uploads import stored_name
 from simstudy.planning.options import PLAN_OPTIONS, Numbers, flag
 
@@ -37,6 +37,8 @@ class Form:
         if field.choices:
             return sent if sent in field.choices else field.default
         text = " ".join(sent.replace("\0", " ").split())[:_LONGEST_TEXT]
+        if field.option in ("where", "gene_where"):
+            return [condition.strip() for condition in text.split(";") if condition.strip()]
         is_list = not field.steers and PLAN_OPTIONS[field.option].type == Numbers
         return text.split() if is_list else text  # into words, as a shell does for the command
 
@@ -48,6 +50,15 @@ class Form:
 
     def shown(self) -> list[Field]:
         return [field for field in self.fields if not all(map(self._unmet, field.when))]
+
+    def chosen(self, name: str) -> Any:
+        """None if the field is hidden, and so does not count."""
+        field = self.field(name)
+        return None if all(map(self._unmet, field.when)) else self.value(field)
+
+    def needs_groups(self) -> bool:
+        """The changes are to be fitted to the pilot."""
+        return self.chosen("effects") == "fitted" and self.chosen("goal") != "detectable"
 
     def unanswered(self) -> Field | None:
         return next((field for field in self.shown() if field.needed and not self.value(field)), None)
@@ -61,7 +72,7 @@ class Form:
                 for option, choice in CHOICES_FOR_OPTIONS.items()
                 if choice == (field.name, value) and PLAN_OPTIONS[option].type is bool
             }
-            if value and not field.steers:
+            if value and value != ALL_CELLS and not field.steers:
                 options[field.option] = value
         return options
 

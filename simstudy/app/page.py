@@ -74,7 +74,10 @@ def control(field: Field, value: Any) -> Tag:
 
 
 def _controls(group: Iterable[Field]) -> list[Tag]:
-    return [control(field, field.default) for field in group]
+    return [
+        ui.output_ui(f"{field.name}_control") if field.listed else control(field, field.default)
+        for field in group
+    ]
 
 
 def _step(title: str, *content: TagChild) -> Tag:
@@ -95,13 +98,8 @@ def page() -> Tag:
         ),
         _step(
             "2. The design",
+            ui.panel_conditional(with_pilot, tags.p("As in the pilot's files.", class_="hint lead-in")),
             _controls(fields.DESIGN),
-            ui.panel_conditional(
-                f"{with_pilot} && input.counts != 'cells'",
-                tags.p("As in the pilot's sample sheet.", class_="hint lead-in"),
-            ),
-            ui.output_ui("group_column_control"),
-            ui.output_ui("comparison_controls"),
         ),
         _step("3. The effects", _controls(fields.EFFECTS)),
         _step(

@@ -1,6 +1,5 @@
 """What happens in one browser tab: the form changes, a job is asked for, and its reply is shown."""
 
-import functools
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -10,13 +9,19 @@ from shiny import Session, reactive, render, req
 
 from simstudy.app import answer_view, page
 from simstudy.app.answer_view import ANSWERED
-from simstudy.app.fields import FILES, FIXED, Field, column_fields, comparison_fields
+from simstudy.app.fields import FILES, FIXED, LISTED, Field
 from simstudy.app.form import Form, Options, command
+from simstudy.app.lists import Contents, listed_fields
+from simstudy.app.notices import Notice, awaited, wrong_kind
 from simstudy.app.uploads import Uploads, stored_name
-from simstudy.app.worker_link import WorkerLink
 from simstudy.app.wording import as_sentence
+from simstudy.app.worker_link import WorkerLink
 
-_ENCODING = next(field for field in FIXED if field.name == "encoding")
+# The uploads whose contents fill the lists, with the options that say how each is written.
+_INSPECTED = {
+    "pilot": ("encoding", "worksheet", "decimal", "missing", "transpose"),
+    "samples": ("encoding",),
+}
 _STAGES = {
     "plan": "Simulating experiments",
     "depths": "Comparing depths",
@@ -71,77 +76,67 @@ class _Job:
 class Tab:
     def __init__(self, session: Session, uploads: Uploads, worker: WorkerLink) -> None:
         self.session, self.uploads = session, uploads
-        self.sheet_job = _Job("sheet_columns", session, uploads.folder, worker)
+        self.inspections = {name: _Job("contents", session, uploads.folder, worker) for name in _INSPECTED}
         self.plan_job = _Job("answer", session, uploads.folder, worker)
-        for effect in (self.ask_for_columns, self.ask_for_plan):
-            reactive.effect(priority=1)(_as_function(effect))
-        for view in (self.group_column_control, self.comparison_controls, self.status, self.answer):
-            session.output(suspend_when_hidden=False)(render.ui(_as_function(view)))
+        self.form = reactive.calc(_as_function("form", self.whole_form))
+        self.drawn: dict[str, Field | None] = {}
+        for priority, effect in ((2, self.ask_for_contents), (1, self.ask_for_plan)):
+            reactive.effect(priority=priority)(_as_function(effect.__name__, effect))
+        views = [_as_function(view.__name__, view) for view in (self.status, self.answer)]
+        for view in views + [_as_function(f"{name}_control", self.listed_control, name) for name in LISTED]:
+            session.output(suspend_when_hidden=False)(render.ui(view))
 
     def sent(self, name: str) -> Any:
         return self.session.input[name]() if name in self.session.input else None
 
-    def form_of(self, *from_sheet: Field) -> Form:
+    def form_of(self, *listed: Field) -> Form:
         for name in FILES:  # the page counts them, to say when to look again
             self.sent(f"{name}_uploads")
-        return Form([*FIXED, *from_sheet], self.sent, dict(self.uploads.names))
+        return Form([*FIXED, *listed], self.sent, dict(self.uploads.names))
 
-    def sheet(self) -> dict[str, Any]:
-        return (self.sheet_job.reply() or {}).get("result", {})
+    def contents(self, name: str) -> Contents:
+        return (self.inspections[name].reply() or {}).get("result", {}) if name in self.uploads.names else {}
 
-    def group_column(self) -> list[Field]:
-        sheet = self.sheet()
-        return column_fields(sheet["columns"], sheet["usual"], sheet["numeric"]) if "columns" in sheet else []
+    def is_reading(self) -> bool:
+        return any(job.reply() is None for job in self.inspections.values())
 
-    def comparison(self) -> list[Field]:
-        sheet = self.sheet()
-        others, groups = dict(sheet.get("columns", {})), sheet.get("classes", [])
-        for field in self.group_column():
-            column = self.form_of().value(field)
-            if field.name == "predictor" and others.pop(column, None):
-                break
-            if field.name == "group_column" and not (groups := others.pop(column, [])):
-                return []
-        return comparison_fields(groups, others, sheet.get("numeric", []))
+    def whole_form(self) -> Form:
+        return self.form_of(*listed_fields(self.form_of(), self.contents("pilot"), self.contents("samples")))
 
-    def form(self) -> Form:
-        return self.form_of(*self.group_column(), *self.comparison())
+    def ask_for_contents(self) -> None:
+        options = self.form_of().options()
+        for name, job in self.inspections.items():
+            given = {key: options[key] for key in (name, *_INSPECTED[name]) if key in options}
+            job.ask(given if name in given else None, self.sent(f"{name}_uploads"))
 
-    def ask_for_columns(self) -> None:
-        form = self.form_of()
-        options: Options = {"samples": form.files.get("samples", ""), "encoding": form.value(_ENCODING)}
-        given: Options = {key: value for key, value in options.items() if value}
-        self.sheet_job.ask(given if "samples" in given else None, self.sent("samples_uploads"))
-
-    def sheet_reply(self) -> dict[str, Any] | None:
-        return self.sheet_job.reply() if "samples" in self.form_of().options() else {}
+    def obstacle(self) -> Notice | None:
+        form, sheet = self.form(), self.contents("samples")
+        if notice := wrong_kind(form, self.contents("pilot"), sheet):
+            return notice
+        # With its sheet, whose names show where the header is, a matrix may be read after all.
+        for name in ("samples",) if sheet and form.chosen("counts") != "cells" else _INSPECTED:
+            if "problem" in (reply := self.inspections[name].reply() or {}):
+                return _problem(reply, form, form.field(name))
+        return awaited(form)
 
     def ask_for_plan(self) -> None:
-        form, sheet = self.form(), self.sheet_reply()
-        ready = sheet is not None and "problem" not in sheet and not form.unanswered()
+        ready = not (self.is_reading() or self.obstacle())
         version = [self.sent(f"{name}_uploads") for name in FILES]
-        self.plan_job.ask(form.options() if ready else None, version)
+        self.plan_job.ask(self.form().options() if ready else None, version)
 
-    def _controls(self, fields: list[Field]) -> TagChild:
-        with reactive.isolate():  # a choice made in them is no reason to draw them again
-            form = self.form_of()
-            return [page.control(field, form.value(field)) for field in fields]
-
-    def group_column_control(self) -> TagChild:
-        return self._controls(self.group_column())
-
-    def comparison_controls(self) -> TagChild:
-        return self._controls(self.comparison())
+    def listed_control(self, name: str) -> TagChild:
+        form = self.form()
+        field = next((field for field in form.fields if field.name == name), None)
+        # To draw it again for no change would take the focus from it.
+        req(not self.is_reading() and field != self.drawn.get(name), cancel_output=True)
+        self.drawn[name] = field
+        return field and page.control(field, form.value(field))
 
     def status(self) -> TagChild:
-        form, sheet, reply = self.form(), self.sheet_reply(), self.plan_job.reply()
-        if sheet is None or reply is None:
+        if self.is_reading() or (reply := self.plan_job.reply()) is None:
             return answer_view.working()
-        if problem := sheet.get("problem") or reply.get("problem"):
-            option = (sheet.get("option") or "samples") if "problem" in sheet else reply.get("option")
-            return answer_view.problem(as_sentence(problem, form), form.blamed(option, reply.get("source")))
-        if field := form.unanswered():
-            return answer_view.prompt(field)
+        if notice := _problem(reply, self.form()) if "problem" in reply else self.obstacle():
+            return answer_view.note(notice)
         return answer_view.finished(reply["result"]) if reply else None
 
     def answer(self) -> TagChild:
@@ -154,6 +149,16 @@ class Tab:
             return answer_view.answer(reply["result"], command(form.options()), form)
 
 
-def _as_function(method: Callable[[], Any]) -> Callable[[], Any]:
-    """Shiny sets attributes on what it is given, which a method does not allow."""
-    return functools.wraps(method)(lambda: method())
+def _problem(reply: dict[str, Any], form: Form, otherwise: Field | None = None) -> Notice:
+    blamed = form.blamed(reply.get("option"), reply.get("source"))
+    return Notice(as_sentence(reply["problem"], form), blamed or otherwise)
+
+
+def _as_function(name: str, method: Callable[..., Any], *arguments: Any) -> Callable[[], Any]:
+    """Shiny sets attributes on what it is given, which a method does not allow. An output has its name."""
+
+    def function() -> Any:
+        return method(*arguments)
+
+    function.__name__ = name
+    return function

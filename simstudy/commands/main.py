@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
-from simstudy.commands import analyze, library, normalize, plan, studies
+from simstudy.commands import analyze, inspect, library, normalize, plan, studies
 from simstudy.commands.app import app as browser_app
 from simstudy.commands.terminal import tell
 from simstudy.errors import InputError, SimstudyError, SimstudyWarning
@@ -27,6 +27,7 @@ for command in (studies.reproduce, studies.run, studies.new, studies.check, stud
     app.command()(command)
 app.command(cls=plan.PlanCommand)(plan.plan)
 app.command(cls=analyze.AnalyzeCommand)(analyze.analyze)
+app.command()(inspect.inspect)
 app.command()(browser_app)
 app.command()(normalize.normalize)
 app.command()(library.studies)

@@ -44,6 +44,12 @@ function remember({ target }) {
   typedIn = target.type === "text" ? target : null;
 }
 
+// As if the user had.
+function choose(field, value) {
+  fill(field, value);
+  remember({ target: field });
+}
+
 function restore() {
   const shared = new URLSearchParams(location.hash.slice(1));
   [restoring, typedIn] = [true, null];

@@ -84,6 +84,21 @@ for (const output of document.querySelectorAll("#status, #form .shiny-html-outpu
   new MutationObserver(markField).observe(output, { childList: true });
 }
 
+// A notice's button sets fields, or exchanges the two uploads.
+document.addEventListener("click", async ({ target }) => {
+  const { swap, ...values } = JSON.parse(target.dataset?.sets ?? "{}");
+  for (const [name, value] of Object.entries(values)) {
+    const field = document.querySelector(`[data-field="${name}"]`);
+    if (field) choose(field, value);
+    else Shiny.setInputValue(name, value);
+  }
+  if (!swap) return;
+  const [matrix, sheet] = [uploads.pilot.file, uploads.samples.file];
+  await uploads.samples.send();
+  await uploads.pilot.send(sheet);
+  await uploads.samples.send(matrix);
+});
+
 // The address holds the question, so a link within the page must leave it alone.
 document.addEventListener("click", (event) => {
   const place = document.getElementById(event.target.dataset?.shows);

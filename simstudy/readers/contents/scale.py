@@ -30,7 +30,7 @@ def on_log_scale(
     if reading.log2:
         present = values[~np.isnan(values)]
         return _logarithms(values, present, source, "counts" if are_counts else kind, reading)
-    if unlogged := not _may_be_logs(present, are_counts):
+    if unlogged := not may_be_logs(present, are_counts):
         reach = f"the values reach {np.nanmax(values):g} and look like"
         if are_counts:
             remedy = f"{_USE_COUNTS}; for intensities, add --log2."
@@ -53,7 +53,7 @@ def on_log_scale(
     return values
 
 
-def _may_be_logs(present: np.ndarray, are_counts: bool) -> bool:
+def may_be_logs(present: np.ndarray, are_counts: bool) -> bool:
     # Quantiles, so that one stray value does not decide; unlogged data has a long upper tail only.
     low, high = np.quantile(present, [0.01, 0.99])
     if high <= LARGEST_LOG or high <= -2 * low:
