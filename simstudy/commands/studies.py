@@ -100,13 +100,20 @@ def run(
 def new(
     file: Annotated[Path, Argument(metavar="FILE", help="The scenario file to create.")],
     template: Annotated[
-        str | None, Option("--from", metavar="NAME", help="Copy this bundled scenario.")
+        str | None, Option("--from", metavar="NAME", help="Copy this bundled scenario and its files.")
     ] = None,
     force: Force = False,
 ) -> None:
     """Write a commented scenario to start from."""
+    from simstudy.scenario.bundled import STARTER, bundled_scenarios, files_named_by
+    from simstudy.studies.loading import read_scenario
+
     simstudy.new(file, template=template, force=force)
-    show([f"Wrote {file}. Edit it, then: simstudy run {file}"])
+    source = bundled_scenarios()[template] if template else STARTER
+    names = " and ".join(path.name for path in files_named_by(source))
+    uses = f", which uses {names} beside it" if names else ""
+    command = "plan" if "plan" in read_scenario(source).tree else "run"
+    show([f"Wrote {file}{uses}. Edit it, then: simstudy {command} {file}"])
 
 
 def check(scenario: ScenarioFile) -> None:
@@ -150,17 +157,22 @@ def list_choices() -> None:
     """List the bundled scenarios, the tests, the adjustments and the metrics."""
     from simstudy.presentation.tables import Table
     from simstudy.procedures.registry import ADJUSTMENTS, TESTS
-    from simstudy.scenario.bundled import bundled_scenarios
+    from simstudy.scenario.bundled import bundled_scenarios, files_named_by
     from simstudy.studies.further_metrics import FURTHER_METRICS
     from simstudy.studies.loading import read_scenario
 
-    scenarios = [
-        [name, read_scenario(path).tree["description"]] for name, path in bundled_scenarios().items()
-    ]
+    scenarios: list[list[str]] = []
+    examples: list[list[str]] = []
+    for name, path in bundled_scenarios().items():
+        has_code = any(file.suffix == ".py" for file in files_named_by(path))
+        (examples if has_code else scenarios).append([name, read_scenario(path).tree["description"]])
     header = ["name", "what it is"]
     show(
         [
             Table("Bundled scenarios", header, scenarios),
+            Table(
+                "Examples with a plugin file, which `simstudy new FILE --from NAME` copies", header, examples
+            ),
             Table("Tests", header, [[test.name, test.description] for test in TESTS.values()]),
             Table(
                 "Adjustments, as in TT-BH",
