@@ -1,5 +1,6 @@
 description: Appendix B of Hintze (2005). The size of five two-sample tests.
 study: two_sample
+published: appendix_b.csv
 seed: 2005
 replicates: 20000
 

@@ -1,5 +1,6 @@
 description: Appendix C of Hintze (2005). The power of five two-sample tests.
 study: two_sample
+published: appendix_c.csv
 seed: 2005
 replicates: 20000
 

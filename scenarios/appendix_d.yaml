@@ -1,6 +1,7 @@
 description: Appendix D of Hintze (2005). How close resampled p-values come to the true ones.
 study: two_sample
 measure: correctness
+published: appendix_d.csv
 seed: 2005
 replicates: 20000
 

@@ -1,5 +1,6 @@
 description: Tables 1 to 3 of the supplement to Jeffries. Intervals for the effect of the gene with the largest t.
 study: selection_bias
+published: selection_bias.csv
 seed: 2005
 replicates: 1000
 

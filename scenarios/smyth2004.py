@@ -1,6 +1,4 @@
-"""Four ways to rank genes, after section 8 of Smyth (2004), "Linear models and empirical Bayes methods
-for assessing differential expression in microarray experiments", SAGMB 3(1), article 3.
-"""
+"""Four ways to rank genes, after section 8 of Smyth (2004), which smyth2004.csv cites in full."""
 
 import numpy as np
 

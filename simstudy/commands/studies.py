@@ -33,7 +33,7 @@ ScenarioFile = Annotated[
 _MOST_LISTED_CELLS = 200
 
 
-def _show_results(results: "Results") -> None:
+def _show_results(results: "Results", *, only_comparison: bool = False) -> None:
     from simstudy.simulation.brief import brief
 
     assert results.folder is not None
@@ -43,14 +43,22 @@ def _show_results(results: "Results") -> None:
     figures = (
         f"; {len(results.figures)} figure files in {results.figures[0].parent}" if results.figures else ""
     )
-    show([*brief(results), f"The rest is in {page}, with {tables} beside it{figures}."], wrap=True)
+    show(
+        [*brief(results, only_comparison), f"The rest is in {page}, with {tables} beside it{figures}."],
+        wrap=True,
+    )
 
 
 def reproduce(
     names: Annotated[
-        list[str] | None, Argument(metavar="[NAME]...", help="Default: appendix_f appendix_g power_curves.")
+        list[str] | None,
+        Argument(
+            metavar="[NAME]...", help="From `simstudy list`. Default: appendix_f appendix_g power_curves."
+        ),
     ] = None,
-    every: Annotated[bool, Option("--all", help="Every published study.")] = False,
+    every: Annotated[
+        bool, Option("--all", help="All of the dissertation's studies, and Jeffries's.")
+    ] = False,
     out: Out = Path(),
     jobs: Jobs = None,
     replicates: Replicates = None,
@@ -72,7 +80,7 @@ def reproduce(
     for start in studies.values():
         with progress_display() as progress:
             results = start(progress)
-        _show_results(results)
+        _show_results(results, only_comparison=True)
 
 
 def run(

@@ -9,6 +9,7 @@ import pandas as pd
 from simstudy.errors import InputError, RunError, warn
 from simstudy.execution.costs import estimate_costs
 from simstudy.procedures.plugins.calling import ModelError
+from simstudy.results.comparison import Published
 from simstudy.results.results import Results
 from simstudy.results.verification import verify_replay
 from simstudy.scenario.fields import Number
@@ -32,7 +33,7 @@ def check(scenario: ScenarioSource) -> Check:
     Nothing is stored. Where a cell has very many replicates, a few are timed.
     """
     loaded = load_scenario(scenario)
-    for caution in loaded.cautions():
+    for caution in [*loaded.cautions(), *Published.of(loaded).cautions]:
         warn(caution)
     costs = estimate_costs(loaded)
     cells = pd.DataFrame(loaded.columns).assign(

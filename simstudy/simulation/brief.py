@@ -13,18 +13,19 @@ _MOST_DIFFERENCES = 6
 _MOST_PLACES = 8
 
 
-def brief(results: Results) -> list[Table | str]:
+def brief(results: Results, only_comparison: bool = False) -> list[Table | str]:
     opening = Opening.of(results)
     answer = f"{results.name}: {sentence(results, opening)}"
-    if results.comparison is not None:
-        return [answer, _differences(results.comparison)]
+    comparison = [] if results.comparison is None else [_differences(results.comparison)]
+    if comparison and only_comparison:
+        return [answer, *comparison]
     verdicts = [
         f"{column_label(finding.rate)} at {opening.level:g}: {finding.verdict()}."
         for finding in opening.findings
         if finding.level == opening.level
     ]
     table = _in_full(results, opening) if len(opening.at_level) <= _MOST_ROWS else _main_measure(opening)
-    return ["\n".join([answer, *verdicts]), table]
+    return ["\n".join([answer, *verdicts]), table, *comparison]
 
 
 def _differences(comparison: pd.DataFrame) -> Table:

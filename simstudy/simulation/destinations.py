@@ -56,7 +56,8 @@ def scenario_inputs(scenario: Scenario) -> list[Path]:
     source = Path(scenario.source)
     # A file of values is listed as "path", or as "path: column".
     named = [name for key in scenario.value_files for name in (key, key.rpartition(": ")[0]) if name]
-    paths = (source.parent / Path(name).expanduser() for name in (*named, *scenario.header.plugins))
+    named += filter(None, [*scenario.header.plugins, scenario.header.published])
+    paths = (scenario.folder / Path(name).expanduser() for name in named)
     return [source, *input_files(*paths)]
 
 

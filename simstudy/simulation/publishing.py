@@ -12,7 +12,6 @@ from simstudy.files.ledger import sha256
 from simstudy.files.locking import exclusive
 from simstudy.files.outputs import State
 from simstudy.presentation.spreadsheet import csv_text
-from simstudy.results.comparison import compare_with_print
 from simstudy.results.comparison.verdicts import Comparison
 from simstudy.results.record import load_results, read_comparison, run_record, stored_summary
 from simstudy.results.results import CellRecord, Results, summary_table
@@ -25,9 +24,7 @@ from simstudy.studies.loading import Scenario, figure_formats
 _MANY_FILTERED = 0.1
 
 
-def assemble(
-    scenario: Scenario, outcomes: list[Outcome], store: Store, folder: Path | None, compare: bool
-) -> Results:
+def assemble(scenario: Scenario, outcomes: list[Outcome], store: Store, folder: Path | None) -> Results:
     procedures = {
         str(name): cell.describe_procedure(name) for cell in scenario.cells for name in cell.procedures
     }
@@ -75,11 +72,10 @@ def assemble(
     ]
     summary = summary_table(scenario, [outcome.estimates for outcome in outcomes])
     results = Results(summary, [*scenario.cautions(), *warnings], folder, scenario, cells, procedures, store)
-    results = replace(
+    return replace(
         results,
         _metrics={name: words for cell in scenario.cells for name, words in cell.describe_metrics().items()},
     )
-    return replace(results, comparison=compare_with_print(results)) if compare else results
 
 
 def write_results(results: Results, destination: Destination, progress: Progress | None) -> Results:

@@ -10,6 +10,7 @@ from simstudy.presentation.page import Picture, Section, View, page
 from simstudy.presentation.tables import Table
 from simstudy.results.findings import RATE_NAMES, Finding
 from simstudy.results.results import Results
+from simstudy.scenario.bundled import bundled_scenarios
 from simstudy.scenario.fields import plain
 from simstudy.simulation.explorer import explorer_data
 from simstudy.simulation.opening import Opening
@@ -42,10 +43,14 @@ def _findings(found: list[Finding], level: float) -> Section:
 def _comparison(comparison: pd.DataFrame) -> Section:
     rule = (
         "A number agrees if its gap from print, less the printed rounding, "
-        "is within two combined standard errors "
-        "(four in the long tables). The combined error includes the source's own Monte Carlo error. "
-        "For a conclusion, the published column is the bound that the claim is judged by."
+        "is within four combined standard errors, or as many as the printed table states. "
+        "The combined error includes the source's own Monte Carlo error, where that is known."
     )
+    if comparison["source"].str.startswith("Conclusion").any():
+        rule += (
+            " The dissertation's quoted powers are allowed two. "
+            "For a conclusion, the published column is the bound that the claim is judged by."
+        )
     ordered = comparison.sort_values("verdict", key=lambda verdicts: verdicts == "agrees", kind="stable")
     return Section("Comparison with print", [rule], [comparison_as_table(ordered)])
 
@@ -68,7 +73,7 @@ def _rerun(results: Results) -> Section:
     scenario, header = results._scenario, results._scenario.header
     command = [
         "simstudy",
-        "run" if results.comparison is None else "reproduce",
+        "reproduce" if results.comparison is not None and scenario.source in bundled_scenarios() else "run",
         scenario.source,
         "--seed",
         str(header.seed),
@@ -80,7 +85,7 @@ def _rerun(results: Results) -> Section:
     grids = [{key: value for key, value in cell.items() if key not in shared} for cell in cells]
     dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
     text = yaml.dump(
-        plain(header) | shared | {"grids": grids},
+        plain(header) | {"published": None} | shared | {"grids": grids},
         Dumper=dumper,
         sort_keys=False,
         default_flow_style=None,

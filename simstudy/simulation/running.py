@@ -20,6 +20,7 @@ from simstudy.simulation.destinations import Destination, claim_study
 from simstudy.studies.loading import Scenario, ScenarioSource, figure_formats, load_scenario
 
 if TYPE_CHECKING:
+    from simstudy.results.comparison import Published
     from simstudy.results.results import Results
 
 MAIN_STUDIES = ("appendix_f", "appendix_g", "power_curves")
@@ -70,7 +71,8 @@ def run(
     """
     loaded = load_scenario(scenario, replicates=replicates, seed=seed)
     executor = choose_executor(jobs, scheduler)
-    return _run(loaded, _claim(loaded, out, figures, formats, force, False), executor, False, progress)
+    is_bundled = loaded.source in bundled_scenarios() and not Path(loaded.source).is_file()
+    return _prepare(loaded, is_bundled, out, figures, formats, force, executor)(progress)
 
 
 def reproduce(
@@ -88,8 +90,8 @@ def reproduce(
 ) -> dict[str, "Results"]:
     """Run published studies and compare them with print. The options are those of `run`.
 
-    `names` are bundled scenarios, or ``"all"`` for every published study. A bundled scenario with no
-    printed numbers is run without a comparison.
+    `names` are bundled scenarios, or ``"all"`` for the dissertation's and Jeffries's. A bundled scenario
+    with no printed numbers is run without a comparison.
     """
     studies = prepare_reproduction(
         names, out=out, jobs=jobs, replicates=replicates, seed=seed, figures=figures, formats=formats,
@@ -116,9 +118,7 @@ def prepare_reproduction(
     studies: dict[str, Callable[[Progress | None], Results]] = {}
     for name in require_bundled(chosen):
         loaded = replace(load_scenario(bundled[name], replicates=replicates, seed=seed), source=name)
-        compare = name in PUBLISHED_STUDIES
-        destination = _claim(loaded, out, figures, formats, force, compare)
-        studies[name] = partial(_run, loaded, destination, executor, compare)
+        studies[name] = _prepare(loaded, True, out, figures, formats, force, executor)
     return studies
 
 
@@ -135,23 +135,28 @@ def require_bundled(names: Sequence[str]) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def _claim(
+def _prepare(
     scenario: Scenario,
+    is_bundled: bool,
     out: str | Path | None,
     figures: bool,
     formats: str | Sequence[str] | None,
     force: bool,
-    compare: bool,
-) -> Destination | None:
+    executor: Executor,
+) -> Callable[[Progress | None], "Results"]:
+    """Do all that can refuse a study, and return a function that runs it."""
     chosen = figure_formats(figures, formats, scenario.header.figures.formats)
-    if out is None:
-        return None
-    folder = Path(out) / "results" / scenario.folder_name
-    destination = claim_study(
-        scenario, folder, ["summary.csv", "run.json", *["comparison.csv"] * compare], chosen, force
-    )
-    _warn_if_shorter(scenario, folder)
-    return destination
+    published, destination = None, None
+    if scenario.header.published or (is_bundled and scenario.source in PUBLISHED_STUDIES):
+        from simstudy.results.comparison import Published  # with pandas, which is slow to import
+
+        published = Published.of(scenario, is_bundled=is_bundled)
+    if out is not None:
+        folder = Path(out) / "results" / scenario.folder_name
+        tables = ["summary.csv", "run.json", *["comparison.csv"] * (published is not None)]
+        destination = claim_study(scenario, folder, tables, chosen, force)
+        _warn_if_shorter(scenario, folder)
+    return partial(_run, scenario, destination, executor, published)
 
 
 def _warn_if_shorter(scenario: Scenario, folder: Path) -> None:
@@ -171,11 +176,11 @@ def _run(
     scenario: Scenario,
     destination: Destination | None,
     executor: Executor,
-    compare: bool,
+    published: "Published | None",
     progress: Progress | None,
 ) -> "Results":
     folder = destination.folder if destination else None
-    for caution in scenario.cautions():
+    for caution in [*scenario.cautions(), *(published.cautions if published else ())]:
         warn(caution)
     with exclusive(folder) if folder else nullcontext():
         store = DiskStore(folder) if folder else MemoryStore()
@@ -189,5 +194,6 @@ def _run(
         outcomes = run_scenario(scenario, store, executor, on_progress)
         from simstudy.simulation import publishing
 
-        results = publishing.assemble(scenario, outcomes, store, folder, compare)
+        results = publishing.assemble(scenario, outcomes, store, folder)
+        results = published.added_to(results) if published else results
         return publishing.write_results(results, destination, progress) if destination else results

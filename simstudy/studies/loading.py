@@ -83,6 +83,7 @@ class Header(Settings):
     replicates: Annotated[int, REPLICATES] = 1000
     precision: Annotated[Precision | None, Maybe(Block(Precision))] = None
     plugins: Annotated[tuple[str, ...], ListOf(Words(1000))] = ()
+    published: Annotated[str | None, Maybe(Words(1000))] = None
     figures: Annotated[FigureSettings, Block(FigureSettings)] = FigureSettings.model_construct()
     plan: Annotated[Question | None, Maybe(Block(Question))] = None
     format_version: Annotated[int, Number(1, SCENARIO_FORMAT, whole=True)] = SCENARIO_FORMAT
@@ -109,6 +110,7 @@ class Scenario:
     cells: list[Cell]
     value_files: dict[str, list[float]]
     source: str  # how to name it on the command line
+    folder: Path = Path()  # that the files which it names are relative to
 
     @property
     def folder_name(self) -> str:
@@ -243,7 +245,7 @@ def build_scenario(text: ScenarioText, header: Header, context: Mapping[str, Any
             if metric not in known:
                 cause = f"unknown metric {quoted(metric)}. {suggestion(metric, known)}"
                 raise ScenarioError(cause, text.tree["precision"])
-        return Scenario(header, cells, context["files"].columns, text.source)
+        return Scenario(header, cells, context["files"].columns, text.source, text.folder)
 
 
 def stored_scenario(text: ScenarioText, value_files: dict[str, Any], models: Mapping[str, Any]) -> Scenario:

@@ -1,15 +1,18 @@
-"""The dissertation's six conclusions, each turned into claims that a run can contradict.
+"""The dissertation's six conclusions, each turned into claims that a run can contradict, and its table 1.
 
 `published` holds the bound that a claim is judged by. Where the source gives words only ("far too",
 "about", "hardly"), the bound is our reading of them, and the quantity states it.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from simstudy.procedures.evidence import Scheme
+from simstudy.procedures.resampling.resamples import SCHEME_NAMES, distinct_resamples
 from simstudy.results.comparison.verdicts import Comparison, only_row, rows_where, verdict
 from simstudy.results.findings import critical_z, excess_in_se
 from simstudy.results.results import Results
@@ -152,3 +155,22 @@ def sample_sizes(results: Results) -> Iterator[Comparison]:
         )
         margin = row.estimate - 0.8 if reached else 0.8 - row.estimate
         yield _claim(6, claim, 0.8, row.estimate, row.se, margin + 2 * row.se >= 0)
+
+
+def resample_counts(results: Results) -> Iterator[Comparison]:
+    """Table 1 of Hintze (2005) is counted and not simulated, so it is in no summary."""
+    columns: dict[Scheme, str] = {"P": "permutation", "W": "bootstrap_within", "A": "bootstrap_across"}
+    for row in pd.read_csv(Path(__file__).with_name("resample_counts.csv")).itertuples():
+        for scheme, column in columns.items():
+            printed = getattr(row, column)
+            count = distinct_resamples(scheme, row.n_per_group, row.n_per_group)
+            quantity = f"distinct resamples by {SCHEME_NAMES[scheme]}, n = {row.n_per_group}"
+            yield Comparison("Table 1", quantity, printed, count, 0.0, verdict(count == printed), 0.0)
+
+
+CLAIMS: dict[str, tuple[Callable[[Results], Iterator[Comparison]], ...]] = {
+    "appendix_f": (error_rates, max_t),
+    "appendix_g": (error_rates, max_t, fdr_procedures),
+    "power_curves": (number_of_genes, sample_sizes),
+    "appendix_a": (resample_counts,),
+}
