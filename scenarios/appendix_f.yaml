@@ -1,6 +1,6 @@
 # To change it, take a copy: simstudy new my_study.yaml --from appendix_f
 description: Appendix F of Hintze (2005). Error rates and power with independent genes.
-published: appendix_f.csv
+published: appendix_f.csv   # delete this line if you change the model
 seed: 2005
 replicates: 1000
 

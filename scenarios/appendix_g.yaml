@@ -1,6 +1,6 @@
 # To change it, take a copy: simstudy new my_study.yaml --from appendix_g
 description: Appendix G of Hintze (2005). Error rates and power with half of the genes in correlated blocks.
-published: appendix_g.csv
+published: appendix_g.csv   # delete this line if you change the model
 seed: 2005
 replicates: 1000
 

@@ -1,13 +1,14 @@
 from dataclasses import replace
 from pathlib import Path
-from types import SimpleNamespace
 
 import pandas as pd
 import pytest
 
 import simstudy
-from simstudy.results.comparison import compare_with_print
-from simstudy.results.comparison.verdicts import against_number
+from simstudy.results.comparison import Published
+from simstudy.results.comparison.verdicts import Printed
+from simstudy.studies.cell import Estimate
+from simstudy.studies.loading import load_scenario
 
 ROOT = Path(__file__).parents[2]
 PRINTED_NUMBERS = {
@@ -56,7 +57,8 @@ def test_verdicts_follow_the_run():
     results = simstudy.reproduce("power_curves", out=None, replicates=20)["power_curves"]
     assert set(results.comparison["verdict"]) == {"agrees"}
     halved = replace(results, summary=results.summary.assign(estimate=results.summary["estimate"] / 2))
-    assert compare_with_print(halved).query("source == 'Conclusion 6'")["verdict"].tolist() == [
+    comparison = Published.of(results._scenario, is_bundled=True).added_to(halved).comparison
+    assert comparison.query("source == 'Conclusion 6'")["verdict"].tolist() == [
         "differs",
         "agrees",
         "differs",
@@ -68,11 +70,16 @@ def test_verdicts_follow_the_run():
     [(0.544, False, "agrees"), (0.546, False, "differs"), (0.4, False, "differs"), (0.4, True, "agrees")],
 )
 def test_a_verdict_allows_for_both_errors_and_the_rounding(estimate, at_most, verdict):
-    row = SimpleNamespace(estimate=estimate, se=0.01, replicates=3000)
-    comparison = against_number(
-        "", "", 0.5, row, their_replicates=1000, rounding=0.005, allowed_se=2, at_most=at_most
-    )
+    printed = Printed("", "", 0.5, rounding=0.005, replicates=1000, within=2, at_most=at_most)
+    comparison = printed.compare(Estimate("TT", 0.05, "power", estimate, 0.01, 3000), 3000)
     assert (comparison.combined_se, comparison.verdict) == (pytest.approx(0.02), verdict)
+
+
+@pytest.mark.parametrize("name", ["appendix_b", "appendix_c", "appendix_d", "appendix_f", "selection_bias"])
+def test_the_printed_tables_give_the_committed_verdicts(name):
+    stored = simstudy.load_results(ROOT / "results" / name)
+    comparison = Published.of(load_scenario(name)).added_to(stored).comparison
+    pd.testing.assert_frame_equal(comparison, stored.comparison[: len(comparison)], rtol=1e-7)
 
 
 def test_the_committed_results_are_what_the_code_gives():

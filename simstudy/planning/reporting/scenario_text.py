@@ -11,6 +11,7 @@ from simstudy.model.expression import SIZE_KEYS
 from simstudy.planning.search.answer import Answer
 from simstudy.planning.search.choices import TABLE_NAMES
 from simstudy.procedures.options import Options
+from simstudy.procedures.plugins.loading import local_package
 from simstudy.scenario.fields import plain
 from simstudy.scenario.function_options import Labelled
 
@@ -27,6 +28,14 @@ def _with_whole_paths(value: Any, folder: Path) -> Any:
         else _with_whole_paths(item, folder)
         for key, item in value.items()
     }
+
+
+def _plugin_from_anywhere(plugin: str | Path, folder: Path) -> str:
+    """The whole path of a file or a local package. An installed package keeps its name."""
+    path = folder / Path(plugin).expanduser()
+    if path.suffix == ".py":
+        return str(path.resolve())
+    return str(path.parent.resolve() / path.name) if local_package(path) else str(plugin)
 
 
 def scenario_text(answer: Answer, plugins: Sequence[str | Path]) -> str:
@@ -56,9 +65,9 @@ def scenario_text(answer: Answer, plugins: Sequence[str | Path]) -> str:
     else:
         content["grids"] = [{"n_control": n, "n_treatment": planned.treatment_size(n)} for n in sizes]
     if planned.method.is_users or planned.model.code_digest:
-        places = [assumed.folder / plugin for plugin in header.plugins] + [Path(plugin) for plugin in plugins]
         content["plugins"] = [
-            str(place.resolve()) if place.suffix == ".py" else place.name for place in places
+            *(_plugin_from_anywhere(plugin, Path()) for plugin in plugins),
+            *(_plugin_from_anywhere(plugin, assumed.folder) for plugin in header.plugins),
         ]
     question = {
         key: value

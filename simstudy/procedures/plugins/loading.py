@@ -33,14 +33,21 @@ def load_plugins(plugins: Iterable[str | Path], folder: Path = Path()) -> None:
                 module = sys.modules[_PLUGIN_MODULE] = types.ModuleType(_PLUGIN_MODULE)
                 module.__file__ = source.file
                 source.exec_module(module)
-        elif (local := folder / package_of(name)).is_dir() or local.with_suffix(".py").is_file():
+        elif local := local_package(path):
             with _reporting(local), _beside(local):
-                importlib.import_module(name)
+                importlib.import_module(path.name)
         elif all(part.isidentifier() for part in name.split(".")):
             with _reporting(name), collecting_code():
                 importlib.import_module(name)
         else:
             raise InputError(f"the plugin {quoted(name)} is neither a .py file nor the name of a package.")
+
+
+def local_package(plugin: Path) -> Path | None:
+    """The package's folder, or the module without its suffix, if ``folder/name.inner`` is on the disk."""
+    name = package_of(plugin.name)
+    local = plugin.parent / name
+    return local if name and (local.is_dir() or local.with_suffix(".py").is_file()) else None
 
 
 def with_current_code(procedure: Procedure) -> Procedure:

@@ -1,11 +1,11 @@
 """The table that a scenario names as ``published``: a row for each printed number."""
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
-from decimal import Decimal
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -21,15 +21,16 @@ from simstudy.scenario.grid import phrase, shown
 from simstudy.studies.cell import Estimate
 from simstudy.studies.loading import Scenario
 
-_VALUE = Number(-1e300, 1e300, percent="share")
+_VALUE = Number(-1e15, 1e15, percent="share")
 _ABOUT_THE_NUMBER: dict[str, Kind] = {
     "published": _VALUE,
-    "published_se": Number(0, 1e300, percent="share"),
+    "published_se": Number(0, 1e15, percent="share"),
     "replicates": Number(1, 1e15, whole=True),
     "within": POSITIVE,
     "relation": Choice("about", "at_most"),
 }
-_OWN_COLUMNS = ("procedure", "level", "metric", *_ABOUT_THE_NUMBER, "source", "quantity")
+_OWN_COLUMNS = ("procedure", "level", "metric", *_ABOUT_THE_NUMBER, "source", "quantity", "note")
+_DECIMAL_COMMA = re.compile(r"(?<=\d),(?=\d+([eE][-+]?\d+| ?%)?$)")
 _MOST_LINES = 6
 
 
@@ -91,12 +92,14 @@ def _rows(table: Table, grid: "_Grid") -> list[dict[str, str]]:
     for position, heading in enumerate(table.header):
         if position == 0 and table.holds_row_numbers(0):
             continue
-        if (name := known.get(heading.casefold())) is None:
+        if (name := known.get(heading.casefold().replace(" ", "_"))) is None:
             is_value = heading.casefold() in ("estimate", "value", "printed", "se")
             hint = "Call the printed value `published`, and its standard error `published_se`."
             cause = f"the column {quoted(heading)} is not a setting of the scenario. "
             raise table.error(cause + (hint if is_value else suggestion(heading, known.values())))
         columns[name] = table.texts(table.find(heading))
+        if table.delimiter == ";" and table.holds_numbers(position):
+            columns[name] = [_DECIMAL_COMMA.sub(".", text) for text in columns[name]]
     for name in ("metric", "published"):
         if name not in columns:
             raise input_error(f"a printed table needs a column called {quoted(name)}.", table.source)
@@ -134,9 +137,9 @@ def _printed(texts: Mapping[str, str], source: str) -> Printed:
 
 def _rounding(text: str) -> float:
     """Half a unit of the last digit."""
-    digits = text.replace(",", ".").replace("−", "-").replace("–", "-").lower()
-    exponent = Decimal("".join(letter for letter in digits if letter in "0123456789.e-")).as_tuple().exponent
-    return 0.5 * 10.0 ** min(int(exponent), 300) / (100 if text.endswith("%") else 1)
+    digits, _, exponent = re.sub("[−–]", "-", text.lower()).removesuffix("%").partition("e")
+    decimals = len(digits.strip().partition(".")[2]) + 2 * text.endswith("%")
+    return float(f"0.5e{int(exponent or 0) - decimals}")
 
 
 class _Grid:
@@ -158,8 +161,9 @@ class _Grid:
         procedure = self._procedure(texts["procedure"]) if "procedure" in texts else None
         level = PROBABILITY.argument(texts["level"], "level") if "level" in texts else None
         cells = set(range(len(scenario.cells)))
-        for name in texts.keys() - _OWN_COLUMNS:
-            cells &= self.settings[name][_comparable(texts[name])]
+        for name in texts:
+            if name not in _OWN_COLUMNS:
+                cells &= self._cells_with(name, texts[name])
         places = [
             _Place(index, str(name), each, metric)
             for index in sorted(cells)
@@ -174,6 +178,12 @@ class _Grid:
                 f"this row fits {len(places):,} estimates. Choose one by {', '.join(differing)}."
             )
         return places[0] if places else None
+
+    def _cells_with(self, name: str, text: str) -> set[int]:
+        cells, value = self.settings[name], _comparable(text)
+        if isinstance(value, str) and value != "none" and not any(isinstance(each, str) for each in cells):
+            raise InputError(f"{name} must be a number; got {quoted(text)}.")
+        return cells.get(value, set())
 
     def _metric(self, text: str) -> str:
         known = self.scenario.metric_names
