@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from simstudy.procedures.design import DesignMatrix
     from simstudy.procedures.evidence import Estimates
     from simstudy.procedures.plugins.registration import register_adjustment, register_test
+    from simstudy.procedures.r.function import r_function
     from simstudy.results.record import load_results
     from simstudy.results.results import Results
     from simstudy.simulation.authoring import Check, check, replay
@@ -44,6 +45,7 @@ _MODULES = {
     "studies.further_metrics": ("register_metric",),
     "procedures.design": ("DesignMatrix",),
     "procedures.plugins.registration": ("register_adjustment", "register_test"),
+    "procedures.r.function": ("r_function",),
     "simulation.publishing": ("report",),
     "results.record": ("load_results",),
     "results.results": ("Results",),
@@ -72,6 +74,7 @@ __all__ = [
     "new",
     "normalize",
     "plan",
+    "r_function",
     "register_adjustment",
     "register_metric",
     "register_model",

@@ -24,6 +24,7 @@ from simstudy.model.streams import Streams, digest
 from simstudy.procedures.data_sets import Annotations
 from simstudy.procedures.options import Options
 from simstudy.procedures.plugins.loading import load_plugins
+from simstudy.procedures.r.session import ending_r
 from simstudy.procedures.registry import Procedure
 from simstudy.procedures.resampling.top_gene_intervals import METHODS, Selection
 from simstudy.procedures.smallest_p import unreachable_levels
@@ -36,6 +37,7 @@ from simstudy.studies.testing import PROCEDURES, ProcedureOptions, procedure_for
 _FEWEST_TO_BOOTSTRAP = 6
 
 
+@ending_r()
 def analyze(
     matrix: str | Path | pd.DataFrame,
     samples: str | Path | pd.DataFrame | pd.Series | Mapping[str, Any] | None = None,

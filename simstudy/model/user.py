@@ -18,6 +18,7 @@ from simstudy.procedures.data_sets import DataSets, Scale
 from simstudy.procedures.plugins.calling import (
     ModelError,
     describe_exception,
+    from_fields,
     option_defaults,
     parameters,
     registry_key,
@@ -187,6 +188,7 @@ class _UserSamples(GenesInOrder):
                     cause = f"the model {choice.name} raised {describe_exception(error)}"
                     raise ModelError(replicate, cause) from error
                 try:
+                    result = from_fields(Data, result)
                     yield self._checked(
                         result if isinstance(result, Data) else Data(result), given, replicate
                     )

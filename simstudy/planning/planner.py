@@ -22,10 +22,12 @@ from simstudy.planning.request import Request, as_list
 from simstudy.planning.search.answer import answer
 from simstudy.planning.search.effort import USUAL, Effort
 from simstudy.procedures.plugins.loading import load_plugins
+from simstudy.procedures.r.session import ending_r
 from simstudy.readers import input_files
 from simstudy.studies.loading import ScenarioSource, figure_formats
 
 
+@ending_r()
 def plan(
     scenario: ScenarioSource | None = None,
     *,
@@ -89,6 +91,11 @@ def plan(
     inputs = [scenario, *input_files(*files), *plugins]
     outputs = None if out is None else claim_plan(evaluation, Path(out), inputs, file_formats, force)
 
+    if (test := evaluation.planned.method.test).software:
+        warn(
+            f"this plan is slow, since {test.name} runs in R for each of hundreds of simulated experiments. "
+            "It may take from minutes to hours. A plan for Voom-BH or NB-BH takes seconds."
+        )
     found = answer(evaluation, report)
     if on_answer:
         on_answer(str(headline(found)))

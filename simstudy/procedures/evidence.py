@@ -71,6 +71,8 @@ class Test:
     code_digest: str | None = None  # of a user's code, so that stored results follow its changes
     defaults: Mapping[str, Any] = field(default_factory=dict, hash=False)  # of its own options
     needs: tuple[str, ...] = ()  # of the `Annotations`
+    software: Callable[[], str] | None = None  # the version of the program that runs it, or an InputError
+    nanoseconds: tuple[float, float, float] = (0, 0, 0)  # in that program: for a data set, a gene and a value
 
     @property
     def needs_counts(self) -> bool:

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, replace
 from typing import Any, get_args
 
-from simstudy.errors import InputError, quoted, suggestion
+from simstudy.errors import InputError, RunError, quoted, suggestion
 from simstudy.procedures.adjustments import local_fdr, stepwise
 from simstudy.procedures.adjustments.westfall_young import WestfallYoung
 from simstudy.procedures.counts.negative_binomial import negative_binomial, negative_binomial_name
@@ -13,6 +13,7 @@ from simstudy.procedures.data_sets import Scale
 from simstudy.procedures.design import Design
 from simstudy.procedures.evidence import RESAMPLING_OPTIONS, Adjusted, Adjustment, ErrorRate, Scheme, Test
 from simstudy.procedures.options import Options
+from simstudy.procedures.r.count_tests import R_TESTS
 from simstudy.procedures.resampling.resamples import SCHEME_NAMES
 from simstudy.procedures.tests import t_statistics
 from simstudy.procedures.tests.rank_tests import rank_test, rank_test_name, rank_test_objection
@@ -106,6 +107,7 @@ _TESTS = [
         repeatable=False,
         description_for=negative_binomial_name,
     ),
+    *R_TESTS,
     Test("Z", "the z test", t_statistics.z_statistic, scales=("z",), repeatable=False),
     Test(
         "P",
@@ -185,7 +187,7 @@ _ADJUSTMENTS = [
 ]
 TESTS = {test.name.casefold(): test for test in _TESTS}
 # Users could take these names before they were built in, so their registrations win.
-YIELDING_NAMES = {"z", "p", "sts", "bky", "wbh", "kholm"}
+YIELDING_NAMES = {"z", "p", "sts", "bky", "wbh", "kholm", "edger", "deseq2"}
 ADJUSTMENTS = {adjustment.name.casefold(): adjustment for adjustment in _ADJUSTMENTS}
 
 
@@ -260,10 +262,12 @@ class Procedure:
         # Built-in procedures travel by name, so that a worker's caches know them from task to task.
         if self.is_users:
             return Procedure, (self.test, self.adjustment, self.chosen, self.label)
+        if self.test.software:
+            return _with_software, (self.test.software(), self.usual_name, self.chosen, self.label)
         return find_procedure, (self.usual_name, self.chosen, self.label)
 
     def objection(self, design: Design, options: Options, scale: Scale) -> str | None:
-        """Why this combination makes no sense for such data, if it does not."""
+        """Why this combination makes no sense for such data, or cannot be run on this machine."""
         test, adjustment, options = self.test, self.adjustment, self.options(options)
         if scale not in test.scales:
             wanted, (data, usual) = _DATA[test.scales[0]][0], _DATA[scale]
@@ -276,6 +280,11 @@ class Procedure:
         else:
             reason = (test.objection and test.objection(design)) or ""
             reason = reason or (adjustment.objection and adjustment.objection(test, design, options)) or ""
+        if not reason and test.software:
+            try:
+                test.software()
+            except InputError as error:
+                return f"{self.name} cannot be run: {error}"
         return f"{self.name} makes no sense: {reason}" if reason else None
 
     def identity(self, options: Options) -> dict[str, object]:
@@ -286,6 +295,7 @@ class Procedure:
             {"procedure": self.usual_name, "code": code}
             | used
             | ({"own": options.own} if options.own else {})
+            | ({"software": self.test.software()} if self.test.software else {})
         )
 
 
@@ -298,15 +308,30 @@ def find_procedure(name: str, chosen: tuple[tuple[str, Any], ...] = (), label: s
     if key in ADJUSTMENTS:
         raise InputError(f'{quoted(name)} needs a test before it, as in "TT-{ADJUSTMENTS[key].name}".')
     known = [procedure.name for procedure in all_procedures(None, *get_args(Scale))]
+    known += [f"{test.name}{ending}" for test in R_TESTS for ending in ("", "-BH")]
     raise InputError(f"unknown procedure {quoted(name)}. {suggestion(name, known)}")
 
 
+def _with_software(wanted: str, name: str, chosen: tuple[tuple[str, Any], ...], label: str) -> Procedure:
+    """On a worker, whose results are stored under the version that the run began with."""
+    procedure = find_procedure(name, chosen, label)
+    try:
+        found = procedure.test.software and procedure.test.software()
+    except InputError as error:
+        raise RunError(f"a worker cannot run {name}: {error}") from None
+    if found != wanted:
+        raise RunError(
+            f"{name} uses {wanted}, and a worker has {found}. "
+            "Install the same on every machine, then restart Python and the workers."
+        )
+    return procedure
+
+
 def all_procedures(design: Design | None = None, *scales: Scale) -> list[Procedure]:
-    """Every combination that makes sense with the default options; by default, for two groups of counts."""
+    """Every sound combination at the default options that needs no R; by default, of two groups' counts."""
     design, scales = design or Design.of_groups(2, 2), scales or ("counts",)
-    pairs = (
-        Procedure(test, step) for test in TESTS.values() for step in (NO_ADJUSTMENT, *ADJUSTMENTS.values())
-    )
+    tests = [test for test in TESTS.values() if not test.software]
+    pairs = (Procedure(test, step) for test in tests for step in (NO_ADJUSTMENT, *ADJUSTMENTS.values()))
     return [
         procedure
         for procedure in pairs

@@ -14,6 +14,7 @@ from simstudy.execution.runner import Progress, run_scenario
 from simstudy.execution.store import DiskStore, MemoryStore
 from simstudy.execution.tasks import Executor
 from simstudy.files.locking import exclusive
+from simstudy.procedures.r.session import ending_r
 from simstudy.scenario.bundled import bundled_scenarios
 from simstudy.simulation.checksums import stored_record
 from simstudy.simulation.destinations import Destination, claim_study
@@ -26,6 +27,7 @@ MAIN_STUDIES = ("appendix_f", "appendix_g", "power_curves")
 PUBLISHED_STUDIES = (*MAIN_STUDIES, "appendix_a", "appendix_b", "appendix_c", "appendix_d", "selection_bias")
 
 
+@ending_r()
 def run(
     scenario: ScenarioSource,
     *,

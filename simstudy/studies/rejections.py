@@ -106,6 +106,10 @@ def seconds_per_replicate(model: DataModel, procedures: Sequence[Procedure], opt
     if model.filters_genes:  # each replicate is then tested by itself
         per_gene += samples * (40 * ("Voom" in tests) + 100 * ("NB" in tests))
         fixed += 2e6 * len(tests & {"Trend", "Voom", "NB"})
+    for of_data_set, of_gene, of_value in {
+        each.test.name: each.test.nanoseconds for each in procedures
+    }.values():
+        fixed, per_gene = fixed + of_data_set, per_gene + of_gene + of_value * samples
     for procedure in procedures:
         test, adjustment = procedure.test, procedure.adjustment
         if procedure.uses_values:

@@ -48,6 +48,7 @@ _PAPERS = {
     "Storey": "Storey 2002", "Efron": "Efron 2004", "locfdr": "Efron 2004",
     "BKY": "Benjamini et al. 2006", "STS": "Storey et al. 2004", "WBH": "Genovese et al. 2006",
     "kHolm": "Lehmann and Romano 2005", "maxT": _WESTFALL, "minP": _WESTFALL,
+    "edgeR": "Chen et al. 2016", "DESeq2": "Love et al. 2014",
 }  # fmt: skip
 _OF_SEVERAL_GROUPS = {"WT": "Welch 1951", "RT": "Kruskal and Wallis 1952"}
 

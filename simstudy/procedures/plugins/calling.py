@@ -1,17 +1,22 @@
 """What every call of a user's function shares: its parameters, its random numbers and its errors."""
 
 import inspect
+import itertools
 import re
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
-from simstudy.errors import InputError, quoted
+from simstudy.errors import InputError, quoted, suggestion
 
 REQUIRED = "(required)"  # stands for the default of a parameter that has none
 _SCALARS = (type(None), bool, int, float, str)
+# For another program's generator. NumPy's global one will not do, since a worker's threads share it.
+_seeds: ContextVar[Iterator[tuple[int, int]] | None] = ContextVar("seeds", default=None)
 
 
 class ProcedureError(Exception):
@@ -39,15 +44,52 @@ class MetricError(ProcedureError):
     """That function was a metric of some procedure."""
 
 
+class ReturnError(ValueError):
+    """The function returned the wrong kind of thing. That is no failure of a fit, so it is never counted."""
+
+
+def seed_globally(rng: np.random.Generator) -> None:
+    """So that code which uses NumPy's global generator, or R's, repeats too."""
+    np.random.seed(seed := rng.integers(2**32))
+    _seeds.set((int(seed), call) for call in itertools.count())
+
+
 @contextmanager
-def seeded_globally(rng: np.random.Generator) -> Iterator[None]:
-    """So that code which uses NumPy's global generator repeats too. Its state is restored afterwards."""
-    state = np.random.get_state()
-    np.random.seed(rng.integers(2**32))
+def restoring_seeds() -> Iterator[None]:
+    state, seeds = np.random.get_state(), _seeds.get()
     try:
         yield
     finally:
         np.random.set_state(state)
+        _seeds.set(seeds)
+
+
+@contextmanager
+def seeded_globally(rng: np.random.Generator) -> Iterator[None]:
+    with restoring_seeds():
+        seed_globally(rng)
+        yield
+
+
+def next_seed() -> int:
+    """Of 31 bits, for one call of another program. Outside a study it is from NumPy's global generator."""
+    if (seeds := _seeds.get()) is None:
+        return int(np.random.randint(2**31 - 1))
+    return int(np.random.SeedSequence(next(seeds)).generate_state(1)[0]) >> 1
+
+
+def from_fields(kind: type, result: Any) -> Any:
+    """A dict, which is how R's named lists arrive, as `Estimates` or `Data`. Anything else stays as it is."""
+    if not isinstance(result, Mapping):
+        return result
+    known = [field.name for field in fields(kind)]
+    given = {name or known[0]: value for name, value in result.items()}  # the first needs no name
+    if unknown := [name for name in given if name not in known]:
+        raise ReturnError(
+            f"{quoted(unknown[0])}, which is no field of simstudy.{kind.__name__}. "
+            f"{suggestion(unknown[0], known).rstrip('.')}"
+        )
+    return kind(**dict.fromkeys(known) | given)
 
 
 def describe_exception(error: BaseException) -> str:

@@ -4,7 +4,7 @@ import hashlib
 import os
 import re
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -27,6 +27,7 @@ class Trace:
 
 
 current: ContextVar[Trace | None] = ContextVar("trace", default=None)
+_is_watched: ContextVar[bool] = ContextVar("is_watched", default=True)
 
 
 def add_files(files: Files, more: Mapping[str, str | None]) -> None:
@@ -80,13 +81,30 @@ def files_read() -> Iterator[Files]:
             files[str(name)] = file_digest(path)
 
 
+def note_files(names: Collection[str | Path], *, is_written: bool = False) -> None:
+    """Add to each `files_read` under way. Python's own files are noted unasked, but not another program's."""
+    for opened in list(_opened.values()):
+        for path in (Path(name).absolute() for name in names):
+            opened.setdefault(path, None if is_written else _state(path))
+
+
+@contextmanager
+def unwatched() -> Iterator[None]:
+    """For what simstudy itself opens or starts within a call of the user's code."""
+    token = _is_watched.set(False)
+    try:
+        yield
+    finally:
+        _is_watched.reset(token)
+
+
 @cache
 def _add_hook() -> None:
     sys.addaudithook(_on_event)  # it can never be removed
 
 
 def _on_event(event: str, arguments: tuple[Any, ...]) -> None:
-    if not _opened or event not in _EVENTS:
+    if not _opened or event not in _EVENTS or not _is_watched.get():
         return
     with suppress(OSError, TypeError, ValueError):  # such as a file descriptor in place of a name
         if event == "subprocess.Popen":
@@ -97,10 +115,7 @@ def _on_event(event: str, arguments: tuple[Any, ...]) -> None:
             return  # modules are in the code's digest
         else:
             names = [Path(os.fsdecode(arguments[0]))]
-        is_written = event == "open" and arguments[2] & os.O_WRONLY
-        for path in map(Path.absolute, names):
-            for opened in list(_opened.values()):
-                opened.setdefault(path, None if is_written else _state(path))
+        note_files(names, is_written=event == "open" and bool(arguments[2] & os.O_WRONLY))
 
 
 def _words(command: Any) -> Iterator[str]:

@@ -13,9 +13,13 @@ from simstudy.procedures.design import Design
 from simstudy.procedures.evidence import Adjusted, Estimates, Evidence
 from simstudy.procedures.plugins.calling import (
     ProcedureError,
+    ReturnError,
     describe_exception,
+    from_fields,
     option_defaults,
     parameters,
+    restoring_seeds,
+    seed_globally,
 )
 from simstudy.procedures.tests.t_statistics import INFINITE_DF, t_p_values
 
@@ -58,11 +62,10 @@ class _Caller:
         options = {
             key: own[key] for key, default in self.defaults.items() if own.get(key, default) != default
         }
-        global_state = np.random.get_state()
-        try:
+        with restoring_seeds():
             for replicate in range(data.replicates):
                 rng, known = data.rng(f"custom {self.name}", replicate), data.annotations(replicate)
-                np.random.seed(rng.integers(2**32))  # code that uses the global generator repeats too
+                seed_globally(rng)
                 order = slice(None) if known.order is None else known.order
                 offered = {"rng": rng, "alternative": evidence.options.alternative}
                 keywords = {
@@ -76,8 +79,6 @@ class _Caller:
                     if errors is None or isinstance(error, ReturnError):
                         raise ProcedureError(replicate, describe_exception(error)) from error
                     errors[replicate] = describe_exception(error)
-        finally:
-            np.random.set_state(global_state)
 
     def _annotation(self, known: Annotations, key: str, order: Order) -> Any:
         if key == "samples":
@@ -85,10 +86,6 @@ class _Caller:
         if (values := getattr(known, key)) is None and key in self.needs:
             raise InputError(f"{self.name} needs `{key}`, which these data do not have.")
         return None if values is None else values[order].copy()
-
-
-class ReturnError(ValueError):
-    """The function returned the wrong kind of thing. That is no failure of a fit, so it is never counted."""
 
 
 class UserTest(_Caller):
@@ -113,7 +110,7 @@ class UserTest(_Caller):
             )
             values = np.array(values[:, order], dtype=float, order="C")
             arguments = (values, data.design.as_matrix()) if takes_design else data.design.split(values)
-            result = self.function(*arguments, **keywords)
+            result = from_fields(Estimates, self.function(*arguments, **keywords))
             if not isinstance(result, Estimates):
                 return {"p": _probabilities(result, data.genes, allow_missing=not evidence.fast)}
             return _checked_estimates(result, data.genes)
