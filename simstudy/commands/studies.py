@@ -33,7 +33,7 @@ ScenarioFile = Annotated[
 _MOST_LISTED_CELLS = 200
 
 
-def _show_results(results: "Results") -> None:
+def _show_results(results: "Results", *, only_comparison: bool = False) -> None:
     from simstudy.simulation.brief import brief
 
     assert results.folder is not None
@@ -43,14 +43,22 @@ def _show_results(results: "Results") -> None:
     figures = (
         f"; {len(results.figures)} figure files in {results.figures[0].parent}" if results.figures else ""
     )
-    show([*brief(results), f"The rest is in {page}, with {tables} beside it{figures}."], wrap=True)
+    show(
+        [*brief(results, only_comparison), f"The rest is in {page}, with {tables} beside it{figures}."],
+        wrap=True,
+    )
 
 
 def reproduce(
     names: Annotated[
-        list[str] | None, Argument(metavar="[NAME]...", help="Default: appendix_f appendix_g power_curves.")
+        list[str] | None,
+        Argument(
+            metavar="[NAME]...", help="From `simstudy list`. Default: appendix_f appendix_g power_curves."
+        ),
     ] = None,
-    every: Annotated[bool, Option("--all", help="Every published study.")] = False,
+    every: Annotated[
+        bool, Option("--all", help="All of the dissertation's studies, and Jeffries's.")
+    ] = False,
     out: Out = Path(),
     jobs: Jobs = None,
     replicates: Replicates = None,
@@ -72,7 +80,7 @@ def reproduce(
     for start in studies.values():
         with progress_display() as progress:
             results = start(progress)
-        _show_results(results)
+        _show_results(results, only_comparison=True)
 
 
 def run(
@@ -100,13 +108,20 @@ def run(
 def new(
     file: Annotated[Path, Argument(metavar="FILE", help="The scenario file to create.")],
     template: Annotated[
-        str | None, Option("--from", metavar="NAME", help="Copy this bundled scenario.")
+        str | None, Option("--from", metavar="NAME", help="Copy this bundled scenario and its files.")
     ] = None,
     force: Force = False,
 ) -> None:
     """Write a commented scenario to start from."""
+    from simstudy.scenario.bundled import STARTER, bundled_scenarios, files_named_by
+    from simstudy.studies.loading import read_scenario
+
     simstudy.new(file, template=template, force=force)
-    show([f"Wrote {file}. Edit it, then: simstudy run {file}"])
+    source = bundled_scenarios()[template] if template else STARTER
+    names = " and ".join(path.name for path in files_named_by(source))
+    uses = f", which uses {names} beside it" if names else ""
+    command = "plan" if "plan" in read_scenario(source).tree else "run"
+    show([f"Wrote {file}{uses}. Edit it, then: simstudy {command} {file}"])
 
 
 def check(scenario: ScenarioFile) -> None:
@@ -150,17 +165,22 @@ def list_choices() -> None:
     """List the bundled scenarios, the tests, the adjustments and the metrics."""
     from simstudy.presentation.tables import Table
     from simstudy.procedures.registry import ADJUSTMENTS, TESTS
-    from simstudy.scenario.bundled import bundled_scenarios
+    from simstudy.scenario.bundled import bundled_scenarios, files_named_by
     from simstudy.studies.further_metrics import FURTHER_METRICS
     from simstudy.studies.loading import read_scenario
 
-    scenarios = [
-        [name, read_scenario(path).tree["description"]] for name, path in bundled_scenarios().items()
-    ]
+    scenarios: list[list[str]] = []
+    examples: list[list[str]] = []
+    for name, path in bundled_scenarios().items():
+        has_code = any(file.suffix == ".py" for file in files_named_by(path))
+        (examples if has_code else scenarios).append([name, read_scenario(path).tree["description"]])
     header = ["name", "what it is"]
     show(
         [
             Table("Bundled scenarios", header, scenarios),
+            Table(
+                "Examples with a plugin file, which `simstudy new FILE --from NAME` copies", header, examples
+            ),
             Table("Tests", header, [[test.name, test.description] for test in TESTS.values()]),
             Table(
                 "Adjustments, as in TT-BH",
