@@ -1,11 +1,12 @@
 """One act of reading: what the user said about the files, and what the user is to be told."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from simstudy.errors import InputError, quoted, warn
+from simstudy.errors import InputError, quoted, suggestion, warn
 from simstudy.files.text import check_encoding
+from simstudy.readers.names import columns_called
 
 STRANDS = ("unstranded", "forward", "reverse")
 _UNNAMED = {"matrix": "the matrix", "samples": "the sample sheet", "--group": "the groups given"}
@@ -22,6 +23,8 @@ class Reading:
     strand: str | None = None
     layer: str | None = None
     tx2gene: Path | None = None
+    ignore: tuple[str, ...] = ()
+    headings_met: list[str] = field(default_factory=list)  # no option: what `ignore` was compared with
     is_matrix: bool = False  # the commands that read other tables have no --missing
     progress: Callable[[str, float], None] | None = None
     notes: list[str] = field(default_factory=list)
@@ -45,6 +48,18 @@ class Reading:
             )
         if self.encoding is not None:
             check_encoding(self.encoding)
+
+    def ignored(self, headings: Sequence[str]) -> set[int]:
+        """The positions of the headings that --ignore names."""
+        self.headings_met.extend(headings)
+        return {at for name in self.ignore for at in columns_called(name, headings)}
+
+    def check_ignored(self) -> None:
+        """To be called when the headings of every table have been through `ignored`."""
+        for name in self.ignore:
+            if not columns_called(name, self.headings_met):
+                hint = suggestion(name, dict.fromkeys(self.headings_met))
+                raise InputError(f"--ignore: no column is called {quoted(name)}. {hint}", option="ignore")
 
     def note(self, sentence: str) -> None:
         if sentence not in self.notes:

@@ -121,7 +121,7 @@ def test_groups_may_have_names_that_mark_missing_numbers(saved, name):
 
 def test_second_kind_of_column_is_noticed_by_its_size(saved):
     matrix = saved("gene,a1,a1.err,a2,a2.err,b1,b2\ng,8.5,0.1,8.25,0.2,9.5,9.25\n")
-    with pytest.warns(SimstudyWarning, match=r'"a\*" may match two kinds of column'):
+    with pytest.warns(SimstudyWarning, match=r"ten times as large or as small.*--ignore a1.err,a2.err"):
         load_experiment(matrix, groups=["control=a*", "b=b*"])
 
 

@@ -60,7 +60,7 @@ def test_lanes(faults):
 )
 def test_repeated_subjects_are_pointed_out(columns, blamed):
     cautions = [caution for caution in load(sheet(**columns)).cautions if "repeats" in caution]
-    assert [caution.split("--unit ")[1].removesuffix(" merges them.") for caution in cautions] == (
+    assert [caution.split("--unit ")[1].split(" merges them.")[0] for caution in cautions] == (
         [blamed] if blamed else []
     )
 

@@ -18,6 +18,11 @@ def is_file_name(heading: str) -> bool:
     return bool(_IS_FILE.search(heading[-300:]))
 
 
+def leading_file(heading: str) -> str:
+    """The file in a heading such as MZmine's "wt_1.mzML Peak area"; or else the heading."""
+    return match[0] if (match := re.match(rf"(?i).+?\.({_EXTENSION})(?= )", heading[:300])) else heading
+
+
 def short_name(path: str) -> str:
     *folders, name = re.split(r"[/\\]+", path[-300:].rstrip("/\\"))
     while match := _LAST_PART.search(name):

@@ -29,7 +29,7 @@ class _Counts:
     path: Path
     genes: str  # one on each line
     described: dict[str, str]  # the columns of text, with the genes first
-    values: np.ndarray  # (protocols, genes)
+    values: np.ndarray  # (protocols, genes); of transcripts, their counts and then their lengths
     has_summary: bool
     ends_in_a_count: bool  # with no line break or other row after it
 
@@ -59,6 +59,7 @@ def read_folder(folder: Path, is_named: Expected, reading: Reading) -> tuple[Tab
     strand = choose_strand(totals, str(folder), reading) if kind is STAR else 0
     names = [sample.path.relative_to(folder).as_posix() for sample in samples]
     columns = Listed([*usual.described.values(), *(sample.values[strand] for sample in samples)])
+    lengths = {name: sample.values[-1] for name, sample in zip(names, samples, strict=True) if kind.lengths}
     rows = range(1, usual.values.shape[1] + 1)
     return Table(str(folder), [*usual.described, *names], columns, rows, unit="gene"), Format(
         f"{counted(len(samples), 'file')} of {kind.tool} counts",
@@ -66,7 +67,8 @@ def read_folder(folder: Path, is_named: Expected, reading: Reading) -> tuple[Tab
         other_columns=list(usual.described),
         sample_names=dict(zip(names, short_names(names), strict=True)),
         gene_column=next(iter(usual.described)),
-        of_transcripts=kind.of_transcripts,
+        of_transcripts=bool(kind.lengths),
+        lengths=lengths if all(np.isfinite(each).all() for each in lengths.values()) else {},
     )
 
 
@@ -84,8 +86,9 @@ def _read_sample(file: SampleFile, reading: Reading) -> _Counts:
     if kind is FEATURECOUNTS and sum(map(table.holds_numbers, range(6, len(table.header)))) > 1:
         raise table.error("this table holds several samples. Give it in place of its folder.")
     columns = [table.find(heading) for heading in kind.counts] or [len(table.header) - 1]
-    values = read_numbers(table, columns, replace(reading, is_matrix=False))
-    refuse_non_counts(values, table, columns)
+    lengths = [table.find(kind.lengths)] if kind.lengths else []
+    values = read_numbers(table, columns + lengths, replace(reading, is_matrix=False))
+    refuse_non_counts(values[: len(columns)], table, columns)
     texts = [table.find(kind.names) if kind.names else 0, *table.text_columns]
     described = {table.header[at] or "gene": "\n".join(table.texts(at)) for at in dict.fromkeys(texts)}
     is_open = not str(content[-1:]).isspace() and table.lines[-1] == whole.lines[-1]

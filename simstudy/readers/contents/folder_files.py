@@ -18,6 +18,7 @@ from simstudy.readers.reading import Reading
 from simstudy.readers.tables.file_forms import GZIP, read_content
 from simstudy.readers.tables.quoting import split_line
 from simstudy.readers.tables.rows import Expected
+from simstudy.readers.tables.unread import TEN_X, with_paths
 
 _SNIFFED_BYTES, _SNIFFED_LINES = 2**16, 30
 _IF_NO_SAMPLE = "Make it again, or move it out of the folder to go on without that sample."
@@ -42,7 +43,10 @@ def sample_files(folder: Path, is_named: Expected, reading: Reading) -> list[Sam
     """Of one kind. Everything else is told of; `is_named` says whether the user has such a sample."""
     others_read = {os.path.realpath(path) for path in (*reading.inputs, reading.tx2gene) if path}
     entries = [path for path in _entries(folder) if os.path.realpath(path) not in others_read]
-    files = _of_one_kind(list(filter(None, map(_sniff, entries))), folder, reading)
+    found = list(filter(None, map(_sniff, entries)))
+    if len(found) < 2 and (sparse := [path for path in entries if "matrix.mtx" in path.name]):
+        raise input_error(f"this folder holds {with_paths(TEN_X, sparse[0])}", folder)
+    files = _of_one_kind(found, folder, reading)
     limits.check_columns(len(files), str(folder))
     _Neighbours(folder, files, is_named, reading).account_for(entries)
     return files
@@ -101,7 +105,7 @@ def _of_one_kind(found: list[SampleFile], folder: Path, reading: Reading) -> lis
         both = " and ".join(f"{tool} ({quoted(name)})" for tool, name in examples.items())
         raise input_error(f"there are counts of {both}. Give a folder with one kind.", folder)
     genes, transcripts = (
-        [file for file in found if file.kind.of_transcripts == flag] for flag in (False, True)
+        [file for file in found if bool(file.kind.lengths) == flag] for flag in (False, True)
     )
     if not genes or (transcripts and reading.tx2gene):
         return transcripts

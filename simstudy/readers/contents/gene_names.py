@@ -10,8 +10,8 @@ import numpy as np
 from simstudy.errors import quoted, warn
 from simstudy.procedures.units import merge_units
 from simstudy.readers.contents.recognition import Matrix
-from simstudy.readers.contents.transcripts import Gene, genes_in_file, genes_in_table
-from simstudy.readers.names import counted, is_symbol_heading, listing
+from simstudy.readers.contents.transcripts import Gene, genes_in_file, genes_in_table, length_scaled_tpm
+from simstudy.readers.names import argument, counted, is_symbol_heading, listing
 from simstudy.readers.reading import Reading
 from simstudy.readers.tables.cell_text import is_missing
 from simstudy.readers.tables.table import Table
@@ -38,10 +38,12 @@ class Genes:
     symbols: list[str] | None = None
     of_row: np.ndarray | None = None  # if transcripts are summed: each row's gene, or -1
 
-    def summed(self, values: np.ndarray) -> np.ndarray:
+    def summed(self, values: np.ndarray, lengths: np.ndarray | None) -> np.ndarray:
         """From (samples, rows) to (samples, genes). A gene is missing only if all its transcripts are."""
         if self.of_row is None:
             return values
+        if lengths is not None:
+            return np.ascontiguousarray(length_scaled_tpm(values.T, lengths.T, self.of_row).T)
         return np.ascontiguousarray(merge_units(values.T, self.of_row, counts=True).T)
 
 
@@ -54,13 +56,13 @@ def read_genes(matrix: Matrix, column: int | None, reading: Reading, *, as_named
         if not names:
             raise table.error("--tx2gene was given, but no column names the transcripts.")
         genes = genes_in_file(reading.tx2gene, names, table.source, reading)
-        return _of_transcripts(genes, symbols, f"by {reading.tx2gene.name}", reading)
+        return _of_transcripts(matrix, genes, symbols, f"by {reading.tx2gene.name}", reading)
     if (
         reading.counts
         and not as_named
         and (found := genes_in_table(table, names, of_transcripts=matrix.of_transcripts))
     ):
-        summed = _of_transcripts(found[0], symbols, "as the table assigns them", reading)
+        summed = _of_transcripts(matrix, found[0], symbols, "as the table assigns them", reading)
         reading.doubt(
             table.source,
             f"the counts of {len(table):,} transcripts were summed to {counted(len(summed.names), 'gene')}.",
@@ -68,16 +70,29 @@ def read_genes(matrix: Matrix, column: int | None, reading: Reading, *, as_named
         )
         return summed
     if matrix.of_transcripts and not as_named:
-        remedy = "For genes, give --tx2gene a table of each transcript's gene."
+        confirming = f"--gene-column {argument(table.header[column or 0])} confirms this."
+        remedy = f"For genes, give --tx2gene a table of each transcript's gene; {confirming}"
         reading.doubt(table.source, "the rows are transcripts, and each is tested alone.", remedy)
     return Genes(_checked_names(table, column, names), symbols)
 
 
-def _of_transcripts(genes: list[Gene], symbols: list[str] | None, how: str, reading: Reading) -> Genes:
+def _of_transcripts(
+    matrix: Matrix, genes: list[Gene], symbols: list[str] | None, how: str, reading: Reading
+) -> Genes:
     own = zip(genes, symbols or [""] * len(genes), strict=True)
     symbol_of = {gene.name: gene.symbol or symbol for gene, symbol in own if gene.name}
     position = {name: at for at, name in enumerate(symbol_of)}
     reading.note(f"Transcripts were summed to genes, {how}.")
+    if matrix.lengths:
+        reading.note(
+            "The sums were corrected for the transcripts' lengths, as by tximport's lengthScaledTPM."
+        )
+    elif reading.counts:
+        reading.doubt(
+            matrix.table.source,
+            "the transcripts have no lengths, so a gene that turns to a longer one will seem to rise.",
+            "Give the folder of Salmon's, kallisto's or RSEM's files, or tximport's lengthScaledTPM counts.",
+        )
     return Genes(
         list(symbol_of),
         list(symbol_of.values()) if any(symbol_of.values()) else None,

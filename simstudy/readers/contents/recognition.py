@@ -1,6 +1,7 @@
 """What a table holds, by everything that is known of the tools' formats."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import takewhile
@@ -34,12 +35,20 @@ class Matrix:
     gene_column: str | None = None
     log_base: float | None = None
     of_transcripts: bool = False
+    lengths: Mapping[str, np.ndarray] = field(default_factory=dict)
     own_sheet: Table | None = None  # an .h5ad or GEO file describes its samples; the first column names them
 
     @cached_property
     def names(self) -> list[str]:
         """What each column is called, if it is a sample."""
         return [self.sample_names.get(heading, heading) for heading in self.table.header]
+
+    def lengths_of(self, columns: list[int]) -> np.ndarray | None:
+        if not self.lengths:
+            return None
+        return np.array([self.lengths[self.table.header[at]] for at in columns])[
+            :, np.subtract(self.table.lines, 1)
+        ]
 
     def is_annotation(self, column: int) -> bool:
         heading = self.table.header[column]
@@ -73,6 +82,7 @@ def recognise_contents(table: Table, known: Format | None, is_named: Expected, r
         next((found.gene_column for found in formats if found.gene_column), None),
         next((found.log_base for found in formats if found.log_base), None),
         any(found.of_transcripts for found in formats),
+        known.lengths if known else {},
     )
 
 

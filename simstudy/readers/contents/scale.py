@@ -38,6 +38,16 @@ def on_log_scale(
         else:
             remedy = "The tests assume a log scale: add --log2 to take logarithms."
             reading.doubt(source, f"{reach} unlogged intensities, but were taken as logarithms.", remedy)
+    elif (
+        base is None
+        and values.shape[1] >= _FEWEST_GENES_TO_COMPARE
+        and 0 <= present.min() < present.max() <= 1
+    ):
+        reading.doubt(
+            source,
+            "all values lie between 0 and 1, as fractions do, but were taken as log2.",
+            "For abundances, add --log2. Turn methylation's beta values into M values, log2(b / (1 - b)).",
+        )
     if base in (None, 2):
         reading.note("The values were taken as they are, as log2.")
     if not (zeros := int((values == 0).sum())):
@@ -74,7 +84,8 @@ def _logarithms(
     positive, zeros = present[present > 0], int((present == 0).sum())
     if not len(positive):
         raise input_error("no value is above zero, so --log2 leaves nothing.", source)
-    if kind != "counts" and (present.max() < LARGEST_LOG or _are_large_logs(present)):
+    are_fractions = present.min() >= 0 and present.max() <= 1
+    if kind != "counts" and not are_fractions and (present.max() < LARGEST_LOG or _are_large_logs(present)):
         assumed = f"logarithms were taken of values of at most {present.max():g}, which look logged already."
         reading.doubt(source, assumed, "If they are, leave out --log2.")
     guess = "real" if present.min() == 0 and _zeros_look_real(positive, kind) else "missing"

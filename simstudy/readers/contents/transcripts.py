@@ -3,12 +3,16 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from simstudy.errors import input_error, quoted
-from simstudy.readers.names import counted, is_identifier, is_symbol_heading, listing, words
+from simstudy.procedures.units import merge_units
+from simstudy.readers.names import counted, ignoring, is_identifier, is_symbol_heading, listing, words
 from simstudy.readers.reading import Reading
 from simstudy.readers.tables.file_forms import read_content, to_grid
 from simstudy.readers.tables.rows import JOINT
@@ -21,6 +25,8 @@ _TRANSCRIPT_HEADING = re.compile(
 _GENE_HEADING = re.compile(r"(ensembl )?gene ?(stable )?(id)?( version)?")
 # As in GENCODE's FASTA files: transcript|gene|Havana's gene|and transcript|transcript's name|gene's name|...
 _GENCODE = re.compile(r"ENS[A-Z]*T\d[^|]*\|(ENS[A-Z]*G\d[^|]*)\|(?:[^|]*\|){3}([^|]*)\|")
+_MOST_PER_GENE = 20  # transcripts, on average
+_ABOUT = 1.5  # fold
 
 
 class Gene(NamedTuple):
@@ -63,7 +69,7 @@ def genes_in_file(path: Path, transcripts: Sequence[str], source: str, reading: 
             f"of the {len(known):,} names in {source}, such as {quoted(transcripts[0])}.",
             path,
         )
-    genes = _genes_of_rows(table, columns, own)
+    genes = _genes_of_rows(table, columns, own, reading)
     exact: dict[str, Gene] = {}
     for row, (transcript, gene) in enumerate(zip(columns[own], genes, strict=True)):
         if transcript and gene.name and exact.setdefault(transcript, gene).name != gene.name:
@@ -107,15 +113,20 @@ def _read_map(path: Path, reading: Reading) -> Table:
     return tabulate(replace(grid, rows=chain(header, [first], grid.rows)), is_heading, allow_short_rows=True)
 
 
-def _genes_of_rows(table: Table, columns: list[list[str]], own: int) -> list[Gene]:
+def _genes_of_rows(table: Table, columns: list[list[str]], own: int, reading: Reading) -> list[Gene]:
+    taken = {own, *reading.ignored(table.header)}
     others = [
         at
         for at, heading in enumerate(table.header)
-        if at != own and not _TRANSCRIPT_HEADING.fullmatch(words(heading)) and not _numbers_rows(columns[at])
+        if at not in taken
+        and not _TRANSCRIPT_HEADING.fullmatch(words(heading))
+        and not _numbers_rows(columns[at])
     ]
     if not others:
         raise table.error("it has no column of genes.")
-    gene = next((at for at in others if _GENE_HEADING.fullmatch(words(table.header[at]))), others[0])
+    gene = next((at for at in others if _GENE_HEADING.fullmatch(words(table.header[at]))), None)
+    if gene is None:
+        gene = _by_size(table, {at: len(set(columns[at]) - {""}) for at in others}, reading)
     # Without headings, a third column holds the symbols, as in nf-core's and kallisto's files.
     symbols = [
         columns[at]
@@ -125,7 +136,42 @@ def _genes_of_rows(table: Table, columns: list[list[str]], own: int) -> list[Gen
     return [Gene(*cells) for cells in zip(columns[gene], *symbols[:1], strict=True)]
 
 
+def _by_size(table: Table, sizes: dict[int, int], reading: Reading) -> int:
+    """The first column with about as many values as there are genes: as many as symbols, if there are any."""
+    symbols = [size for at, size in sizes.items() if is_symbol_heading(table.header[at])]
+    fewest = max([len(table) / _MOST_PER_GENE, *(size / _ABOUT for size in symbols)])
+    plausible = [at for at in sizes if sizes[at] >= fewest]
+    gene = plausible[0] if plausible else max(sizes, key=sizes.__getitem__)
+    shared = [sizes[at] for at in plausible if sizes[at] < len(table) and not table.holds_numbers(at)]
+    if not plausible or any(size > _ABOUT * sizes[gene] or sizes[gene] == len(table) for size in shared):
+        heading = table.header[gene]
+        reading.doubt(
+            table.source,
+            f"the column {quoted(heading)} was taken for the genes, though it has "
+            f"{counted(sizes[gene], 'value')} for {counted(len(table), 'transcript')}.",
+            f"If it holds something else, give {ignoring([heading])}. The heading gene_id confirms it.",
+        )
+    return gene
+
+
 def _numbers_rows(cells: list[str]) -> bool:
     return (
         len(cells) > 2 and cells[:3] in (["0", "1", "2"], ["1", "2", "3"]) and len(set(cells)) == len(cells)
     )
+
+
+def length_scaled_tpm(counts: np.ndarray, lengths: np.ndarray, gene: np.ndarray) -> np.ndarray:
+    """From (transcripts, samples) to (genes, samples), by Soneson, Love and Robinson (2015).
+
+    A gene's abundance is multiplied by its mean length over the samples, and scaled to the library's size.
+    """
+    summed = partial(merge_units, unit=gene, counts=True)
+    rates = np.divide(counts, lengths, out=np.zeros(counts.shape), where=lengths > 0)
+    abundance = summed(rates)
+    is_seen = abundance > 0
+    length = np.divide(summed(rates * lengths), abundance, out=np.ones(abundance.shape), where=is_seen)
+    # Where a gene has no reads, its length is the geometric mean of those in the other samples.
+    typical = np.exp(np.log(length).sum(axis=1) / is_seen.sum(axis=1).clip(1))
+    scaled = abundance * np.where(is_seen, length, typical[:, None]).mean(axis=1, keepdims=True)
+    scaled *= summed(counts).sum(axis=0) / scaled.sum(axis=0).clip(1e-300)
+    return scaled.round(8)  # whole counts stay whole where no length changes

@@ -11,12 +11,13 @@ from simstudy.readers.contents.gene_names import symbol_column
 from simstudy.readers.contents.recognition import Matrix
 from simstudy.readers.experiments.groups import Grouping
 from simstudy.readers.experiments.matching import Sample, match_samples, refuse_mixed_measures, refuse_repeats
-from simstudy.readers.names import counted, is_identifier, listing, natural_order, tidy
+from simstudy.readers.names import argument, counted, ignoring, is_identifier, listing, natural_order, tidy
 from simstudy.readers.reading import Reading
 from simstudy.readers.tables.cell_text import is_missing, looks_numeric
 from simstudy.readers.tables.table import Table
 
 _FEWEST_TO_COUNT_UP = 10
+_MOST_TYPED = 20
 _NEARLY_UNIQUE = 0.8
 _TRANSPOSED = "If the samples are rows, give --transpose."
 
@@ -99,7 +100,7 @@ def find_gene_column(
     heading = table.header[best]
     if heading and not is_identifier(heading) and table.holds_numbers(best):
         assumed = f"the numbers in {quoted(heading)} are taken as gene names, not as a sample."
-        reading.doubt(table.source, assumed)
+        reading.doubt(table.source, assumed, f"--gene-column {argument(heading)} confirms this.")
     return best
 
 
@@ -168,10 +169,16 @@ def _report_other_columns(
         if columns:
             reading.note(f"Left out {reason}: {listing((table.header[at] for at in columns), 8)}.")
     if grouping and unlisted:
-        named = listing(table.header[at] for at in sorted(unlisted))
+        named = [table.header[at] for at in sorted(unlisted)]
         count = counted(len(unlisted), "column")
         sheet = "the groups" if grouping.wildcards else Path(grouping.source).name
-        reading.leave_out(table.source, f"{count} of numbers missing from {sheet}: {named}")
+        reading.leave_out(
+            table.source, f"{count} of numbers missing from {sheet}: {listing(named)}", _confirming(named)
+        )
+
+
+def _confirming(headings: list[str]) -> str:
+    return f"{ignoring(headings)} confirms this." if len(headings) <= _MOST_TYPED and all(headings) else ""
 
 
 def measurement_columns(matrix: Matrix, gene_column: int | None) -> tuple[list[int], list[int]]:
@@ -199,7 +206,7 @@ def _ungrouped_columns(matrix: Matrix, gene_column: int | None, reading: Reading
     columns, others = measurement_columns(matrix, gene_column)
     annotation = [table.header[column] for column in others]
     if not matrix.other_columns.issuperset(annotation):
-        reading.leave_out(table.source, f"as annotation: {listing(annotation)}")
+        reading.leave_out(table.source, f"as annotation: {listing(annotation)}", _confirming(annotation))
     if len(columns) > len(table) and matrix.kind is None and table.unit not in ("gene", "column"):
         shape = f"{counted(len(columns), 'column')} of numbers but {counted(len(table), 'row')}"
         raise table.error(
@@ -212,7 +219,7 @@ def _ungrouped_columns(matrix: Matrix, gene_column: int | None, reading: Reading
     if doubtful:
         raise table.error(
             f"cannot tell samples from annotation in {listing(doubtful)}. "
-            "Name the samples with --samples or --group."
+            f"Name the samples with --samples or --group, or give {ignoring(doubtful)}."
         )
     refuse_repeats(table, columns)
     refuse_mixed_measures(matrix, columns, "the matrix holds")

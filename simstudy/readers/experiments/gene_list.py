@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Sequence
-from itertools import zip_longest
+from itertools import chain, zip_longest
 from pathlib import Path
 
 from simstudy.errors import input_error
@@ -38,11 +38,20 @@ def find_genes(given: str | Path | Sequence[str], experiment: Experiment) -> dic
     if not isinstance(given, str | Path):
         return {name: rows(name) for name in map(str, given)}
     table = _cells(Path(given), rows)
-    columns = [table[0]] if len(table) == 1 else [*zip_longest(*table, fillvalue="")]
+    is_running_text = len(table) == 1 or _are_wrapped(table, rows)
+    columns = [tuple(chain(*table))] if is_running_text else [*zip_longest(*table, fillvalue="")]
     names = [name for name in max(columns, key=lambda names: sum(bool(rows(name)) for name in names)) if name]
     if names and not rows(names[0]) and (is_identifier(names[0]) or is_symbol_heading(names[0])):
         del names[0]
     return {name: rows(name) for name in names}
+
+
+def _are_wrapped(table: list[list[str]], rows: Callable[[str], list[int]]) -> bool:
+    """A table's further columns describe a line's first gene. In a wrapped list they name other genes."""
+    further = [(line[0], name) for line in table for name in line[1:] if name]
+    others = sum(bool(rows(name)) and set(rows(first)).isdisjoint(rows(name)) for first, name in further)
+    leading = sum(bool(rows(line[0])) for line in table)
+    return 2 * others > len(further) and 2 * leading >= len(table) and any(map(rows, table[0]))
 
 
 def _cells(path: Path, known: Callable[[str], object]) -> list[list[str]]:

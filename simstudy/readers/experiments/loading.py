@@ -15,6 +15,7 @@ from simstudy.readers.contents.formats.proteomics import is_sample_heading
 from simstudy.readers.contents.gene_names import read_genes
 from simstudy.readers.contents.h5ad import is_h5ad, read_h5ad
 from simstudy.readers.contents.recognition import Matrix, recognise_contents
+from simstudy.readers.contents.row_kinds import of_one_kind
 from simstudy.readers.contents.transposed import transposed
 from simstudy.readers.experiments.cells.loading import find_cells, load_cells
 from simstudy.readers.experiments.column_roles import find_gene_column, measurement_columns, select_samples
@@ -33,7 +34,7 @@ from simstudy.readers.experiments.sheet import (
 )
 from simstudy.readers.experiments.terms import design_terms
 from simstudy.readers.experiments.values import as_experiment, read_values
-from simstudy.readers.names import listing
+from simstudy.readers.names import columns_called, listing
 from simstudy.readers.reading import Reading
 from simstudy.readers.tables.conditions import Conditions, list_or_one, meeting, parse_conditions
 from simstudy.readers.tables.file_forms import as_path, read_table
@@ -224,7 +225,7 @@ def _load_bulk(origin: TableSource, request: Request) -> Experiment:
     terms = design_terms(replicates.rows)
     genes = read_genes(matrix, genes_at, request, as_named=request.gene_column is not None)
     request.check_ignored()
-    values, of_samples = read_values(matrix, genes, replicates)
+    values, of_samples = read_values(matrix, genes, replicates, as_given=True)
     unmerged = None if of_samples is None else Unmerged(of_samples, replicates.unit)
     return replace(as_experiment(genes, values, replicates, terms, source), unmerged=unmerged)
 
@@ -274,6 +275,10 @@ def _taking_part(
     if request.gene_where:
         kept = meeting(request.gene_where, table.header, table.texts, table.source, request)
         table = table.without_rows(np.flatnonzero(~kept).tolist())
+    chosen_by = {
+        at for condition in request.gene_where for at in columns_called(condition.column, table.header)
+    }
+    table = of_one_kind(table, out | chosen_by, request)
     if grouping and out:
         headings = Headings(matrix)
         grouping = grouping.without(

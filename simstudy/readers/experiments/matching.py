@@ -8,7 +8,7 @@ from fnmatch import fnmatchcase
 from functools import cached_property
 
 from simstudy.errors import quoted, suggestion
-from simstudy.readers.contents.file_names import is_file_name, short_name
+from simstudy.readers.contents.file_names import is_file_name, leading_file, short_name
 from simstudy.readers.contents.formats.proteomics import MULTIPLICITY
 from simstudy.readers.contents.recognition import Matrix
 from simstudy.readers.experiments.groups import Grouping
@@ -44,7 +44,8 @@ class Headings:
     def _loose(self) -> dict[str, list[int]]:
         table, found = self.matrix.table, defaultdict(list)
         for column, (heading, name) in enumerate(zip(table.header, self.matrix.names, strict=True)):
-            for key in set(map(loose, {heading, name, table.titles.get(heading, heading)})):
+            files = [file, short_name(file)] if (file := leading_file(heading)) != heading else []
+            for key in set(map(loose, {heading, name, table.titles.get(heading, heading), *files})):
                 found[key].append(column)
         return found
 

@@ -11,7 +11,12 @@ from simstudy.readers.experiments.groups import Grouping
 from simstudy.readers.experiments.matching import Sample
 from simstudy.readers.experiments.request import Request
 from simstudy.readers.experiments.sheet_rows import SheetRows
-from simstudy.readers.experiments.subjects import match_subjects, point_out_names, within_subjects
+from simstudy.readers.experiments.subjects import (
+    match_subjects,
+    point_out_mixing,
+    point_out_names,
+    within_subjects,
+)
 from simstudy.readers.names import argument, counted, listing, natural_order
 
 
@@ -109,6 +114,7 @@ def _units(samples: list[Sample], rows: SheetRows, heading: str) -> Replicates:
                     first,
                 )
             columns[other][first] = values[0] if len(values) == 1 else ""
+        point_out_mixing(rows, other, {name: found[key] for name, key in zip(names, keys, strict=True)})
     grouping, group = replace(rows.grouping, columns=columns), np.array([key[0] for key in keys])
     return Replicates(names, members, replace(rows, grouping=grouping, samples=firsts, group=group))
 

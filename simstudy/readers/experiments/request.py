@@ -1,15 +1,14 @@
 """The options of `load_experiment`, as every step of the reading gets them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from simstudy.errors import InputError, quoted, suggestion
-from simstudy.readers.names import columns_called
+from simstudy.errors import InputError, quoted
 from simstudy.readers.reading import Reading
 from simstudy.readers.tables.conditions import Condition
 
@@ -28,8 +27,6 @@ class Request(Reading):
     # What takes part
     where: tuple[Condition, ...] = ()
     gene_where: tuple[Condition, ...] = ()
-    ignore: tuple[str, ...] = ()
-    headings_met: list[str] = field(default_factory=list)  # no option: what `ignore` was compared with
     # The groups
     samples: Samples | None = None
     groups: Sequence[str] | str | None = None
@@ -81,18 +78,6 @@ class Request(Reading):
             raise InputError(f"--fewest-cells must be a whole number from 1 up, not {quoted(fewest)}.")
         if self.samples is not None and self.groups:
             raise InputError("Give the groups with --samples or with --group, not both.")
-
-    def ignored(self, headings: Sequence[str]) -> set[int]:
-        """The positions of the headings that --ignore names."""
-        self.headings_met.extend(headings)
-        return {at for name in self.ignore for at in columns_called(name, headings)}
-
-    def check_ignored(self) -> None:
-        """To be called when the headings of every table have been through `ignored`."""
-        for name in self.ignore:
-            if not columns_called(name, self.headings_met):
-                hint = suggestion(name, dict.fromkeys(self.headings_met))
-                raise InputError(f"--ignore: no column is called {quoted(name)}. {hint}", option="ignore")
 
     @property
     def design_columns(self) -> list[str]:

@@ -15,7 +15,7 @@ from simstudy.readers.contents.recognition import Matrix
 from simstudy.readers.experiments.groups import Grouping
 from simstudy.readers.experiments.matching import Headings
 from simstudy.readers.experiments.request import Request
-from simstudy.readers.names import counted, listing, words
+from simstudy.readers.names import argument, counted, listing, words
 from simstudy.readers.tables.cell_text import is_missing, looks_numeric
 from simstudy.readers.tables.conditions import meeting
 from simstudy.readers.tables.file_forms import as_path, read_content, to_grid
@@ -190,7 +190,7 @@ class Sheet:
         best = max(scores, key=scores.__getitem__)
         rivals = [at for at in scores if scores[at] == scores[best] and matches[at] != matches[best]]
         assumed = f"the sheet's column {quoted(table.header[best])} was taken to name the samples"
-        remedy = "--sample-column chooses another."
+        remedy = f"--sample-column {argument(table.header[best])} confirms it, or chooses another."
         if best != self.usual_at:
             self.request.doubt(table.source, f"{assumed}, since it matches the matrix best.", remedy)
         elif rivals and scores[best]:

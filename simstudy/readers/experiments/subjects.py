@@ -9,7 +9,7 @@ import numpy as np
 
 from simstudy.errors import quoted
 from simstudy.readers.experiments.sheet_rows import SheetRows
-from simstudy.readers.names import argument, counted, listing, words
+from simstudy.readers.names import argument, counted, ignoring, listing, words
 from simstudy.readers.tables.cell_text import looks_numeric
 
 _LABEL = r"s?( ?(id|identifier|no|nr|num|number|name|code|label|tag))?"
@@ -94,7 +94,7 @@ def point_out_pairs(rows: SheetRows, used: Sequence[str]) -> None:
             rows.doubt(
                 f"the samples were taken as independent, but the column {quoted(heading)} looks like "
                 f"subjects: {matched:,} of its values occur once in each group.",
-                f"If the samples are paired, add --pair {argument(heading)}.",
+                f"If the samples are paired, add --pair {argument(heading)}; if not, {ignoring([heading])}.",
             )
             return
 
@@ -114,7 +114,7 @@ def point_out_repeats(rows: SheetRows, crossed: np.ndarray | None, used: Sequenc
     rows.doubt(
         f"the column {quoted(heading)} repeats within the groups, so the {len(rows.samples):,} samples may "
         f"be only {counted(units, 'independent replicate')}; each sample was counted as one, {_OVERSTATES}.",
-        remedy,
+        f"{remedy} If not, give {ignoring([heading])}.",
     )
 
 
@@ -151,6 +151,22 @@ def _tells_apart(rows: SheetRows, other: str, heading: str) -> bool:
         return False
     within = np.unique(texts, return_inverse=True)[1] * len(rows.group_names) + rows.group
     return _units(rows, heading, within) > _units(rows, heading, rows.group)
+
+
+def point_out_mixing(rows: SheetRows, heading: str, units: dict[str, list[int]]) -> None:
+    """Samples that are merged should agree in a column whose few values describe several units."""
+    texts = rows.column(heading)
+    held = {name: sorted({texts[at] for at in members} - {""}) for name, members in units.items()}
+    holders = Counter(value for values in held.values() for value in values)
+    mixed = [name for name, values in held.items() if len(values) > 1]
+    is_technical = _TECHNICAL.fullmatch(words(heading)) or _REPLICATE_NUMBERS.fullmatch(words(heading))
+    if mixed and not is_technical and len(holders) <= len(texts) / 2 and max(holders.values()) > 1:
+        rows.doubt(
+            f"the samples that were merged differ in the column {quoted(heading)}, in "
+            f"{counted(len(mixed), 'unit')}: {quoted(mixed[0])} has {listing(held[mixed[0]])}.",
+            f"--where {argument(f'{heading}={holders.most_common(1)[0][0]}')} keeps one kind, and "
+            f"{ignoring([heading])} confirms the merging.",
+        )
 
 
 def point_out_names(rows: SheetRows, names: Sequence[str], source: str) -> None:

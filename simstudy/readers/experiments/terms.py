@@ -15,7 +15,7 @@ from simstudy.readers.experiments.subjects import (
     point_out_repeats,
     within_subjects,
 )
-from simstudy.readers.names import argument, counted, listing, words
+from simstudy.readers.names import argument, counted, ignoring, listing, words
 from simstudy.readers.tables.cell_text import looks_numeric
 
 _BATCHES = re.compile(r"(.* )?(batch|lane|plate|run|site|cent(er|re))( .*)?")
@@ -107,7 +107,8 @@ def _point_out_groups(rows: SheetRows, used: list[str]) -> None:
             rows.doubt(
                 f"the slope was fitted to all samples together, whatever their {heading} "
                 f"({listing(sorted(names))}).",
-                f"To fit it within those, add --adjust-for {argument(heading)}.",
+                f"To fit it within those, add --adjust-for {argument(heading)}; "
+                f"if not, {ignoring([heading])}.",
             )
             return
 

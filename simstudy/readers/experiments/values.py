@@ -9,25 +9,35 @@ from simstudy.procedures.units import merge_units
 from simstudy.readers import limits
 from simstudy.readers.contents.counts import check_libraries, refuse_non_counts
 from simstudy.readers.contents.gene_names import Genes
+from simstudy.readers.contents.neighbours import ORDER, SIZE, unlike_neighbours
 from simstudy.readers.contents.recognition import Matrix
 from simstudy.readers.contents.scale import on_log_scale
 from simstudy.readers.experiments.experiment import Experiment
 from simstudy.readers.experiments.matching import Sample
+from simstudy.readers.experiments.one_group import point_out_subgroups
 from simstudy.readers.experiments.replicates import Replicates
 from simstudy.readers.experiments.terms import Terms
-from simstudy.readers.names import listing
+from simstudy.readers.names import ignoring, listing
 from simstudy.readers.reading import Reading
 from simstudy.readers.tables.numbers import read_numbers
 from simstudy.readers.tables.table import Table
 
-_UNLIKE_SIZES = 10  # fold; samples of one group are seldom this far apart
+_JUDGED_ROWS = 1000
 _FEWEST_TO_CALL_A_COPY = 100  # values other than zero
 
 
-def read_values(matrix: Matrix, genes: Genes, replicates: Replicates) -> tuple[np.ndarray, np.ndarray | None]:
-    """Counts or logarithms, of shape (replicates, genes); and of any samples that were held and merged."""
+def read_values(
+    matrix: Matrix, genes: Genes, replicates: Replicates, *, as_given: bool = False
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """Counts or logarithms, of shape (replicates, genes); and of any samples that were held and merged.
+
+    `as_given`: the columns are the user's own, not sums of cells, so some may be no samples.
+    """
     table, samples, reading = matrix.table, replicates.samples, replicates.rows.request
-    values = genes.summed(_of_samples(table, samples, reading))
+    values = _of_samples(table, samples, reading)
+    if as_given:
+        _check_columns(values, replicates, table)
+    values = genes.summed(values, matrix.lengths_of([sample.column for sample in samples]))
     if not reading.counts:
         values = on_log_scale(values, table.source, matrix.kind, matrix.log_base, reading)
     if (unmerged := values if len(values) > len(replicates.names) else None) is not None:
@@ -44,6 +54,10 @@ def as_experiment(
     genes: Genes, values: np.ndarray, replicates: Replicates, terms: Terms, source: str
 ) -> Experiment:
     request = replicates.rows.request
+    if len(replicates.rows.group_names) == 1 and not (
+        request.predictor or request.shares or request.controls_only
+    ):
+        point_out_subgroups(values, replicates.rows, terms.columns)
     return Experiment(
         genes=genes.names,
         symbols=genes.symbols,
@@ -65,7 +79,6 @@ def _of_samples(table: Table, samples: list[Sample], reading: Reading) -> np.nda
     limits.check_cells(len(columns) * len(table), table.source)
     values = read_numbers(table, columns, reading)
     _refuse_empty(values, [sample.name for sample in samples], table)
-    _warn_of_unlike_columns(values, samples, table, reading)
     if reading.counts:
         refuse_non_counts(values, table, columns)
     return values
@@ -85,26 +98,34 @@ def _warn_of_copies(values: np.ndarray, names: list[str], table: Table, reading:
             assumed = (
                 f"{quoted(names[first])} and {quoted(names[row])} have the same values, yet count as two."
             )
-            reading.doubt(table.source, assumed, "If one is a copy, take it out of its group.")
+            option = ignoring([names[row]]) if names[row] in table.header else "clearing its group"
+            reading.doubt(table.source, assumed, f"If one is a copy, {option} leaves it out.")
             return
 
 
-def _warn_of_unlike_columns(
-    values: np.ndarray, samples: list[Sample], table: Table, reading: Reading
-) -> None:
-    """A pattern may match a second measure under a word that no list holds. Its size gives it away."""
-    kinds: dict[str, dict[str, int]] = {}
-    for row, sample in enumerate(samples):
-        kinds.setdefault(sample.listed_as, {}).setdefault(re.sub(r"\d+", "", sample.name), row)
-    for pattern, examples in kinds.items():
-        if len(examples) == 1:
-            continue
-        sizes = [(float(np.nanmean(np.abs(values[row]))), samples[row].name) for row in examples.values()]
-        (low, small), (high, large) = min(sizes), max(sizes)
-        if high > _UNLIKE_SIZES * low:
-            reading.doubt(
-                table.source,
-                f"{quoted(pattern)} may match two kinds of column: {quoted(large)} averages {high:.3g} and "
-                f"{quoted(small)} {low:.3g}.",
-                "If so, narrow the pattern.",
-            )
+def _check_columns(values: np.ndarray, replicates: Replicates, table: Table) -> None:
+    """Each sample is compared with the others of its group."""
+    request, samples = replicates.rows.request, replicates.samples
+    group, shapes = replicates.rows.group[replicates.unit], [re.sub(r"\d+", "", one.name) for one in samples]
+    suspects: dict[str, list[str]] = {}
+    some = values[:, :: values.shape[1] // _JUDGED_ROWS + 1]
+    for members in (np.flatnonzero(group == number) for number in np.unique(group)):
+        signs = {members[at]: shown for at, shown in unlike_neighbours(some[members]).items()}
+        usual = {shapes[at] for at in members if at not in signs}
+        for at, shown in signs.items():
+            # Libraries differ in size, so that counts only in a column whose name stands out too.
+            if shown := [
+                sign for sign in shown if sign != SIZE or (len(usual) == 1 and shapes[at] not in usual)
+            ]:
+                suspects[table.header[samples[at].column]] = shown
+    if not suspects:
+        return
+    first = max(suspects, key=lambda heading: len(suspects[heading]))
+    cause = (
+        f"what was taken as a sample may be none: {listing(suspects)}. "
+        f"The column {quoted(first)} {' and '.join(suspects[first])}."
+    )
+    remedy = f"To leave out what is no sample, give {ignoring(suspects)}."
+    if {SIZE, ORDER} <= set(suspects[first]) and not (request.groups or replicates.rows.grouping.members):
+        raise table.error(f"{cause} {remedy} Or name the samples with --group.")
+    request.doubt(table.source, cause, remedy)

@@ -21,11 +21,6 @@ _PIECE_CHARACTERS = 2**20
 def split_text(text: str, source: str, expected: Expected, reading: Reading, delimiter: str | None) -> Grid:
     if re.match(r"\s*<(!doctype|html|\?xml)", text, re.IGNORECASE):
         raise input_error("this is a web page or XML, not a table. Save it as CSV or xlsx.", source)
-    if text.startswith("%%MatrixMarket"):
-        raise input_error(
-            "this Matrix Market file names no genes or samples. Write the counts as .h5ad or as text.",
-            source,
-        )
     limits.check_lines(text.count("\n"), source)
     preamble, text = preambles.split_series_matrix(text, source)
     start = [

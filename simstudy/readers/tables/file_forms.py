@@ -15,16 +15,11 @@ from simstudy.readers.tables.delimited import split_text
 from simstudy.readers.tables.rows import Expected, Grid
 from simstudy.readers.tables.rows_to_table import tabulate
 from simstudy.readers.tables.table import Table, TableSource, from_frame
+from simstudy.readers.tables.unread import refuse_unread
 from simstudy.readers.tables.workbook import read_workbook
 
 GZIP = b"\x1f\x8b"
 HDF5 = b"\x89HDF"
-_UNSUPPORTED = {
-    b"\xd0\xcf\x11\xe0": "an old (.xls) or password-protected workbook. Save it as xlsx or CSV",
-    b"\xfd7zXZ": "compressed with xz. Unpack it, or use gzip",
-    b"BZh91AY": "compressed with bzip2. Unpack it, or use gzip",
-    HDF5: "HDF5. Only a matrix can be an .h5ad file, and it must not be gzipped",
-}
 
 
 def read_table(
@@ -56,12 +51,13 @@ def read_content(path: Path, reading: Reading) -> str | bytes:
         limits.check_bytes(len(content), source)
     if content.startswith(b"PK\x03\x04"):
         return content
-    for signature, cause in _UNSUPPORTED.items():
-        if content.startswith(signature):
-            raise input_error(f"this file is {cause}.", source)
+    refuse_unread(content, path)
     decoded = decode_as(content, source, reading.encoding)
     if decoded.doubt:
-        warn(f"{source}: {decoded.doubt} If that is wrong, name it with --encoding, or save as UTF-8.")
+        confirm = f" --encoding {decoded.code_page} confirms it." if decoded.code_page else ""
+        warn(
+            f"{source}: {decoded.doubt} If that is wrong, name it with --encoding, or save as UTF-8.{confirm}"
+        )
     if decoded.code_page:
         reading.note(f"{path.name} was read as {decoded.code_page}.")
     return decoded.text

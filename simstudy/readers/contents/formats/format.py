@@ -4,6 +4,8 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
+import numpy as np
+
 from simstudy.readers.tables.columns import Column
 
 Kind = Literal["counts", "intensities"]
@@ -22,3 +24,6 @@ class Format:
     doubt: str | None = None  # a clause for `Reading.doubt`
     log_base: float | None = None  # if the values are known to be logarithms
     of_transcripts: bool = False
+    lengths: Mapping[str, np.ndarray] = field(
+        default_factory=dict
+    )  # the transcripts' effective ones, by heading

@@ -40,7 +40,7 @@ class SampleFiles:
     names: str | None = None  # the heading above the genes, if they may not come first
     counts: Sequence[str] = ()  # those above the counts, if they are not simply the last column
     missing_header: Callable[[list[str]], list[str] | None] = lambda _: None  # for a file's first row
-    of_transcripts: bool = False
+    lengths: str | None = None  # the heading above the effective lengths, if the rows are transcripts
     file_name: str = ""  # a pattern for the start of a file's name
 
 
@@ -122,7 +122,7 @@ def choose_strand(totals: np.ndarray, source: str, reading: Reading) -> int:
     taken = f"STAR's {STRANDS[chosen]} counts (column {chosen + 2} of ReadsPerGene) were taken"
     if reading.strand is None:
         mixed = " The samples seem to differ in protocol." if len(seen) > 1 else ""
-        remedy = "--strand unstranded, forward or reverse overrides this."
+        remedy = f"--strand {STRANDS[chosen]} confirms this; the choices are {', '.join(STRANDS)}."
         reading.doubt(source, f"{taken}, since {evidence}.{mixed}", remedy)
     elif chosen not in (0, likeliest):
         reading.doubt(source, f"{taken} as asked, but {evidence}.", "Check --strand.")
@@ -146,14 +146,14 @@ def quantifiers(table: Table) -> Format | None:
 
 
 def _headed(
-    tool: str, headings: list[str], names: str, counts: str, *, of_transcripts: bool, name: str = ""
+    tool: str, headings: list[str], names: str, counts: str, lengths: str | None = None, name: str = ""
 ) -> SampleFiles:
     """Files that are known by their headings."""
 
     def matches(rows: list[list[str]]) -> bool:
         return {*headings, names} <= set(rows[0])
 
-    return SampleFiles(tool, matches, names, [counts], of_transcripts=of_transcripts, file_name=name)
+    return SampleFiles(tool, matches, names, [counts], lengths=lengths, file_name=name)
 
 
 FORMATS = (featurecounts, htseq, star, quantifiers)
@@ -167,12 +167,12 @@ FEATURECOUNTS = SampleFiles("featureCounts", lambda rows: ["Geneid", "Chr"] in [
 HTSEQ = SampleFiles("HTSeq", _is_htseq_file, missing_header=_htseq_header)
 SAMPLE_FILES = (
     STAR,
-    _headed("Salmon", _SALMON, "Name", "NumReads", of_transcripts=False, name=r"(?s).*\.genes\."),
-    _headed("Salmon", _SALMON, "Name", "NumReads", of_transcripts=True),
+    _headed("Salmon", _SALMON, "Name", "NumReads", name=r"(?s).*\.genes\."),
+    _headed("Salmon", _SALMON, "Name", "NumReads", "EffectiveLength"),
     # With --plaintext, each bootstrap has a file of the same layout.
-    _headed("kallisto", _KALLISTO, "target_id", "est_counts", of_transcripts=True, name="(?!bs_abundance)"),
-    _headed("RSEM", [*_RSEM, "transcript_id(s)"], "gene_id", "expected_count", of_transcripts=False),
-    _headed("RSEM", _RSEM, "transcript_id", "expected_count", of_transcripts=True),
+    _headed("kallisto", _KALLISTO, "target_id", "est_counts", "eff_length", name="(?!bs_abundance)"),
+    _headed("RSEM", [*_RSEM, "transcript_id(s)"], "gene_id", "expected_count"),
+    _headed("RSEM", _RSEM, "transcript_id", "expected_count", "effective_length"),
     FEATURECOUNTS,
     HTSEQ,  # last, since its files have the least to be known by
 )
