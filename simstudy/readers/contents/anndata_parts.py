@@ -8,15 +8,15 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from simstudy.errors import InputError, SimstudyWarning, input_error
-from simstudy.readers.contents.cell_sums import Compressed
 from simstudy.readers.tables.file_forms import HDF5
 
 
 class Layer(NamedTuple):
-    values: Any  # dense, or with the attributes of `Compressed`
+    values: Any  # dense, CSR or CSC
     of_raw: bool = False  # its genes are those of raw.var
 
 
@@ -123,23 +123,9 @@ def _of_file(file: Any) -> Parts:
 
 def _named(x: Any, raw: Any, others: Any) -> dict[str, Layer]:
     """A layer that is itself called X or raw keeps that name."""
-    layers = {
-        "." * (name in others) + name: Layer(values, name == "raw")
-        for name, values in (("X", x), ("raw", raw))
-    }
+    layers = {"." * ("X" in others) + "X": Layer(x), "." * ("raw" in others) + "raw": Layer(raw, True)}
     layers |= {name: Layer(values) for name, values in others.items() if name is not None}
-    return {
-        name: Layer(_with_arrays(values), of_raw)
-        for name, (values, of_raw) in layers.items()
-        if len(getattr(values, "shape", None) or ()) == 2
-    }
-
-
-def _with_arrays(values: Any) -> Any:
-    """Slices of anndata's sparse data set would each take fresh memory, and their indices go unchecked."""
-    if not hasattr(values, "group"):
-        return values
-    return Compressed(values.format, values.shape, *(values.group[name] for name in Compressed._fields[2:]))
+    return {name: layer for name, layer in layers.items() if len(np.shape(layer.values) or ()) == 2}
 
 
 def _with_names(var: Any) -> pd.DataFrame:

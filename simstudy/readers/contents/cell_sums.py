@@ -12,6 +12,7 @@ PIECE = 2**24
 BLOCK = 2**18  # values worked on at a time, which stay in the processor's cache
 _SPARE = 8
 _EXACT = 2.0**24  # single precision has every whole number up to this
+_Report = Callable[[float], None]  # is told the share that is done
 
 
 class Sums(NamedTuple):
@@ -19,45 +20,44 @@ class Sums(NamedTuple):
     squares: tuple[np.ndarray, np.ndarray] | None  # summed: those of the counts, and of each cell's total
 
 
-class Compressed(NamedTuple):
-    """A sparse matrix on the disk, with the attributes of one of scipy's."""
-
-    format: str
-    shape: tuple[int, int]
-    data: Any
-    indices: Any
-    indptr: Any
-
-
 class NotCountsError(Exception):
     def __init__(self, value: float, cell: int) -> None:
         self.value, self.cell = value, cell
 
 
-def sum_cells(
-    stored: Any, unit: np.ndarray, genes: int, *, squares: bool, report: Callable[[float], None]
-) -> Sums:
-    """`stored` is dense, CSR or CSC. `unit` numbers each cell's unit from 0, with -1 to leave it out."""
+def arrays_of(stored: Any) -> list[Any]:
+    """The data, indices and pointers of a sparse matrix, in memory or on the disk; none of a dense one.
+
+    Slices of anndata's matrix on the disk would each take fresh memory, and their indices go unchecked.
+    """
+    names = ("data", "indices", "indptr") if hasattr(stored, "format") else ()
+    return [stored.group[name] if hasattr(stored, "group") else getattr(stored, name) for name in names]
+
+
+def sum_cells(stored: Any, unit: np.ndarray, genes: np.ndarray, *, squares: bool, report: _Report) -> Sums:
+    """`stored` is dense, CSR or CSC. `unit` numbers each cell's unit from 0, with -1 to leave it out.
+
+    `genes` tells which to keep.
+    """
     units = int(unit.max()) + 1
-    sums, sizes = np.zeros((1 + squares, units, genes)), np.zeros(len(unit))
-    if not hasattr(stored, "indptr"):
-        _add_dense(stored, unit, sums, sizes, report)
-    elif stored.format == "csc":
-        _add_columns(stored, unit, sums, sizes, report)
-    else:
-        _add_rows(stored, unit, sums, sizes, report)
+    sums, sizes = np.zeros((1 + squares, units, len(genes))), np.zeros(len(unit))
+    add = {"csr": _add_rows, "csc": _add_columns}[stored.format] if arrays_of(stored) else _add_dense
+    add(stored, unit, genes, sums, sizes, report)
+    sums = sums if genes.all() else sums[:, :, genes]
     return Sums(sums[0], (sums[1], np.bincount(unit + 1, sizes * sizes)[1:]) if squares else None)
 
 
 def _add_dense(
-    stored: Any, unit: np.ndarray, sums: np.ndarray, sizes: np.ndarray, report: Callable[[float], None]
+    stored: Any, unit: np.ndarray, kept: np.ndarray, sums: np.ndarray, sizes: np.ndarray, report: _Report
 ) -> None:
     starts = np.arange(len(unit) + 1) * stored.shape[1]
     for first, last in _spans(starts, PIECE):
         report(first / len(unit))
         piece = np.asarray(stored[first:last])
         for rows, units, bounds in _by_unit(unit[first:last], np.diff(starts[first : last + 1])):
-            if (wrong := _first_non_count(block := piece[rows])) is not None:
+            block = piece[rows]
+            block[:, ~kept] = 0
+            if (wrong := _first_non_count(block)) is not None:
                 raise NotCountsError(block.flat[wrong], first + rows[wrong // block.shape[1]])
             values = block.astype(float)
             sizes[first + rows] = values.sum(axis=1)
@@ -68,13 +68,15 @@ def _add_dense(
 
 
 def _add_rows(
-    stored: Any, unit: np.ndarray, sums: np.ndarray, sizes: np.ndarray, report: Callable[[float], None]
+    stored: Any, unit: np.ndarray, kept: np.ndarray, sums: np.ndarray, sizes: np.ndarray, report: _Report
 ) -> None:
-    genes = sums.shape[2]
+    genes, keeps_all = len(kept), kept.all()
     for first, piece in _pieces(stored, len(unit), genes, report):
         for rows, units, bounds in _by_unit(unit[first : first + piece.shape[0]], np.diff(piece.indptr)):
             block = piece[rows]
             _check_indices(block.indices, genes)
+            if not keeps_all:
+                block.data[~kept[block.indices]] = 0
             if (wrong := _first_non_count(block.data)) is not None:
                 row = np.searchsorted(block.indptr, wrong, "right") - 1
                 raise NotCountsError(block.data[wrong], first + rows[row])
@@ -89,13 +91,15 @@ def _add_rows(
 
 
 def _add_columns(
-    stored: Any, unit: np.ndarray, sums: np.ndarray, sizes: np.ndarray, report: Callable[[float], None]
+    stored: Any, unit: np.ndarray, kept: np.ndarray, sums: np.ndarray, sizes: np.ndarray, report: _Report
 ) -> None:
     _, units, genes = sums.shape
     # The cells left out go to spare slots: to several, since additions to one would wait for each other.
     slot = np.where(unit < 0, units + np.arange(len(unit)) % _SPARE, unit).astype(np.int32)
     for first, piece in _pieces(stored, genes, len(unit), report):
         _check_indices(piece.indices, len(unit))
+        for gene in np.flatnonzero(~kept[first : first + piece.shape[0]]):
+            piece.data[piece.indptr[gene] : piece.indptr[gene + 1]] = 0
         for start, end in _spans(piece.indptr, BLOCK):
             part = slice(piece.indptr[start], piece.indptr[end])
             data, cells = piece.data[part], piece.indices[part]
@@ -110,12 +114,10 @@ def _add_columns(
             sizes += np.ones(piece.shape[0], np.float32) @ piece
 
 
-def _pieces(
-    stored: Any, lines: int, width: int, report: Callable[[float], None]
-) -> Iterator[tuple[int, sparse.csr_array]]:
+def _pieces(stored: Any, lines: int, width: int, report: _Report) -> Iterator[tuple[int, sparse.csr_array]]:
     """Runs of a sparse matrix's rows, or of its columns, each with the position of its first."""
-    starts = stored.indptr[:].astype(np.int64)
-    lengths, arrays = np.diff(starts), (stored.data, stored.indices)
+    *arrays, stored_starts = arrays_of(stored)
+    lengths = np.diff(starts := stored_starts[:].astype(np.int64))
     fits = len(lengths) == lines and starts[0] == 0 and starts[-1] <= min(map(len, arrays))
     if not (fits and lengths.min() >= 0 and lengths.max() <= width):
         raise ValueError("the sparse matrix's pointers are wrong")

@@ -1,7 +1,7 @@
 """AnnData, in which samples or cells are rows (obs) and genes are columns (var)."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ from scipy import sparse
 from simstudy.errors import InputError, input_error, quoted, suggestion
 from simstudy.readers import limits
 from simstudy.readers.contents.anndata_parts import Layer, Parts, opened, source_of
-from simstudy.readers.contents.cell_sums import NotCountsError, Sums, sum_cells
+from simstudy.readers.contents.cell_sums import NotCountsError, Sums, arrays_of, sum_cells
 from simstudy.readers.contents.formats.format import Format
 from simstudy.readers.names import argument, listing, tidy, words
 from simstudy.readers.reading import Reading
@@ -45,23 +45,28 @@ def read_obs(origin: Any, reading: Reading, *, with_names: bool) -> pd.DataFrame
     if isinstance(origin, str | Path) and Path(origin) not in reading.inputs:
         reading.inputs.append(Path(origin))
     with opened(origin) as parts:
-        obs = parts.obs(with_names).copy(deep=False)
+        obs = parts.obs(with_names)
     if not len(obs):
         raise input_error("the file holds no cells or samples.", source_of(origin))
     limits.check_single_cells(len(obs), source_of(origin))
-    obs.columns = [tidy(str(heading)) for heading in obs.columns]
-    obs.index = obs.index if with_names else pd.RangeIndex(len(obs))
-    return obs.loc[:, ~obs.columns.duplicated(keep="last")] if obs.columns.has_duplicates else obs
+    columns = {tidy(str(heading)): column.array for heading, column in obs.items()}
+    return pd.DataFrame(columns, obs.index if with_names else pd.RangeIndex(len(obs)), copy=False)
 
 
 def is_sparse(origin: Any) -> bool:
     """Whether one of its matrices is."""
     with opened(origin) as parts:
-        return any(hasattr(layer.values, "indptr") for layer in parts.layers().values())
+        return any(arrays_of(layer.values) for layer in parts.layers().values())
 
 
-def sum_h5ad(origin: Any, unit: np.ndarray, reading: Reading, *, squares: bool) -> tuple[Sums, pd.DataFrame]:
-    """The sums of the cells' counts by `unit`, and var."""
+def sum_h5ad(
+    origin: Any,
+    unit: np.ndarray,
+    choose: Callable[[pd.DataFrame], np.ndarray],
+    reading: Reading,
+    squares: bool,
+) -> tuple[Sums, pd.DataFrame]:
+    """The sums of the cells' counts by `unit`, and var, for the genes that `choose` keeps of var."""
     source = source_of(origin)
     with opened(origin) as parts:
         name, layer = _take_layer(layers := parts.layers(), source, reading, in_pieces=True)
@@ -71,12 +76,12 @@ def sum_h5ad(origin: Any, unit: np.ndarray, reading: Reading, *, squares: bool) 
         limits.check_cells((int(unit.max()) + 1) * len(var), source, " Those are its units times its genes.")
         report = partial(reading.report, "cells", source)
         try:
-            sums = sum_cells(layer.values, unit, len(var), squares=squares, report=report)
+            sums = sum_cells(layer.values, unit, genes := choose(var), squares=squares, report=report)
         except NotCountsError as found:
             cell = str(parts.obs(True).index[found.cell])
             raise _not_counts(layers, name, found.value, cell, source) from None
     report(1)
-    return sums, var
+    return sums, var[genes]
 
 
 def gene_table(var: pd.DataFrame, samples: Sequence[str], values: np.ndarray, source: str) -> Table:
@@ -178,22 +183,22 @@ def _log_base(parts: Parts, layer: str, stored: Any, source: str, reading: Readi
 
 
 def _whole(stored: Any) -> np.ndarray:
-    if not hasattr(stored, "indptr"):
+    if not (arrays := arrays_of(stored)):
         return np.array(stored)
     form = sparse.csc_array if stored.format == "csc" else sparse.csr_array
-    matrix = form((np.array(stored.data, float), np.array(stored.indices), stored.indptr[:]), stored.shape)
+    matrix = form((np.array(arrays[0], float), *map(np.array, arrays[1:])), stored.shape)
     matrix.check_format()
     return matrix.toarray()
 
 
 def _some_values(stored: Any) -> np.ndarray:
-    if hasattr(stored, "indptr"):
-        return stored.data[:_VALUES_TO_JUDGE]
+    if arrays := arrays_of(stored):
+        return arrays[0][:_VALUES_TO_JUDGE]
     return np.asarray(stored[: _VALUES_TO_JUDGE // max(stored.shape[1], 1) + 1, :_VALUES_TO_JUDGE])
 
 
 def _estimated_total(stored: Any) -> float:
-    some, size = _some_values(stored), len(stored.data) if hasattr(stored, "indptr") else stored.size
+    some, size = _some_values(stored), [*arrays_of(stored), stored][0].size
     return float(some.sum(dtype=float)) * size / max(some.size, 1)
 
 

@@ -40,6 +40,10 @@ def unit_columns(headings: Sequence[str]) -> list[str]:
     return sorted(found, key=lambda heading: not _SUBJECTS.fullmatch(words(heading)))
 
 
+def is_technical(heading: str) -> bool:
+    return bool(_TECHNICAL.fullmatch(words(heading)))
+
+
 def within_subjects(rows: SheetRows, heading: str) -> SheetRows:
     """The rows, grouped by what a subject's samples differ in: the group, or in two arms the time."""
     subjects, codes = rows.levels(heading)
@@ -103,6 +107,24 @@ def point_out_pairs(rows: SheetRows, used: Sequence[str]) -> None:
                 f"If the samples are paired, add --pair {argument(heading)}.",
             )
             return
+    if rows.request.unit and len(rows.group_names) > 1:
+        heading = rows.heading(rows.request.unit, "--unit")
+        if everywhere := units_in_every_group(rows, heading):
+            rows.doubt(
+                f"the groups were taken as independent, but each has {listing(everywhere)} of the column "
+                f"{quoted(heading)}.",
+                f"If those are no subjects, as doublets are not, give {excluding(heading, everywhere)}. "
+                f"If they are, add --pair {argument(heading)}.",
+            )
+
+
+def units_in_every_group(rows: SheetRows, heading: str) -> list[str]:
+    units, codes = np.unique(rows.column(heading), return_inverse=True)
+    return units[rows.crosstab(codes).all(axis=1)].tolist()
+
+
+def excluding(heading: str, values: Sequence[str]) -> str:
+    return "--where " + argument(f"{heading}!={','.join(values)}")
 
 
 def point_out_repeats(rows: SheetRows, crossed: np.ndarray | None, used: Sequence[str]) -> None:

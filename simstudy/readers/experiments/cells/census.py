@@ -12,6 +12,8 @@ from simstudy.errors import InputError, input_error, quoted, suggestion
 from simstudy.readers.experiments.request import Request
 from simstudy.readers.experiments.sheet import NO_VALUE
 from simstudy.readers.names import columns_called, counted, listing, natural_order, tidy, words
+from simstudy.readers.reading import Reading
+from simstudy.readers.tables.conditions import meeting
 from simstudy.readers.tables.table import frame_text
 
 _TYPES = re.compile(r"(.* )?(cell ?(types?|class|labels?|identity)|annotations?)( .*| ?l?\d)?|ct|cell anno")
@@ -58,13 +60,32 @@ class Census:
             raise self.error(f"{option}: there is no column {quoted(name)}. {hint}".rstrip())
         return found
 
+    def cells(self, rows: np.ndarray) -> int:
+        return int(rows.sum() if self.numbers is None else self.numbers[rows].sum())
+
+    def chosen(self, request: Request) -> np.ndarray:
+        """The rows that --where keeps."""
+        if not request.where:
+            return np.ones(len(self.rows), bool)
+        kept = meeting(
+            request.where, list(self.rows), lambda at: self.rows.iloc[:, at], self.source, Reading()
+        )
+        said = " and ".join(map(str, request.where))
+        request.note(f"By --where {said}, {counted(self.cells(~kept), 'cell')} took no part.")
+        return kept
+
+
+def heeded(headings: list[str], request: Request) -> list[int]:
+    """The columns that --ignore leaves. Those that --where needs are dropped later."""
+    needed = {at for condition in request.where for at in columns_called(condition.column, headings)}
+    return sorted(set(range(len(headings))) - (request.ignored(headings) - needed))
+
 
 def type_columns(headings: list[str]) -> list[str]:
     """Those that may give the cells' types. Clusters count only where no types are named."""
     named = [heading for heading in headings if not _OF_TYPES.fullmatch(words(heading))]
-    found = (
-        [heading for heading in named if usual.fullmatch(words(heading))] for usual in (_TYPES, _CLUSTERS)
-    )
+    tiers = ((_TYPES, named), (_CLUSTERS, named), (_CLUSTERS, headings))
+    found = ([heading for heading in among if usual.fullmatch(words(heading))] for usual, among in tiers)
     return next(filter(None, found), [])
 
 

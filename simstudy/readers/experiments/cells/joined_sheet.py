@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from simstudy.errors import input_error, quoted, suggestion
-from simstudy.readers.experiments.cells.census import Census, Labels, labels
+from simstudy.readers.experiments.cells.census import Census, Labels, heeded, labels
 from simstudy.readers.experiments.groups import parse_groups
 from simstudy.readers.experiments.request import Request
 from simstudy.readers.experiments.sheet import Classes, read_sheet
@@ -33,7 +33,7 @@ def given_sheet(request: Request) -> Table | None:
     if isinstance(sheet := read_sheet(request), Classes):
         cause = "a CLS file names no donors. Give a sheet with their names and groups."
         raise input_error(cause, sheet.source)
-    return sheet
+    return None if sheet is None else sheet.with_only(heeded(sheet.header, request))
 
 
 def sheet_of_patterns(groups: Sequence[str] | str, census: Census, unit: str) -> Table:
@@ -76,13 +76,6 @@ def join_sheet(census: Census, sheet: Table, unit: str | None, request: Request)
         request.doubt(
             sheet.source, f"{counted(len(respelled), 'name')} differed a little, matched as {example}."
         )
-    if unlisted := [name for name in own.names if name not in row_of]:
-        left = (
-            f"{counted(len(unlisted), 'value')} of {what} that the sheet does not list: {listing(unlisted)}"
-        )
-        request.leave_out(census.source, left)
-    if absent := [name for name in row_of if name not in known]:
-        request.leave_out(sheet.source, f"{listing(absent)}, for having no cells")
     row = np.array([*(row_of.get(name, -1) for name in own.names), -1])[own.codes]
     rows = census.rows.drop(columns=[name for name in census.rows if words(name) in map(words, columns)])
     for name, texts in columns.items():
@@ -90,7 +83,14 @@ def join_sheet(census: Census, sheet: Table, unit: str | None, request: Request)
         rows[name] = pd.Categorical.from_codes(np.append(codes, -1)[row], values)
     if census.find(key := sheet.header[key_at]) is None and key:
         rows[key] = pd.Categorical.from_codes(own.codes, own.names)
-    return Joined(replace(census, rows=rows), sheet, list(columns), row)
+    census = replace(census, rows=rows)
+    lost = np.unique(own.codes[census.chosen(request) & (row < 0) & (own.codes >= 0)])
+    if unlisted := [own.names[code] for code in lost]:
+        left = f"{counted(len(unlisted), 'value')} of {what} that the sheet does not list"
+        request.leave_out(census.source, f"{left}: {listing(unlisted)}")
+    if absent := [name for name in row_of if name not in known]:
+        request.leave_out(sheet.source, f"{listing(absent)}, for having no cells")
+    return Joined(census, sheet, list(columns), row)
 
 
 def _key(

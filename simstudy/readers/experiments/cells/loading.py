@@ -11,16 +11,19 @@ from simstudy.files.text import read_bytes
 from simstudy.readers.contents.anndata_parts import is_anndata, source_of
 from simstudy.readers.contents.gene_names import Genes
 from simstudy.readers.contents.h5ad import read_obs
-from simstudy.readers.experiments.cells.census import Census, with_types
+from simstudy.readers.experiments.cells.census import Census, heeded, with_types
 from simstudy.readers.experiments.cells.joined_sheet import given_sheet
+from simstudy.readers.experiments.cells.mixtures import point_out_mixtures
 from simstudy.readers.experiments.cells.pools import Pools, pool_cells
 from simstudy.readers.experiments.cells.pseudobulk import look_like_cells, pseudobulk
 from simstudy.readers.experiments.cells.share_table import read_share_table
+from simstudy.readers.experiments.cells.type_checks import point_out_unlike_types
 from simstudy.readers.experiments.experiment import Experiment
 from simstudy.readers.experiments.groups import choose_groups
 from simstudy.readers.experiments.matching import Sample
 from simstudy.readers.experiments.replicates import Replicates, match_replicates, merge_samples, note_merging
 from simstudy.readers.experiments.request import Request
+from simstudy.readers.experiments.subjects import excluding, units_in_every_group
 from simstudy.readers.experiments.terms import design_terms
 from simstudy.readers.experiments.values import as_experiment
 from simstudy.readers.names import counted, listing, natural_order, spelled
@@ -29,6 +32,8 @@ from simstudy.readers.tables.table import Table, TableSource
 
 _OBS = ", obs"
 _MOST_NAMED = 20
+# What demultiplexers and CELLxGENE write where a cell has no one donor.
+_NO_DONOR = {"doublet", "doublets", "multiplet", "unassigned", "ambiguous", "negative", "pooled", "unknown"}
 
 
 def find_cells(origin: TableSource, request: Request) -> tuple[Census, Table | None] | None:
@@ -56,11 +61,21 @@ def find_cells(origin: TableSource, request: Request) -> tuple[Census, Table | N
     sheet = given_sheet(request)
     if option is None and not look_like_cells(origin, obs, sheet, unit, request):
         return None
-    _refuse_idle_options(source_of(origin), request, {"--worksheet": request.worksheet})
+    _refuse_idle_options(
+        source_of(origin),
+        request,
+        {
+            "--worksheet": request.worksheet,
+            "--transpose": request.transpose,
+            "--gene-where": request.shares and request.gene_where,
+        },
+    )
+    if request.ignore:
+        obs = obs.iloc[:, heeded(list(obs), request)]
     return with_types(Census(source_of(origin) + _OBS, obs), request), sheet
 
 
-def _refuse_idle_options(source: Path | str, request: Request, others: dict[str, str | None]) -> None:
+def _refuse_idle_options(source: Path | str, request: Request, others: dict[str, object]) -> None:
     idle = {
         "--log2": request.log2,
         "--tx2gene": request.tx2gene,
@@ -74,6 +89,8 @@ def _refuse_idle_options(source: Path | str, request: Request, others: dict[str,
 
 def load_cells(origin: TableSource, census: Census, sheet: Table | None, request: Request) -> Experiment:
     request, source = replace(request, counts=True), census.source.removesuffix(_OBS)
+    pools = pool_cells(census, sheet, request)
+    census = pools.census
     types = census.types.names if census.types else []
     if request.shares and len(types) < 2:
         raise census.error(
@@ -82,8 +99,7 @@ def load_cells(origin: TableSource, census: Census, sheet: Table | None, request
     cell_type = request.cell_type
     if cell_type is not None:
         cell_type = spelled(cell_type, types, "cell type", census.source)
-    pools = pool_cells(census, sheet, request)
-    read = _replicates(pools, source, request)
+    read = _of_donors(_replicates(pools, source, request), source)
     numbers, of_type = pools.numbers_of(read), ""
     if cell_type and not request.shares:
         numbers, of_type = numbers[:, [types.index(cell_type)]], f" of the type {quoted(cell_type)}"
@@ -93,10 +109,14 @@ def load_cells(origin: TableSource, census: Census, sheet: Table | None, request
         genes, values, cells = Genes(types), pools.numbers_of(kept).astype(float), None
         if request.unit and census.sample_column and len(kept.samples) > len(values):
             note_merging(kept, request.unit)
+        point_out_mixtures(pools, pools.replicate_of_row(kept) >= 0, request)
+        if census.numbers is not None:
+            point_out_unlike_types(types, values.T, kept.rows.group, source, request)
         totals = values.sum(axis=1)
         request.note(f"The shares are of {totals.min():,.0f} to {totals.max():,.0f} cells a replicate.")
     else:
-        genes, values, cells = pseudobulk(origin, census, pools, read, kept, cell_type)
+        genes, values, cells = pseudobulk(origin, pools, read, kept, cell_type)
+    request.check_ignored()
     return replace(as_experiment(genes, values, kept, terms, source), cells=cells, cell_type=cell_type)
 
 
@@ -106,6 +126,25 @@ def _replicates(pools: Pools, source: str, request: Request) -> Replicates:
     samples = {name: Sample(at, name, name) for at, name in enumerate(pools.names)}
     groups = {name: [samples[pool] for pool in sorted(members[name], key=natural_order)] for name in names}
     return merge_samples(groups, pools.grouping, source, request)
+
+
+def _of_donors(read: Replicates, source: str) -> Replicates:
+    """Without the cells that were assigned to no one donor. In only some groups, they may be one."""
+    rows, request = read.rows, read.rows.request
+    if not request.unit:
+        return read
+    units = rows.column(heading := rows.heading(request.unit, "--unit"))
+    asked = {value.casefold() for condition in request.where for value in condition.values}
+    if not (odd := sorted({unit for unit in units if unit.casefold() in _NO_DONOR - asked})):
+        return read
+    what = f"{listing(odd)} of the column {quoted(heading)}"
+    if set(odd) <= set(units_in_every_group(rows, heading)) and len(set(units)) - len(odd) > 2:
+        request.leave_out(
+            source, f"{what}, for being no donors", f"To say so, give {excluding(heading, odd)}."
+        )
+        return read.only(~np.isin(units, odd))
+    request.doubt(source, f"{what} counted among the donors.", f"Otherwise give {excluding(heading, odd)}.")
+    return read
 
 
 def _with_enough(read: Replicates, cells: np.ndarray, of_type: str, source: str) -> Replicates:

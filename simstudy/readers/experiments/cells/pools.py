@@ -21,10 +21,17 @@ _NAMES = "pool of cells"  # the heading of the pools' names, which no user's col
 
 @dataclass(frozen=True)
 class Pools:
+    census: Census  # with any sheet's columns, and without what the options leave out
     names: list[str]
     of_row: np.ndarray  # each row of the census's pool, or -1
     numbers: np.ndarray  # (pools, types) of cells; one column if no type is asked for
     grouping: Grouping  # without members if nothing gives groups
+
+    def replicate_of_row(self, replicates: Replicates) -> np.ndarray:
+        """Or -1, for a row of the census that is in none."""
+        of_pool = np.full(len(self.names) + 1, -1)
+        of_pool[[pool.column for pool in replicates.samples]] = replicates.unit
+        return of_pool[self.of_row]
 
     def numbers_of(self, replicates: Replicates) -> np.ndarray:
         """(replicates, types). A replicate's members are pools, whose column is their position here."""
@@ -42,13 +49,14 @@ def pool_cells(census: Census, sheet: Table | None, request: Request) -> Pools:
     if sheet is not None:
         joined = join_sheet(census, sheet, census.sample_column or own_name, request)
         census = joined.census
+    census, chosen = _taking_part(census, request)
     unit = census.heading(request.unit, "--unit") if request.unit else census.sample_column
     assert unit is not None
     in_model = _model_columns(census, request)
     group_column = _group_column(census, joined, [unit, *in_model], request)
     keys = [census.sample_column or unit, group_column, unit, *in_model]
     types = census.types if request.needs_cell_types else None
-    kept = _described_rows(census, joined, unit, types, request)
+    kept = _described_rows(census, chosen & (joined.row >= 0) if joined else chosen, unit, types, request)
     pool, firsts, names = _pool(census, list(dict.fromkeys(filter(None, keys))), kept)
 
     width = len(types.names) if types else 1
@@ -64,12 +72,28 @@ def pool_cells(census: Census, sheet: Table | None, request: Request) -> Pools:
     if group_column is None:
         grouping = ungrouped_sheet(table)
     else:
-        chosen = replace(request, sample_column=_NAMES, group_column=group_column)
-        grouping = Sheet(table, chosen).grouping(None)
+        of_pools = replace(request, sample_column=_NAMES, group_column=group_column, where=(), ignore=())
+        grouping = Sheet(table, of_pools).grouping(None)
     lines = [joined.sheet.place(row) for row in joined.row[kept][firsts]] if joined and not groups else []
     of_row = np.full(len(kept), -1)
     of_row[kept] = pool
-    return Pools(names, of_row, numbers, replace(grouping, places=dict(zip(names, lines, strict=False))))
+    grouping = replace(grouping, places=dict(zip(names, lines, strict=False)))
+    return Pools(census, names, of_row, numbers, grouping)
+
+
+def _taking_part(census: Census, request: Request) -> tuple[Census, np.ndarray]:
+    """Without the ignored columns, and the types of which nothing is kept; and the rows that are kept."""
+    chosen, types = census.chosen(request), census.types
+    if types and (request.where or request.ignore):
+        if request.shares:
+            chosen &= ~np.isin(types.codes, list(request.ignored(types.names)))
+        left = np.unique(types.codes[chosen & (types.codes >= 0)])
+        position = np.full(len(types.names) + 1, -1)
+        position[left] = np.arange(len(left))
+        types = Labels([types.names[code] for code in left], position[types.codes])
+    if ignored := [census.rows.columns[at] for at in request.ignored(list(census.rows))]:
+        census = replace(census, rows=census.rows.drop(columns=ignored))
+    return replace(census, types=types), chosen
 
 
 def group_columns(headings: list[str]) -> list[str]:
@@ -84,6 +108,7 @@ def _group_column(census: Census, joined: Joined | None, taken: list[str], reque
     if request.group_column is not None:
         return census.heading(request.group_column, "--group-column")
     listed = [heading for heading in (joined.headings if joined else ()) if heading not in taken]
+    listed = [heading for heading in listed if heading in census.rows]
     for headings in (listed, [heading for heading in census.rows if heading not in taken]):
         found = group_columns(headings) or (listed if len(listed) == 1 else [])
         if len(found) > 1:
@@ -93,6 +118,12 @@ def _group_column(census: Census, joined: Joined | None, taken: list[str], reque
         if found:
             request.note(f"The column {quoted(found[0])} gave the groups.")
             return found[0]
+    if not (joined or request.allow_one_group):
+        others = [heading for heading in census.rows if heading not in (*taken, census.sample_column, "row")]
+        raise census.error(
+            'no column is called "group". Give the groups with --samples or --group, or name their column '
+            f"with --group-column: {listing(others, 12) or 'there is none'}."
+        )
     if joined and len(listed) > 1:
         choices = listing(listed, 12)
         raise joined.sheet.error(f'no column is called "group". Choose one with --group-column: {choices}.')
@@ -110,15 +141,13 @@ def _model_columns(census: Census, request: Request) -> list[str]:
 
 
 def _described_rows(
-    census: Census, joined: Joined | None, unit: str, types: Labels | None, request: Request
+    census: Census, kept: np.ndarray, unit: str, types: Labels | None, request: Request
 ) -> np.ndarray:
     """Cells that could not be assigned to a donor or a type are common, and belong to no replicate."""
-    kept = np.ones(len(census.rows), bool) if joined is None else joined.row >= 0
     needed = {unit: labels(census.rows[unit])} | ({"type": types} if types else {})
     for what, (_, codes) in needed.items():
         if (blank := kept & (codes < 0)).any():
-            cells = blank.sum() if census.numbers is None else census.numbers[blank].sum()
-            request.leave_out(census.source, f"{counted(int(cells), 'cell')} for having no {what}")
+            request.leave_out(census.source, f"{counted(census.cells(blank), 'cell')} for having no {what}")
             kept &= ~blank
         if not kept.any():
             raise census.error(f"no cell has a {what}.")

@@ -1,6 +1,7 @@
 """Pseudobulk counts from AnnData: the sum of each donor's single cells of one type."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from simstudy.readers.contents.formats.format import Format
 from simstudy.readers.contents.gene_names import Genes, read_genes
 from simstudy.readers.contents.h5ad import gene_table, is_sparse, read_obs, sum_h5ad
 from simstudy.readers.contents.recognition import recognise_contents
-from simstudy.readers.experiments.cells.census import Census
+from simstudy.readers.experiments.cells.mixtures import point_out_mixtures
 from simstudy.readers.experiments.cells.pools import Pools
 from simstudy.readers.experiments.column_roles import find_gene_column
 from simstudy.readers.experiments.experiment import SummedCells
@@ -21,7 +22,8 @@ from simstudy.readers.experiments.replicates import Replicates
 from simstudy.readers.experiments.request import Request
 from simstudy.readers.experiments.subjects import BARCODE
 from simstudy.readers.experiments.values import read_values
-from simstudy.readers.names import counted, listing, words
+from simstudy.readers.names import argument, counted, listing, words
+from simstudy.readers.tables.conditions import meeting
 from simstudy.readers.tables.table import Table
 
 # Rows to a unit, on average, that are no longer lanes; fewer will do where something else speaks for cells.
@@ -43,15 +45,21 @@ def look_like_cells(origin: Any, obs: pd.DataFrame, sheet: Table | None, unit: s
     )
 
 
+def _chosen_genes(source: str, request: Request, var: pd.DataFrame) -> np.ndarray:
+    """They are chosen before the summing, since a cell's UMIs are those of these genes."""
+    if not request.gene_where:
+        return np.ones(len(var), bool)
+    table = gene_table(var, [], np.empty((0, len(var))), source)
+    return meeting(request.gene_where, table.header, table.texts, source, request)
+
+
 def pseudobulk(
-    origin: Any, census: Census, pools: Pools, read: Replicates, kept: Replicates, cell_type: str | None
+    origin: Any, pools: Pools, read: Replicates, kept: Replicates, cell_type: str | None
 ) -> tuple[Genes, np.ndarray, SummedCells | None]:
     """Of the replicates that were `read`, those `kept` are summed. Without a `cell_type`, all their cells."""
-    request, types, source = kept.rows.request, census.types, source_of(origin)
+    request, types, source = kept.rows.request, pools.census.types, source_of(origin)
     chosen = types.names.index(cell_type) if types and cell_type else 0
-    of_pool = np.full(len(pools.names) + 1, -1)
-    of_pool[[pool.column for pool in kept.samples]] = kept.unit
-    unit = of_pool[pools.of_row]
+    unit = pools.replicate_of_row(kept)
     if types and cell_type:
         unit[types.codes != chosen] = -1
     elif types and len(summed_types := np.unique(types.codes[(unit >= 0) & (types.codes >= 0)])) > 1:
@@ -60,9 +68,10 @@ def pseudobulk(
             source,
             f"the cells of all {len(summed_types):,} types were summed ({named}), so a change in the types' "
             "shares will pass for a change in expression.",
-            "--cell-type chooses one.",
+            f"Choose one, as in --cell-type {argument(types.names[summed_types[0]])}.",
         )
-    sums, var = sum_h5ad(origin, unit, request, squares=request.cell_squares)
+    point_out_mixtures(pools, unit >= 0, request)
+    sums, var = sum_h5ad(origin, unit, partial(_chosen_genes, source, request), request, request.cell_squares)
     summed = np.bincount(unit + 1)[1:]
     of_type = f" of the type {quoted(cell_type)}" if cell_type else ""
     request.note(
@@ -71,7 +80,8 @@ def pseudobulk(
     )
 
     # From here the sums are read as any table of counts is.
-    table = gene_table(var, kept.names, sums.counts, source)
+    ignored = request.ignored(list(map(str, var)))
+    table = gene_table(var.drop(columns=var.columns[list(ignored)]), kept.names, sums.counts, source)
     first = len(table.header) - len(summed)
     matrix = recognise_contents(table, Format(other_columns=table.header[:first]), lambda _: False, request)
     if request.gene_column is not None:

@@ -10,12 +10,13 @@ import numpy as np
 import pandas as pd
 
 from simstudy.errors import InputError, quoted
-from simstudy.readers.experiments.cells.census import Census, Labels, labels, type_columns, with_types
+from simstudy.readers.experiments.cells.census import Census, Labels, heeded, labels, type_columns, with_types
+from simstudy.readers.experiments.cells.type_checks import percentages_among, sums_among
 from simstudy.readers.experiments.groups import Grouping, parse_groups
 from simstudy.readers.experiments.request import Request
 from simstudy.readers.experiments.sheet import GROUP_HEADINGS, SAMPLE_HEADINGS, is_sheet_heading
-from simstudy.readers.names import listing, words
-from simstudy.readers.reading import Reading
+from simstudy.readers.names import ignoring, listing, words
+from simstudy.readers.tables.conditions import meeting
 from simstudy.readers.tables.file_forms import read_table
 from simstudy.readers.tables.numbers import read_numbers
 from simstudy.readers.tables.table import Table, TableSource
@@ -25,7 +26,6 @@ _NUMBERS = re.compile(
     r"n|counts?|freq(uency)?|number|size|value|cells|(n|no|num|number|count)( of)? ?(cells?|nuclei)"
     r"|cells? ?(counts?|numbers?)"
 )
-_SHARES = re.compile(r"(.* )?(prop(ortion)?|frac(tion)?|share|percent(age)?|pct)s?")
 _ONE_CLUSTER = re.compile(r"(clusters?|type) ?\d+$")
 _MOST_REPEATS = 10  # rows of one sample and type, on average. With more, a row is a single cell
 
@@ -51,9 +51,7 @@ _ATTRIBUTE = re.compile(
 
 
 def read_share_table(origin: TableSource, sheet: Table | None, request: Request) -> Census:
-    given = [request.unit, request.pair, request.predictor, request.interaction, *request.adjust_for]
-    given += [request.group_column, request.cell_type_column]
-    named = {words(part) for name in filter(None, given) for part in (name, name.rpartition(":")[0] or name)}
+    named = {words(name) for name in (*request.design_columns, request.cell_type_column) if name}
     listed = _listed_samples(sheet, request.groups)
 
     def is_heading(cell: str) -> bool:
@@ -61,6 +59,10 @@ def read_share_table(origin: TableSource, sheet: Table | None, request: Request)
         return is_usual or words(cell) in named or listed.mentions(cell)
 
     table = read_table(origin, is_heading, request, label="matrix", worksheet=request.worksheet)
+    if request.gene_where:
+        kept = meeting(request.gene_where, table.header, table.texts, table.source, request)
+        table = table.without_rows(np.flatnonzero(~kept).tolist())
+    table = table.with_only(heeded(table.header, request))
     if repeated := [name for name, count in Counter(table.header).items() if count > 1]:
         raise table.error(f"several columns are called {listing(repeated)}. Give each its own name.")
     columns = [at for at in range(len(table.header)) if not (table.holds_row_numbers(at) and at == 0)]
@@ -75,10 +77,16 @@ def read_share_table(origin: TableSource, sheet: Table | None, request: Request)
         at for at, name in enumerate(table.header) if listed.mentions(name) and table.holds_numbers(at)
     ]
     numeric = [at for at in columns if table.holds_numbers(at) and table.header_words[at] not in named]
-    is_wide = sum(not _describes_rows(table.header[at]) for at in numeric) > 1 and chosen is None
+    # Beside two columns that may be types, one such as "type" may describe the samples instead.
+    unknown = [
+        at
+        for at in numeric
+        if not (_is_no_type(table.header[at]) or _NUMBERS.fullmatch(table.header_words[at]))
+    ]
+    is_wide = sum(map(table.holds_whole_numbers, unknown)) > 1 and chosen is None
     if samples and types_at and not (is_wide and len(set(table.texts(samples[0]))) > len(table) / 3):
-        return _long(table, columns, samples[0], request)
-    if not samples and (types_at or len(in_header) > 1):
+        return _long(table, columns, numeric, samples[0], request)
+    if not (samples or request.transpose) and (types_at or len(in_header) > 1):
         if (names_at := next(iter([*types_at, *table.text_columns]), 0)) in in_header:
             raise table.error('no column names the cell types. Add one, headed "cell_type".')
         return _types_in_rows(table, names_at, in_header, request)
@@ -97,63 +105,72 @@ def _listed_samples(sheet: Table | None, groups: Sequence[str] | str | None) -> 
     return Grouping(sheet.source, {"": names + sheet.header[:is_bare]})
 
 
-def _describes_rows(heading: str) -> bool:
-    """Where two numeric columns do not, a column such as "type" may describe the samples instead."""
-    return _is_no_type(heading) or any(usual.fullmatch(words(heading)) for usual in (_NUMBERS, _SHARES))
-
-
 def _described(table: Table, columns: list[int]) -> pd.DataFrame:
     texts = {table.header[at] or "row": table.texts(at) for at in columns}
     return pd.DataFrame(texts, pd.RangeIndex(len(table)), dtype=object)
 
 
-def _long(table: Table, columns: list[int], samples_at: int, request: Request) -> Census:
+def _long(table: Table, columns: list[int], numeric: list[int], samples_at: int, request: Request) -> Census:
     """A row for each sample and type, or for each single cell."""
-    counts = [at for at in columns if _NUMBERS.fullmatch(table.header_words[at]) and table.holds_numbers(at)]
-    rows = _described(table, [at for at in columns if at not in counts])
-    census = Census(table.source, rows, sample_column=table.header[samples_at])
-    census = with_types(census, request)
+    census = with_types(
+        Census(table.source, _described(table, columns), sample_column=table.header[samples_at]), request
+    )
     assert census.types
-    repeats = pd.DataFrame({"sample": table.texts(samples_at), "type": census.types.codes}).value_counts()
-    if not counts:
-        if repeats.nunique() > 1 and repeats.mean() > 3:
-            request.note("Each row was counted as one cell.")
-            return census
-        if any(_SHARES.fullmatch(name) for name in table.header_words):
-            raise _proportions(table)
-        raise table.error(
-            'the rows are too few to be single cells, and no column is called "count". Name it so.'
-        )
-    numbers = read_numbers(table, counts, request)
-    whole = [
-        at
-        for at, column in enumerate(numbers)
-        if 2 * np.count_nonzero(np.nan_to_num(column) % 1) <= np.count_nonzero(column)
+    samples = table.texts(samples_at)
+    repeats = pd.DataFrame({"sample": samples, "type": census.types.codes}).value_counts()
+    named = [at for at in numeric if _NUMBERS.fullmatch(table.header_words[at])]
+    if not named and repeats.nunique() > 1 and repeats.mean() > 3:
+        request.note("Each row was counted as one cell.")
+        return census
+    # A total, like an age, is the same in all of a sample's rows.
+    varying = [
+        at for at in numeric if len(set(zip(samples, table.texts(at), strict=True))) > len(set(samples))
     ]
-    if not whole:
+    varying = [at for at in varying if not type_columns([table.header[at]])]
+    if not (counts := [at for at in named if at in varying] or varying or named):
+        raise table.error("the rows are too few to be single cells, and no column holds numbers of cells.")
+    numbers = dict(zip(counts, read_numbers(table, counts, request), strict=True))
+    if not (whole := [at for at in counts if not _mostly_fractions(numbers[at])]):
         raise _proportions(table)
-    heading = quoted(table.header[counts[whole[0]]])
-    if len(whole) > 1:
-        either = listing(table.header[counts[at]] for at in whole)
-        raise table.error(f"the numbers of cells could be any of the columns {either}. Rename the others.")
+    heading, *others = (table.header[at] for at in whole)
+    if others:
+        raise table.error(
+            f"the numbers of cells could be any of the columns {listing([heading, *others])}. Leave out the "
+            f"others, as in {ignoring(others)}."
+        )
+    if whole[0] not in named and not any(
+        (pd.Series(numbers[whole[0]]).groupby(samples).transform("sum") == total).all()
+        for total in read_numbers(table, named, request)
+    ):
+        request.doubt(
+            table.source,
+            f"the column {quoted(heading)} was taken for the numbers of cells, as no other could be.",
+            'If it is, head it "count".',
+        )
+    rows = census.rows.drop(columns=[table.header[at] for at in {*counts, *named}])
     if repeats.mean() > _MOST_REPEATS:
         raise table.error(
-            f"each sample has many rows of a type, as if they were single cells, yet the column {heading} "
-            "seems to count cells. Rename it, or give one row for each sample and type."
+            f"each sample has many rows of a type, as if they were single cells, yet {quoted(heading)} "
+            f"seems to count cells. If each row is one cell, give {ignoring([heading])}."
         )
     cells = numbers[whole[0]]
-    _refuse_non_counts(cells[None], table, lambda _, row: (counts[whole[0]], row))
-    if (pd.Series(cells).groupby(table.texts(samples_at)).sum() - 100).abs().max() <= 2:
+    _refuse_non_counts(cells[None], table, lambda _, row: (whole[0], row))
+    if (pd.Series(cells).groupby(samples).sum() - 100).abs().max() <= 2:
         raise _proportions(table)
-    if totals := [name for name in census.types.names if _is_no_type(name)]:
-        raise table.error(f"{listing(totals)} seems to be no cell type. Delete its rows, or rename it.")
+    types = census.types.names
+    if totals := [types[at] for at in heeded(types, request) if _is_no_type(types[at])]:
+        raise table.error(
+            f"{listing(totals)} seems to be no cell type. Give {ignoring(totals)}, or rename it."
+        )
     if (twice := rows.duplicated()).any():
         request.doubt(
             table.source,
             f"repeats of a sample and type were added up, the first in {table.place(twice.argmax())}.",
         )
-    request.note(f"The column {heading} gave the numbers of cells. A type with no row in a sample has none.")
-    return replace(census, numbers=cells)
+    request.note(
+        f"The column {quoted(heading)} gave the numbers of cells. A type with no row in a sample has none."
+    )
+    return replace(census, rows=rows, numbers=cells)
 
 
 def _types_in_rows(table: Table, types_at: int, listed: list[int], request: Request) -> Census:
@@ -161,9 +178,7 @@ def _types_in_rows(table: Table, types_at: int, listed: list[int], request: Requ
     numeric = [at for at in numeric if not table.holds_row_numbers(at)]
     samples = listed or [at for at in numeric if not _is_no_type(table.header[at])]
     if len(samples) < 2 or len(set(names := table.texts(types_at))) < len(table) / 2:
-        raise table.error(
-            'no column is called "sample". Name the column of the samples or donors with --unit.'
-        )
+        raise _unknown_layout(table, 'no column is called "sample"')
     if "" in names:
         raise table.error("the cell type has no name.", names.index(""))
     if others := [table.header[at] for at in numeric if at not in samples]:
@@ -181,9 +196,10 @@ def _types_in_columns(
     numeric = [at for at in columns if table.holds_numbers(at) and table.header_words[at] not in roles]
     numeric = [at for at in numeric if at not in samples]
     described = [at for at in range(len(table.header)) if at not in numeric]
-    if len(described) == 1 and not (has_sheet or table.header_words[described[0]]):
+    if len(described) == 1 and not (has_sheet or request.transpose or table.header_words[described[0]]):
         raise table.error(
-            'the rows could be samples or types. Head the first column "sample" or "cell_type".'
+            "the rows could be samples or types. If they are samples, give --transpose. Otherwise head the "
+            'first column "cell_type".'
         )
     # The types stand side by side; numbers between columns of text describe the samples, as those do.
     texts = [at for at in described if not table.holds_numbers(at) and table.preview(at)]
@@ -193,12 +209,10 @@ def _types_in_columns(
     block = [at for at in numeric if run.get(at, longest) == longest]
     if apart := [table.header[at] for at in numeric if at not in block]:
         what = f"as describing the samples, since text parts them from the types: {listing(apart, 12)}"
-        request.leave_out(table.source, what, "If one is a type, move it next to the others.")
-    if not run:
-        raise table.error(
-            "no columns hold numbers of cells. If each row is a cell, name the columns of its donor and type "
-            "with --unit and --cell-type-column."
-        )
+        remedy = f"If one is a type, move it next to the others. Otherwise give {ignoring(apart)}."
+        request.leave_out(table.source, what, remedy)
+    if not run or (len(run) == 1 and not samples):
+        raise _unknown_layout(table, "no two columns hold the numbers of cells of a type each")
     numbers = read_numbers(table, block, request)
     types = _types_among(
         [table.header[at] for at in block], numbers, table, lambda at, row: (block[at], row), request
@@ -234,30 +248,35 @@ def _is_no_type(name: str) -> bool:
 
 
 def _types_among(
-    names: list[str], numbers: np.ndarray, table: Table, place: _Place, reading: Reading
+    names: list[str], numbers: np.ndarray, table: Table, place: _Place, reading: Request
 ) -> list[int]:
     """The positions of the types in `numbers`, of shape (names, samples). The rest get a warning."""
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise table.error(f"{listing(repeated)} is there more than once. Give each type its own name.")
-    types = [at for at, name in enumerate(names) if not _is_no_type(name)]
-    totals = [at for at, name in enumerate(names) if _TOTAL.fullmatch(words(name))]
+    every = sorted(set(range(len(names))) - reading.ignored(names))
+    types = [at for at in every if not _is_no_type(names[at])]
+    totals = [at for at in every if _TOTAL.fullmatch(words(names[at]))]
     measured = [at for at in types if _mostly_fractions(numbers[at])]
-    if 2 * len(measured) >= len(types) > 0:
+    if measured and len(types) - len(measured) < max(len(measured), 2):
         raise _proportions(table)
     types = [at for at in types if at not in measured]
+    # Where blanks stand for no cells, several types have them.
+    if len(blank := [at for at in types if np.isnan(numbers[at]).any()]) == 1:
+        types = [at for at in types if at not in blank or np.isnan(numbers[at]).mean() < 1 / 3]
     _refuse_non_counts(numbers[types], table, lambda at, sample: place(types[at], sample))
+    sums = [types[at] for at in sums_among(numbers[types])]
+    types = [at for at in types if at not in sums]
+    types = np.delete(types, percentages_among(numbers[types])).tolist()
     whole = numbers[types].sum(axis=0)
-    if len(types) > 2 and (sums := [at for at in types if whole.any() and (2 * numbers[at] == whole).all()]):
-        types.remove(sums[-1])
-        totals, whole = [*totals, sums[-1]], whole / 2
     if len(types) > 2 and (np.abs(whole - 100) <= 2).all():
         raise _proportions(table)
-    exact = [at for at in totals if (numbers[at] == whole).all()]
+    exact = [at for at in (*totals, *sums) if (numbers[at] == whole).all()]
     if exact:
         reading.note(f"Left out as the sum of the types: {listing(names[at] for at in exact)}.")
-    if others := [name for at, name in enumerate(names) if at not in (*types, *exact)]:
+    if others := [names[at] for at in every if at not in (*types, *exact)]:
         what = f"{listing(others, 12)}, whose names or values are not those of cell types"
-        reading.leave_out(table.source, what, "If one is a type, rename it.")
+        remedy = f"If one is a type, rename it or fill in its blanks. Otherwise give {ignoring(others)}."
+        reading.leave_out(table.source, what, remedy)
     if totals and not exact:
         reading.doubt(
             table.source,
@@ -265,6 +284,13 @@ def _types_among(
             "Check that each is a type, and add any other cells as a type of their own.",
         )
     return types
+
+
+def _unknown_layout(table: Table, cause: str) -> InputError:
+    return table.error(
+        f"{cause}. If a row is a cell, or a sample's cells of one type, name the columns of the sample and "
+        f"the type with --unit and --cell-type-column: {listing(filter(None, table.header), 12)}."
+    )
 
 
 def _proportions(table: Table) -> InputError:
@@ -285,4 +311,5 @@ def _refuse_non_counts(numbers: np.ndarray, table: Table, place: _Place) -> None
         cause = f"{value:g} is not a number of cells."
         if np.isnan(value):
             cause = "the number of cells is missing. Write 0 where there are none."
+        cause += f" If the column holds no cells, give {ignoring([table.header[column]])}."
         raise table.error(f"in the column {quoted(table.header[column])}, {cause}", row)
