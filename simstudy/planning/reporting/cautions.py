@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from simstudy.model.base import UNEQUAL_VARIANCES
 from simstudy.phrases import listed, sentence
 from simstudy.planning.reporting import pilot_facts
-from simstudy.planning.reporting.findings import consequence
 from simstudy.planning.reporting.phrases import rate, rate_name
+from simstudy.planning.reporting.robustness import consequence
 from simstudy.planning.reporting.statement import Caution, Statement
 from simstudy.planning.search.answer import Answer
 from simstudy.planning.search.experiments import SURE_EXCESS

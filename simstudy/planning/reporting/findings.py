@@ -5,10 +5,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from simstudy.model.base import SMALLER_EFFECTS
 from simstudy.phrases import count, listed, sentence
-from simstudy.planning.assumptions.gathering import VARIANCE_KEYS
-from simstudy.planning.assumptions.uncertainty import Uncertainty
 from simstudy.planning.question import Row
 from simstudy.planning.reporting.phrases import (
     aim,
@@ -21,6 +18,7 @@ from simstudy.planning.reporting.phrases import (
     power,
     rate_name,
 )
+from simstudy.planning.reporting.robustness import ranges, sensitivity
 from simstudy.planning.reporting.statement import Statement
 from simstudy.planning.search.answer import Answer
 from simstudy.planning.search.obstacles import among_those
@@ -187,31 +185,8 @@ def remarks(answer: Answer) -> Iterator[Statement]:
 
 
 def limits(answer: Answer) -> Iterator[Statement]:
-    assumed, planned, unit = (
-        answer.evaluation.assumed,
-        answer.evaluation.planned,
-        answer.evaluation.planned.unit,
-    )
-    uncertainty = (
-        "what the pilot leaves uncertain" if assumed.pilot else (assumed.uncertainty or Uncertainty).source
-    )
-    if assumed.origin(*VARIANCE_KEYS) in ("typed", "scenario"):
-        uncertainty = "chance alone, with the variance as stated"
-    if interval := answer.n_interval:
-        low, high = interval
-        sizes = f"{low:,} to {high:,} {unit}" if high else f"{low:,} {unit} to more than any size tried"
-        subject = "the target" if planned.is_one_test else "one experiment"
-        yield Statement(
-            "finding", "Range", f"Given {uncertainty}, {subject} may need from {sizes} (80% interval)."
-        )
-    elif answer.rows and assumed.uncertainty:
-        yield Statement("limit", "Uncertainty", f"The intervals allow for {uncertainty}.")
-    elif answer.rows and planned.settings.genes > 1 and not answer.evaluation.asked.question.detectable:
-        text = "Intervals reflect chance alone, not uncertainty about these assumptions."
-        yield Statement("limit", "Uncertainty", text)
-    if (found := answer.size).low and found.high and found.low < found.high:
-        text = f"Within Monte Carlo error, {found.low:,} to {found.high:,} {unit} cannot be told apart."
-        yield Statement("limit", "Precision", text, "The largest is the safe choice.", minor=bool(interval))
+    planned = answer.evaluation.planned
+    yield from ranges(answer)
     if (
         answer.n
         and not (planned.smallest_cpm or planned.settings.genes_of_interest or planned.model.is_sparse)
@@ -220,16 +195,4 @@ def limits(answer: Answer) -> Iterator[Statement]:
         few = "reads" if planned.model.is_normalised else "values"
         text = f"About {filtered:.0%} of the genes have too few {few} to be tested, and count as missed."
         yield Statement("limit", "Filter", text)
-    if answer.n and planned.states_effects and (change := consequence(answer, SMALLER_EFFECTS)):
-        yield Statement("limit", "Sensitivity", f"With {SMALLER_EFFECTS}, {change}.")
-
-
-def consequence(answer: Answer, assumption: str) -> str | None:
-    """Of a row of the sensitivity table."""
-    row, planned = answer.sensitivity.set_index("assumption").loc[assumption], answer.evaluation.planned
-    if answer.size.best and pd.notna(row["n_needed"]):
-        return f"about {planned.describe_size(int(row['n_needed']))} would be needed"
-    if pd.isna(row["power"]):
-        return None
-    size = f" with {planned.describe_size(int(row['n_per_group']))}" * (len(answer.rows) > 1)
-    return f"the power{among_those(planned)} would be {power(row['power'])}{size}"
+    yield from sensitivity(answer)
