@@ -12,8 +12,13 @@ def listed(parts: Iterable[str], last: str = "and") -> str:
     return f"{', '.join(first)} {last} {final}" if first else final
 
 
+def capital(words: str) -> str:
+    """The other letters stay as they are, as in "CpG sites"."""
+    return words[:1].upper() + words[1:]
+
+
 def sentence(clause: str) -> str:
-    return clause[0].upper() + clause[1:] + "." * (not clause.endswith("."))
+    return capital(clause) + "." * (not clause.endswith("."))
 
 
 def count(number: float) -> str:

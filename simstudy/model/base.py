@@ -1,24 +1,26 @@
 """`DataModel`: all that the runner and the planner know of a kind of data."""
 
 import math
-import re
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from simstudy.model.distributions import times
 from simstudy.model.expression import ExpressionModel
-from simstudy.model.facts import Fact, Remark, design_facts, effect_words
+from simstudy.model.facts import Fact, Remark, change_words, design_facts, effects_words, is_one_size
 from simstudy.model.library.next_study import NextStudy
 from simstudy.model.library.profiles import Profile
+from simstudy.model.nouns import Nouns
 from simstudy.model.source import Source
 from simstudy.model.streams import Streams, chunk_size_for
+from simstudy.model.tally import Tally
 from simstudy.phrases import reads
 from simstudy.procedures.data_sets import Scale
 
 SMALLER_EFFECTS = "effects 25% smaller"
+FEWER_DIFFERENTIAL = "half as many genes differential"
 UNEQUAL_VARIANCES = "variances differing between genes"
 REAL_SPREAD = 0.9  # the sd of the genes' log variances that is usual in real studies
 
@@ -40,10 +42,11 @@ class DataModel:
     """A model of an experiment's data, with its settings. A subclass needs `draw`; the rest has defaults."""
 
     settings: ExpressionModel
+    # Fields of `Nouns` that a plan or its pilot gives. They are words alone, and no part of the identity.
+    renamed: Mapping[str, Any] = field(default_factory=dict, compare=False, repr=False)
 
     is_sparse: ClassVar[bool] = False  # most genes have too few reads to be tested
     reads_word: ClassVar[str] = "reads"
-    sample_word: ClassVar[str] = "samples"
     more_reads: ClassVar[str] = "--depth"  # the options of a plan that give each gene more
 
     def changed(self, **keys: Any) -> Self:
@@ -225,7 +228,7 @@ class DataModel:
         found = {SMALLER_EFFECTS: self.changed(effect=times(settings.effect, 0.75))} | self.noise_variants()
         if settings.differential > 1:
             fewer = self.changed(percent_differential=settings.percent_differential / 2)
-            found["half as many genes differential"] = fewer
+            found[FEWER_DIFFERENTIAL] = fewer
         if settings.genes > 1 and (unequal := self.with_unequal_variances()):
             found[UNEQUAL_VARIANCES] = unequal
         return found
@@ -235,35 +238,41 @@ class DataModel:
     variation_words: ClassVar[str] = ""  # what precedes "variances" and "standard deviations"
 
     @property
-    def n_unit(self) -> str:
-        """What n counts."""
-        return self.settings.design.unit.replace(
-            "samples", "units" if self.settings.units else self.sample_word
-        )
-
-    def describe_size(self) -> str:
-        n, treated = self.settings.n_control, self.settings.n_treatment
-        if treated == n:
-            return f"{n:,} {self.n_unit}"
-        if len(self.settings.design.doses()) > 2:
-            return f"{n:,} control {self.n_things} and {treated:,} in each other group"
-        return f"{n:,} control and {treated:,} treatment {self.n_things}"
+    def own_nouns(self) -> Nouns:
+        return Nouns()
 
     @property
-    def n_things(self) -> str:
-        """What n counts, where the groups differ in size."""
-        return re.sub(" per (group|arm|combination)", "", self.n_unit)
+    def nouns(self) -> Nouns:
+        return replace(self.own_nouns, **self.renamed)
+
+    @property
+    def tally(self) -> Tally:
+        return Tally(self.settings, self.nouns)
 
     def describe_sample(self) -> str:
         """What one sample has, if that is part of the design."""
         return reads(self.depth) if self.depth else ""
 
-    def describe_change(self, *, of_known_size: bool) -> str:
-        """What is to be found, if there is a single test."""
-        return "the one differential gene"
+    def describe_change(self) -> str:
+        """The effect, or the median one, as in "a 2-fold increase"."""
+        return change_words(self.settings.effect, self._sds, self.log2_scale) + self._span
 
-    def describe_effect(self) -> str:
-        return effect_words(self.settings.effect, f"{self.variation_words}standard deviations")
+    def describe_effects(self) -> str:
+        """Their distribution."""
+        return effects_words(self.settings.effect, self._sds, self.log2_scale) + self._span
+
+    @property
+    def log2_scale(self) -> bool:
+        """Whether its effects are known to be on that scale."""
+        return True
+
+    @property
+    def _sds(self) -> str:
+        return f"{self.variation_words}standard deviations"
+
+    @property
+    def _span(self) -> str:
+        return self.settings.design.effect_span(self.nouns.predictor)
 
     def describe_analysis(self, test: str) -> str:
         """With what precedes the test."""
@@ -278,21 +287,27 @@ class DataModel:
     def gene_facts(self) -> Iterator[Fact]:
         """The genes and their effects."""
         settings, many = self.settings, self.settings.genes > 1
-        genes = f"{settings.genes:,} {'expressed ' * self.is_normalised}genes" if many else "a single gene"
-        yield Fact("Genes", "noise_from genes", genes)
+        feature = self.nouns.feature
+        genes = f"{'expressed ' * self.is_normalised}{feature.many}"
+        fitted = f"the number of {genes} ({settings.genes:,})"
+        words = f"{settings.genes:,} {genes}" if many else f"a single {feature.one}"
+        yield Fact("Genes", "noise_from genes", words, fitted)
         if "effect" in self.unused_keys:
             return
-        share = f"changes in {settings.percent_differential:.3g}% of the genes"
+        share = f"effects in {settings.percent_differential:.3g}% of the {feature.many}"
         yield Fact("Differential", "percent_differential", share, minor=not many)
-        slope = " per standard deviation of the predictor" * (settings.design.kind == "slope")
-        yield Fact("Effects", "effect", self.describe_effect() + slope, "the distribution of the effects")
+        if is_one_size(settings.effect):
+            words = self.describe_change() + f" in every affected {feature.one}" * many
+        else:
+            words = self.describe_effects()
+        yield Fact("Effects", "effect", words, "the distribution of the effects")
         if named := settings.genes_of_interest:
-            own = f"the variance{' and abundance' * bool(named.abundance)} of each gene of interest"
+            own = f"the variance{' and abundance' * bool(named.abundance)} of each {feature.one} of interest"
             yield Fact("Genes of interest", "genes_of_interest", own)
 
     def noise_facts(self) -> Iterator[Fact]:
         """How the data vary. A subclass adds its own to those of the design."""
-        yield from design_facts(self.settings)
+        yield from design_facts(self.tally)
 
     def remarks(self, tested_genes: int | None, smallest: Self) -> Iterator[Remark]:
         """On an experiment of this size. `smallest` has the least size that the plan is about.

@@ -167,7 +167,7 @@ class ExpressionModel(GroupSizes):
     def layout_fault(self) -> str | None:
         """Why these group sizes cannot be analysed, if they cannot."""
         design, rows = self._layout_of_replicates.design, "units" if self.units else "samples"
-        n_unit = self.design.unit.replace("samples", rows)
+        n_unit = f"{rows} {self.design.per}".strip()
         if design.predictor is not None and self.n_control < _FEWEST_FOR_A_SLOPE:
             return f"a slope needs at least {_FEWEST_FOR_A_SLOPE} {n_unit}, which its n counts."
         if design.factors and design.confounded and design.predictor is None:

@@ -1,10 +1,11 @@
 """What a model says of itself, and the words for the keys that every model shares."""
 
+import re
 from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
 from simstudy.model.distributions import Effect, FixedEffect, FoldChangeEffect
-from simstudy.model.expression import ExpressionModel
+from simstudy.model.tally import Tally
 from simstudy.phrases import listed
 
 
@@ -17,12 +18,13 @@ class Fact(NamedTuple):
     fitted: str = ""  # a shorter name for it, if a pilot or the library gave it
     minor: bool = False  # a paragraph leaves it out
     default: tuple[str, str] = ("", "")  # if it is a default: words to add, and a note on their source
+    detail: str = ""  # which a paragraph leaves out
 
 
 class Remark(NamedTuple):
     """A sentence about a planned experiment, with any advice."""
 
-    kind: Literal["finding", "limit", "caution"]
+    kind: Literal["finding", "analysis", "limit", "caution"]
     topic: str
     text: str
     advice: str = ""
@@ -32,49 +34,61 @@ def times_words(multiplier: float) -> str:
     return "" if multiplier == 1 else f", times {multiplier:.3g}"
 
 
-def effect_words(effect: Effect, sds: str, *, log2: bool = True) -> str:
-    """`log2`: whether the model's values are known to be on that scale."""
+def is_one_size(effect: Effect) -> bool:
+    return isinstance(effect, FoldChangeEffect | FixedEffect)
+
+
+def change_words(effect: Effect, sds: str, log2: bool) -> str:
+    """Of an effect of one size, or else of the median. `log2`: whether the values are on that scale."""
+    size, both = effect.middle, effect.direction == "both"
+    way = "increase or decrease" if both else "increase" if size >= 0 else "decrease"
     if isinstance(effect, FoldChangeEffect):
-        change = effect.fold_change**effect.multiplier
-        way = "increases" if change >= 1 else "decreases"
-        words = f"{max(change, 1 / change):.4g}-fold {'changes' if effect.direction == 'both' else way}"
-    elif isinstance(effect, FixedEffect):
-        size = f"{effect.value * effect.multiplier:g}"
-        words = f"differences of {size} {sds if effect.scale == 'sd' else 'on the log2 scale'}"
-        words = words if log2 else f"effects of {size}"
-    else:
-        effects = f"effects in {sds}" if effect.scale == "sd" else f"{'log2 ' * log2}effects"
-        words = f"{effects} that are {effect.describe()}{times_words(effect.multiplier)}"
-    return words + " up or down" * (effect.direction == "both")
+        change = 2 ** abs(size)
+        digits = 4 if effect.multiplier == 1 else 2 if change >= 1.5 else 3  # only a stated one is exact
+        number = f"{float(f'{change:.{digits}g}'):,g}"
+        return f"{'an' if re.match(r'8|1[18]([.,]|$)', number) else 'a'} {number}-fold {way}"
+    scale = f" {sds}" if effect.scale == "sd" else " on the log2 scale" * log2
+    words = f"{abs(size):.4g}{scale}"
+    return f"{'a' if way == 'decrease' else 'an'} {way} of {words.removesuffix('s' * (abs(size) == 1))}"
 
 
-def error_facts(settings: ExpressionModel, usual: str) -> Iterator[Fact]:
+def effects_words(effect: Effect, sds: str, log2: bool) -> str:
+    effects = f"effects in {sds}" if effect.scale == "sd" else f"{'log2 ' * log2}effects"
+    words = f"{effects} that are {effect.describe()}{times_words(effect.multiplier)}"
+    return words + " and go up or down" * (effect.direction == "both")
+
+
+def error_facts(tally: Tally, usual: str) -> Iterator[Fact]:
     """`usual` stands for the default errors."""
+    settings, genes = tally.settings, tally.nouns.feature.many
     if (errors := settings.errors.describe()) == "normal":
         yield Fact("Errors", "errors", usual)
     else:
-        yield Fact("Errors", "errors", f"errors that are {errors}", "the unevenness of samples")
+        yield Fact("Errors", "errors", f"errors that are {errors}", "how samples differ in quality")
     if settings.missing:
-        yield Fact("Missing", "missing", settings.missing.describe().partition(", ")[0])
+        words = settings.missing.describe().partition(", ")[0]
+        yield Fact("Missing", "missing", words, f"the share of missing values ({words.split()[0]})")
     if settings.genes > 1:
-        words = listed(list(_dependence(settings)) or ["independent genes"])
-        yield Fact("Dependence", "correlation hidden_factors", words, "the dependence between genes")
+        words = listed(list(_dependence(tally)) or [f"independent {genes}"])
+        yield Fact("Dependence", "correlation hidden_factors", words, f"the correlation between {genes}")
 
 
-def _dependence(settings: ExpressionModel) -> Iterator[str]:
+def _dependence(tally: Tally) -> Iterator[str]:
+    settings, genes = tally.settings, tally.nouns.feature.many
     if blocks := settings.correlation:
-        yield (
-            f"{blocks.fraction:.0%} of genes in blocks of {blocks.block_size} with correlation {blocks.rho:g}"
-        )
+        size = f"blocks of {blocks.block_size} with correlation {blocks.rho:g}"
+        yield f"{blocks.fraction:.0%} of the {genes} in {size}"
     if factors := settings.hidden_factors:
-        shift = f" and a shift of {factors.confounding:g} sd under treatment" * bool(factors.confounding)
+        where = settings.design.effect_span(tally.nouns.predictor) or " under treatment"
+        shift = f" and a shift of {factors.confounding:g} sd{where}" * bool(factors.confounding)
         yield (
             f"{factors.count} hidden factor{'s' * (factors.count > 1)} with about "
             f"{factors.variance_share:.0%} of the variance{shift}"
         )
 
 
-def design_facts(settings: ExpressionModel) -> Iterator[Fact]:
+def design_facts(tally: Tally) -> Iterator[Fact]:
+    settings, unit = tally.settings, tally.unit
     design = settings.design
     yield Fact("Design", "design", design.describe(), minor=True)
     if (groups := len(design.doses())) > 2:
@@ -82,10 +96,12 @@ def design_facts(settings: ExpressionModel) -> Iterator[Fact]:
         pattern = f"a change in one of the {groups} groups" if one else "evenly spread group means"
         yield Fact("Pattern", "design.pattern", pattern)
     if (rho := design.pair_correlation) is not None:
-        within = "pairs" if design.kind == "paired" else "subjects"
-        yield Fact("Correlation", "design.correlation", f"a correlation of {round(rho, 2):g} within {within}")
+        within = f"between the conditions of each {unit.one}" if settings.units else f"within {unit.many}"
+        within = within.replace("conditions", "two times") if design.subjects_in_arms else within
+        yield Fact("Correlation", "design.correlation", f"a correlation of {round(rho, 2):g} {within}")
     if units := settings.units:
-        words = f"a correlation of {round(units.correlation, 2):g} between a unit's samples"
+        samples = f"the {tally.nouns.sample.many} of one {unit.one}{' at one time' * bool(design.occasions)}"
+        words = f"a correlation of {round(units.correlation, 2):g} between {samples}"
         yield Fact("Units", "units.correlation", words)
     if batches := settings.batches:
         share = f"make up {batches.variance_share:.0%} of the"

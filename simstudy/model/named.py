@@ -19,6 +19,7 @@ class Signature:
     gives: Scale
     takes: list[str]  # of the arguments that simstudy supplies
     defaults: dict[str, Any]  # of its options
+    nouns: dict[str, list[str]] = field(default_factory=dict)  # the singular and plural of any that it states
 
     @property
     def has_samples(self) -> bool:
@@ -31,6 +32,8 @@ class Registered:
     build: Callable[[Any], Any]  # from the settings to their `DataModel`
     kinds: Mapping[str, Kind] = field(default_factory=dict)  # of options that a default does not describe
     snapshot: Callable[[], Any] | None = None  # of a user's function
+    summary: str = ""  # a sentence on what it draws
+    effect_words: Callable[[float], str] | None = None  # what an effect of that size means
 
 
 MODELS: dict[str, Registered] = {}  # by name, in lower case

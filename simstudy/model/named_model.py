@@ -1,15 +1,16 @@
 """What the models that a scenario's ``model`` names have in common, ours and the user's."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Self
 
 from simstudy.model.base import DataModel
 from simstudy.model.expression import GROUP_SIZE
-from simstudy.model.facts import Fact, effect_words
+from simstudy.model.facts import Fact, Remark
 from simstudy.model.genes import Genes
-from simstudy.model.named import ModelChoice
+from simstudy.model.named import MODELS, ModelChoice, Registered
+from simstudy.model.nouns import Noun, Nouns
 from simstudy.model.streams import Streams
-from simstudy.phrases import listed
+from simstudy.phrases import listed, sentence
 from simstudy.procedures.data_sets import Scale
 from simstudy.scenario.fields import plain
 from simstudy.scenario.grid import phrase, shown
@@ -84,12 +85,39 @@ class NamedModel(DataModel):
             )
         return found
 
-    def describe_effect(self) -> str:
-        return effect_words(self.settings.effect, "standard deviations", log2=self.scale == "counts")
+    @property
+    def _registered(self) -> Registered:
+        """Its words stay here, since a worker needs none of them."""
+        return MODELS.get(self.choice.name.casefold()) or Registered(self.choice.signature, self.choice.build)
+
+    @property
+    def own_nouns(self) -> Nouns:
+        stated: dict[str, Any] = {role: Noun(*forms) for role, forms in self.choice.signature.nouns.items()}
+        return Nouns(**stated, of_expression=not self._registered.effect_words)
+
+    @property
+    def log2_scale(self) -> bool:
+        return self.scale == "counts"
+
+    def describe_change(self) -> str:
+        if not (words := self._registered.effect_words):
+            return super().describe_change()
+        effect = self.settings.effect
+        return words(effect.middle) + " in either direction" * (effect.direction == "both")
+
+    def describe_effects(self) -> str:
+        median = f" (the median is {self.describe_change()})" if self._registered.effect_words else ""
+        return super().describe_effects() + median
 
     def describe(self) -> str:
         options = [f"{key} = {shown(phrase(plain(value)))}" for key, value in self.choice.options]
         return f"the model {self.choice.name}" + (f" ({', '.join(options)})" if options else "")
 
     def noise_facts(self) -> Iterator[Fact]:
-        yield Fact("Model", "model", f"data from {self.describe()}")
+        yield Fact("Model", "model", f"data from {self.describe()}", minor=bool(self._registered.summary))
+
+    def remarks(self, tested_genes: int | None, smallest: Self) -> Iterator[Remark]:
+        if summary := self._registered.summary:
+            yield Remark(
+                "analysis", "Model", f"Data were simulated from {self.describe()}: {sentence(summary)}"
+            )

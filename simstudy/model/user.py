@@ -1,6 +1,7 @@
 """Models of the user's own: `register_model`, and drawing from the function that it registers."""
 
-from collections.abc import Callable, Iterator, Mapping
+import inspect
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar, get_args
 
@@ -12,6 +13,7 @@ from simstudy.model.genes import Genes
 from simstudy.model.log_scale.whole_samples import testable_genes
 from simstudy.model.named import MODELS, Registered, Signature
 from simstudy.model.named_model import NamedModel
+from simstudy.model.nouns import Noun
 from simstudy.model.source import Drawn, GenesInOrder, Source, Truth
 from simstudy.model.streams import Streams, chunk_size_for
 from simstudy.procedures.data_sets import DataSets, Scale
@@ -56,7 +58,14 @@ class Data:
     samples: Mapping[str, ArrayLike] | None = None
 
 
-def register_model(name: str, *, gives: Scale = "values") -> Callable[[Function], Function]:
+def register_model(
+    name: str,
+    *,
+    gives: Scale = "values",
+    feature: str | Sequence[str] = "gene",
+    sample: str | Sequence[str] = "sample",
+    effect: str | Callable[[float], str] | None = None,
+) -> Callable[[Function], Function]:
     """Register a function that draws one data set, to be used as ``model: NAME`` in scenarios and plans.
 
     The function gets, by name, those of these arguments that it has: ``rng``, a NumPy generator; ``genes``,
@@ -65,6 +74,7 @@ def register_model(name: str, *, gives: Scale = "values") -> Callable[[Function]
     ``predictor``, ``batch`` or ``unit``; and ``effect``, a value for each gene that is 0 for the null ones.
     Its other parameters are its options, which a scenario may set and vary. It returns an array or a `Data`.
     A model that does not take ``effect`` must return a `Data` that says which genes are differential.
+    The first line of its docstring describes it in a plan's paragraph.
 
     Parameters
     ----------
@@ -72,6 +82,12 @@ def register_model(name: str, *, gives: Scale = "values") -> Callable[[Function]
         A letter followed by letters, digits or underscores.
     gives : {"values", "counts", "z", "p"}
         Log-scale values or read counts, of shape (samples, genes); or a z score or a p-value for each gene.
+    feature, sample : str or (str, str)
+        What a plan calls the things that are tested and those that are measured, such as "site" and
+        "patient". Give the singular, or the singular and the plural if the rules of English do not serve.
+    effect : str or callable, optional
+        What an effect means: a phrase with a place for the number, such as "a difference in β of {}", or a
+        function from the effect to a phrase. The effect is as the model gets it: a fold change as its log2.
 
     Returns
     -------
@@ -81,7 +97,7 @@ def register_model(name: str, *, gives: Scale = "values") -> Callable[[Function]
     Raises
     ------
     InputError
-        If the name, `gives` or the function's parameters cannot be used.
+        If the name, `gives`, the words or the function's parameters cannot be used.
 
     Examples
     --------
@@ -93,6 +109,8 @@ def register_model(name: str, *, gives: Scale = "values") -> Callable[[Function]
         raise InputError(f"a model's name cannot be a word for none; got {quoted(name)}.")
     if gives not in get_args(Scale):
         raise InputError(f'gives must be "values", "counts", "z" or "p"; got {quoted(gives)}.')
+    nouns = {"feature": [*Noun.of(feature, "feature")], "sample": [*Noun.of(sample, "sample")]}
+    words = None if effect is None else _effect_words(name, effect)
 
     def register(function: Function) -> Function:
         every = parameters(function)
@@ -103,11 +121,42 @@ def register_model(name: str, *, gives: Scale = "values") -> Callable[[Function]
                 f"the model {name} gets its arguments by keyword, and none may be name or label."
             )
         takes = [argument for argument in SUPPLIED if argument in every]
-        signature = Signature(name, gives, takes, option_defaults(function, SUPPLIED))
-        MODELS[key] = Registered(signature, UserModel, snapshot=UserCode(name, function).snapshot)
+        signature = Signature(name, gives, takes, option_defaults(function, SUPPLIED), nouns)
+        MODELS[key] = Registered(
+            signature,
+            UserModel,
+            snapshot=UserCode(name, function).snapshot,
+            summary=_summary(function),
+            effect_words=words,
+        )
         return function
 
     return register
+
+
+def _summary(function: Callable[..., Any]) -> str:
+    """The docstring of a partial or another callable object would be that of its class."""
+    text = inspect.getdoc(function) if inspect.isroutine(function) else None
+    return (text or "").partition("\n")[0].strip()
+
+
+def _effect_words(name: str, effect: str | Callable[[float], str]) -> Callable[[float], str]:
+    def words(size: float) -> str:
+        number = float(f"{size:.3g}")
+        try:
+            phrase = effect(size) if callable(effect) else effect
+            return phrase.format(int(number) if number.is_integer() else number)
+        except Exception as error:
+            raise InputError(
+                f"the effect of the model {name} gives no phrase for {number:g}: "
+                f'{describe_exception(error)}. It must be, or return, text such as "a difference of {{}}".'
+            ) from None
+
+    if not callable(effect) and words(0.25) == words(25):
+        raise InputError(
+            f'effect needs {{}} for its number, as in "a difference of {{}}"; got {quoted(effect)}.'
+        )
+    return words
 
 
 class UserModel(NamedModel):

@@ -128,6 +128,9 @@ class OwnOptions(TypedDict, total=False):
         "K ...", "Samples from each cage, litter or donor. Several are compared.")]
     unit_correlation: Annotated[Number, _design(
         "RHO", "The correlation between the samples of a unit.", "units.correlation")]
+    unit_name: Annotated[Word, _design(
+        "WORD", "What n counts, such as cage or mouse. It changes only the words.",
+        more='An unusual plural follows a slash: "larva/larvae".')]
     batches: Annotated[Number, _design(
         "K", "This many balanced batches, which are adjusted for.", "batches.count")]
     batch_share: Annotated[Number, _design(
@@ -138,6 +141,9 @@ class OwnOptions(TypedDict, total=False):
     cost_per_unit: Annotated[Number, _costs("C", "Of each unit or subject, beside its samples.")]
     cost_per_cell: Annotated[Number, _costs("C", "Of each single cell, with its sequencing.")]
     budget: Annotated[Number, _costs("B", "Forecast the largest design that this buys.")]
+    name: Annotated[Word, _question(
+        "NAME", "Write to results/NAME_plan, and so keep the other plans.",
+        more="By default it is the scenario's.")]
     pilot: Annotated[Matrix, _common("MATRIX", "Fit the model to this pilot; with --samples.")]
     noise_from: Annotated[File, _reading("MATRIX", "Spike the effects into this matrix's --control samples.")]
 

@@ -32,9 +32,11 @@ from simstudy.planning.search.evaluation import Evaluation
 from simstudy.planning.search.simulator import Simulator
 from simstudy.scenario.question import Question
 from simstudy.scenario.tree import from_python, line_of
-from simstudy.studies.loading import SEED, ScenarioSource, ScenarioText, read_scenario
+from simstudy.studies.loading import SEED, ScenarioSource, ScenarioText, read_header, read_scenario
 
-OPTIONS = [name for name in PLAN_OPTIONS if name not in (*declared(ReadingOptions), "pilot", "noise_from")]
+OPTIONS = [
+    name for name in PLAN_OPTIONS if name not in (*declared(ReadingOptions), "pilot", "noise_from", "name")
+]
 _SEPARATOR = re.compile(r"(\s*[,;]\s*| +(?=[-+.\d]))")
 _THOUSANDS = re.compile(r"\+?[1-9]\d{0,2}([, ]\d{3})+(\.\d+)? ?[A-Za-z]*")
 
@@ -59,7 +61,7 @@ class Request:
     ) -> Self:
         given, warnings = _given({"samples": samples, **options})
         typed = {name: given.pop(name) for name in OPTIONS if name in given}
-        reading = given
+        text, reading = _named(_read(scenario), given.pop("name", None)), given
         if str(typed.get("cells")).casefold() == "true":  # as many as is usual
             typed["cells"] = True
         if "share_change" in typed:
@@ -83,7 +85,6 @@ class Request:
             typed["noise_from"] = noise_block(noise_from, reading)
         elif pilot is None and (unused := next(iter(reading), None)):
             raise InputError(f"{unused} is not an option of a plan without a pilot.", option=unused)
-        text = _read(scenario)
         return cls(text, _ask(text, typed), typed, pilot, reading, warnings)
 
     def assume(self, pilot: Pilot | None) -> Assumptions:
@@ -214,6 +215,17 @@ def _ask(text: ScenarioText, typed: Mapping[str, Any]) -> Forecast:
     if options.get("cells") is True:
         del options["cells"]
     return ask(text, {name: parse(name, value) for name, value in options.items()})
+
+
+def _named(text: ScenarioText, name: Any) -> ScenarioText:
+    if name is None:
+        return text
+    named = from_python({"name": name})
+    try:
+        read_header(replace(text, tree=named))
+    except InputError as error:
+        raise InputError(getattr(error.__context__, "cause", str(error)), option="name") from None
+    return replace(text, tree=text.tree | named)
 
 
 def _read(scenario: ScenarioSource | None) -> ScenarioText:

@@ -35,6 +35,7 @@ class Question(Settings):
     cost_per_million_reads: Annotated[float | None, Maybe(_MONEY)] = None
     depth: Annotated[tuple[float, ...] | None, Maybe(ListOf(DEPTH, longest=20))] = None
     per_unit: Annotated[tuple[int, ...] | None, Maybe(ListOf(Number(1, 100, whole=True), longest=20))] = None
+    unit_name: Annotated[str | None, Maybe(Words(60))] = None
     cost_per_unit: Annotated[float | None, Maybe(_MONEY)] = None
     cells: Annotated[tuple[int, ...] | None, Maybe(ListOf(CELL_COUNT, longest=20))] = None
     cost_per_cell: Annotated[float | None, Maybe(_MONEY)] = None

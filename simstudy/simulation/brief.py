@@ -4,6 +4,7 @@ import pandas as pd
 
 from simstudy.presentation.tables import Table, with_se
 from simstudy.results.results import Results
+from simstudy.simulation.beside_plan import differences_from_plan
 from simstudy.simulation.opening import Opening, Row
 from simstudy.simulation.sentence import sentence
 from simstudy.simulation.tables import column_label, comparison_as_table, comparison_verdict
@@ -24,7 +25,7 @@ def brief(results: Results) -> list[Table | str]:
         if finding.level == opening.level
     ]
     table = _in_full(results, opening) if len(opening.at_level) <= _MOST_ROWS else _main_measure(opening)
-    return ["\n".join([answer, *verdicts]), table]
+    return ["\n".join([answer, *verdicts, *differences_from_plan(results)]), table]
 
 
 def _differences(comparison: pd.DataFrame) -> Table:

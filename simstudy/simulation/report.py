@@ -11,6 +11,7 @@ from simstudy.presentation.tables import Table
 from simstudy.results.findings import RATE_NAMES, Finding
 from simstudy.results.results import Results
 from simstudy.scenario.fields import plain
+from simstudy.simulation.beside_plan import differences_from_plan
 from simstudy.simulation.explorer import explorer_data
 from simstudy.simulation.opening import Opening
 from simstudy.simulation.sentence import sentence
@@ -101,6 +102,8 @@ def study_report(results: Results) -> str:
     still = Section("", tables=[metric_by_procedure(results, opening.metric, opening.level)])
     view = View(Path(__file__).with_suffix(".js"), explorer_data(results, opening), still)
     sections = [_findings(opening.findings, opening.level)] if opening.findings else []
+    if differences := differences_from_plan(results):
+        sections.append(Section("Beside a plan", differences))
     sections.append(Section("Estimates", ["Every estimate is in summary.csv."], live=True))
     if results.comparison is not None:
         about += f" {comparison_verdict(results.comparison)}."

@@ -17,8 +17,11 @@ _ENOUGH_REPLICATES = 100  # below this, a FWER of twice 0.05 passes for held
 
 
 def sentence(results: Results, opening: Opening) -> str:
-    is_grid = results._scenario.header.study == "multiple_testing"
-    text = _of_grid(opening) if is_grid else _of_one_measure(results, opening)
+    cell: Any = results._scenario.cells[0]
+    if results._scenario.header.study == "multiple_testing":
+        text = _of_grid(opening, f"differential {cell.tally.nouns.feature.many}")
+    else:
+        text = _of_one_measure(results, opening)
     fewest = min(cell.replicates for cell in results._cells)
     rough = f" With only {fewest} replicate{'s' * (fewest > 1)}, this is a rough guide."
     return text + rough * (fewest < _ENOUGH_REPLICATES)
@@ -36,22 +39,22 @@ def _span(values: list[float], spell: Callable[[float], str] = percent) -> str:
     return " to ".join(dict.fromkeys(map(spell, (min(values), max(values)))))
 
 
-def _what_it_finds(curve: list[Row], across: str) -> str:
+def _what_it_finds(curve: list[Row], across: str, genes: str) -> str:
     def power(row: Row) -> float:
         return row.values["power"][0]
 
     if across != "n" or len(curve) == 1:
         depending = f", depending on {across}" * (len(curve) > 1)
-        return f"finds {_span([power(row) for row in curve])} of the differential genes{depending}"
+        return f"finds {_span([power(row) for row in curve])} of the {genes}{depending}"
     first, *others = sorted(curve, key=lambda row: int(row.settings["n"]))
     enough = next((row for row in others if power(row) >= _USUAL_POWER), others[-1])
     return (
-        f"finds {percent(power(first))} of the differential genes with {first.settings['n']} {first.unit}, "
+        f"finds {percent(power(first))} of the {genes} with {first.settings['n']} {first.unit}, "
         f"and {percent(power(enough))} with {enough.settings['n']}"
     )
 
 
-def _of_grid(opening: Opening) -> str:
+def _of_grid(opening: Opening, genes: str) -> str:
     """Power is compared only among procedures that make the same promise and keep it in every cell."""
     curves = _by_procedure(opening.shown, "power")
     fullest = max(map(len, curves.values()), default=0)
@@ -67,7 +70,7 @@ def _of_grid(opening: Opening) -> str:
         if holding := sorted(set(family.holding) & set(means), key=lambda name: (-means[name], name)):
             best, promise = holding[0], f"the {RATE_NAMES[family.rate]} at {opening.level:g}"
             promise += " throughout" * bool(where)
-            finds = _what_it_finds(curves[best], opening.across) + where
+            finds = _what_it_finds(curves[best], opening.across, genes) + where
             if len(holding) == 1:
                 return f"{best} holds {promise}, and {finds}."
             se = (
@@ -81,7 +84,7 @@ def _of_grid(opening: Opening) -> str:
         return f"A {RATE_NAMES[promises[0].rate]} of {opening.level:g} is {promises[0].verdict()}."
     if means:
         best = max(means, key=means.__getitem__)
-        return f"{best}, which promises no error rate, {_what_it_finds(curves[best], opening.across)}{where}."
+        return f"{best}, which promises no error rate, {_what_it_finds(curves[best], opening.across, genes)}{where}."
     return "No gene is differential and no procedure promises an error rate; the chart shows their FDR."
 
 

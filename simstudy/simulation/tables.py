@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from simstudy.model.designs.settings import TWO_GROUPS
+from simstudy.model.tally import USUAL_N
 from simstudy.presentation.tables import Table, latex, markdown, significant, with_se
 from simstudy.results.results import Results
 from simstudy.scenario.fields import plain
@@ -96,7 +96,7 @@ def column_words(results: Results) -> list[dict[str, str]]:
 def cell_units(results: Results) -> dict[tuple, str]:
     """For each cell's column values, what its n counts."""
     return {
-        tuple(columns.values()): getattr(cell, "n_unit", TWO_GROUPS.unit)
+        tuple(columns.values()): cell.tally.n_unit if hasattr(cell, "tally") else USUAL_N
         for cell, columns in zip(results._scenario.cells, results._scenario.columns, strict=True)
     }
 
@@ -131,7 +131,7 @@ def records(results: Results, rows: pd.DataFrame) -> Iterator[tuple[tuple, Estim
 
 def _unit_note(results: Results) -> str:
     units = list(dict.fromkeys(cell_units(results).values()))
-    return "" if units == [TWO_GROUPS.unit] else f"; n counts {' or '.join(units)}"
+    return "" if units == [USUAL_N] else f"; n counts {' or '.join(units)}"
 
 
 def summary_as_table(results: Results) -> Table:

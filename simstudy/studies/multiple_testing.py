@@ -13,6 +13,7 @@ from simstudy.model.base import DataModel
 from simstudy.model.expression import ExpressionModel
 from simstudy.model.registry import data_model
 from simstudy.model.streams import Streams
+from simstudy.model.tally import Tally
 from simstudy.procedures.data_sets import Scale
 from simstudy.procedures.registry import Procedure
 from simstudy.scenario.fields import Choice
@@ -70,8 +71,8 @@ class MultipleTestingCell(TestingCell, ExpressionModel):
         return self.data_model.scale
 
     @property
-    def n_unit(self) -> str:
-        return self.data_model.n_unit
+    def tally(self) -> Tally:
+        return self.data_model.tally
 
     @property
     def unused_keys(self) -> tuple[str, ...]:

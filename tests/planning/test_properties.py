@@ -41,7 +41,7 @@ VALUES = {
     "per_unit": [2, 4], "unit_correlation": 0.8, "cost_per_unit": 90, "dropout": 0.2, "contrast": True,
     "genes_of_interest": ["g3", "g150"], "cells": [300, 900], "cell_share": 0.3, "share_cv": 1.2,
     "umis_per_cell": 200, "fewest_cells": 290, "cost_per_cell": 0.3, "share_change": 2.5, "shares": True,
-    "model": "normal",
+    "model": "normal", "unit_name": "cage",
 }  # fmt: skip
 OF_CELLS = ("cells", "cell_share", "share_cv", "umis_per_cell", "fewest_cells")
 OUTCOMES = {}

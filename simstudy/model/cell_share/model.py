@@ -33,6 +33,7 @@ _OF_GENES = (
     "genes_of_interest",
 )
 _ROUNDING = 1e-18
+_SMALL_CHANGE = 0.5  # on the log2 scale. Two digits of a share would blur a smaller one
 
 
 class CellShareModel(DonorModel):
@@ -86,17 +87,16 @@ class CellShareModel(DonorModel):
     def with_variances_times(self, factor: float) -> Self:
         return self.with_cells(share_cv=self.cells.share_cv * factor**0.5)
 
-    def describe_change(self, *, of_known_size: bool) -> str:
-        share = percent(self.cells.share)
-        if not of_known_size:
-            return f"a change in the type's share of {share}"
-        slope = " for one sd of the predictor" * (self.settings.design.kind == "slope")
-        return f"a change in the type's share from {share} to {percent(self.changed_share)}{slope}"
+    def describe_change(self) -> str:
+        small = abs(self.settings.effect.middle) < _SMALL_CHANGE
+        changed = float(f"{self.changed_share:.{3 if small else 2}g}")
+        shares = f"from {percent(self.cells.share)} to {percent(changed)}"
+        return f"a change in the cell type's share {shares}{self._span}"
 
     def describe_analysis(self, test: str) -> str:
         return (
-            "Each donor's share of the type will be put on the logit scale (Phipson et al. 2022) and "
-            f"analysed by {test}."
+            f"Each {self.tally.sample.one}'s share of the type will be put on the logit scale "
+            f"(Phipson et al. 2022) and analysed by {test}."
         )
 
     def remarks(self, tested_genes: int | None, smallest: Self) -> Iterator[Remark]:

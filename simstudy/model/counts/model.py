@@ -124,7 +124,7 @@ class CountModel(LibraryModel):
         yield Fact("Variation", "counts.bcv counts.setting", variation)
         yield Fact("Abundances", "counts.abundance counts.setting", counts.abundance.describe(), minor=True)
         yield Fact("Depth", "counts.depth", counts.describe_depth(), minor=True)
-        yield from error_facts(self.settings, "negative binomial counts")
+        yield from error_facts(self.tally, "negative binomial counts")
         yield from super().noise_facts()
 
 

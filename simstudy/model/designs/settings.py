@@ -17,9 +17,18 @@ class DesignSettings(Settings):
     kind: str
 
     @property
-    def unit(self) -> str:
-        """What n counts."""
-        return "samples per group"
+    def per(self) -> str:
+        """What follows the noun that n counts."""
+        return "" if self.occasions else "per group"
+
+    @property
+    def occasions(self) -> str:
+        """When a subject is measured, if more than once."""
+        return ""
+
+    def effect_span(self, predictor: str) -> str:
+        """What follows the size of an effect, unless that is a difference between groups."""
+        return ""
 
     def doses(self) -> np.ndarray:
         """The share of a gene's effect in each cell, as (groups, levels of a crossed factor)."""
@@ -52,8 +61,8 @@ class Paired(DesignSettings):
     correlation: Annotated[float, BELOW_ONE] = 0.5
 
     @property
-    def unit(self) -> str:
-        return "pairs"
+    def occasions(self) -> str:
+        return "in both conditions"
 
     @property
     def pair_correlation(self) -> float:
@@ -72,8 +81,8 @@ class SeveralGroups(DesignSettings):
     contrast: Annotated[bool, Flag()] = False  # the test is of the last group against the control
 
     @property
-    def unit(self) -> str:
-        return super().unit if self.correlation is None else "subjects"
+    def occasions(self) -> str:
+        return "" if self.correlation is None else "in every condition"
 
     @property
     def pair_correlation(self) -> float | None:
@@ -99,8 +108,12 @@ class Interaction(DesignSettings):
     correlation: Annotated[float | None, Maybe(BELOW_ONE)] = None  # the levels are then a subject's two times
 
     @property
-    def unit(self) -> str:
-        return "subjects per arm" if self.subjects_in_arms else "samples per cell"
+    def per(self) -> str:
+        return "per arm" if self.subjects_in_arms else "per cell"
+
+    @property
+    def occasions(self) -> str:
+        return "before and after" * self.subjects_in_arms
 
     @property
     def pair_correlation(self) -> float | None:
@@ -126,8 +139,11 @@ class Slope(DesignSettings):
     """One group, in which a sample's dose is its value of the predictor."""
 
     @property
-    def unit(self) -> str:
-        return "samples in all"
+    def per(self) -> str:
+        return "in all"
+
+    def effect_span(self, predictor: str) -> str:
+        return f" per standard deviation of {predictor}"
 
     @property
     def has_one_size(self) -> bool:

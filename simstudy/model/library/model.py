@@ -11,7 +11,8 @@ from simstudy.model.distributions import FromLibrary
 from simstudy.model.genes import Genes
 from simstudy.model.library.like import noise_of
 from simstudy.model.library.next_study import NextStudy
-from simstudy.model.library.profiles import Profile
+from simstudy.model.library.profiles import Profile, studies
+from simstudy.model.nouns import GENE, PROTEIN, Nouns
 from simstudy.model.source import Drawn, Source, Truth
 from simstudy.model.streams import Streams, digest
 from simstudy.scenario.tree import ScenarioError
@@ -40,6 +41,11 @@ class LibraryModel(DataModel):
     def next_study(self) -> NextStudy | None:
         return NextStudy.like(self.settings.like) if self.settings.like else None
 
+    @property
+    def own_nouns(self) -> Nouns:
+        like = self.settings.like
+        return Nouns(PROTEIN if like and not studies(like)[0].counts else GENE)
+
     def draw(self, streams: Streams, size: int) -> Source:
         if not (next_study := self.next_study):
             return self.draw_one_study(Genes(self.settings, streams, size), streams)
@@ -64,7 +70,8 @@ class LibraryModel(DataModel):
         }
         if settings.correlation:  # the user's own account of the dependence
             changes["hidden_factors"] = settings.hidden_factors
-        return self.with_distributions(ours | borrowed).changed(**changes, like=None)
+        model = self.with_distributions(ours | borrowed).changed(**changes, like=None)
+        return replace(model, renamed={"feature": self.nouns.feature, **self.renamed})
 
     def check(self) -> None:
         """It also hands the typical study's distributions to those that stand for the library's."""

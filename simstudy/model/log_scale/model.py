@@ -96,16 +96,18 @@ class LogScaleModel(LibraryModel):
         return self.changed(variance=unequal)
 
     def noise_facts(self) -> Iterator[Fact]:
-        variance = self.settings.variance
-        words = f"variances that are {variance.describe()}{times_words(variance.multiplier)}"
-        if isinstance(variance, FixedVariance):
-            sd = math.sqrt(variance.value * variance.multiplier)
-            words = f"a standard deviation of {sd:.3g} on the log2 scale"
-        elif variance.redraw != "none" and not isinstance(self.settings.design, Slope):
-            words += f" and drawn again under treatment for {variance.redraw} genes"
+        variance, genes = self.settings.variance, self.nouns.feature.many
+        sd = math.sqrt(variance.quantile(np.array([0.5])).item() * variance.multiplier)
+        words, detail = f"a standard deviation of {sd:.3g} on the log2 scale", ""
+        if not isinstance(variance, FixedVariance):
+            words = f"a median standard deviation of {sd:.2g} on the log2 scale"
+            detail = f"The variances are {variance.describe()}{times_words(variance.multiplier)}."
+            if variance.redraw != "none" and not isinstance(self.settings.design, Slope):
+                which = "all" if variance.redraw == "all" else "the affected"
+                detail += f" For {which} {genes} they are drawn again under treatment."
         words += f" with a variance ratio of {variance.ratio:.3g} under treatment" * (variance.ratio != 1)
-        yield Fact("Variances", "variance", words, "the genes' variances")
-        yield from error_facts(self.settings, "normal errors")
+        yield Fact("Variances", "variance", words, detail=detail)
+        yield from error_facts(self.tally, "normal errors")
         yield from super().noise_facts()
 
     def scenario_keys(self, keys: dict[str, Any]) -> dict[str, Any]:

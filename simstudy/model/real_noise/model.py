@@ -67,7 +67,7 @@ class RealNoiseModel(DataModel):
         return (
             f"this design needs {samples:,} samples, each drawn once, from {self.noise.describe_samples()}. "
             "The largest n that they supply is "
-            f"{self.available_samples // design.total(1, 1):,} {design.unit}."
+            f"{self.available_samples // design.total(1, 1):,} {self.tally.n_unit}."
         )
 
     def cautions(self) -> list[str]:

@@ -127,4 +127,5 @@ class NoiseFrom(Settings):
         return {"counts": self.counts, "values": self._digest.hex()}
 
     def describe_samples(self) -> str:
-        return f"the {len(self.pool.values):,} {f'{self.group} ' if self.group else ''}samples of {self.path}"
+        group = f"{self.group} " if self.group else ""
+        return f"the {len(self.pool.values):,} {group}samples of {Path(self.path).name}"

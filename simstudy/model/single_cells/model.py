@@ -9,29 +9,31 @@ from simstudy.model.base import DataModel
 from simstudy.model.counts.model import CountModel
 from simstudy.model.facts import Fact, Remark
 from simstudy.model.genes import Genes
+from simstudy.model.nouns import DONOR, Nouns
 from simstudy.model.single_cells.samples import Pseudobulks, draw_cells
 from simstudy.model.single_cells.settings import Cells
 from simstudy.model.source import Source
 from simstudy.model.streams import Streams
-from simstudy.phrases import count, percent, roughly
+from simstudy.phrases import capital, count, percent, roughly
 from simstudy.procedures.units import merge_units
 
 _DRAWS = 400_000  # of a sample's cells, for the chance that they are too few
 _MANY_LEFT_OUT = 0.2
 _TOO_FEW_DONORS = 4  # in a group, by the null splits of benchmarks/cells_against_r.py
 _USUAL_SHARE_CV = (
-    " as in 5 public studies",
+    " (as in 5 public studies)",
     "They are of blood (Gong, Kang and Stephenson), colon (Smillie) and lung (Adams), by "
     "their first authors. "
     "Types differ widely, and in lung the CV is about 1.",
 )
-_USUAL_UMIS = " as in one study of nuclei", "That is Velmeshev et al. (2019). Whole cells usually have more."
+_USUAL_UMIS = (
+    " (as in one study of nuclei)",
+    "That is Velmeshev et al. (2019). Whole cells usually have more.",
+)
 
 
 class DonorModel(DataModel):
     """What the models of a cell type's genes and of its share have in common."""
-
-    sample_word = "donors"
 
     @property
     def cells(self) -> Cells:
@@ -49,18 +51,18 @@ class DonorModel(DataModel):
         return self.with_cells(count=int(value)) if option == "cells" else super().choosing(option, value)
 
     @property
-    def n_unit(self) -> str:
-        return super().n_unit.replace("per cell", "per combination")  # here a cell is a single cell
+    def own_nouns(self) -> Nouns:
+        return Nouns(unit=DONOR)
 
     def describe_sample(self) -> str:
         return f"{self.cells.count:,} cells"
 
     def gene_facts(self) -> Iterator[Fact]:
-        cells = self.cells
-        yield Fact("Cells", "cells.count", f"{cells.count:,} cells from each donor", minor=True)
-        yield Fact("Share", "cells.share", f"a share of {percent(cells.share)} for the type")
+        cells, tally = self.cells, self.tally
+        yield Fact("Cells", "cells.count", f"{cells.count:,} cells from each {tally.sample.one}", minor=True)
+        yield Fact("Share", "cells.share", f"a share of {percent(cells.share)} for the cell type")
         if cells.share < 1:
-            words = f"a CV of {cells.share_cv:.2g} for the type's share between donors"
+            words = f"a CV of {cells.share_cv:.2g} between {tally.unit.many} in the type's share"
             yield Fact("Share's spread", "cells.share_cv", words, default=_USUAL_SHARE_CV)
 
     def remarks(self, tested_genes: int | None, smallest: Self) -> Iterator[Remark]:
@@ -116,44 +118,46 @@ class PseudobulkModel(DonorModel, CountModel):
         return self.settings.subjects * float(np.mean(few))
 
     def describe_analysis(self, test: str) -> str:
+        tally = self.tally
         return (
-            "Donors, not cells, are the replicates (Squair et al. 2021), so each donor's cells of the type "
-            f"will be summed. {super().describe_analysis(test)}"
+            f"{capital(tally.unit.many)}, not cells, are the replicates (Squair et al. 2021), so each "
+            f"{tally.sample.one}'s cells of the type will be summed. {super().describe_analysis(test)}"
         )
 
     def gene_facts(self) -> Iterator[Fact]:
-        cells = self.cells
+        cells, tally = self.cells, self.tally
         yield from super().gene_facts()
-        yield Fact("UMIs", "cells.umis", f"{cells.umis:,.0f} UMIs a cell", default=_USUAL_UMIS)
-        yield Fact("UMIs' spread", "cells.umis_cv", f"a CV of {cells.umis_cv:.2g} between donors", minor=True)
-        words = f"{cells.dispersion:.2g} between a donor's cells"
+        yield Fact("UMIs", "cells.umis", f"{cells.umis:,.0f} UMIs per cell", default=_USUAL_UMIS)
+        words = f"a CV of {cells.umis_cv:.2g} between {tally.unit.many}"
+        yield Fact("UMIs' spread", "cells.umis_cv", words, minor=True)
+        words = f"{cells.dispersion:.2g} between the cells of one {tally.sample.one}"
         yield Fact("Dispersion", "cells.dispersion", words, minor=True)
         yield from CountModel.gene_facts(self)
 
     def noise_facts(self) -> Iterator[Fact]:
         variation, *others = super().noise_facts()
-        yield variation._replace(words=f"{variation.words} between donors")
+        yield variation._replace(words=f"{variation.words} between {self.tally.unit.many}")
         yield from (fact for fact in others if fact.topic != "Depth")
 
     def remarks(self, tested_genes: int | None, smallest: Self) -> Iterator[Remark]:
         yield from super().remarks(tested_genes, smallest)
         if tested_genes is None:
             return
-        cells, donors, left_out = self.cells, self.settings.subjects, self.donors_left_out
-        lost = f"on average {count(round(left_out, 1))} of the {donors:,} donors"
+        cells, tally, left_out = self.cells, self.tally, self.donors_left_out
+        unit, lost = tally.unit, f"on average {count(round(left_out, 1))} of the {tally.units:,}"
         text = (
-            f"A donor has about {count(cells.of_type)} cells of the type, so that roughly "
+            f"Each {tally.sample.one} gives about {count(cells.of_type)} cells of the type, so that roughly "
             f"{roughly(tested_genes)} genes can be tested; "
-            f"{lost if left_out >= 0.05 else 'next to no donor'} "
-            f"will be left out for having fewer than {cells.fewest:,}."
+            f"{f'{lost} {unit.many}' if left_out >= 0.05 else f'hardly any {unit.one}'} "
+            f"will be left out for having fewer than {cells.fewest:,} cells."
         )
         yield Remark("finding", "Cells", text)
-        if left_out >= _MANY_LEFT_OUT * donors:
-            text = "So many donors have too few cells that those who are left may not be typical."
+        if left_out >= _MANY_LEFT_OUT * tally.units:
+            text = f"So many {unit.many} have too few cells that those that are left may not be typical."
             yield Remark("caution", "Cells", text, "Raise --cells, or enrich for the type.")
         if smallest.settings.n_control <= _TOO_FEW_DONORS:
             text = (
-                f"With as few as {smallest.describe_size()}, one odd donor can decide: in public data, "
+                f"With as few as {smallest.tally.size}, one odd {unit.one} can decide: in public data, "
                 "a fifth of such comparisons made false discoveries where nothing differed."
             )
             yield Remark("caution", "Cells", text, f"Take more than {_TOO_FEW_DONORS}.")

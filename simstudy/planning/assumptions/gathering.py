@@ -11,6 +11,7 @@ from simstudy.model.fitting.shares import usual_cv_factor
 from simstudy.model.library.like import LIKE
 from simstudy.model.library.profiles import SINGLE_CELLS, studies
 from simstudy.model.named import MODELS, Signature
+from simstudy.model.nouns import GENE, PROTEIN, Noun, feature_named
 from simstudy.planning.assumptions.assumptions import USUAL_PERCENT, Assumptions
 from simstudy.planning.assumptions.layers import Layers, Origin
 from simstudy.planning.assumptions.pilot.effects.uncertainty import NEGLIGIBLE_SIZE
@@ -66,7 +67,7 @@ def gather(text: ScenarioText, question: Question, typed: dict[str, Any], pilot:
         _add_named_genes(layers, question, pilot.named)
     scenario = build_scenario(replace(text, tree=layers.tree), header)
     assumed = Assumptions(
-        _only_experiment(scenario, question), layers.origins, scenario, text.folder, pilot=pilot
+        _only_experiment(scenario, question, pilot), layers.origins, scenario, text.folder, pilot=pilot
     )
     if outcome == "share":
         usual = SpreadUncertainty(*map(usual_cv_factor, INTERVAL))
@@ -170,7 +171,20 @@ def _scale(question: Question, layers: Layers, pilot: Pilot | None) -> Scale:
     return "counts"
 
 
-def _only_experiment(scenario: Scenario, question: Question) -> PlannedExperiment:
+def _nouns(question: Question, pilot: Pilot | None) -> dict[str, Any]:
+    """Those that the user or the pilot gives."""
+    nouns: dict[str, Any] = {}
+    if question.unit_name:
+        nouns["unit"] = Noun.of(question.unit_name, "unit_name")
+    if pilot and pilot.noise and not pilot.experiment.counts:
+        feature, borrowed = feature_named(pilot.experiment.genes), pilot.noise.borrowed
+        nouns["feature"] = PROTEIN if feature == GENE and borrowed and borrowed.like else feature
+    if pilot and (predictor := pilot.experiment.terms.predictor):
+        nouns["predictor"] = predictor
+    return nouns
+
+
+def _only_experiment(scenario: Scenario, question: Question, pilot: Pilot | None) -> PlannedExperiment:
     cell = scenario.cells[0]
     assert isinstance(cell, MultipleTestingCell)
     varying = [
@@ -184,7 +198,7 @@ def _only_experiment(scenario: Scenario, question: Question) -> PlannedExperimen
             "each, in the file or with options such as --genes and --percent-differential.",
             scenario.source,
         )
-    model = planning_model(cell)
+    model = replace(planning_model(cell), renamed=_nouns(question, pilot))
     if "n_control" in model.unused_keys:
         cause = "this model has no samples, so it has no sample size. To have one, it must take `design`."
         raise input_error(cause, scenario.source)

@@ -10,9 +10,11 @@ from simstudy.errors import InputError
 from simstudy.model.base import DataModel
 from simstudy.model.expression import MAX_GROUP, ExpressionModel
 from simstudy.model.registry import data_model
+from simstudy.model.tally import Tally
 from simstudy.procedures.options import Options
 from simstudy.procedures.registry import Procedure
 from simstudy.procedures.smallest_p import unreachable_levels
+from simstudy.scenario.question import Question
 from simstudy.studies.multiple_testing import tail_cautions
 
 _MOST_BYTES, _BYTES_PER_VALUE = 2.5e9, 40  # for one replicate, so that a plan runs in 4 GB
@@ -76,6 +78,14 @@ class PlannedExperiment:
     def sized(self, n_control: int) -> Self:
         return self.changed(n_control=n_control, n_treatment=self.treatment_size(n_control))
 
+    def enrolled(self, n_control: int, question: Question) -> Self:
+        """Each group allows for its own dropout."""
+        treated = question.enrolled(self.treatment_size(n_control))
+        return self.changed(n_control=question.enrolled(n_control), n_treatment=treated)
+
+    def tally(self, n_control: int) -> Tally:
+        return self.sized(n_control).model.tally
+
     def total(self, n_control: int) -> int:
         """All the samples at that size."""
         return self.sized(n_control).settings.samples
@@ -83,10 +93,10 @@ class PlannedExperiment:
     @property
     def unit(self) -> str:
         """What n counts."""
-        return self.model.n_unit if self.allocation == 1 else f"control {self.model.n_things}"
+        return self.model.tally.n_unit if self.allocation == 1 else self.model.tally.n_of_controls
 
     def describe_size(self, n: int) -> str:
-        return self.sized(n).model.describe_size()
+        return self.tally(n).size
 
     def describe_counted(self) -> str:
         """The genes that the target is about, if those are not all the differential ones."""
@@ -95,9 +105,9 @@ class PlannedExperiment:
             change = f"change at least {2**self.smallest_effect:g}-fold"
         elif self.smallest_size:
             change = f"change by at least {self.smallest_size:g} standard deviations"
+        genes = self.model.nouns.feature.many + " of interest" * bool(named)
         if named and not (change or self.smallest_cpm):
-            return "genes of interest"
-        genes = "genes of interest" if named else "genes"
+            return genes
         if not self.smallest_cpm:
             return change and f"{genes} that {change}"
         level = f"at least {self.smallest_cpm:g} {self.model.reads_word} in a million"

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from operator import itemgetter
 
 from simstudy.phrases import listed
+from simstudy.planning.assumptions.assumptions import Assumptions
 from simstudy.planning.assumptions.planned import PlannedExperiment
-from simstudy.planning.reporting.phrases import rate, rate_name
+from simstudy.planning.reporting.phrases import covariates, rate, rate_name
 from simstudy.planning.reporting.statement import Statement
 from simstudy.planning.search.answer import Answer
 from simstudy.planning.search.evaluation import KNOWN_FOLD_CHANGE
@@ -68,6 +69,30 @@ def references(paragraph: str) -> list[str]:
     return [f"{name}. {place}." for name, place in sorted(REFERENCES.items()) if f"({name})" in paragraph]
 
 
+def _tested(assumed: Assumptions) -> str:
+    """What follows the test's name, unless it compares all the groups."""
+    settings, terms = assumed.typical.settings, assumed.pilot and assumed.pilot.experiment.terms
+    if settings.design.kind == "slope":
+        return f" of the slope on {assumed.typical.model.nouns.predictor}"
+    if settings.design.subjects_in_arms:
+        return " of the interaction of arm and time"
+    if settings.design.kind == "interaction":
+        factor = terms.columns[0] if terms and terms.crossed_levels and terms.design.pair is None else ""
+        return " of the interaction" + f" of group and {factor}" * bool(factor)
+    return " of that contrast, in the model of all the groups" * settings.sample_design.contrast
+
+
+def _of_units(planned: PlannedExperiment) -> str:
+    units, tally = planned.settings.units, planned.model.tally
+    if not units or units.samples == 1:
+        return ""
+    samples = f"The {tally.sample.count(units.samples)} of each {tally.unit.one}"
+    if not units.merge:
+        return f"{samples} will be analysed as if they were independent."
+    merged = "summed" if planned.model.is_normalised or planned.settings.cells else "averaged"
+    return f"{samples}{' at each time' * bool(planned.settings.design.occasions)} will be {merged}."
+
+
 def analysis(answer: Answer) -> Iterator[Statement]:
     assumed, planned = answer.evaluation.assumed, answer.evaluation.planned
     method = planned.method
@@ -81,15 +106,23 @@ def analysis(answer: Answer) -> Iterator[Statement]:
         "greater": "one-sided for increases",
         "less": "one-sided for decreases",
     }
-    how = [sides[planned.options.alternative]] * (planned.settings.sample_design.tested == 1)
-    if units := planned.settings.units:
-        merged = f"on each unit's {'sum' if planned.model.is_normalised else 'mean'}"
-        how.append(merged if units.merge else "taking a unit's samples as independent")
-    if planned.settings.batches and planned.settings.design.pair_correlation is None:
-        how.append("adjusted for batch" if planned.settings.batches.adjust else "ignoring the batches")
-    how += [f"with {planned.options.resamples:,} resamples"] * method.resamples
-    steps = ", ".join([test, *how, f"with {_cited(adjustment, method.adjustment.name, planned)}"])
-    yield Statement("analysis", "Analysis", planned.model.describe_analysis(steps))
+    settings, tally = planned.settings, planned.model.tally
+    steps = test + _tested(assumed)
+    if terms := covariates(assumed):
+        steps += f", adjusted for {listed(terms)}"
+    elif settings.batches and settings.design.pair_correlation is None:
+        steps += ", adjusted for batch" if settings.batches.adjust else ", ignoring the batches"
+    if settings.design.occasions and "paired" not in test:
+        steps += f", with a term for each {tally.unit.one}"
+    how = [f"be {sides[planned.options.alternative]}"] * (settings.sample_design.tested == 1)
+    how += [f"use {planned.options.resamples:,} resamples"] * method.resamples
+    if method.adjustment.name:
+        how.append(f"{'use ' * (not method.resamples)}{_cited(adjustment, method.adjustment.name, planned)}")
+    elif not planned.is_one_test:
+        how.append("not be adjusted for multiplicity")
+    tests = f"{'The test' if planned.is_one_test else 'Tests'} will {' and '.join(how)}." * bool(how)
+    text = " ".join(filter(None, [_of_units(planned), planned.model.describe_analysis(steps), tests]))
+    yield Statement("analysis", "Analysis", text)
     yield Statement("assumption", "Procedure", method.name, origin=assumed.origin("procedures"), minor=True)
     level = f"a {rate_name(planned)} of {planned.level:g}"
     yield Statement("assumption", "Level", level, origin=assumed.origin("levels"), minor=True)

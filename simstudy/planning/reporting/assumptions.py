@@ -6,7 +6,7 @@ from simstudy.model.library.profiles import KINDS, SINGLE_CELLS
 from simstudy.planning.assumptions.assumptions import Assumptions
 from simstudy.planning.assumptions.layers import Origin
 from simstudy.planning.reporting import pilot_facts
-from simstudy.planning.reporting.phrases import public_studies
+from simstudy.planning.reporting.phrases import covariates, public_studies
 from simstudy.planning.reporting.statement import Statement
 from simstudy.planning.search.answer import Answer
 
@@ -18,11 +18,13 @@ def assumptions(answer: Answer) -> Iterator[Statement]:
     for fact in (*assumed.written.model.gene_facts(), *assumed.certain().typical.model.noise_facts()):
         if fact.topic == "Effects" and question.detectable:
             continue
-        origin, words, detail = assumed.origin(*fact.keys.split()), fact.words, ""
+        origin, words, detail = assumed.origin(*fact.keys.split()), fact.words, fact.detail
         if fact.fitted and origin in ("pilot", "library"):
-            words, detail = fact.fitted, f"Typically: {words}."
+            words, detail = fact.fitted, f"Typically: {words}." * (fact.topic not in ("Genes", "Missing"))
         elif origin == "default":
-            words, detail = words + fact.default[0], fact.default[1]
+            words, detail = words + fact.default[0], fact.default[1] or detail
+        if fact.topic == "Batches" and origin == "pilot" and (terms := covariates(assumed)):
+            words, detail = pilot_facts.adjusted_terms(assumed, terms)
         minor = fact.minor or (origin == "library" and fact.topic in implied)
         minor |= fact.topic == "Differential" and assumed.effects_from_pilot
         yield Statement("assumption", fact.topic, words, detail, origin, minor)
@@ -44,9 +46,9 @@ def _library(assumed: Assumptions) -> Statement:
             f"{public_studies(studies)} of {KINDS[first.kind].words}",
             [KINDS[first.kind].narrowness],
         )
-    if assumed.origin("like") == "default" and first.kind != SINGLE_CELLS:
-        remarks.insert(0, "the default kind")
     detail = f"The command simstudy studies {first.kind} lists them with their credits."
+    if assumed.origin("like") == "default" and first.kind != SINGLE_CELLS:
+        detail = f"This is the default kind; name yours with --like. {detail}"
     return Statement(
         "assumption", "Library", f"{words} ({'; '.join(remarks)})", detail, assumed.origin("like"), minor=True
     )

@@ -58,12 +58,12 @@ def _of_model(answer: Answer) -> Iterator[Caution]:
     if not answer.n:
         return
     assumed, table = answer.evaluation.assumed, answer.sensitivity.set_index("assumption")
-    share = answer.rows[answer.n]["none_counted"]
+    share, feature = answer.rows[answer.n]["none_counted"], assumed.typical.model.nouns.feature
     if share >= _OFTEN and assumed.typical.settings.differential:
         counted = "count as having no power" if assumed.median else "are left out of the power"
         yield (
             "Genes",
-            f"in {share:.0%} of the simulated experiments no gene changes enough to count, "
+            f"in {share:.0%} of the simulated experiments no {feature.one} changes enough to count, "
             f"and those {counted}",
             "A lower --min-fold-change counts more genes.",
         )
@@ -73,8 +73,9 @@ def _of_model(answer: Answer) -> Iterator[Caution]:
         if abs(assumed["power"] - real["power"]) > max(_NOTICEABLE_POWER, noise):
             yield (
                 "Variances",
-                "all genes were given the same variance, which real genes never have; with variances that "
-                f"differ about the same median, as in real studies, {consequence(answer, UNEQUAL_VARIANCES)}",
+                f"all {feature.many} were given the same variance, which real ones never have; with "
+                "variances that differ about the same median, as in real studies, "
+                f"{consequence(answer, UNEQUAL_VARIANCES)}",
                 "Plan from a pilot, or with --like.",
             )
 

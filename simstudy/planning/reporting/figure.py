@@ -4,22 +4,18 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from simstudy.model.library.profiles import KINDS, Profile, studies
+from simstudy.phrases import capital
 from simstudy.planning.question import Forecast, Target
 from simstudy.planning.reporting.phrases import count_range, money
 from simstudy.planning.reporting.plan import Plan
 from simstudy.presentation.style import GUIDE_COLOUR, PALETTE, sample_size_axis, wrapped
 
-_CHOICES = {
-    "depth": ("Million reads per sample", 1e6),
-    "per_unit": ("Samples per unit", 1),
-    "cells": ("Cells a donor", 1),
-}
 _MEASURES = {
     "power": "Power, with two standard errors",
     "assurance": "Chance of reaching the target",
-    "counted_discoveries": "True discoveries among those genes",
+    "counted_discoveries": "True discoveries among those {feature.many}",
     "cost": "Cost",
-    "n_total": "Samples in all",
+    "n_total": "{sample.many} in all",
     "detectable_fold_change": "Detectable fold change",
 }
 
@@ -51,7 +47,7 @@ def power_curve(plan: Plan, target: Target | None) -> Figure:
                 plan.n_per_group, color=PALETTE[1], linewidth=1, label=f"{plan.n_per_group:,} {plan.n_unit}"
             )
         axes.set(
-            xlabel=plan.n_unit.capitalize(),
+            xlabel=capital(plan.n_unit),
             ylabel=name.capitalize(),
         )
         axes.set_ylim(0, 1.02 if name == "power" else None)
@@ -63,7 +59,7 @@ def power_curve(plan: Plan, target: Target | None) -> Figure:
     return figure
 
 
-def among_studies(pilot: Profile) -> Figure:
+def among_studies(pilot: Profile, feature: str) -> Figure:
     """The pilot's variation beside that of the library's studies."""
     kinds = [kind for kind in KINDS if any(study.data == pilot.data for study in studies(kind))]
     figure = Figure(figsize=(7.5, 1.3 + 0.3 * len(kinds)), layout="constrained")
@@ -75,7 +71,7 @@ def among_studies(pilot: Profile) -> Figure:
     axes.margins(y=0.5 / len(kinds))
     axes.set_xlim(left=0)
     axes.set(
-        xlabel=f"The median gene's {pilot.measure}",
+        xlabel=f"The median {feature}'s {pilot.measure}",
         title="The pilot (the line) among the library's studies (dots)",
     )
     return figure
@@ -83,17 +79,17 @@ def among_studies(pilot: Profile) -> Figure:
 
 def by_expression(plan: Plan, each_sample: str) -> Figure:
     assert plan.by_expression is not None
-    figure, table = Figure(figsize=(7.5, 3.4)), plan.by_expression
+    figure, table, feature = Figure(figsize=(7.5, 3.4)), plan.by_expression, plan.nouns["feature"]
     axes = figure.add_axes((0.07, 0.19, 0.91, 0.68))  # an automatic layout would draw it twice
     labels = [
-        f"{count_range(row.count_from, row.count_below)}\n{row.genes:,.0f} genes"
+        f"{count_range(row.count_from, row.count_below)}\n{row.genes:,.0f} {feature.many}"
         for row in table.itertuples()
     ]
     bars = axes.bar(labels, table["power"], yerr=2 * table["power_se"].fillna(0), color=PALETTE[0], capsize=3)
     axes.bar_label(bars, [f"{power:.2f}" for power in table["power"]], padding=2)
     axes.grid(axis="x", visible=False)
     axes.set(
-        xlabel="A gene's mean count in the controls",
+        xlabel=f"The {feature.one}'s mean count in the controls",
         ylabel="Power",
         ylim=(0, 1.1),
         title=wrapped(
@@ -107,11 +103,16 @@ def by_expression(plan: Plan, each_sample: str) -> Figure:
 def trade_off(plan: Plan, asked: Forecast, compared: pd.DataFrame) -> Figure:
     """By the measure on which the design was chosen."""
     figure, table = Figure(figsize=(7.5, 3.6), layout="constrained"), compared.dropna(subset="n_per_group")
-    name, scale = _CHOICES[key := compared.columns[0]]
+    sample, unit = plan.nouns["sample"], plan.nouns["unit"]
+    name, scale = {
+        "depth": (f"Million reads per {sample.one}", 1e6),
+        "per_unit": (f"{capital(sample.many)} per {unit.one}", 1),
+        "cells": (f"Cells per {sample.one}", 1),
+    }[key := compared.columns[0]]
     axes, places = figure.add_subplot(), table[key] / scale
     measure, budget = asked.measure[0], asked.question.budget
     y, errors = table[measure].astype(float), 2 * table.get(f"{measure}_se", places * 0).fillna(0)
-    label = _MEASURES[measure]
+    label = capital(_MEASURES[measure].format(**plan.nouns))
     title = f"What {plan.target} needs" if plan.target else f"Power {plan._among}"
     if budget:
         title = f"What a budget of {money(budget)} buys, for {plan.target or f'power {plan._among}'}"

@@ -1,20 +1,26 @@
 """What the plan found: the answer first, then the other sizes, then what limits them."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 
 import pandas as pd
 
-from simstudy.phrases import count, listed, sentence
+from simstudy.model.designs.settings import TWO_GROUPS
+from simstudy.model.nouns import Noun
+from simstudy.phrases import count, listed, percent, sentence
 from simstudy.planning.question import Row
 from simstudy.planning.reporting.phrases import (
     aim,
     among,
+    batches_used,
     comparison,
+    covariates,
     fold,
     full_size,
     money,
     option,
+    plan_nouns,
     power,
     rate_name,
 )
@@ -28,60 +34,117 @@ _NOTICEABLY_FILTERED = 0.05
 
 def headline(answer: Answer) -> Statement:
     """It needs nothing but the answer itself, so it can be shown before the rest is known."""
+    if n := answer.evaluation.affordable():
+        return Statement("finding", "Answer", _bought(answer, n))
+    if answer.obstacle or answer.size.best:
+        return _needed(answer)
+    return Statement("finding", "Answer", _at_size(answer, _sizes(answer)[0], first=True))
+
+
+def _level(answer: Answer) -> str:
     planned = answer.evaluation.planned
-    study, level = comparison(planned), f"at a {rate_name(planned)} of {planned.level:g}"
+    return f"at a {rate_name(planned)} of {planned.level:g}"
+
+
+def _needed(answer: Answer) -> Statement:
+    """The size that reaches the target, or why none does."""
+    planned, study, level = answer.evaluation.planned, comparison(answer), _level(answer)
+    follows = bool(answer.evaluation.affordable())  # what the budget buys
+    topic = "Target" if follows else "Answer"
     if obstacle := answer.obstacle:
         text = f"For {study} {level}, {aim(answer)} is unreachable: {obstacle.reason}."
         if answer.evaluation.assumed.has_no_signal:
             text = f"No sample size can be given for {study}, as {obstacle.reason}."
-        return Statement("finding", "Answer", text, obstacle.advice)
-    if n := answer.size.best:
-        text = sentence(f"{study} needs {full_size(planned, n)} to reach {aim(answer)}, {level}")
-        return Statement("finding", "Answer", text)
-    return Statement("finding", "Answer", _at_size(answer, _sizes(answer)[0], f"{study} {level}"))
+        return Statement("finding", topic, text, obstacle.advice)
+    n = answer.size.best
+    assert n is not None
+    if follows:
+        text = f"To reach {aim(answer, among_those(planned))} it needs {planned.tally(n).with_totals}"
+        return Statement("finding", topic, f"{text}{_cost(answer, n)}.")
+    text = sentence(f"{study} needs {full_size(planned, n)} to reach {aim(answer)}, {level}")
+    return Statement("finding", topic, text)
+
+
+def _bought(answer: Answer, n: int) -> str:
+    evaluation = answer.evaluation
+    question, size = evaluation.asked.question, full_size(evaluation.planned, n)
+    return (
+        f"At {_prices(answer)}, a budget of {money(question.budget or 0)} buys {size}, for "
+        f"{money(evaluation.cost(n) or 0)}{' with the allowance for dropout' * bool(question.dropout)}. "
+        f"With these, {comparison(answer)} {_result(answer, n, first=True)}."
+    )
+
+
+def _prices(answer: Answer) -> str:
+    question, nouns = answer.evaluation.asked.question, plan_nouns(answer.evaluation.planned)
+    model, prices = answer.evaluation.planned.model, defaultdict[str, float](float)
+    for thing, price in (
+        (nouns["unit"].one, question.cost_per_unit),
+        (nouns["sample"].one, question.cost_per_sample),  # which may be the same thing
+        ("cell", model.cell_count and question.cost_per_cell),
+        ("million reads", model.depth and not model.cell_count and question.cost_per_million_reads),
+    ):
+        prices[thing] += price or 0
+    return listed(f"{price:,.10g} per {thing}" for thing, price in prices.items() if price)
 
 
 def _sizes(answer: Answer) -> list[int]:
-    """The one that was sought or bought first, and then from the least upwards."""
-    return sorted(answer.rows, key=lambda n: (n != answer.size.best, n != answer.evaluation.affordable(), n))
+    """The one that was bought or sought first, and then from the least upwards."""
+    return sorted(answer.rows, key=lambda n: (n != answer.evaluation.affordable(), n != answer.size.best, n))
 
 
 def findings(answer: Answer) -> Iterator[Statement]:
     yield headline(answer)
-    if n := answer.size.best:
-        text = f"It then {_yield(answer, answer.rows[n], ' among them')}{_cost(answer, n)}."
-        yield Statement("finding", "Forecast", text)
-    yield from _choice(answer)
-    for n in _sizes(answer)[0 if answer.obstacle else 1 :]:
-        yield Statement("finding", "Forecast", _at_size(answer, n))
-    question, planned = answer.evaluation.asked.question, answer.evaluation.planned
-    if question.dropout and answer.rows:
-        sizes = listed((planned.describe_size(question.enrolled(n)) for n in _sizes(answer)), "or")
-        text = f"To allow for {100 * question.dropout:.3g}% dropout, {sizes} will be enrolled"
-        yield Statement("finding", "Dropout", text + "; costs are for all of them" * question.is_priced + ".")
+    bought, best, sizes = answer.evaluation.affordable(), answer.size.best, _sizes(answer)
+    if bought:
+        yield from _choice(answer)
+        yield from [_needed(answer)] if best or answer.obstacle else []
+    else:
+        if best:
+            text = f"It then {_yield(answer, answer.rows[best], ' among them')}{_cost(answer, best)}."
+            yield Statement("finding", "Forecast", text)
+        yield from _choice(answer)
+    is_open = bool(answer.obstacle and not bought)  # the first line gave no size
+    for n in sizes[0 if is_open else 1 :]:
+        if n != best:
+            yield Statement("finding", "Forecast", _at_size(answer, n, first=is_open and n == sizes[0]))
+    planned = answer.evaluation.planned
+    if not bought and answer.rows and answer.evaluation.cost(sizes[0]):
+        yield Statement("finding", "Prices", f"The costs are at {_prices(answer)}.")
+    yield from _dropout(answer)
     yield from _at_threshold(answer)
     if n := answer.n_unpaired:
-        things = planned.model.sample_word
-        text = f"Without pairing, the target would need {n:,} {things} per group ({2 * n:,} in all)."
-        yield Statement("finding", "Pairing", text)
+        size = planned.changed(design=TWO_GROUPS).tally(n).with_totals
+        yield Statement("finding", "Pairing", f"Without pairing, the target would need {size}.")
 
 
-def _at_size(answer: Answer, n: int, subject: str = "it") -> str:
-    evaluation, row = answer.evaluation, answer.rows[n]
-    first = subject != "it" or (answer.obstacle is not None and n == _sizes(answer)[0])
-    size = full_size(evaluation.planned, n, with_sample=first)
-    if n == evaluation.affordable():
-        size += ", the most that the budget buys"
-    if (change := row.get("detectable_fold_change")) is None:
-        result = _yield(answer, row, f" {among(answer)}" if first else " among those genes")
-    else:
-        detected = (
-            f"no change up to {fold(evaluation.planned.largest_fold_change)}"
-            if math.isnan(change)
-            else f"a {fold(change)} change"
+def _dropout(answer: Answer) -> Iterator[Statement]:
+    question, planned = answer.evaluation.asked.question, answer.evaluation.planned
+    if question.dropout and answer.rows:
+        sizes = listed((planned.enrolled(n, question).model.tally.with_totals for n in _sizes(answer)), "or")
+        text = f"To allow for {percent(question.dropout)} dropout, we will start with {sizes}"
+        yield Statement(
+            "finding", "Dropout", text + "; the costs are for all of them" * question.is_priced + "."
         )
-        result = f"detects {detected}" + f" with {aim(answer)}" * first
-    return f"With {size}, {subject} {result}{_cost(answer, n)}."
+
+
+def _at_size(answer: Answer, n: int, *, first: bool) -> str:
+    """The first sentence about a size also says what the experiment is."""
+    planned = answer.evaluation.planned
+    size = full_size(planned, n) if first else planned.tally(n).with_totals
+    subject = comparison(answer) if first and not answer.obstacle else "it"
+    return f"With {size}, {subject} {_result(answer, n, first=first)}{_cost(answer, n)}."
+
+
+def _result(answer: Answer, n: int, *, first: bool) -> str:
+    planned, row = answer.evaluation.planned, answer.rows[n]
+    level = f", {_level(answer)}" * first
+    if (change := row.get("detectable_fold_change")) is None:
+        return _yield(answer, row, f" {among(answer)}" if first else among_those(planned)) + level
+    goal = f" with {aim(answer, '' if planned.is_one_test else None)}" * first
+    if math.isnan(change):
+        return f"detects no change up to {fold(planned.largest_fold_change)}{goal}{level}"
+    return f"detects {answer.evaluation.at_fold_change(change).planned.model.describe_change()}{goal}{level}"
 
 
 def _yield(answer: Answer, row: Row, genes: str) -> str:
@@ -89,7 +152,7 @@ def _yield(answer: Answer, row: Row, genes: str) -> str:
     low, high = (f"{row[f'discoveries_{end}']:,.0f}" for end in ("low", "high"))
     found = f"makes about {count(row['discoveries'])} discoveries (80% interval {low} to {high})"
     if math.isnan(row["power"]):
-        return f"{found}, and typically has no gene to count towards a power"
+        return f"{found}, and typically has no {planned.model.nouns.feature.one} to count towards a power"
     parts = [f"has {'a median' if assumed.median else 'a mean'} power of {power(row['power'])}{genes}"]
     if planned.is_one_test:
         ends = f"{row['power_low']:.2f} to {row['power_high']:.2f}"
@@ -97,7 +160,7 @@ def _yield(answer: Answer, row: Row, genes: str) -> str:
         return f"has a power of {power(row['power'])}{interval}{'' if genes.startswith(' among') else genes}"
     if row["counted_genes"] < planned.settings.differential and not assumed.effects_from_pilot:
         overall = row["true_discoveries"] / planned.settings.differential
-        parts[0] += f" ({overall:.2f} among all {planned.settings.differential:,} differential genes)"
+        parts[0] += f" ({overall:.2f} among all {planned.settings.differential:,} that change)"
     if "assurance" in row:
         parts.append(f"reaches the target with probability {row['assurance']:.2f}")
     return listed([*parts, found])
@@ -118,24 +181,24 @@ def _choice(answer: Answer) -> Iterator[Statement]:
         return
     key, table = answer.choice.key, answer.compared.dropna(subset="n_per_group")
     asked, best = answer.evaluation.asked, table[table["chosen"]].iloc[0]
-    measure, sign = asked.measure
+    (measure, sign), nouns = asked.measure, plan_nouns(answer.evaluation.planned)
     merit = {
         "power": f"gives the most power{among_those(answer.evaluation.planned)}",
         "assurance": "gives the best chance of reaching the target",
-        "counted_discoveries": "finds the most of those genes",
+        "counted_discoveries": f"finds the most of those {nouns['feature'].many}",
         "cost": "reaches the target at the least cost",
-        "n_total": "reaches the target with the fewest samples",
+        "n_total": f"reaches the target with the fewest {nouns['sample'].many}",
         "detectable_fold_change": "detects the smallest change",
     }[measure]
     things = "depths" if key == "depth" else "designs"
-    text = f"Of the {len(answer.compared)} {things} compared, {option(key, best[key])} {merit}"
+    text = f"Of the {len(answer.compared)} {things} compared, {option(key, best[key], nouns)} {merit}"
     text += " within the budget" * bool(asked.question.budget)
     if answer.choice.fixed not in (None, best[key]):
         size = answer.evaluation.planned.describe_size(int(best["n_per_group"]))
         text += f" ({size}, for {money(best['cost'])})"
     others = table[~table["chosen"]]
     if asked.question.detectable and len(others):
-        text += f", against {listed(_detected(key, row) for row in others.to_dict('records'))}"
+        text += f", against {listed(_detected(key, row, nouns) for row in others.to_dict('records'))}"
     elif sign > 0:
         close = others[
             best[measure] - others[measure]
@@ -144,17 +207,17 @@ def _choice(answer: Answer) -> Iterator[Statement]:
         if len(close):
             text += (
                 ", though Monte Carlo error cannot tell it from "
-                f"{listed((option(key, value) for value in close[key]), 'or')}"
+                f"{listed((option(key, value, nouns) for value in close[key]), 'or')}"
             )
     advice = "To weigh them, give their costs and a target or a --budget."
     weighed = asked.question.budget or measure == "cost"
     yield Statement("finding", "Choice", f"{text}.", "" if weighed else advice)
 
 
-def _detected(key: str, row: Row) -> str:
+def _detected(key: str, row: Row, nouns: dict[str, Noun]) -> str:
     change = "none" if pd.isna(row["detectable_fold_change"]) else fold(row["detectable_fold_change"])
     cost = "" if pd.isna(row["cost"]) else f" (cost {money(row['cost'])})"
-    return f"{change} at {option(key, row[key])}{cost}"
+    return f"{change} at {option(key, row[key], nouns)}{cost}"
 
 
 def _at_threshold(answer: Answer) -> Iterator[Statement]:
@@ -168,8 +231,8 @@ def _at_threshold(answer: Answer) -> Iterator[Statement]:
     if len(powers) == 1:
         powers = [power(answer.rows[answer.n]["threshold_power"])]
     text = (
-        f"If {genes:,} genes changed exactly {least:g}-fold and no others changed, "
-        f"the power among them would be {listed(powers)}"
+        f"If {planned.model.nouns.feature.count(genes)} changed exactly {least:g}-fold and no others "
+        f"changed, the power among them would be {listed(powers)}"
     )
     if n := answer.n_at_threshold:
         text += f", and the target would need about {planned.describe_size(n)}"
@@ -182,6 +245,20 @@ def remarks(answer: Answer) -> Iterator[Statement]:
     sizes = (answer.n, min(answer.rows)) if answer.n else (answer.evaluation.largest,) * 2
     model, smallest = (planned.sized(n).model for n in sizes)
     yield from (Statement(*remark) for remark in model.remarks(answer.tested_genes, smallest))
+    yield from _empty_batches(answer)
+
+
+def _empty_batches(answer: Answer) -> Iterator[Statement]:
+    planned = answer.evaluation.planned
+    if not (batches := planned.settings.batches) or covariates(answer.evaluation.assumed):
+        return
+    if short := [n for n in answer.rows if batches_used(planned, n) < batches.count]:
+        used = listed(f"{batches_used(planned, n)} with {planned.describe_size(n)}" for n in short)
+        text = (
+            f"There are too few {planned.model.tally.unit.many} to spread evenly over {batches.count} "
+            f"batches, so fewer batches were simulated: {used}."
+        )
+        yield Statement("caution", "Batches", text, "Give fewer --batches.")
 
 
 def limits(answer: Answer) -> Iterator[Statement]:
@@ -193,6 +270,7 @@ def limits(answer: Answer) -> Iterator[Statement]:
         and (filtered := answer.share_filtered) >= _NOTICEABLY_FILTERED
     ):
         few = "reads" if planned.model.is_normalised else "values"
-        text = f"About {filtered:.0%} of the genes have too few {few} to be tested, and count as missed."
+        genes = planned.model.nouns.feature.many
+        text = f"About {filtered:.0%} of the {genes} have too few {few} to be tested, and count as missed."
         yield Statement("limit", "Filter", text)
     yield from sensitivity(answer)

@@ -1,10 +1,12 @@
 """A plan as files."""
 
+import json
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from simstudy.files.outputs import Outputs
+from simstudy.errors import warn
+from simstudy.files.outputs import Outputs, State
 from simstudy.planning.assumptions.assumptions import Assumptions
 from simstudy.planning.assumptions.pilot.noise.fit import log_values
 from simstudy.planning.reporting.plan import Plan
@@ -70,9 +72,21 @@ def write_plan(
     files |= {
         figures / file: content for file, content in images.items() if file.rpartition(".")[2] in formats
     }
+    earlier = _another_plan(outputs, folder / "plan.json", plan)
     outputs.write(files, edition := plan.to_json())
+    if earlier:
+        warn(f'this plan replaced another in {folder}, which began: "{earlier}" To keep both, give --name.')
     outputs.clear_stale(edition)
     return replace(plan, files=list(files))
+
+
+def _another_plan(outputs: Outputs, path: Path, plan: Plan) -> str | None:
+    """The answer of a different plan that is about to be replaced. An edited one is set aside instead."""
+    if outputs.state(path) is not State.OURS:
+        return None
+    earlier = json.loads(path.read_text("utf-8"))
+    is_same = (earlier["methods"], earlier["scenario"]) == (plan.methods, plan.scenario)
+    return None if is_same else earlier["conclusions"][0]
 
 
 def _draw(plan: Plan, answer: Answer, formats: Sequence[str]) -> dict[str, bytes]:
@@ -89,7 +103,7 @@ def _draw(plan: Plan, answer: Answer, formats: Sequence[str]) -> dict[str, bytes
         if plan.by_expression is not None and len(plan.by_expression):
             drawn["by_expression"] = by_expression(plan, answer.evaluation.planned.model.describe_sample())
         if pilot and pilot.noise:
-            drawn["among_studies"] = among_studies(pilot.noise.profile)
+            drawn["among_studies"] = among_studies(pilot.noise.profile, plan.nouns["feature"].one)
             drawn["diagnostics"] = diagnostics_figure(
                 diagnose(pilot.experiment.design, log_values(pilot.experiment))
             )

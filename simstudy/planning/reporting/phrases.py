@@ -1,10 +1,14 @@
 """The planned experiment and its target in words, the same wherever they stand."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
+from simstudy.model.base import FEWER_DIFFERENTIAL, SMALLER_EFFECTS, UNEQUAL_VARIANCES
+from simstudy.model.facts import is_one_size
 from simstudy.model.library.profiles import Profile, count_studies
-from simstudy.phrases import reads, roughly
+from simstudy.model.nouns import Noun
+from simstudy.phrases import listed, reads, roughly
+from simstudy.planning.assumptions.assumptions import Assumptions
 from simstudy.planning.assumptions.planned import PlannedExperiment
 from simstudy.planning.question import Target
 from simstudy.planning.search.answer import Answer
@@ -34,68 +38,100 @@ def rate(share: float) -> str:
     return f"{share:.2f}" if share >= 0.0995 else f"{share:.2g}"
 
 
-def option(key: str, value: float) -> str:
-    """One of the values that were compared."""
+def option(key: str, value: float, nouns: Mapping[str, Noun]) -> str:
+    """One of the values that were compared. `nouns` are those of `Plan`."""
     if key == "cells":
-        return f"{value:,.0f} cells a donor"
-    return reads(value) if key == "depth" else f"{value:g} sample{'' if value == 1 else 's'} per unit"
+        return f"{value:,.0f} cells per {nouns['sample'].one}"
+    return reads(value) if key == "depth" else f"{nouns['sample'].count(int(value))} per {nouns['unit'].one}"
+
+
+def plan_nouns(planned: PlannedExperiment) -> dict[str, Noun]:
+    tally = planned.model.tally
+    sample = tally.nouns.sample if planned.settings.units else tally.sample
+    return {"feature": tally.nouns.feature, "unit": tally.unit, "sample": sample}
 
 
 def power(share: float) -> str:
     return "over 0.99" if share >= 0.995 else f"{share:.2f}"
 
 
-def full_size(planned: PlannedExperiment, n: int, *, with_sample: bool = True) -> str:
-    """`with_sample`: and what each sample has."""
-    size, total, model, settings = planned.describe_size(n), planned.total(n), planned.model, planned.settings
-    each = "each" if model.sample_word in size else "per sample"
-    if settings.units:
-        samples = option("per_unit", settings.units.samples).removesuffix(" per unit")
-        size += (
-            f" of {samples} each"
-            if settings.design.pair_correlation is None
-            else f" with {samples} each time"
-        )
-    if total != n:
-        size += f" ({total:,} {'in all' if 'samples' in size or model.sample_word in size else 'samples'})"
-    return size + (f" at {sample} {each}" if with_sample and (sample := model.describe_sample()) else "")
+def full_size(planned: PlannedExperiment, n: int) -> str:
+    """With how each unit is sampled, and what each sample has."""
+    tally, each = planned.tally(n), planned.model.describe_sample()
+    return tally.in_full + f" at {each} per {tally.sample.one}" * bool(each)
 
 
-def comparison(planned: PlannedExperiment) -> str:
+def covariates(assumed: Assumptions) -> list[str]:
+    """The pilot's columns that its analysis adjusts for, unless the plan has batches of its own."""
+    if not assumed.pilot or assumed.origin("batches", "batches.count") in ("typed", "scenario"):
+        return []
+    terms = assumed.pilot.experiment.terms
+    others = bool(terms.predictor) + (terms.design.pair is not None) + bool(terms.crossed_levels)
+    return terms.columns[others:]
+
+
+def batches_used(planned: PlannedExperiment, n: int) -> int:
+    return int(planned.sized(n).settings.layout.batch.max()) + 1
+
+
+def comparison(answer: Answer) -> str:
+    assumed, planned = answer.evaluation.assumed, answer.evaluation.planned
     settings, design = planned.settings, planned.settings.design
     groups, repeated = len(design.doses()), design.pair_correlation is not None
     several = f"{groups} {'conditions' if repeated else 'groups'}"
     if settings.sample_design.contrast:
         several = f"one of {groups - 1} treatments with the control"
+    predictor = planned.model.renamed.get("predictor", "a numeric predictor")
     names = {
         "two_groups": "a comparison of two groups",
         "paired": "a paired comparison",
-        "groups": f"a comparison of {several}{' within subjects' * repeated}",
-        "interaction": "a test of the interaction of two factors",
-        "slope": "a test of the slope on a numeric predictor",
+        "groups": f"a comparison of {several}",
+        "interaction": "a test of the interaction in a 2 × 2 design",
+        "slope": f"a test of the slope on {predictor}",
     }
     name = "a comparison of the change in two arms" if design.subjects_in_arms else names[design.kind]
-    return f"{name} in {settings.batches.count} batches" if settings.batches else name
+    if terms := covariates(assumed):
+        return f"{name} adjusted for {listed(terms)}"
+    if not settings.batches:
+        return name
+    return f"{name} in {batches_used(planned, answer.n) if answer.n else settings.batches.count} batches"
+
+
+def variant(planned: PlannedExperiment, name: str) -> str:
+    """A row of the sensitivity table, in the plan's own words."""
+    model, effect = planned.model, planned.settings.effect
+    if name == SMALLER_EFFECTS and is_one_size(effect):
+        return model.variants()[name].describe_change()
+    if name == SMALLER_EFFECTS:
+        return name + " on the log2 scale" * (effect.scale == "log2" and model.log2_scale)
+    return {
+        FEWER_DIFFERENTIAL: f"half as many {model.nouns.feature.many} affected",
+        UNEQUAL_VARIANCES: f"variances differing between {model.nouns.feature.many}",
+    }.get(name, name)
 
 
 def rate_name(planned: PlannedExperiment) -> str:
+    if planned.is_one_test:
+        return "type I error rate"
     return RATE_NAMES.get(planned.method.adjustment.controls or "", "level")
 
 
 def counted_genes(answer: Answer) -> str:
     """Those that every power of the plan is among."""
     assumed, planned = answer.evaluation.assumed, answer.evaluation.planned
-    settings, which = planned.settings, planned.describe_counted()
-    if planned.is_one_test:
-        return planned.model.describe_change(of_known_size=not answer.evaluation.asked.question.detectable)
+    settings, which, nouns = planned.settings, planned.describe_counted(), planned.model.nouns
+    if planned.is_one_test and planned.states_effects and is_one_size(settings.effect):
+        return planned.model.describe_change()
     if assumed.effects_from_pilot and not (planned.smallest_effect or planned.smallest_size):
-        which = f"{which or 'genes that change'} at all, however little"
-    if not which and planned.states_effects:
-        many = settings.differential != 1
-        return f"the {settings.differential:,} differential genes" if many else "the one differential gene"
-    if which == "genes of interest" and (named := settings.genes_of_interest):
-        return f"the {named.count:,} {which}" if named.count > 1 else "the one gene of interest"
-    which = which or "differential genes"
+        which = f"{which or f'{nouns.feature.many} that change'} at all, however little"
+    if planned.is_one_test or (not which and planned.states_effects):
+        affected = 1 if planned.is_one_test else settings.differential
+        return f"the {'one' if affected == 1 else f'{affected:,}'} {nouns.differential(affected)}"
+    if which.endswith("of interest") and (named := settings.genes_of_interest):
+        return (
+            f"the {named.count:,} {which}" if named.count > 1 else f"the one {nouns.feature.one} of interest"
+        )
+    which = which or nouns.differential()
     if (number := answer.counted_genes) < 1:
         return f"any {which} (typically there are none)"
     return f"the roughly {roughly(number)} {which}"
@@ -106,14 +142,15 @@ def among(answer: Answer) -> str:
     return f"{'for' if answer.evaluation.planned.is_one_test else 'among'} {counted_genes(answer)}"
 
 
-def aim(answer: Answer) -> str:
+def aim(answer: Answer, genes: str | None = None) -> str:
+    """`genes` replaces the words on what the power is among."""
     target: Target = answer.evaluation.target
-    median, genes = answer.evaluation.assumed.median, among(answer)
+    median, genes = answer.evaluation.assumed.median, f" {among(answer)}" if genes is None else genes
     if target.power:
         one_test = answer.evaluation.planned.is_one_test
         centre = "" if target.assurance or one_test else "median " if median else "mean "
-        goal = f"a {centre}power of {target.goal:g} {genes}"
+        goal = f"a {centre}power of {target.goal:g}{genes}"
     else:
         centre = "" if target.assurance else "a median of " if median else "a mean of "
-        goal = f"{centre}{target.goal:,g} true discoveries {genes}"
+        goal = f"{centre}{target.goal:,g} true discoveries{genes}"
     return f"{goal} with probability {target.assurance:g}" if target.assurance else goal

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from simstudy.errors import quoted
 from simstudy.model.fitting.borrowing import Borrowed
 from simstudy.model.fitting.profile import INFORMATIVE_COUNT
 from simstudy.model.library.profiles import KINDS, studies
+from simstudy.model.nouns import UNIT, Noun, Nouns
 from simstudy.phrases import listed, percent, reads
 from simstudy.planning.assumptions.assumptions import Assumptions
 from simstudy.planning.assumptions.gathering import STATE_EFFECTS, VARIANCE_KEYS
@@ -23,6 +24,22 @@ from simstudy.planning.search.answer import Answer
 
 _MANY_UNSEEN = 0.25  # of the genes
 _WHOLE_TRANSCRIPTOME = 5000  # genes; a file with fewer has usually been cut to the most variable
+_LARGER_PILOT = 9  # in a group: nearer to the record of 12 than to that of 5
+
+
+class Record(NamedTuple):
+    judged: str
+    pilot: int  # in a group
+    error: float
+    covered: float
+
+
+# From benchmarks/calibration.py, as in docs/calibration.md.
+RECORDS = {
+    "counts": Record("13 public RNA-seq studies", 5, 4.1, 0.76),
+    "smaller": Record("26 comparisons in public data", 5, 2.3, 0.86),
+    "larger": Record("25 comparisons in public data", 12, 1.6, 0.85),
+}
 
 
 def facts(pilot: Pilot, noise: PilotNoise) -> dict[str, Any]:
@@ -30,6 +47,8 @@ def facts(pilot: Pilot, noise: PilotNoise) -> dict[str, Any]:
         "arrays": list(pilot.experiment.design.sizes),
         "genes": noise.genes,
         "missing": noise.missing,
+        "genes_read": len(pilot.experiment.genes),
+        "missing_read": float(np.isnan(pilot.experiment.values).mean()),
         "design": noise.design_keys,
         "depth": noise.depth,
         "variances": [{"log_mean": fit.log_mean, "log_sd": fit.log_sd} for fit in noise.variances],
@@ -69,11 +88,56 @@ def _borrowed(noise: PilotNoise, borrowed: Borrowed) -> Statement:
     return Statement("limit", "Library", text, place)
 
 
+def adjusted_terms(assumed: Assumptions, terms: list[str]) -> tuple[str, str]:
+    """A phrase and a detail, in place of those on the batches that stand for a pilot's covariates."""
+    batches = assumed.typical.settings.batches
+    assert batches is not None
+    return (
+        f"the covariates' share of the variance ({batches.variance_share:.0%})",
+        f"The simulation stands in for {listed(terms)} with balanced batches that take as many degrees of "
+        f"freedom, {batches.count - 1}.",
+    )
+
+
+def _samples(pilot: Pilot, nouns: Nouns) -> str:
+    """The pilot's size. A name for the planned units is the pilot's too, if it has that kind of unit."""
+    experiment = pilot.experiment
+    *sizes, word = experiment.design.describe().removesuffix(", adjusted for other terms").split()
+    if word != "samples" or experiment.unmerged is not None or experiment.cells or not pilot.noise:
+        word = nouns.unit.many if nouns.unit else UNIT.many if word == "samples" else word
+    return " ".join([*sizes, word])
+
+
+def _left_out(pilot: Pilot, noise: PilotNoise, feature: Noun) -> Iterator[Statement]:
+    read = facts(pilot, noise)
+    left_out, missing = read["genes_read"] - noise.genes, read["missing_read"]
+    if left_out <= 0 or pilot.experiment.cells:
+        return
+    owner = "its" if missing else "the pilot's"
+    why = "having under one read in a million" if noise.depth else "not varying"
+    text = f"Of {owner} {feature.count(read['genes_read'])}, {left_out:,} were left out for "
+    if missing:
+        why = f"being missing in more than half of the samples or {why}"
+        text = f"In the pilot as a whole, {missing:.0%} of the values are missing. {text}"
+    text += f"{why}, and the plan is for the other {noise.genes:,}."
+    yield Statement("analysis", "Left out", text, minor=not missing)
+
+
+def _record(pilot: Pilot, noise: PilotNoise) -> Statement:
+    """How forecasts from a pilot's own effects have fared."""
+    is_large = min(pilot.experiment.design.sizes) >= _LARGER_PILOT
+    record = RECORDS["counts" if noise.depth else "larger" if is_large else "smaller"]
+    text = (
+        f"In {record.judged}, such forecasts from pilots of {record.pilot} per group typically missed the "
+        f"number of discoveries by a factor of {record.error:g}, and their 80% intervals held "
+        f"{record.covered:.0%} of the outcomes; where thousands were found, the intervals were too narrow."
+    )
+    return Statement("limit", "Record", text, "The manual's page on calibration has the details.")
+
+
 def statements(answer: Answer, pilot: Pilot) -> Iterator[Statement]:
     experiment, noise = pilot.experiment, pilot.noise
-    samples = experiment.design.describe().removesuffix(", adjusted for other terms")
-    rows = "units" if experiment.unmerged is not None else "samples"
-    samples = samples.replace("samples", "donors" if experiment.cells or not noise else rows)
+    samples = _samples(pilot, answer.evaluation.planned.model.nouns)
     name = experiment.cell_type
     of_type = f"the type {quoted(name)}" if name else "the type"
     if not noise:
@@ -85,6 +149,9 @@ def statements(answer: Answer, pilot: Pilot) -> Iterator[Statement]:
         )
         yield Statement("assumption", "Pilot", samples, detail, "pilot", minor=True)
         return
+    yield from _left_out(pilot, noise, answer.evaluation.planned.model.nouns.feature)
+    if answer.evaluation.assumed.effects_from_pilot and answer.rows:
+        yield _record(pilot, noise)
     if noise.borrowed:
         yield _borrowed(noise, noise.borrowed)
     if experiment.cells:
@@ -97,9 +164,9 @@ def statements(answer: Answer, pilot: Pilot) -> Iterator[Statement]:
 
 
 def _details(answer: Answer, pilot: Pilot, noise: PilotNoise) -> list[str]:
-    evaluation = answer.evaluation
+    evaluation, features = answer.evaluation, answer.evaluation.planned.model.nouns.feature.many
     details = [
-        "The root mean square correlation between its genes is "
+        f"The root mean square correlation between its {features} is "
         f"{noise.level.mean_square_correlation**0.5:.2f}."
     ]
     if not pilot.effects:
@@ -112,12 +179,8 @@ def _details(answer: Answer, pilot: Pilot, noise: PilotNoise) -> list[str]:
         genes = facts(pilot, noise)["genes_with_half_sd"]
         low, high = (f"{genes[end]:,.0f}" for end in ("low", "high"))
         details.append(
-            f"It allows {low} to {high} genes with an effect of at least "
+            f"It allows {low} to {high} {features} with an effect of at least "
             f"{NEGLIGIBLE_SIZE:g} sd (80% interval)."
-        )
-    if "batches" in noise.design_keys:
-        details.append(
-            "What it adjusts for is planned as balanced batches that cost the same degrees of freedom."
         )
     if subsamples := evaluation.simulator.subsamples:
         sizes = [
@@ -133,6 +196,7 @@ def cautions(answer: Answer) -> Iterator[Caution]:
     assumed = answer.evaluation.assumed
     if not (pilot := assumed.pilot):
         return
+    genes = assumed.typical.model.nouns.feature.many
     for caution in pilot.experiment.cautions:
         text, *advice = re.split(r"(?<=\.) (?=[A-Z])", caution, maxsplit=1)
         yield "Reading", text, "".join(advice)
@@ -148,7 +212,7 @@ def cautions(answer: Answer) -> Iterator[Caution]:
     if pilot.named and (absent := pilot.named.not_found):
         yield (
             "Genes",
-            f"the pilot lacks {len(absent):,} of the genes of interest, so the plan is for the others",
+            f"the pilot lacks {len(absent):,} of the {genes} of interest, so the plan is for the others",
             f"Not found: {', '.join(absent)}.",
         )
     if assumed.effects_from_pilot and assumed.origin(*VARIANCE_KEYS) in ("typed", "scenario"):
@@ -161,19 +225,19 @@ def cautions(answer: Answer) -> Iterator[Caution]:
     if assumed.has_no_signal:
         yield (
             "Pilot",
-            "the pilot shows no signal that chance and the dependence between genes could not explain, so "
-            "these forecasts are only of what it cannot rule out",
+            f"the pilot shows no signal that chance and the correlation between {genes} could not explain, "
+            "so these forecasts are only of what it cannot rule out",
             f"To plan from its variances, {STATE_EFFECTS}",
         )
-    if samples := pilot.influential(own_effects=assumed.effects_from_pilot) or pilot.influential(
+    elif samples := pilot.influential(own_effects=assumed.effects_from_pilot) or pilot.influential(
         own_effects=False
     ):
         factor = next(iter(samples.values()))
         change = f"{factor - 1:.0%} more" if factor > 1 else f"{1 - factor:.0%} fewer"
         yield (
             "Pilot",
-            f"one sample drives this plan: without {' or '.join(samples)} it would ask for "
-            f"roughly {change} samples",
+            f"this plan depends much on one of the pilot's samples: without {' or '.join(samples)} it would "
+            f"ask for roughly {change} {assumed.typical.model.tally.unit.many}",
             "Check its label and its quality. If the experiment may have such samples too, keep it.",
         )
     if summed := pilot.experiment.cells:

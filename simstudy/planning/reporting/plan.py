@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from simstudy.model.nouns import GENE, SAMPLE, Noun
 from simstudy.planning.reporting.statement import Statement
 
 
@@ -22,12 +23,16 @@ class Plan:
         `n_total` counts all the samples.
     n_unit : str
         What n counts: such as ``pairs``, ``samples per group``, or with unequal groups ``control samples``.
+    total_units : int
+        All the independent things that n counts, such as cages or subjects.
+    nouns : dict
+        The singular and the plural of what the plan calls a ``feature``, a ``unit`` and a ``sample``.
     power_among : str
         The genes that every power of the plan is about, and how many they are.
-    n_to_enrol : int
-        With `dropout`, the n to start from.
+    n_to_enrol, n_treatment_to_enrol, n_total_to_enrol, total_units_to_enrol : int
+        With `dropout`, the same numbers to start from.
     n_unpaired : int
-        For pairs, the samples per group that independent groups would need.
+        For pairs, the n per group that independent groups would need.
     n_range : (int, int)
         The sizes that the simulation could not tell from it.
     n_interval : (int, int or None)
@@ -44,10 +49,10 @@ class Plan:
         Whether power and discoveries are the ``mean`` or, with `like` or a pilot's effects, the ``median``.
     forecast, curve : DataFrame
         Power and discoveries, with 80% intervals: at the sizes asked for, and over a range of sizes.
-        `forecast` also has each size's `cost`, the `error_rate` that the procedure promises to control,
-        and with `min_fold_change` the `threshold_power`.
+        `forecast` also has each size's totals and `cost`, the `error_rate` that the procedure promises to
+        control, and with `min_fold_change` the `threshold_power`.
     sensitivity : DataFrame
-        The power at that n, and the n needed, under less favourable assumptions.
+        The power at that n, and the n needed, under less favourable assumptions. `words` has each in full.
     cost, affordable_n
         Of the recommended design, and the largest n within the budget.
     depth : float
@@ -92,7 +97,14 @@ class Plan:
     n_treatment: int | None = None
     n_total: int | None = None
     n_unit: str = "samples per group"
+    total_units: int | None = None
+    nouns: dict[str, Noun] = field(
+        default_factory=lambda: {"feature": GENE, "unit": SAMPLE, "sample": SAMPLE}
+    )
     n_to_enrol: int | None = None
+    n_treatment_to_enrol: int | None = None
+    n_total_to_enrol: int | None = None
+    total_units_to_enrol: int | None = None
     n_unpaired: int | None = None
     n_range: tuple[int, int] | None = None
     n_interval: tuple[int, int | None] | None = None

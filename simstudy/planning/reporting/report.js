@@ -45,13 +45,13 @@ function update() {
   const size = data.sizes[slider.value];
   slider.setAttribute("aria-valuetext", `${size.n_per_group} ${data.unit}`);
   tiles.replaceChildren();
-  addTile(axis.label, whole(size.n_per_group), `${whole(size.n_total)} samples in total`, origin(size));
+  addTile(axis.label, whole(size.n_per_group), data.totals[slider.value], origin(size));
   addTile("Power", share(size.power), spread(size, "power", share), data.among);
   if (drawDiscoveries) addTile("Discoveries", count(size.discoveries), spread(size, "discoveries", count), `${count(size.true_discoveries)} of them true`);
   const money = (amount) => amount.toLocaleString("en", { maximumFractionDigits: 2 });
   if (size.cost) addTile("Cost", money(size.cost), data.budget && `${size.cost > data.budget ? "above" : "within"} the budget of ${money(data.budget)}`);
-  drawPower(curve("power", "Power", data.oneTest ? "the chance of finding the change" : "the share of those genes found", share, SHARE_AXIS, size, data.target));
-  drawDiscoveries?.(curve("discoveries", "Discoveries", "genes called, true or false", count, { min: 0 }, size));
+  drawPower(curve("power", "Power", data.oneTest ? "the chance of finding the change" : `the share of those ${data.features} found`, share, SHARE_AXIS, size, data.target));
+  drawDiscoveries?.(curve("discoveries", "Discoveries", `${data.features} called, true or false`, count, { min: 0 }, size));
 }
 
 const names = Object.keys(data.sizes[0]);

@@ -16,9 +16,9 @@ _MOST_STOPS = 200
 _FIGURES = {
     "power_curve": "Power and discoveries against the sample size.",
     "depths": "The design at each sequencing depth.",
-    "units": "The design with each number of samples per unit.",
-    "cells": "The design with each number of cells a donor.",
-    "by_expression": "Power by expression. Genes with few reads are harder to find.",
+    "units": "The design with each number of {sample.many} per {unit.one}.",
+    "cells": "The design with each number of cells per {sample.one}.",
+    "by_expression": "Power by expression: {feature.many} with few reads are harder to find.",
     "among_studies": "How much the pilot's replicates vary, beside those of public studies.",
     "diagnostics": "The pilot's residuals, variances and distribution of z.",
 }
@@ -58,7 +58,7 @@ def _slider(plan: Plan, answer: Answer) -> dict[str, Any]:
     start = answer.n or sizes["n_per_group"].median()
     notes = [
         "Between the simulated sizes the values are interpolated: confirm a size by planning at it.",
-        f"Each sample has {each_sample}." if each_sample else "",
+        f"Each {plan.nouns['sample'].one} has {each_sample}." if each_sample else "",
         *lines(
             [each for each in plan.statements if each.topic in ("Range", "Uncertainty")], "finding", "limit"
         ),
@@ -77,6 +77,8 @@ def _slider(plan: Plan, answer: Answer) -> dict[str, Any]:
         ],
         "start": int((sizes["n_per_group"] - start).abs().argmin()),
         "unit": plan.n_unit,
+        "totals": [answer.evaluation.planned.tally(n).totals.strip(" ()") for n in sizes["n_per_group"]],
+        "features": plan.nouns["feature"].many,
         "among": plan._among,
         "oneTest": plan.one_test,
         "range": plan._range_label if plan._has_range else None,
@@ -98,7 +100,8 @@ def plan_report(plan: Plan, answer: Answer, images: dict[str, bytes]) -> str:
     """`images` holds the figures that were drawn, by file name. The report is whole without any."""
 
     def pictures(*stems: str) -> list[Picture]:
-        return [Picture(_FIGURES[stem], images[f"{stem}.png"]) for stem in stems if f"{stem}.png" in images]
+        drawn = [stem for stem in stems if f"{stem}.png" in images]
+        return [Picture(_FIGURES[stem].format(**plan.nouns), images[f"{stem}.png"]) for stem in drawn]
 
     view = View(
         Path(__file__).with_suffix(".js"),

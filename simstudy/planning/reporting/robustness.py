@@ -5,9 +5,10 @@ from collections.abc import Iterator
 import pandas as pd
 
 from simstudy.model.base import SMALLER_EFFECTS
+from simstudy.model.facts import is_one_size
 from simstudy.planning.assumptions.gathering import VARIANCE_KEYS
 from simstudy.planning.assumptions.uncertainty import Uncertainty
-from simstudy.planning.reporting.phrases import power
+from simstudy.planning.reporting.phrases import power, variant
 from simstudy.planning.reporting.statement import Statement
 from simstudy.planning.search.answer import Answer
 from simstudy.planning.search.obstacles import among_those
@@ -44,7 +45,8 @@ def ranges(answer: Answer) -> Iterator[Statement]:
 def sensitivity(answer: Answer) -> Iterator[Statement]:
     planned = answer.evaluation.planned
     if answer.n and planned.states_effects and (change := consequence(answer, SMALLER_EFFECTS)):
-        yield Statement("limit", "Sensitivity", f"With {SMALLER_EFFECTS}, {change}.")
+        smaller = variant(planned, SMALLER_EFFECTS) + " instead" * is_one_size(planned.settings.effect)
+        yield Statement("limit", "Sensitivity", f"With {smaller}, {change}.")
 
 
 def consequence(answer: Answer, assumption: str) -> str | None:

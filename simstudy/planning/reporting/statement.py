@@ -20,7 +20,7 @@ _ASSUMED = {
     ("typed", "scenario"): "We assumed {}.",
     ("pilot",): "From a pilot of {Pilot} we estimated {}.",
     ("library",): "From {Library} we took {}.",
-    ("default",): "As defaults we kept {}.",
+    ("default",): "We {also}assumed, as the software does by default, {}.",
 }
 
 
@@ -74,10 +74,9 @@ def paragraph(statements: Sequence[Statement]) -> str:
         ]
 
     topics = {each.topic: each.text for each in statements if each.kind == "assumption"}
-    assumed = [
-        frame.format(listed(phrases), **topics)
-        for origins, frame in _ASSUMED.items()
-        if (phrases := texts("assumption", origins))
-    ]
+    assumed: list[str] = []
+    for origins, frame in _ASSUMED.items():
+        if phrases := texts("assumption", origins):
+            assumed.append(frame.format(listed(phrases), also="also " * bool(assumed), **topics))
     rest = [*texts("analysis"), *texts("limit"), *texts("caution"), *texts("provenance")]
     return " ".join([*texts("finding"), *assumed, *rest])

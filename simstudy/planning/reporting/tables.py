@@ -54,17 +54,30 @@ def _curve(plan: Plan) -> Table:
     return Table.of(caption, [_ranges(plan, row) for row in plan.curve.to_dict("records")])
 
 
+def _totals(plan: Plan, row: dict[str, Any]) -> dict[str, str]:
+    """Where a unit is one sample, both have one heading."""
+    units, samples = plan.nouns["unit"].many, plan.nouns["sample"].many
+    columns = {
+        f"{units} in all": "total_units",
+        f"{samples} in all": "n_total",
+        f"{units} to enrol in all": "total_units_to_enrol",
+    }
+    if row["total_units"] == row["n_per_group"]:  # which has its own column
+        del columns[f"{units} in all"]
+    return {heading: f"{row[name]:,}" for heading, name in columns.items() if name in row}
+
+
 def _forecasts(plan: Plan) -> Table | None:
     rows = []
     for row in plan.forecast.to_dict("records"):
         more = {
             "detectable fold change": _or_blank(row.get("detectable_fold_change"), "{:g}".format),
             "power at the threshold": _or_blank(row.get("threshold_power"), "{:.2f}".format),
-            "to enrol": _or_blank(row.get("n_to_enrol"), "{:,}".format),
             "error rate": with_se(row["error_rate"], row["error_rate_se"]),
             "cost": _or_blank(row["cost"], money),
         }
-        rows.append(_ranges(plan, row) | {name: value for name, value in more.items() if value})
+        sizes = {plan.n_unit: f"{row['n_per_group']:,}"} | _totals(plan, row)
+        rows.append(sizes | _ranges(plan, row) | {name: value for name, value in more.items() if value})
     return Table.of(f"The sizes asked about, with the power {plan._among}", rows) if rows else None
 
 
@@ -73,7 +86,7 @@ def _sensitivity(plan: Plan) -> Table | None:
         return None
     rows = []
     for row in plan.sensitivity.to_dict("records"):
-        cells = {"assumption": row["assumption"], "power": with_se(row["power"], row["power_se"])}
+        cells = {"assumption": row["words"], "power": with_se(row["power"], row["power_se"])}
         if not plan.one_test:
             cells["true discoveries"] = f"{row['true_discoveries']:,.1f}"
         if "n_needed" in row:
@@ -103,7 +116,7 @@ def _compared(plan: Plan) -> Table | None:
     key, rows = table.columns[0], []
     for row in table.to_dict("records"):
         cells = {
-            "design": option(key, row[key]) + " (best)" * row["chosen"],
+            "design": option(key, row[key], plan.nouns) + " (best)" * row["chosen"],
             plan.n_unit: _or_blank(row["n_per_group"], "{:,}".format) or "none",
             "detectable fold change": _or_blank(row.get("detectable_fold_change"), "{:g}".format),
             "assurance": _or_blank(row.get("assurance"), "{:.2f}".format),
@@ -139,7 +152,7 @@ def _by_expression(plan: Plan) -> Table | None:
         {
             "mean count": count_range(row.count_from, row.count_below),
             "power": with_se(row.power, row.power_se),
-            "genes": f"{row.genes:,.0f}",
+            plan.nouns["feature"].many: f"{row.genes:,.0f}",
         }
         for row in plan.by_expression.itertuples()
     ]

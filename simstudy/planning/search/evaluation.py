@@ -74,7 +74,7 @@ class Evaluation:
     def cost(self, n: int) -> float | None:
         """Of all that are enrolled."""
         question = self.asked.question
-        settings = self.planned.sized(question.enrolled(n)).settings
+        settings = self.planned.enrolled(n, question).settings
         return (
             settings.samples * (self.sample_cost or 0) + settings.subjects * (question.cost_per_unit or 0)
             or None

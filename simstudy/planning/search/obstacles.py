@@ -28,7 +28,7 @@ def _signs(planned: PlannedExperiment) -> np.ndarray:
 
 
 def among_those(planned: PlannedExperiment) -> str:
-    return "" if planned.is_one_test else " among those genes"
+    return "" if planned.is_one_test else f" among those {planned.model.nouns.feature.many}"
 
 
 def _deeper(planned: PlannedExperiment) -> str:
@@ -93,16 +93,16 @@ def _of_effects(assumed: Assumptions, target: Target) -> Obstacle | None:
     planned = assumed.typical
     if assumed.effects_from_pilot:  # the approximation is too coarse for the few largest of those
         planned = replace(planned, smallest_effect=0.0, smallest_size=0.0)
-    targeted = Approximation(planned).targeted
+    targeted, feature = Approximation(planned).targeted, planned.model.nouns.feature
     if planned.settings.differential == 0 or not _signs(planned).any():
-        nothing = "nothing changes" if planned.is_one_test else "no gene is differential"
+        nothing = "nothing changes" if planned.is_one_test else f"no {feature.one} has an effect"
         return Obstacle(f"{nothing}, so there is nothing to find")
     if targeted == 0:
-        return Obstacle(f"next to none of the differential genes are {planned.describe_counted()}")
+        return Obstacle(f"next to none of the affected {feature.many} are {planned.describe_counted()}")
     if target.discoveries and target.discoveries > targeted * (
         1.05 if planned.smallest_effect or planned.smallest_cpm else 1
     ):
-        return Obstacle(f"the model has only {targeted:,.0f} such genes to find")
+        return Obstacle(f"the model has only {targeted:,.0f} such {feature.many} to find")
     wanted, (missed, one_sided) = target.power or target.goal / targeted, wrong_way(planned)
     if missed and wanted > 1 - missed:
         return one_sided
@@ -129,7 +129,7 @@ def shortfall(
             f"the matrix supplies no more than {size}, where {measure} {reached:,.2f}",
             "To plan beyond its size, fit a model to it with --pilot.",
         )
-    cause = "too many effects are small beside their genes' noise"
+    cause = "too many effects are small beside the noise"
     advice = "Lower the target, count only genes above --min-fold-change, or raise --max-n."
     if planned.is_one_test:
         cause, advice = "the change is small beside the noise", "Lower the target, or raise --max-n."

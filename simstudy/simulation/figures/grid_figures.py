@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from simstudy.model.designs.settings import TWO_GROUPS
+from simstudy.model.tally import USUAL_N
+from simstudy.phrases import capital
 from simstudy.presentation.style import GUIDE_COLOUR, procedure_styles, sample_size_axis, wrapped
 from simstudy.results.findings import headline_level, with_cell_numbers
 from simstudy.results.results import Results
@@ -32,11 +33,11 @@ def drawings(results: Results) -> Iterator[Drawing]:
 
 def _describe(results: Results, index: int, columns: dict[str, str], *, with_n: bool = True) -> str:
     cell: Any = results._scenario.cells[index]
-    parts = [f"{cell.genes:,} genes"]
+    parts = [cell.tally.nouns.feature.count(cell.genes)]
     if "effect" not in cell.unused_keys:
         parts.append(f"{cell.percent_differential:g}% differential")
     if with_n and "n_control" not in cell.unused_keys:
-        parts.append(group_sizes(cell) + f" {cell.n_unit}" * (cell.n_unit != TWO_GROUPS.unit))
+        parts.append(group_sizes(cell) + f" {cell.tally.n_unit}" * (cell.tally.n_unit != USUAL_N))
     others = {key: value for key, value in columns.items() if key not in (*cell.leading_columns, "label")}
     if cell.correlation or "correlation" in others:
         parts.append("correlated" if cell.correlation else "independent")
@@ -98,7 +99,7 @@ def _power_curve(
         axes.set(
             ylim=(0, 1.02),
             ylabel="Power",
-            xlabel=model.n_unit.capitalize() if balanced else f"{model.n_unit.split()[0].title()} in total",
+            xlabel=capital(model.tally.n_unit if balanced else f"{model.tally.unit.many} in total"),
         )
         axes.set_title(f"Level {level:g}; bars are two standard errors", loc="left", size=8.5)
         sample_size_axis(axes, power["n"].unique())
