@@ -42,7 +42,7 @@ class Noun(NamedTuple):
     def form(self, number: float) -> str:
         return self.one if number == 1 else self.many
 
-    def count(self, number: int) -> str:
+    def counted(self, number: int) -> str:
         return f"{number:,} {self.form(number)}"
 
 

@@ -66,17 +66,17 @@ class Tally:
         n, treated = self.settings.n_control, self.settings.n_treatment
         if treated == n:
             return f"{n:,} {self.n_unit}"
-        if len(self.settings.design.doses()) > 2:
+        if len(self.settings.design.effect_shares()) > 2:
             return f"{n:,} {self.n_of_controls} and {treated:,} in each other group"
         return f"{n:,} control and {treated:,} treatment {self._in_a_group}"
 
     @property
     def totals(self) -> str:
         """As in " (16 cages and 48 samples in all)"; nothing where n is the only total."""
-        units = [self.unit.count(self.units)] * (self.units != self.settings.n_control)
+        units = [self.unit.counted(self.units)] * (self.units != self.settings.n_control)
         if self.samples == self.units:
             return f" ({self.units:,} in all)" * len(units)
-        return f" ({' and '.join([*units, self.sample.count(self.samples)])} in all)"
+        return f" ({' and '.join([*units, self.sample.counted(self.samples)])} in all)"
 
     @property
     def with_totals(self) -> str:
@@ -89,5 +89,5 @@ class Tally:
         if design.occasions and self.unit != PAIR:
             how += f" measured {design.occasions}"
         if units:
-            how += f" with {self.nouns.sample.count(units.samples)} each{' time' * bool(design.occasions)}"
+            how += f" with {self.nouns.sample.counted(units.samples)} each{' time' * bool(design.occasions)}"
         return self.with_totals.removesuffix(self.totals) + how + self.totals

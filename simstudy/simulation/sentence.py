@@ -84,7 +84,8 @@ def _of_grid(opening: Opening, genes: str) -> str:
         return f"A {RATE_NAMES[promises[0].rate]} of {opening.level:g} is {promises[0].verdict()}."
     if means:
         best = max(means, key=means.__getitem__)
-        return f"{best}, which promises no error rate, {_what_it_finds(curves[best], opening.across, genes)}{where}."
+        finds = _what_it_finds(curves[best], opening.across, genes)
+        return f"{best}, which promises no error rate, {finds}{where}."
     return "No gene is differential and no procedure promises an error rate; the chart shows their FDR."
 
 

@@ -3,6 +3,7 @@
 import html
 import json
 import re
+import shutil
 import warnings
 from pathlib import Path
 
@@ -17,7 +18,7 @@ from simstudy.app import answer_view, jobs
 from simstudy.app.fields import FIXED
 from simstudy.app.form import Form
 from simstudy.planning import planner
-from simstudy.planning.reporting.findings import findings
+from simstudy.planning.reporting.findings import findings, headline
 from simstudy.planning.reporting.phrases import power
 from simstudy.planning.request import OPTIONS
 from simstudy.planning.search.effort import ROUGH
@@ -41,9 +42,39 @@ VALUES = {
     "per_unit": [2, 4], "unit_correlation": 0.8, "cost_per_unit": 90, "dropout": 0.2, "contrast": True,
     "genes_of_interest": ["g3", "g150"], "cells": [300, 900], "cell_share": 0.3, "share_cv": 1.2,
     "umis_per_cell": 200, "fewest_cells": 290, "cost_per_cell": 0.3, "share_change": 2.5, "shares": True,
-    "model": "normal", "unit_name": "cage",
+    "model": "normal", "unit_name": "cage", "doses": [0, 1, 10],
 }  # fmt: skip
-OF_CELLS = ("cells", "cell_share", "share_cv", "umis_per_cell", "fewest_cells")
+GENES = ("log", "counts", "cells", "pilot")
+STATED = ("log", "counts", "cells")
+# The models that an option is for, unless that is all of them.
+SUITS = {
+    option: models
+    for options, models in {
+        "procedure discoveries assurance": GENES,
+        "genes percent_differential fold_change effect effect_size detectable": STATED,
+        "min_fold_change": ("log", "pilot"),
+        "sd counts like model setting resamples cells": ("log",),
+        "cost_per_million_reads depth bcv min_cpm": ("counts",),
+        "genes_of_interest": ("pilot",),
+        "cell_share share_cv cost_per_cell": ("cells", "share"),
+        "umis_per_cell fewest_cells": ("cells",),
+        "share_change": ("share",),
+        "shares": ("cells",),
+    }.items()
+    for option in options.split()
+}
+NEEDS = {
+    "detectable": {"at": 9},
+    "budget": {"cost_per_sample": 70},
+    "resamples": {"procedure": "PT", "at": 5},
+    "batch_share": {"batches": 3},
+    "unit_correlation": {"per_unit": 3},
+    "contrast": {"group_count": 3},
+    "genes_of_interest": {"fold_change": 2},
+    "doses": {"fold_change": 2},
+    "shares": {"at": 9, "detectable": True, "genes": 1},
+}
+WITH_ANY = ("level", "cost_per_sample", "dropout", "unit_name")
 OUTCOMES = {}
 
 
@@ -61,12 +92,8 @@ def outcome(options):
 
 
 def fresh_outcome(options):
-    try:
-        found = answered(effort=ROUGH, **options)
-    except simstudy.InputError as refusal:
-        return str(refusal)
-    if idle := found.evaluation.assumed.idle_options:
-        return str(idle)
+    found = answered(effort=ROUGH, **options)
+    assert not found.evaluation.assumed.idle_options
     return list(findings(found)), repr(found.rows)
 
 
@@ -77,30 +104,46 @@ def test_the_draws_cover_every_option():
 @pytest.mark.parametrize("option", VALUES)
 @settings(max_examples=2, derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
 @given(data=st.data())
-def test_an_option_changes_the_numbers_or_the_conclusions_or_says_why_not(option, data):
-    model = MODELS[data.draw(st.sampled_from(list(MODELS)))]
-    others = data.draw(st.sets(st.sampled_from(sorted(VALUES)), max_size=3))
-    without = model | {name: VALUES[name] for name in others - {option}}
-    implies_counts = {"counts", "depth", "cost_per_million_reads", "setting", "bcv", "like", *OF_CELLS} & set(
-        without
-    )
-    if not isinstance(changed := outcome(without | {option: VALUES[option]}), str):
-        is_implied = (option == "counts" and implies_counts) or (
-            option == "shares" and "share_change" in without
-        )
-        assert changed != outcome(without) or is_implied
+def test_an_option_changes_the_numbers_or_the_conclusions(option, data):
+    model = data.draw(st.sampled_from(SUITS.get(option, list(MODELS))))
+    others = data.draw(st.sets(st.sampled_from(WITH_ANY), max_size=2))
+    without = MODELS[model] | {name: VALUES[name] for name in others - {option}} | NEEDS.get(option, {})
+    if model == "share" and option != "share_change":
+        without.pop("fold_change", None)
+    if model == "pilot" and option in ("cost_per_unit", "dropout"):
+        without["at"] = 6  # they show only beside a size
+    assert outcome(without | {option: VALUES[option]}) != outcome(without)
 
 
-@settings(max_examples=8, derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
-@given(model=st.sampled_from(["log", "counts"]), names=st.sets(st.sampled_from(sorted(VALUES)), max_size=5))
-def test_the_renderings_agree_and_no_warning_is_left_out(cli, monkeypatch, model, names):
-    options = MODELS[model] | {"cost_per_sample": 70} | {name: VALUES[name] for name in names}
+@settings(max_examples=30, derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
+@given(model=st.sampled_from(list(MODELS)), names=st.sets(st.sampled_from(sorted(VALUES)), max_size=4))
+def test_any_options_together_give_a_headline_or_a_whole_sentence_of_refusal(model, names):
     try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            plan = simstudy.plan(jobs=1, figures=False, **options)
-    except simstudy.InputError:
-        return
+        said = headline(answered(effort=ROUGH, **MODELS[model] | {name: VALUES[name] for name in names})).text
+    except simstudy.InputError as refusal:
+        said = str(refusal)
+    assert len(said.split()) > 4 and said.endswith((".", "?"))
+    assert not re.search(r"\b(None|nan)\b", said)
+
+
+# One of each goes with one of every other.
+PARTS = (
+    ("", "power", "discoveries", "assurance", "at", "at detectable", "budget", "budget power", "max_n"),
+    ("", "fold_change", "effect", "effect_size"),
+    ("", "design", "paired", "design paired", "group_count", "group_count contrast", "doses"),
+    ("", "batches", "per_unit unit_correlation", "allocation", "dropout", "procedure", "level", "resamples"),
+)
+
+
+@settings(max_examples=6, derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
+@given(model=st.sampled_from(["log", "counts"]), parts=st.tuples(*map(st.sampled_from, PARTS)))
+def test_the_renderings_agree_and_no_warning_is_left_out(cli, monkeypatch, model, parts):
+    names = " ".join(parts).split()
+    options = MODELS[model] | {"cost_per_sample": 70} | {name: VALUES[name] for name in names}
+    shutil.rmtree("results", ignore_errors=True)  # of the example before
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        plan = simstudy.plan(jobs=1, figures=False, **options)
     with monkeypatch.context() as patch:
         patch.setattr(planner, "plan", lambda *_, **__: plan)
         patch.setattr(jobs, "plan", lambda **_: plan)
@@ -117,11 +160,11 @@ def test_the_renderings_agree_and_no_warning_is_left_out(cli, monkeypatch, model
         assert warning in report
     assert "--" not in paragraph
     for row in stored["forecast"]:
-        facts = [f"{row['n_per_group']} {'control' if 'allocation' in names else plan.n_unit}"]
-        facts += [f"at a cost of {round(row['cost'], 2):,g}"]
-        facts += (
-            [f"power of {power(row['power'])} among"] if row["power"] and "detectable" not in names else []
-        )
+        is_only_needed = plan.affordable_n not in (None, row["n_per_group"])  # its power is the target's
+        is_forecast = not (is_only_needed or "detectable" in names)
+        facts = [f"{row['n_per_group']} {'control' if 'control' in plan.n_unit else plan.n_unit}"]
+        facts += [f" {round(row['cost'], 2):,g}"]
+        facts += [f"power of {power(row['power'])} among"] if row["power"] and is_forecast else []
         for text in (terminal.partition("\n\n")[0], app.partition("For a proposal")[0], report, paragraph):
             assert all(fact in text for fact in facts)
 

@@ -105,7 +105,9 @@ class LogScaleModel(LibraryModel):
             if variance.redraw != "none" and not isinstance(self.settings.design, Slope):
                 which = "all" if variance.redraw == "all" else "the affected"
                 detail += f" For {which} {genes} they are drawn again under treatment."
-        words += f" with a variance ratio of {variance.ratio:.3g} under treatment" * (variance.ratio != 1)
+        words += f" with a variance ratio of {variance.ratio:.3g} (treatment to control)" * (
+            variance.ratio != 1
+        )
         yield Fact("Variances", "variance", words, detail=detail)
         yield from error_facts(self.tally, "normal errors")
         yield from super().noise_facts()
@@ -123,5 +125,5 @@ def _draw_summaries(genes: Genes, streams: Streams) -> FromSummaries:
     if design.subjects_in_arms:
         return BeforeAndAfter(genes, streams)
     if design.pair_correlation is not None:
-        return (SeveralConditions if len(design.doses()) > 2 else PairedSamples)(genes, streams)
+        return (SeveralConditions if len(design.effect_shares()) > 2 else PairedSamples)(genes, streams)
     return (PooledNullGenes if can_pool(settings) else IndependentSamples)(genes, streams)

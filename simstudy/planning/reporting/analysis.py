@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from operator import itemgetter
 
+from simstudy.model.designs.settings import Slope
 from simstudy.phrases import listed
 from simstudy.planning.assumptions.assumptions import Assumptions
 from simstudy.planning.assumptions.planned import PlannedExperiment
@@ -49,6 +50,7 @@ _PAPERS = {
     "Storey": "Storey 2002", "Efron": "Efron 2004", "locfdr": "Efron 2004",
     "BKY": "Benjamini et al. 2006", "STS": "Storey et al. 2004", "WBH": "Genovese et al. 2006",
     "kHolm": "Lehmann and Romano 2005", "maxT": _WESTFALL, "minP": _WESTFALL,
+    "edgeR": "Chen et al. 2016", "DESeq2": "Love et al. 2014",
 }  # fmt: skip
 _OF_SEVERAL_GROUPS = {"WT": "Welch 1951", "RT": "Kruskal and Wallis 1952"}
 
@@ -72,8 +74,10 @@ def references(paragraph: str) -> list[str]:
 def _tested(assumed: Assumptions) -> str:
     """What follows the test's name, unless it compares all the groups."""
     settings, terms = assumed.typical.settings, assumed.pilot and assumed.pilot.experiment.terms
-    if settings.design.kind == "slope":
-        return f" of the slope on {assumed.typical.model.nouns.predictor}"
+    if isinstance(settings.design, Slope):
+        return (
+            f" of the slope on {'dose' if settings.design.doses else assumed.typical.model.nouns.predictor}"
+        )
     if settings.design.subjects_in_arms:
         return " of the interaction of arm and time"
     if settings.design.kind == "interaction":
@@ -86,7 +90,7 @@ def _of_units(planned: PlannedExperiment) -> str:
     units, tally = planned.settings.units, planned.model.tally
     if not units or units.samples == 1:
         return ""
-    samples = f"The {tally.sample.count(units.samples)} of each {tally.unit.one}"
+    samples = f"The {tally.sample.counted(units.samples)} of each {tally.unit.one}"
     if not units.merge:
         return f"{samples} will be analysed as if they were independent."
     merged = "summed" if planned.model.is_normalised or planned.settings.cells else "averaged"

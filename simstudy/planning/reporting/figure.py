@@ -42,10 +42,10 @@ def power_curve(plan: Plan, target: Target | None) -> Figure:
             each = plan.studies.pivot(index="n_per_group", columns="study", values=name)
             lines = axes.plot(each, color=GUIDE_COLOUR, linewidth=0.7, zorder=1)
             lines[0].set_label(f"each of {len(lines)} {'cell types' if plan.cells_per_donor else 'studies'}")
-        if plan.n_per_group:
-            axes.axvline(
-                plan.n_per_group, color=PALETTE[1], linewidth=1, label=f"{plan.n_per_group:,} {plan.n_unit}"
-            )
+        for size, style, remark in ((plan.n_per_group, "-", ""), (plan.affordable_n, ":", " (the budget)")):
+            if size:
+                label = f"{size:,} {plan.n_unit}{remark}"
+                axes.axvline(size, color=PALETTE[1], linewidth=1, linestyle=style, label=label)
         axes.set(
             xlabel=capital(plan.n_unit),
             ylabel=name.capitalize(),

@@ -113,8 +113,8 @@ def findings(answer: Answer) -> Iterator[Statement]:
         yield Statement("finding", "Prices", f"The costs are at {_prices(answer)}.")
     yield from _dropout(answer)
     yield from _at_threshold(answer)
-    if n := answer.n_unpaired:
-        size = planned.changed(design=TWO_GROUPS).tally(n).with_totals
+    if unpaired := answer.n_unpaired:
+        size = planned.changed(design=TWO_GROUPS).tally(unpaired).with_totals
         yield Statement("finding", "Pairing", f"Without pairing, the target would need {size}.")
 
 
@@ -231,7 +231,7 @@ def _at_threshold(answer: Answer) -> Iterator[Statement]:
     if len(powers) == 1:
         powers = [power(answer.rows[answer.n]["threshold_power"])]
     text = (
-        f"If {planned.model.nouns.feature.count(genes)} changed exactly {least:g}-fold and no others "
+        f"If {planned.model.nouns.feature.counted(genes)} changed exactly {least:g}-fold and no others "
         f"changed, the power among them would be {listed(powers)}"
     )
     if n := answer.n_at_threshold:

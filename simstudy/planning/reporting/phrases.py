@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 
 from simstudy.model.base import FEWER_DIFFERENTIAL, SMALLER_EFFECTS, UNEQUAL_VARIANCES
+from simstudy.model.designs.settings import Slope
 from simstudy.model.facts import is_one_size
 from simstudy.model.library.profiles import Profile, count_studies
 from simstudy.model.nouns import Noun
@@ -42,7 +43,9 @@ def option(key: str, value: float, nouns: Mapping[str, Noun]) -> str:
     """One of the values that were compared. `nouns` are those of `Plan`."""
     if key == "cells":
         return f"{value:,.0f} cells per {nouns['sample'].one}"
-    return reads(value) if key == "depth" else f"{nouns['sample'].count(int(value))} per {nouns['unit'].one}"
+    return (
+        reads(value) if key == "depth" else f"{nouns['sample'].counted(int(value))} per {nouns['unit'].one}"
+    )
 
 
 def plan_nouns(planned: PlannedExperiment) -> dict[str, Noun]:
@@ -77,17 +80,19 @@ def batches_used(planned: PlannedExperiment, n: int) -> int:
 def comparison(answer: Answer) -> str:
     assumed, planned = answer.evaluation.assumed, answer.evaluation.planned
     settings, design = planned.settings, planned.settings.design
-    groups, repeated = len(design.doses()), design.pair_correlation is not None
+    groups, repeated = len(design.effect_shares()), design.pair_correlation is not None
     several = f"{groups} {'conditions' if repeated else 'groups'}"
     if settings.sample_design.contrast:
         several = f"one of {groups - 1} treatments with the control"
-    predictor = planned.model.renamed.get("predictor", "a numeric predictor")
+    slope = f"on {planned.model.renamed.get('predictor', 'a numeric predictor')}"
+    if isinstance(design, Slope) and design.doses:
+        slope = f"over {design.describe_doses()}"
     names = {
         "two_groups": "a comparison of two groups",
         "paired": "a paired comparison",
         "groups": f"a comparison of {several}",
         "interaction": "a test of the interaction in a 2 × 2 design",
-        "slope": f"a test of the slope on {predictor}",
+        "slope": f"a test of the slope {slope}",
     }
     name = "a comparison of the change in two arms" if design.subjects_in_arms else names[design.kind]
     if terms := covariates(assumed):

@@ -115,7 +115,7 @@ def _left_out(pilot: Pilot, noise: PilotNoise, feature: Noun) -> Iterator[Statem
         return
     owner = "its" if missing else "the pilot's"
     why = "having under one read in a million" if noise.depth else "not varying"
-    text = f"Of {owner} {feature.count(read['genes_read'])}, {left_out:,} were left out for "
+    text = f"Of {owner} {feature.counted(read['genes_read'])}, {left_out:,} were left out for "
     if missing:
         why = f"being missing in more than half of the samples or {why}"
         text = f"In the pilot as a whole, {missing:.0%} of the values are missing. {text}"

@@ -55,7 +55,7 @@ def _slider(plan: Plan, answer: Answer) -> dict[str, Any]:
         answer.evaluation.asked.target,
     )
     each_sample = answer.evaluation.planned.model.describe_sample()
-    start = answer.n or sizes["n_per_group"].median()
+    start = plan.affordable_n or answer.n or sizes["n_per_group"].median()
     notes = [
         "Between the simulated sizes the values are interpolated: confirm a size by planning at it.",
         f"Each {plan.nouns['sample'].one} has {each_sample}." if each_sample else "",

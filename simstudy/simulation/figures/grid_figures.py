@@ -33,7 +33,7 @@ def drawings(results: Results) -> Iterator[Drawing]:
 
 def _describe(results: Results, index: int, columns: dict[str, str], *, with_n: bool = True) -> str:
     cell: Any = results._scenario.cells[index]
-    parts = [cell.tally.nouns.feature.count(cell.genes)]
+    parts = [cell.tally.nouns.feature.counted(cell.genes)]
     if "effect" not in cell.unused_keys:
         parts.append(f"{cell.percent_differential:g}% differential")
     if with_n and "n_control" not in cell.unused_keys:
