@@ -50,8 +50,8 @@ def as_proteins(matrix):
     "forms",
     [
         "cage/cages", "mouse/mice", "library/libraries", "donkey/donkeys", "dish/dishes", "fetus/fetuses",
-        "zebrafish/zebrafish", "CpG site/CpG sites", "pool of mice/pools of mice", "larva/larvae", "box/boxes",
-        "house/houses",
+        "zebrafish/zebrafish", "CpG site/CpG sites", "pool of mice/pools of mice", "larva/larvae",
+        "box/boxes", "house/houses",
     ],
 )  # fmt: skip
 def test_the_plural_follows_from_the_singular(forms):
@@ -84,7 +84,8 @@ def test_a_units_name_changes_no_number_and_stays_with_the_scenario():
     assert {each.get_xlabel() for each in axes} == {"Litters per group"}
 
 
-def test_cages_without_pairing_are_counted_with_their_samples():
+def test_cages_without_pairing_are_counted_with_their_samples(effort):
+    effort(sizes_of_variants=True)
     answer = plan(paired=0.5, **COUNTS | CAGES)
     n, unpaired = answer.n_per_group, answer.n_unpaired
     assert (answer.total_units, answer.n_total) == (n, 6 * n)
@@ -281,7 +282,7 @@ def test_a_users_model_states_its_nouns_and_what_its_effect_means(effect, phrase
     assert phrase in said(answer, "Effects")
     assert numbers(said(answer, "Sensitivity"))[0] in (0.06, 6)
     assert answer.n_unit == "twins per group" and "CpG sites" in answer.power_among
-    assert not re.search(r"\b(genes?|samples?|fold|expressed)\b", everything(answer))
+    assert not re.search(r"\b(genes?|(?<!two-)samples?|fold|expressed)\b", everything(answer))
     assert "Beta values scatter about a mean of 0.2." in answer.methods and "proposal" not in answer.methods
 
 

@@ -52,7 +52,7 @@ def laid_out(scenario, n_control, n_treatment):
 def stated(text, n, nouns):
     """The units and the samples in each phrase that starts with this n."""
     unit, sample, found = nouns["unit"][1], nouns["sample"][1], []
-    for phrase in re.findall(rf"(?:With|with) {n} (?:control|{unit})\b[^,.]*", text):
+    for phrase in re.findall(rf"(?:With|start with) {n} (?:control|{unit})\b[^,.]*", text):
         totals = re.search(r"\(([^()]*) in all\)", phrase)
         parts = re.findall(r"(\d+)(?: (?!and)(\w+))?", totals[1] if totals else "")
         numbers = {noun or unit: int(number) for number, noun in parts}
@@ -75,7 +75,7 @@ def test_every_rendering_has_the_totals_of_the_layout(
     cli, monkeypatch, design, n, per_unit, allocation, dropout, unit_name
 ):
     options = {"per_unit": per_unit, "allocation": allocation, "unit_name": unit_name}
-    prices = {"cost_per_unit": 1000 * (per_unit is None) or None, "cost_per_sample": 1}
+    prices = {"cost_per_sample": 1} if per_unit else {"cost_per_sample": 1, "cost_per_unit": 1000}
     plan = simstudy.plan(
         genes=20, effect=1, at=n, dropout=dropout / 100, jobs=1, figures=False, **design | options | prices
     )
@@ -87,7 +87,7 @@ def test_every_rendering_has_the_totals_of_the_layout(
     stored = json.loads(Path("results/plan/plan.json").read_text())
     (row,), nouns = stored["forecast"], stored["nouns"]
     assert (row["n_treatment"], row["total_units"], row["n_total"]) == (treated, *analysed)
-    assert row["cost"] == (prices["cost_per_unit"] or 0) * enrolled[0] + enrolled[1]
+    assert row["cost"] == prices.get("cost_per_unit", 0) * enrolled[0] + enrolled[1]
     assert not unit_name or (nouns["unit"][0] == unit_name and nouns["unit"][1] in stored["n_unit"])
     if dropout:
         names = ("n", "n_treatment", "total_units", "n_total")

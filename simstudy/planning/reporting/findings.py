@@ -48,7 +48,7 @@ def _level(answer: Answer) -> str:
 
 def _needed(answer: Answer) -> Statement:
     """The size that reaches the target, or why none does."""
-    planned, study, level = answer.evaluation.planned, comparison(answer), _level(answer)
+    planned, study, level = answer.evaluation.planned, comparison(answer, answer.size.best), _level(answer)
     follows = bool(answer.evaluation.affordable())  # what the budget buys
     topic = "Target" if follows else "Answer"
     if obstacle := answer.obstacle:
@@ -71,7 +71,7 @@ def _bought(answer: Answer, n: int) -> str:
     return (
         f"At {_prices(answer)}, a budget of {money(question.budget or 0)} buys {size}, for "
         f"{money(evaluation.cost(n) or 0)}{' with the allowance for dropout' * bool(question.dropout)}. "
-        f"With these, {comparison(answer)} {_result(answer, n, first=True)}."
+        f"With these, {comparison(answer, n)} {_result(answer, n, first=True)}."
     )
 
 
@@ -132,7 +132,7 @@ def _at_size(answer: Answer, n: int, *, first: bool) -> str:
     """The first sentence about a size also says what the experiment is."""
     planned = answer.evaluation.planned
     size = full_size(planned, n) if first else planned.tally(n).with_totals
-    subject = comparison(answer) if first and not answer.obstacle else "it"
+    subject = comparison(answer, n) if first and not answer.obstacle else "it"
     return f"With {size}, {subject} {_result(answer, n, first=first)}{_cost(answer, n)}."
 
 

@@ -77,7 +77,8 @@ def batches_used(planned: PlannedExperiment, n: int) -> int:
     return int(planned.sized(n).settings.layout.batch.max()) + 1
 
 
-def comparison(answer: Answer) -> str:
+def comparison(answer: Answer, n: int | None) -> str:
+    """A small n fills only some of the batches."""
     assumed, planned = answer.evaluation.assumed, answer.evaluation.planned
     settings, design = planned.settings, planned.settings.design
     groups, repeated = len(design.effect_shares()), design.pair_correlation is not None
@@ -99,7 +100,7 @@ def comparison(answer: Answer) -> str:
         return f"{name} adjusted for {listed(terms)}"
     if not settings.batches:
         return name
-    return f"{name} in {batches_used(planned, answer.n) if answer.n else settings.batches.count} batches"
+    return f"{name} in {batches_used(planned, n) if n else settings.batches.count} batches"
 
 
 def variant(planned: PlannedExperiment, name: str) -> str:
