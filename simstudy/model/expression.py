@@ -125,7 +125,8 @@ class ExpressionModel(GroupSizes):
     def _check_slope(self) -> None:
         if self.n_control != self.n_treatment:
             raise ScenarioError(
-                f"a slope has no control and treatment groups. Give the {self.design.unit} as n_per_group.",
+                "a slope has no control and treatment groups. "
+                f"Give the samples {self.design.per} as n_per_group.",
                 key="design",
             )
         if self.variance.ratio != 1 or self.variance.redraw == "all":
@@ -167,7 +168,7 @@ class ExpressionModel(GroupSizes):
     def layout_fault(self) -> str | None:
         """Why these group sizes cannot be analysed, if they cannot."""
         design, rows = self._layout_of_replicates.design, "units" if self.units else "samples"
-        n_unit = self.design.unit.replace("samples", rows)
+        n_unit = f"{rows} {self.design.per}".strip()
         if design.predictor is not None and design.samples < _FEWEST_FOR_A_SLOPE:
             return f"a slope needs at least {_FEWEST_FOR_A_SLOPE} {n_unit}, which its n counts."
         if design.factors and design.confounded and design.predictor is None:

@@ -19,9 +19,18 @@ class DesignSettings(Settings):
     kind: str
 
     @property
-    def unit(self) -> str:
-        """What n counts."""
-        return "samples per group"
+    def per(self) -> str:
+        """What follows the noun that n counts."""
+        return "" if self.occasions else "per group"
+
+    @property
+    def occasions(self) -> str:
+        """When a subject is measured, if more than once."""
+        return ""
+
+    def effect_span(self, predictor: str) -> str:
+        """What follows the size of an effect, unless that is a difference between groups."""
+        return ""
 
     def effect_shares(self) -> np.ndarray:
         """The share of a gene's effect in each cell, as (groups, levels of a crossed factor)."""
@@ -46,11 +55,6 @@ class DesignSettings(Settings):
         groups, levels = self.effect_shares().shape
         return levels * (n_control + (groups - 1) * n_treatment)
 
-    @property
-    def effect_span(self) -> str:
-        """Words to follow an effect's size, where it is not a difference between groups."""
-        return ""
-
     def describe(self) -> str:
         return "two independent groups"
 
@@ -59,8 +63,8 @@ class Paired(DesignSettings):
     correlation: Annotated[float, BELOW_ONE] = 0.5
 
     @property
-    def unit(self) -> str:
-        return "pairs"
+    def occasions(self) -> str:
+        return "in both conditions"
 
     @property
     def pair_correlation(self) -> float:
@@ -79,8 +83,8 @@ class SeveralGroups(DesignSettings):
     contrast: Annotated[bool, Flag()] = False  # the test is of the last group against the control
 
     @property
-    def unit(self) -> str:
-        return super().unit if self.correlation is None else "subjects"
+    def occasions(self) -> str:
+        return "" if self.correlation is None else "in every condition"
 
     @property
     def pair_correlation(self) -> float | None:
@@ -106,8 +110,12 @@ class Interaction(DesignSettings):
     correlation: Annotated[float | None, Maybe(BELOW_ONE)] = None  # the levels are then a subject's two times
 
     @property
-    def unit(self) -> str:
-        return "subjects per arm" if self.subjects_in_arms else "samples per cell"
+    def per(self) -> str:
+        return "per arm" if self.subjects_in_arms else "per cell"
+
+    @property
+    def occasions(self) -> str:
+        return "before and after" * self.subjects_in_arms
 
     @property
     def pair_correlation(self) -> float | None:
@@ -139,8 +147,8 @@ class Slope(DesignSettings):
             raise ScenarioError("a slope needs two or more doses, each given once.", key="doses")
 
     @property
-    def unit(self) -> str:
-        return "samples per dose" if self.doses else "samples in all"
+    def per(self) -> str:
+        return "per dose" if self.doses else "in all"
 
     @property
     def has_one_size(self) -> bool:
@@ -159,14 +167,21 @@ class Slope(DesignSettings):
         scores = special.ndtri((np.arange(n) + 0.5) / n)
         return scores / scores.std()
 
-    @property
-    def effect_span(self) -> str:
-        return " from the lowest dose to the highest" if self.doses else " for one sd of the predictor"
+    def effect_span(self, predictor: str) -> str:
+        return (
+            " from the lowest dose to the highest"
+            if self.doses
+            else f" per standard deviation of {predictor}"
+        )
+
+    def describe_doses(self) -> str:
+        return "the doses " + listed(f"{dose:g}" for dose in sorted(self.doses or ()))
 
     def describe(self) -> str:
         if self.doses:
-            doses = listed([f"{dose:g}" for dose in sorted(self.doses)])
-            return f"a slope over the doses {doses}, where the effect is the change{self.effect_span}"
+            return (
+                f"a slope over {self.describe_doses()}, where the effect is the change{self.effect_span('')}"
+            )
         return "a slope on a normally distributed predictor, where the effect is the change for one sd of it"
 
 

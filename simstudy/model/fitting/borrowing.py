@@ -37,7 +37,7 @@ class Borrowed:
     def parts(self) -> list[str]:
         """What the library had a real part in."""
         weights = {
-            "the noisiest genes": self.shape,
+            "the largest variances": self.shape,
             "outlying samples": self.shape,
             "the variation of rare genes": self.rare_genes,
             "the typical variation": self.level,
