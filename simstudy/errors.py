@@ -2,7 +2,8 @@
 
 import difflib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from os import PathLike
 
 
@@ -33,6 +34,16 @@ def input_error(cause: str, source: str | PathLike[str], line: int | None = None
     """An error of the form ``file, line 7: cause``."""
     place = source if line is None else f"{source}, line {line}"
     return InputError(f"{place}: {cause}", source=str(source))
+
+
+@contextmanager
+def blaming(option: str) -> Iterator[None]:
+    """Input errors within this block, or this decorated function, are that option's unless they name one."""
+    try:
+        yield
+    except InputError as error:
+        error.option = error.option or option
+        raise
 
 
 def unknown_keyword(name: str, function: str, known: Iterable[str]) -> InputError:

@@ -184,6 +184,8 @@ DESIGN = (
     Field("interaction", "Interaction with", when=(_PILOT,), listed=True,
           hint="Asks whether the groups' difference depends on this."),
     Field("adjust_for", "Adjust for", kind="ticks", when=(_PILOT,), listed=True),
+    Field("unit_name", "Your word for one replicate",
+          hint="Optional, such as mouse, cage or larva/larvae. It changes only the wording."),
 )
 EFFECTS = (
     Field("effects", "Which changes do you expect?", "fitted", kind="radio", when=_of_genes(_PILOT),

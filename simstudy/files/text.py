@@ -7,7 +7,7 @@ import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 
-from simstudy.errors import InputError, input_error, quoted, warn
+from simstudy.errors import InputError, blaming, input_error, quoted, warn
 
 # UTF-32 first: its little-endian mark begins with UTF-16's.
 _BYTE_ORDER_MARKS = (
@@ -97,6 +97,7 @@ def decode_as(content: bytes, source: str | Path, encoding: str | None) -> Decod
     return decoded
 
 
+@blaming("encoding")
 def check_encoding(encoding: str) -> None:
     try:
         "a".encode(encoding)

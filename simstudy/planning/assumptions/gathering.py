@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from simstudy.errors import InputError, input_error
+from simstudy.errors import InputError, blaming, input_error
 from simstudy.model.designs.settings import DESIGNS, Batches
 from simstudy.model.expression import GENES, SIZE_KEYS, ExpressionModel
 from simstudy.model.fitting.shares import usual_cv_factor
@@ -131,6 +131,7 @@ def _named_model(layers: Layers) -> Signature | None:
     return MODELS[name.casefold()].signature if name.casefold() in MODELS else None
 
 
+@blaming("fold_change")
 def _add_named_genes(layers: Layers, question: Question, named: NamedGenes) -> None:
     if not (layers.stated("effect") or question.detectable):
         raise InputError(
@@ -232,6 +233,7 @@ def _with_library(assumed: Assumptions) -> Assumptions:
     return replace(assumed, origins=origins, uncertainty=uncertainty)
 
 
+@blaming("fold_change")
 def _with_pilots_effects(
     assumed: Assumptions, pilot: Pilot, layers: Layers, question: Question
 ) -> Assumptions:

@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-from simstudy.errors import InputError
+from simstudy.errors import InputError, blaming
 from simstudy.model.base import DataModel
 from simstudy.model.expression import MAX_GROUP, ExpressionModel
 from simstudy.model.registry import data_model
@@ -145,6 +145,7 @@ class PlannedExperiment:
         samples = min(_MOST_BYTES / per_sample, self.model.available_samples)
         return max(2, bisect.bisect_right(range(MAX_GROUP + 1), samples, key=self.total) - 1)
 
+    @blaming("at")
     def require_size(self, n: int) -> None:
         if fault := self.sized(n).model.layout_fault():
             raise InputError(fault)

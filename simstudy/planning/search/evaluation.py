@@ -9,7 +9,7 @@ from typing import Self
 
 from scipy import special
 
-from simstudy.errors import InputError
+from simstudy.errors import InputError, blaming
 from simstudy.model.expression import MAX_GROUP
 from simstudy.planning.assumptions.assumptions import Assumptions
 from simstudy.planning.assumptions.planned import PlannedExperiment
@@ -89,6 +89,7 @@ class Evaluation:
             - 1
         )
 
+    @blaming("budget")
     def require_affordable(self) -> None:
         if (n := self.affordable()) is not None and n < self.smallest:
             raise InputError(

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from simstudy.errors import InputError, input_error, quoted, suggestion
+from simstudy.errors import InputError, blaming, input_error, quoted, suggestion
 from simstudy.readers import limits
 from simstudy.readers.contents.anndata_parts import Layer, Parts, opened, source_of
 from simstudy.readers.contents.cell_sums import NotCountsError, Sums, arrays_of, sum_cells
@@ -149,7 +149,8 @@ def _take_layer(
     if reading.counts and not reading.layer:
         chosen, reason = layer_of_counts(layers)
     if chosen is None:
-        raise input_error(reason, source)
+        with blaming("layer"):
+            raise input_error(reason, source)
     samples, genes = layers[chosen].values.shape
     if not in_pieces:
         advice = " Of single cells, --unit and --cell-type sum each donor's."

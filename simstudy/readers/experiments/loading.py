@@ -274,7 +274,9 @@ def _taking_part(
         request.note(f"Left out by --ignore: {listing((table.header[at] for at in sorted(out)), 8)}.")
     if request.where and not has_sheet:
         if own is None:
-            raise InputError("--where names a column of the sample sheet, so it needs --samples.")
+            raise InputError(
+                "--where names a column of the sample sheet, so it needs --samples.", option="where"
+            )
         others = set(compress(own.texts(0), ~chosen_rows(own, request)))
         out |= {at for at, heading in enumerate(table.header) if heading in others}
     if request.gene_where:

@@ -6,7 +6,7 @@ from itertools import compress
 
 import numpy as np
 
-from simstudy.errors import quoted
+from simstudy.errors import blaming, quoted
 from simstudy.readers.experiments.groups import Grouping
 from simstudy.readers.experiments.matching import Sample
 from simstudy.readers.experiments.request import Request
@@ -81,6 +81,7 @@ def match_replicates(replicates: Replicates) -> Replicates:
     return replicates
 
 
+@blaming("unit")
 def _units(samples: list[Sample], rows: SheetRows, heading: str) -> Replicates:
     """Samples are merged within a group, and within a level of an interaction or a subject's dose."""
     levels, codes = rows.levels(heading)
@@ -131,6 +132,7 @@ def _model_columns(rows: SheetRows, unit: str) -> dict[str, str]:
     return columns
 
 
+@blaming("pair")
 def _paired(replicates: Replicates, heading: str) -> Replicates:
     rows = within_subjects(replicates.rows, heading)
     codes, complete = match_subjects(rows, heading)

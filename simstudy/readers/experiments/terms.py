@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from simstudy.errors import InputError, quoted, suggestion
+from simstudy.errors import InputError, blaming, quoted, suggestion
 from simstudy.procedures.design import Design
 from simstudy.readers.experiments.sheet import GROUP_HEADINGS
 from simstudy.readers.experiments.sheet_rows import SheetRows
@@ -89,6 +89,7 @@ def _by_arm_and_time(arms: SheetRows, times: SheetRows) -> SheetRows:
     return replace(arms, group=2 * arms.group + times.group, group_names=names)
 
 
+@blaming("predictor")
 def _with_predictor(rows: SheetRows, design: Design, heading: str) -> Design:
     numbers = _plain_numbers(rows, heading, "--predictor needs a number for each sample, without its unit.")
     if not np.ptp(numbers):
@@ -113,6 +114,7 @@ def _point_out_groups(rows: SheetRows, used: list[str]) -> None:
             return
 
 
+@blaming("pair")
 def _with_subjects_of_a_slope(rows: SheetRows, design: Design, heading: str) -> Design:
     subjects, codes = rows.levels(heading)
     if (within := replace(design, factors=(codes,))).confounded:
@@ -125,6 +127,7 @@ def _with_subjects_of_a_slope(rows: SheetRows, design: Design, heading: str) -> 
     return within
 
 
+@blaming("pair")
 def _with_pairs(rows: SheetRows, design: Design, heading: str) -> Design:
     codes, complete = match_subjects(rows, heading)
     rows.request.note(f"The column {quoted(heading)} matches the samples of {len(complete):,} subjects.")
@@ -132,6 +135,7 @@ def _with_pairs(rows: SheetRows, design: Design, heading: str) -> Design:
     return replace(design, pair=codes) if complete.all() else replace(design, factors=(codes,))
 
 
+@blaming("interaction")
 def _with_interaction(
     rows: SheetRows, design: Design, heading: str, baseline: str | None
 ) -> tuple[Design, list[str]]:
@@ -167,6 +171,7 @@ def _with_interaction(
     return crossed, levels
 
 
+@blaming("adjust_for")
 def _adjusted_for(rows: SheetRows, design: Design, heading: str, kind: str | None) -> Design:
     if kind not in (None, "factor", "number"):
         raise InputError(f"--adjust-for takes {heading}:factor or {heading}:number, not {quoted(kind)}.")

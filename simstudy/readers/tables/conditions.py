@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
-from simstudy.errors import InputError, input_error, quoted, suggestion
+from simstudy.errors import InputError, blaming, input_error, quoted, suggestion
 from simstudy.readers.names import columns_called, spelled, tidy
 from simstudy.readers.reading import Reading
 from simstudy.readers.tables.table import frame_text
@@ -33,9 +33,15 @@ def parse_conditions(given: Conditions, option: str) -> tuple[Condition, ...]:
     for item in list_or_one(() if given is None else given):
         column, equals, values = str(item).partition("=")
         if not equals or not (name := tidy(column.removesuffix("!"))):
-            raise InputError(f"{option} takes COLUMN=VALUE or COLUMN!=VALUE, not {quoted(item)}.")
+            raise InputError(
+                f"{option} takes COLUMN=VALUE or COLUMN!=VALUE, not {quoted(item)}.", option=_keyword(option)
+            )
         conditions.append(Condition(option, name, tuple(values.split(",")), column.endswith("!")))
     return tuple(conditions)
+
+
+def _keyword(option: str) -> str:
+    return option.removeprefix("--").replace("-", "_")
 
 
 def list_or_one(given: Any) -> list[Any]:
@@ -52,16 +58,17 @@ def meeting(
     """Which rows meet all the conditions. `cells_at` gives a column, as a list or a Series, by position."""
     kept = np.True_
     for condition in conditions:
-        if len(found := columns_called(condition.column, headings)) != 1:
-            hint = suggestion(condition.column, headings)
-            cause = f"{len(found) or 'no'} columns are called {quoted(condition.column)}. {hint}"
-            raise input_error(f"{condition.option}: {cause}", source)
-        codes, distinct = pd.factorize(pd.Series(cells_at(found[0])), use_na_sentinel=False)
-        texts = [tidy(frame_text(value)) for value in distinct]
-        wanted = _values(condition, texts, source)
-        kept = kept & (np.array([text in wanted for text in texts])[codes] != condition.negated)
-        if not kept.any():
-            raise input_error(f"{condition.option} {condition} leaves no row.", source)
+        with blaming(_keyword(condition.option)):
+            if len(found := columns_called(condition.column, headings)) != 1:
+                hint = suggestion(condition.column, headings)
+                cause = f"{len(found) or 'no'} columns are called {quoted(condition.column)}. {hint}"
+                raise input_error(f"{condition.option}: {cause}", source)
+            codes, distinct = pd.factorize(pd.Series(cells_at(found[0])), use_na_sentinel=False)
+            texts = [tidy(frame_text(value)) for value in distinct]
+            wanted = _values(condition, texts, source)
+            kept = kept & (np.array([text in wanted for text in texts])[codes] != condition.negated)
+            if not kept.any():
+                raise input_error(f"{condition.option} {condition} leaves no row.", source)
     said = " and ".join(map(str, conditions))
     reading.note(f"By {conditions[0].option} {said}, {kept.sum():,} of {kept.size:,} rows were kept.")
     return np.asarray(kept)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from simstudy.errors import input_error, warn
+from simstudy.errors import blaming, input_error, warn
 from simstudy.files.text import decode_as, read_at_most, read_bytes
 from simstudy.readers import limits
 from simstudy.readers.reading import Reading
@@ -75,5 +75,6 @@ def to_grid(
     if isinstance(content, bytes):
         return read_workbook(content, source, expected, reading, worksheet)
     if worksheet is not None:
-        raise input_error("--worksheet was given, but this is not a workbook.", source)
+        with blaming("worksheet"):
+            raise input_error("--worksheet was given, but this is not a workbook.", source)
     return split_text(content, source, expected, reading, delimiter)

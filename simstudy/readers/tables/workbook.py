@@ -16,7 +16,7 @@ from itertools import islice
 from typing import Any
 from xml.parsers import expat
 
-from simstudy.errors import InputError, input_error, quoted, suggestion
+from simstudy.errors import InputError, blaming, input_error, quoted, suggestion
 from simstudy.readers import limits
 from simstudy.readers.names import listing
 from simstudy.readers.reading import Reading
@@ -126,7 +126,8 @@ def _chosen_sheet(sheets: list[Worksheet], source: str, expected: Expected, titl
     if title is not None:
         named = {sheet.title: sheet for sheet in sheets}
         if title not in named:
-            raise input_error(f"no worksheet {quoted(title)}. {suggestion(title, named)}", source)
+            with blaming("worksheet"):
+                raise input_error(f"no worksheet {quoted(title)}. {suggestion(title, named)}", source)
         return named[title]
     if len(sheets) == 1:
         return sheets[0]

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from simstudy.errors import InputError
+from simstudy.errors import InputError, blaming
 from simstudy.model.designs.settings import Units
 from simstudy.model.distributions import with_tail
 from simstudy.model.fitting.counting import OFFSET, log_count_variances
@@ -32,6 +32,7 @@ class NamedGenes:
     settings: dict[str, Any]  # a scenario's `genes_of_interest`
 
 
+@blaming("genes_of_interest")
 def fit_named_genes(noise: PilotNoise, given: str | Path | Sequence[str]) -> NamedGenes:
     experiment, design, keys = noise.experiment, noise.experiment.design, noise.settings()
     found = find_genes(given, experiment)

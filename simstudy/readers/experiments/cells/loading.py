@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from simstudy.errors import InputError, input_error, quoted
+from simstudy.errors import InputError, blaming, input_error, quoted
 from simstudy.files.text import read_bytes
 from simstudy.readers.contents.anndata_parts import is_anndata, source_of
 from simstudy.readers.contents.gene_names import Genes
@@ -147,6 +147,7 @@ def _of_donors(read: Replicates, source: str) -> Replicates:
     return read
 
 
+@blaming("cell_type")
 def _with_enough(read: Replicates, cells: np.ndarray, of_type: str, source: str) -> Replicates:
     """The replicates that have enough single cells, and their partners if they need them."""
     request = read.rows.request
