@@ -74,7 +74,7 @@ def _starting_plan(file: str, found: "Inspection") -> "Options":
         options |= {"group_column": "COLUMN", "control": "GROUP"}
     groups = sorted(column.values if column else found.groups, key=lambda name: name.casefold() != "control")
     options |= dict(zip(("control", "treatment"), groups[:-1], strict=False))
-    return options | ({"share_change": "1.5"} if found.kind == "cell_numbers" else {"fold_change": "2"})
+    return options | ({"share_change": "0.5"} if found.kind == "cell_numbers" else {"fold_change": "2"})
 
 
 def _to_change(start: "Options") -> str:

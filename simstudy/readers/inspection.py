@@ -157,7 +157,7 @@ def _of_table(path: Path, reading: dict[str, Any], caught: list[warnings.Warning
 def _rows_are_genes(matrix: Matrix, request: Request) -> bool:
     table, genes_at = matrix.table, find_gene_column(matrix, [], None, request)
     columns, _ = measurement_columns(matrix, genes_at)
-    if matrix.kind or len(columns) < 2:
+    if matrix.kind or min(len(columns), len(table)) < 2:
         return bool(matrix.kind)
     heading = [] if genes_at is None else [table.header[genes_at]]
     if len(table) <= _MOST_SAMPLES and (unit_columns(heading) or type_columns(heading)):

@@ -1,23 +1,21 @@
 import itertools
 import shlex
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 import simstudy
-from simstudy.app.fields import FIXED, column_fields, comparison_fields
+from simstudy.app.fields import FIXED, LISTED
 from simstudy.app.form import Form, command
-from simstudy.app.jobs import sheet_columns
-from simstudy.app.wording import in_page_words
 from simstudy.planning import planner
-from simstudy.planning.options import PLAN_OPTIONS
+from simstudy.planning.options import PLAN_OPTIONS, Word
 
 ODD = "-it's $(a) <b>"
-COLUMNS = {"mouse": ["1", "2", "3"], ODD: ["m", "f"]}
+LISTS = {"Control": "Control", "mouse:factor": "mouse", ODD: ODD}
 FIELDS = [
     *FIXED,
-    *column_fields({"diet": [], **COLUMNS}, "diet", ["mouse"]),
-    *comparison_fields(["Control", ODD, "c"], COLUMNS, ["mouse"]),
+    *(field if field.kind == "tick" else replace(field, choices=LISTS) for field in LISTED.values()),
 ]
 CHOICES = {field.name: list(field.choices) for field in FIELDS}
 
@@ -45,10 +43,10 @@ def test_the_command_makes_the_same_call_whatever_is_filled_in(cli, monkeypatch)
     everything |= {
         field.name: CHOICES[field.name][-1] for field in FIELDS if field.kind in ("radio", "select")
     }
-    everything |= dict.fromkeys(("at", "depth", "cells", "per_unit"), "10,20 1,500,000  4M")
+    everything |= dict.fromkeys(("at", "depth", "cells", "per_unit", "doses"), "10,20 1,500,000  4M")
     for sent in [
         *combinations(
-            counts=["", "yes"], source=["assumptions"], design=["paired", "groups"], goal=["power"]
+            counts=["", "yes"], source=["assumptions"], design=["paired", "groups", "slope"], goal=["power"]
         ),
         {"counts": "yes", "source": "assumptions", "like": ""},
         *combinations(counts=[""], effects=["fitted"], all_groups=[False], goal=CHOICES["goal"]),
@@ -56,13 +54,18 @@ def test_the_command_makes_the_same_call_whatever_is_filled_in(cli, monkeypatch)
         {"counts": "yes", "predictor": ""},
     ]:
         options = form(
-            {"pilot": f"{ODD}.csv", "samples": "a b.csv", "genes_of_interest": "g.txt"}, **everything | sent
+            {"pilot": f"{ODD}.csv", "samples": "a b.csv", "genes_of_interest": "g.txt", "tx2gene": "t.txt"},
+            **everything | sent,
         ).options()
         cli(*shlex.split(command(options))[1:])
         called = {key: value for key, value in calls.pop().items() if value}
-        assert called == options | ({"missing": [ODD]} if "pilot" in options else {})
+        assert called == options | ({"missing": [ODD], "ignore": [ODD]} if "pilot" in options else {})
         filled_options |= options.keys()
-    assert filled_options == {field.option for field in FIELDS if not field.steers} | {"detectable", "shares"}
+    assert filled_options == {field.option for field in FIELDS if not field.steers} | {
+        "counts",
+        "detectable",
+        "shares",
+    }
     assert options["depth"] == ["10,20", "1,500,000", "4M"]
 
 
@@ -89,20 +92,11 @@ def test_only_what_the_form_offers_is_taken():
     assert "adjust_for" not in form(source="pilot", adjust_for=["other", {}]).options()
 
 
-def test_a_control_is_never_guessed():
-    files = {"pilot": "a.csv", "samples": "b.csv"}
-    assert form(files, source="pilot").options()["control"] == "Control"
-    unnamed = Form([*FIXED, *comparison_fields(["ko", "wt"], {}, [])], {"source": "pilot"}.get, files)
-    assert unnamed.unanswered().name == "control"
-
-
-def test_messages_name_fields_by_their_labels():
-    counts, message = (
-        form(counts="yes"),
-        'genes must be whole; got "a--depth". See --fold-change, not --seed.',
-    )
-    worded = '“Genes expressed” must be whole; got "a--depth".'
-    assert in_page_words(message, counts) == worded
+def test_the_address_holds_nothing_that_names_a_file_code_or_what_is_in_an_upload():
+    shared = [field for field in FIELDS if field.is_shared and not field.steers]
+    assert not [field for field in shared if PLAN_OPTIONS[field.option].is_file or field.listed]
+    words = [field.name for field in shared if not field.choices and PLAN_OPTIONS[field.option].type == Word]
+    assert words == ["unit_name"]
 
 
 def test_the_field_at_fault_is_the_shown_one_of_the_errors_option():
@@ -116,7 +110,7 @@ def test_a_field_takes_what_it_does_not_say_from_its_option():
     assert (fields["budget"].label, fields["budget"].hint) == ("Budget", PLAN_OPTIONS["budget"].help)
     assert [fields[name].kind for name in ("pilot", "log2", "zeros")] == ["file", "tick", "select"]
     assert {field.name for field in FIXED if field.steers} == {
-        *("outcome", "source", "repeated", "grouped", "effects", "goal")
+        *("counts", "outcome", "source", "repeated", "grouped", "effects", "goal")
     }
 
 
@@ -126,24 +120,3 @@ def test_the_command_for_powershell():
         command(options, windows=True)
         == "simstudy plan --power 80% --log2 --control 'it''s $a' '--pair=-a.b'"
     )
-
-
-@pytest.mark.parametrize(
-    ("text", "found"),
-    [
-        (
-            "id;diet;age\na;fat;3\nb;lean;4,5\n",
-            {
-                "columns": {"diet": ["fat", "lean"], "age": ["3", "4,5"]},
-                "usual": "",
-                "numeric": ["age"],
-            },
-        ),
-        ("sample,group\na,x\nb,y\nc,\n", {"columns": {"group": ["x", "y"]}, "usual": "group", "numeric": []}),
-        ("a,x\nb,x\nc,y\n", {"classes": ["x", "y"]}),
-        ("3 2 1\n# x y\n0 0 1\n", {"classes": ["x", "y"]}),
-    ],
-)
-def test_the_choices_in_a_sheet(text, found):
-    Path("sheet.txt").write_text(text)
-    assert sheet_columns(None, "sheet.txt") == found

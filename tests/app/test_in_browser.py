@@ -11,6 +11,7 @@ from running_app import eventually
 from selenium.webdriver.common.by import By
 from selenium.webdriver.common.keys import Keys
 from selenium.webdriver.support.select import Select
+from uploads_for_tests import TYPES, cells_file, counts_file, proteins_file, sheet_file
 
 MARKUP = "<img src=x onerror=document.title=1>"
 GENES = 1500
@@ -38,6 +39,19 @@ class Page:
                 control.send_keys(Keys.CONTROL, "a", Keys.NULL, value, Keys.TAB)
             else:
                 control.find_element(By.CSS_SELECTOR, f"[value='{value}']").click()
+
+    def upload(self, **files):
+        for name, path in files.items():
+            eventually(self.find(f"#{name}").is_enabled)
+            self.find(f"#{name}").send_keys(str(path.absolute()))
+            eventually(lambda name=name, path=path: self.text(f"#{name}-name") == path.name)
+
+    def values(self, *names):
+        return [self.find(f"#{name}").get_attribute("value") for name in names]
+
+    def accept_offer(self, field, cause):
+        eventually(lambda: cause in self.text(f"#{field}-problem"))
+        self.find(f"#{field}-problem button").click()
 
     def answer_of_its_command(self, cli, word):
         eventually(lambda: not self.text(".problem"))
@@ -119,7 +133,95 @@ def test_from_a_pilot_of_counts(page, cli):
     assert str(page.app.scratch) not in shown + page.download("report.html")
 
     assert page.app.files_called(matrix.name)
-    page.find("#pilot + button").click()
+    page.find("[data-field=pilot] button[title=Remove]").click()
     page.find(".awaited #pilot")
     assert not page.app.files_called(matrix.name)
     assert page.text("#answer") == ""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["percent_differential", "count_genes", "batches", "bcv"])
+def test_a_problem_stands_beside_its_field(page, name):
+    page.fill(like="", **{name: "ten"})
+    eventually(lambda: '"ten"' in page.text(f"#{name}-problem"))
+    control = page.find("[aria-invalid=true]")
+    assert (control.get_attribute("id"), control.get_attribute("aria-describedby")) == (
+        name,
+        f"{name}-problem",
+    )
+    assert page.text(f"#{name}-problem").startswith(f"“{page.text(f'#{name}-label')}” must be")
+    page.fill(**{name: "2"})
+    eventually(
+        lambda: not page.browser.find_elements(By.CSS_SELECTOR, "[aria-invalid], .field-problem:not(:empty)")
+    )
+
+
+@pytest.mark.slow
+def test_the_question_survives_back_and_reload_and_can_be_shared(page):
+    browser, names = page.browser, ("design", "fold_change", "level")
+    page.fill(design="paired", fold_change="3.5", level="x")
+    address, asked = browser.current_url, ["paired", "3.5", "x"]
+    browser.back()
+    eventually(lambda: page.values(*names) == ["paired", "3.5", "5%"])
+    browser.forward()
+    for arrive in (browser.refresh, browser.back, lambda: browser.get(address)):
+        if arrive != browser.refresh:
+            browser.get("about:blank")
+        arrive()
+        eventually(lambda: page.text("#level-problem"))
+        assert page.values(*names) == asked
+
+
+@pytest.mark.slow
+def test_uploads_stay_out_of_the_address_and_no_address_brings_one_in(page):
+    matrix, sheet = counts_file(), sheet_file()
+    page.fill(source="pilot", level="x")
+    page.upload(pilot=matrix, samples=sheet)
+    page.fill(control="wt", where="sex=m")
+    assert page.browser.current_url == f"{page.app.address}#source=pilot&level=x"
+    page.browser.refresh()
+    page.find(".awaited #pilot")
+    page.upload(pilot=matrix, samples=sheet)
+    assert page.values("control", "where") == ["wt", "sex=m"]
+
+    page.browser.get("about:blank")
+    page.browser.get(
+        f"{page.app.address}#source=pilot&pilot={matrix.absolute()}&count_procedure=a.py&where=a"
+    )
+    page.find(".awaited #pilot")
+    assert page.values("count_procedure", "where") == ["Voom-BH", ""]
+
+
+@pytest.mark.slow
+def test_cells_under_counts_get_an_offer_and_then_lists(page):
+    page.fill(source="pilot", effects="stated", goal="forecast")
+    page.upload(pilot=cells_file())
+    page.accept_offer("pilot", "looks like single cells")
+    page.find(".awaited #cell_type")
+    assert [option.text for option in Select(page.find("#cell_type")).options][1:-1] == TYPES
+    page.fill(cell_type=TYPES[-1], control="well")
+    eventually(lambda: f"--cell-type '{TYPES[-1]}'" in page.text("#command"))
+    assert "--" not in page.text("#answer").replace(page.text("#command"), "")
+
+
+@pytest.mark.slow
+def test_swapped_files_of_proteins_under_counts(page):
+    page.fill(source="pilot")
+    page.upload(pilot=sheet_file())
+    eventually(lambda: "not a matrix" in page.text("#pilot-problem"))
+    page.upload(samples=proteins_file())
+    page.accept_offer("pilot", "swapped")
+    eventually(lambda: page.text("#samples-name") == "sheet.csv")
+    page.accept_offer("pilot", "looks like log-scale values")
+    page.find(".awaited #control")
+    assert "counts=&" in page.browser.current_url
+
+
+@pytest.mark.slow
+def test_a_matrix_waits_for_its_sheet_and_a_corrected_sheet_is_read(page):
+    page.fill(source="pilot")
+    page.upload(pilot=counts_file())
+    page.find(".awaited #samples")
+    for groups in (("wt", "typo"), ("wt", "ko")):
+        page.upload(samples=sheet_file(groups))
+        page.find(f"#control [value={groups[1]}]")

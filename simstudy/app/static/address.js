@@ -39,8 +39,9 @@ function remember({ target }) {
     if (!("shared" in field.dataset && starting.has(name))) unshared[name] = value;
     else if (value !== starting.get(name)) shared.set(name, value);
   }
-  const address = String(shared) ? `#${shared}` : location.pathname;
-  history[target === typedIn ? "replaceState" : "pushState"](unshared, "", address);
+  const hash = String(shared) && `#${shared}`;
+  if (hash === location.hash && JSON.stringify(unshared) === JSON.stringify(history.state)) return;
+  history[target === typedIn ? "replaceState" : "pushState"](unshared, "", hash || location.pathname);
   typedIn = target.type === "text" ? target : null;
 }
 
@@ -67,7 +68,7 @@ function restore() {
 // A browser would otherwise bring back its own memory of some controls, and not of the others.
 for (const control of document.querySelectorAll("#form :is(input, select)")) control.autocomplete = "off";
 restore();
-document.getElementById("form").addEventListener("input", remember);
+for (const type of ["input", "change"]) document.getElementById("form").addEventListener(type, remember);
 addEventListener("popstate", restore);
 addEventListener("pageshow", ({ persisted }) => persisted && location.reload()); // its connection is closed
 
