@@ -51,6 +51,14 @@ def test_where(where, kept):
     assert_is(load_experiment(LOGS, SHEET, where=where, ignore="tissue,day"), LOGS[kept.split()])
 
 
+@pytest.mark.parametrize("slip", ["Liver", "liver."])
+def test_where_names_another_spelling(slip):
+    sheet = SHEET[["sample", "group"]].assign(tissue=[slip, "liver", "liver", "skin"] * 2)
+    with pytest.warns(SimstudyWarning, match=f"give --where tissue=liver,{slip}"):
+        assert load_experiment(LOGS, sheet, where="tissue=liver").design.sizes == (2, 2)
+    assert load_experiment(LOGS, sheet, where=f"tissue=liver,{slip}").design.sizes == (3, 3)
+
+
 def test_where_can_leave_two_of_three_groups():
     sheet = SHEET[["sample"]].assign(group=["control"] * 3 + ["x"] * 2 + ["y"] * 3)
     assert load_experiment(LOGS, sheet, where="group!=x").group_names == ["control", "y"]

@@ -1,5 +1,6 @@
 """The conditions of --where and --gene-where, and the rows of a table that meet them."""
 
+import unicodedata
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
@@ -7,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from simstudy.errors import InputError, input_error, quoted, suggestion
-from simstudy.readers.names import columns_called, spelled, tidy
+from simstudy.readers.names import argument, columns_called, listing, spelled, tidy
 from simstudy.readers.reading import Reading
 from simstudy.readers.tables.table import frame_text
 
@@ -59,12 +60,21 @@ def meeting(
         codes, distinct = pd.factorize(pd.Series(cells_at(found[0])), use_na_sentinel=False)
         texts = [tidy(frame_text(value)) for value in distinct]
         wanted = _values(condition, texts, source)
+        plain = set(map(_plain, wanted))
+        if alike := sorted({text for text in texts if text not in wanted and _plain(text) in plain}):
+            both = argument(str(condition._replace(values=(*condition.values, *alike))))
+            assumed = f"{listing(alike)} was taken to differ from what {condition.option} names."
+            reading.doubt(source, assumed, f"If it is the same, give {condition.option} {both}.")
         kept = kept & (np.array([text in wanted for text in texts])[codes] != condition.negated)
         if not kept.any():
             raise input_error(f"{condition.option} {condition} leaves no row.", source)
     said = " and ".join(map(str, conditions))
     reading.note(f"By {conditions[0].option} {said}, {kept.sum():,} of {kept.size:,} rows were kept.")
     return np.asarray(kept)
+
+
+def _plain(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).casefold().rstrip(".") or text
 
 
 def _values(condition: Condition, present: list[str], source: str) -> set[str]:
