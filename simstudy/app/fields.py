@@ -86,6 +86,11 @@ def _kinds(*, counts: bool) -> dict[str, str]:
     }
 
 
+def _named(procedures: dict[str, str]) -> dict[str, str]:
+    """With the names by which a plan's advice calls them."""
+    return {name: f"{name}: {words}" for name, words in procedures.items()}
+
+
 # fmt: off
 DATA = (
     Field("counts", "What will you measure?", "yes", kind="radio",
@@ -217,12 +222,13 @@ TARGET = (
 )
 MORE = (
     Field("procedure", "Analysis", "MT-BH", when=(_LOG,),
-          choices={"MT-BH": "Moderated t test, as in limma", "TT-BH": "Ordinary t test",
-                   "WT-BH": "Welch's t test", "RT-BH": "Wilcoxon rank-sum test"}),
+          choices=_named({"MT-BH": "Moderated t test, as in limma", "TT-BH": "Ordinary t test",
+                          "WT-BH": "Welch's t test", "RT-BH": "Wilcoxon rank-sum test",
+                          "PT-BH": "Permutation test"})),
     Field("count_procedure", "Analysis", "Voom-BH", when=(_COUNTS, _CELL_GENES),
           fills="procedure",
-          choices={"Voom-BH": "Moderated t test with voom's weights",
-                   "Trend-BH": "Moderated t test with a trend", "NB-BH": "Negative binomial test"}),
+          choices=_named({"Voom-BH": "Moderated t test with voom's weights",
+                          "Trend-BH": "Moderated t test with a trend", "NB-BH": "Negative binomial test"})),
     Field("assurance", "Chance of reaching the target", when=_of_genes({"goal": ("power", "discoveries")}),
           hint="Such as 90%. Blank plans for the average experiment."),
     Field("dropout", "Expected dropout", hint="Such as 10%. Gives the number to enrol."),

@@ -21,7 +21,8 @@ _ADVICE = (
     rf"(?:\b(?P<verb>(?i:add|give|write|use|leave out)) )?(?P<flag>{_FLAG}){_PLACEHOLDER}"
     rf"""(?P<next> (?P<value>{_QUOTED}|'[^']*'|[^\s"]*[^\s".,;:)]))?"""
 )
-_KEYWORD = re.compile(r"^(?:plan: )?(?:[a-z_]+: )*([a-z_]+)(?= must )")
+_SCENARIO_PLACE = re.compile(r"^plan: (?:[a-z_]+: )*")  # such as "plan: cells: "
+_KEYWORD = r"^[a-z_]+(?= must )|(?<= )[a-z]+(?:_[a-z]+)+(?=[ ,]|\.?$|\. )"
 
 
 def in_page_words(message: str, form: Form) -> str:
@@ -33,8 +34,8 @@ def in_page_words(message: str, form: Form) -> str:
         *others, last = [word for word in flags if not is_absent(word)] or flags
         return f"{', '.join(others)} or {last}" if others else last
 
-    message = _KEYWORD.sub(lambda found: flag(found[1]) if found[1] in PLAN_OPTIONS else found[0], message)
-    sentences = _SENTENCE.findall(_replace(_ALTERNATIVES, offered_only, message.removeprefix("plan: ")))
+    message = _replace(_KEYWORD, _as_flag, _SCENARIO_PLACE.sub("", message))
+    sentences = _SENTENCE.findall(_replace(_ALTERNATIVES, offered_only, message))
     advice = [
         text for text in sentences[1:] if not any(map(is_absent, re.findall(f"{_QUOTED}|{_FLAG}", text)))
     ]
@@ -44,6 +45,12 @@ def in_page_words(message: str, form: Form) -> str:
 def as_sentence(message: str, form: Form) -> str:
     text, files = in_page_words(message, form), tuple(map(stored_name, form.files.values()))
     return text if text.startswith(files) else text[:1].upper() + text[1:]
+
+
+def _as_flag(found: re.Match[str]) -> str:
+    """Within a sentence only a scenario's key is one, since cell_type may well be the user's heading."""
+    option = PLAN_OPTIONS.get(found[0])
+    return flag(found[0]) if option and (option.key or not found.start()) else found[0]
 
 
 def _replace(pattern: str, new: Callable[[re.Match[str]], str], text: str) -> str:

@@ -43,6 +43,7 @@ def test_text_in_place_of_a_number_is_told_at_its_field_in_its_words(sent):
     ("sent", "message", "worded"),
     [
         ({}, 'genes must be whole; got "a --depth".', '“Genes expressed” must be whole; got "a --depth".'),
+        ({"counts": "cells"}, "plan: cells: lower share_cv.", "lower “CV of the share between donors”."),
         ({}, "Slow. Give --seed. Or lower --power.", "Slow. Or lower “Power”."),
         ({}, "State --fold-change, --effect or --effect-size.", "State “Fold change”."),
         (
@@ -64,9 +65,10 @@ def test_text_in_place_of_a_number_is_told_at_its_field_in_its_words(sent):
         ),
         (
             {"source": "pilot"},
-            'Give --where "cell type!=B", or --ignore age,sex.',
-            "Set “Keep only these samples or cells” to “cell type!=B”, or “Columns to leave out” set to “age,sex”.",
+            'Give --where "cell type!=B".',
+            "Set “Keep only these samples or cells” to “cell type!=B”.",
         ),
+        ({"source": "pilot"}, "Or give --ignore age,sex.", "Or set “Columns to leave out” to “age,sex”."),
     ],
 )
 def test_advice_is_in_the_pages_words(sent, message, worded):
