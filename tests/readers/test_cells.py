@@ -61,7 +61,7 @@ def plain_sums(values, *keys, chosen=IS_B):
 def test_sums_equal_plain_sums(written, small_pieces, monkeypatch, form, dtype):
     monkeypatch.setattr(limits, "MAX_CELLS", 200)  # which the cells pass, and their sums do not
     path = written(form(UMIS.astype(dtype)))
-    experiment, umis = load(path, cell_type="b"), UMIS.astype(np.int64)
+    experiment, umis = load(path, cell_type="b", ignore="visit"), UMIS.astype(np.int64)
     cells = experiment.cells
     np.testing.assert_array_equal(experiment.values, plain_sums(umis, "donor"))
     np.testing.assert_allclose(cells.count_squares, plain_sums(umis**2, "donor"), rtol=1e-6)
@@ -194,7 +194,7 @@ def test_every_piece_must_hold_counts(written, small_pieces, form, value):
 
 def test_logged_values_beside_counts(written):
     path = written(sparse.csr_matrix(np.log1p(UMIS)), layers={"umis": sparse.csr_matrix(UMIS)})
-    experiment = load(path)
+    experiment = load(path, ignore="visit")
     assert 'layer "umis" was taken' in experiment.cautions[0]
     np.testing.assert_array_equal(experiment.values, plain_sums(UMIS.astype(int), "donor"))
     with pytest.raises(InputError, match=r"normalised or logged.*give --layer umis"):
@@ -258,6 +258,7 @@ def test_shares_from_every_layout(written, saved):
         shares(in_rows, groups=["control=d[0-3]", "ill=d[4-7]"]),
         shares(saved(LONG.assign(share=0.3).to_csv(index=False), "long.csv")),
         shares(saved(OBS.to_csv(), "cells.csv"), unit="donor"),
+        shares(LONG.rename(columns={"n": "found"})),
     ):
         assert (experiment.genes, experiment.samples) == (["B", "NK", "T"], list(NUMBERS.index))
         np.testing.assert_array_equal(experiment.values, NUMBERS)
@@ -305,7 +306,7 @@ _SHARES = NUMBERS.div(NUMBERS.sum(axis=1), axis=0)
         (_SHARES, {"samples": SHEET}, "proportions"),
         ((100 * _SHARES).round().T, {"samples": SHEET}, "percentages"),
         (LONG.assign(n=LONG.n / 97), {}, "proportions"),
-        (LONG.rename(columns={"n": "found"}), {}, 'no column is called "count"'),
+        (LONG.drop(columns="n"), {}, "no column holds numbers of cells"),
         (OBS.assign(count=900), {"unit": "donor"}, "as if they were single cells"),
         (WIDE.assign(B=[3, None, *range(6)]), {}, 'row 2: in the column "B".*Write 0'),
         (WIDE.assign(B=[3, 4, -1, *range(5)]), {}, "row 3: .*-1 is not a number of cells"),

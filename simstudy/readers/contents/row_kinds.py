@@ -2,18 +2,24 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 from simstudy.errors import quoted
-from simstudy.readers.names import argument, counted, ignoring, is_annotation, listing
+from simstudy.readers.names import argument, columns_called, counted, ignoring, is_annotation, listing
 from simstudy.readers.reading import Reading
 from simstudy.readers.tables.cell_text import is_missing, looks_numeric
+from simstudy.readers.tables.conditions import Condition, rows_meeting
 from simstudy.readers.tables.table import Table
 
 # Beside these kinds, of nCounter and of Cell Ranger, the others are surely no genes.
 _GENES = re.compile(r"(endogenous\d*|gene expression)|housekeeping", re.IGNORECASE)
 _FEWEST_ROWS, _MOST_KINDS = 10, 50
 _USUAL_SHARE = 0.6  # of the rows. No strand or chromosome has as many
+
+
+def chosen_genes(table: Table, conditions: Sequence[Condition], ignored: set[int], reading: Reading) -> Table:
+    named = {at for condition in conditions for at in columns_called(condition.column, table.header)}
+    return of_one_kind(rows_meeting(table, conditions, reading), ignored | named, reading)
 
 
 def of_one_kind(table: Table, settled: Collection[int], reading: Reading) -> Table:

@@ -17,7 +17,7 @@ from simstudy.readers.contents.formats.proteomics import is_sample_heading
 from simstudy.readers.contents.gene_names import read_genes
 from simstudy.readers.contents.h5ad import read_h5ad
 from simstudy.readers.contents.recognition import Matrix, recognise_contents
-from simstudy.readers.contents.row_kinds import of_one_kind
+from simstudy.readers.contents.row_kinds import chosen_genes
 from simstudy.readers.contents.transposed import transposed
 from simstudy.readers.experiments.cells.loading import find_cells, load_cells
 from simstudy.readers.experiments.column_roles import find_gene_column, measurement_columns, select_samples
@@ -36,9 +36,9 @@ from simstudy.readers.experiments.sheet import (
 )
 from simstudy.readers.experiments.terms import design_terms
 from simstudy.readers.experiments.values import as_experiment, read_values
-from simstudy.readers.names import columns_called, listing
+from simstudy.readers.names import listing
 from simstudy.readers.reading import Reading
-from simstudy.readers.tables.conditions import Conditions, list_or_one, meeting, parse_conditions
+from simstudy.readers.tables.conditions import Conditions, list_or_one, parse_conditions
 from simstudy.readers.tables.file_forms import as_path, read_table
 from simstudy.readers.tables.rows import Expected
 from simstudy.readers.tables.table import Table, TableSource
@@ -277,13 +277,7 @@ def _taking_part(
             raise InputError("--where names a column of the sample sheet, so it needs --samples.")
         others = set(compress(own.texts(0), ~chosen_rows(own, request)))
         out |= {at for at, heading in enumerate(table.header) if heading in others}
-    if request.gene_where:
-        kept = meeting(request.gene_where, table.header, table.texts, table.source, request)
-        table = table.without_rows(np.flatnonzero(~kept).tolist())
-    chosen_by = {
-        at for condition in request.gene_where for at in columns_called(condition.column, table.header)
-    }
-    table = of_one_kind(table, out | chosen_by, request)
+    table = chosen_genes(table, request.gene_where, out, request)
     if grouping and out:
         headings = Headings(matrix)
         grouping = grouping.without(

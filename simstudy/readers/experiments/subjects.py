@@ -109,18 +109,14 @@ def point_out_pairs(rows: SheetRows, used: Sequence[str]) -> None:
             return
     if rows.request.unit and len(rows.group_names) > 1:
         heading = rows.heading(rows.request.unit, "--unit")
-        if everywhere := units_in_every_group(rows, heading):
+        units, codes = np.unique(rows.column(heading), return_inverse=True)
+        if everywhere := units[rows.crosstab(codes).all(axis=1)].tolist():
             rows.doubt(
                 f"the groups were taken as independent, but each has {listing(everywhere)} of the column "
                 f"{quoted(heading)}.",
                 f"If those are no subjects, as doublets are not, give {excluding(heading, everywhere)}. "
                 f"If they are, add --pair {argument(heading)}.",
             )
-
-
-def units_in_every_group(rows: SheetRows, heading: str) -> list[str]:
-    units, codes = np.unique(rows.column(heading), return_inverse=True)
-    return units[rows.crosstab(codes).all(axis=1)].tolist()
 
 
 def excluding(heading: str, values: Sequence[str]) -> str:

@@ -9,7 +9,7 @@ import pandas as pd
 from simstudy.errors import InputError, input_error, quoted, suggestion
 from simstudy.readers.names import columns_called, spelled, tidy
 from simstudy.readers.reading import Reading
-from simstudy.readers.tables.table import frame_text
+from simstudy.readers.tables.table import Table, frame_text
 
 Conditions: TypeAlias = str | Iterable[str] | Mapping[str, Any] | None
 
@@ -65,6 +65,13 @@ def meeting(
     said = " and ".join(map(str, conditions))
     reading.note(f"By {conditions[0].option} {said}, {kept.sum():,} of {kept.size:,} rows were kept.")
     return np.asarray(kept)
+
+
+def rows_meeting(table: Table, conditions: Sequence[Condition], reading: Reading) -> Table:
+    if not conditions:
+        return table
+    kept = meeting(conditions, table.header, table.texts, table.source, reading)
+    return table.without_rows(np.flatnonzero(~kept).tolist())
 
 
 def _values(condition: Condition, present: list[str], source: str) -> set[str]:

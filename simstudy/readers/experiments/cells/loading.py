@@ -23,7 +23,6 @@ from simstudy.readers.experiments.groups import choose_groups
 from simstudy.readers.experiments.matching import Sample
 from simstudy.readers.experiments.replicates import Replicates, match_replicates, merge_samples, note_merging
 from simstudy.readers.experiments.request import Request
-from simstudy.readers.experiments.subjects import excluding, units_in_every_group
 from simstudy.readers.experiments.terms import design_terms
 from simstudy.readers.experiments.values import as_experiment
 from simstudy.readers.names import counted, listing, natural_order, spelled
@@ -32,8 +31,6 @@ from simstudy.readers.tables.table import Table, TableSource
 
 _OBS = ", obs"
 _MOST_NAMED = 20
-# What demultiplexers and CELLxGENE write where a cell has no one donor.
-_NO_DONOR = {"doublet", "doublets", "multiplet", "unassigned", "ambiguous", "negative", "pooled", "unknown"}
 
 
 def find_cells(origin: TableSource, request: Request) -> tuple[Census, Table | None] | None:
@@ -99,7 +96,7 @@ def load_cells(origin: TableSource, census: Census, sheet: Table | None, request
     cell_type = request.cell_type
     if cell_type is not None:
         cell_type = spelled(cell_type, types, "cell type", census.source)
-    read = _of_donors(_replicates(pools, source, request), source)
+    read = _replicates(pools, source, request)
     numbers, of_type = pools.numbers_of(read), ""
     if cell_type and not request.shares:
         numbers, of_type = numbers[:, [types.index(cell_type)]], f" of the type {quoted(cell_type)}"
@@ -126,25 +123,6 @@ def _replicates(pools: Pools, source: str, request: Request) -> Replicates:
     samples = {name: Sample(at, name, name) for at, name in enumerate(pools.names)}
     groups = {name: [samples[pool] for pool in sorted(members[name], key=natural_order)] for name in names}
     return merge_samples(groups, pools.grouping, source, request)
-
-
-def _of_donors(read: Replicates, source: str) -> Replicates:
-    """Without the cells that were assigned to no one donor. In only some groups, they may be one."""
-    rows, request = read.rows, read.rows.request
-    if not request.unit:
-        return read
-    units = rows.column(heading := rows.heading(request.unit, "--unit"))
-    asked = {value.casefold() for condition in request.where for value in condition.values}
-    if not (odd := sorted({unit for unit in units if unit.casefold() in _NO_DONOR - asked})):
-        return read
-    what = f"{listing(odd)} of the column {quoted(heading)}"
-    if set(odd) <= set(units_in_every_group(rows, heading)) and len(set(units)) - len(odd) > 2:
-        request.leave_out(
-            source, f"{what}, for being no donors", f"To say so, give {excluding(heading, odd)}."
-        )
-        return read.only(~np.isin(units, odd))
-    request.doubt(source, f"{what} counted among the donors.", f"Otherwise give {excluding(heading, odd)}.")
-    return read
 
 
 def _with_enough(read: Replicates, cells: np.ndarray, of_type: str, source: str) -> Replicates:

@@ -13,10 +13,13 @@ from simstudy.readers.experiments.groups import Grouping
 from simstudy.readers.experiments.replicates import Replicates
 from simstudy.readers.experiments.request import Request
 from simstudy.readers.experiments.sheet import GROUP_HEADINGS, Sheet, ungrouped_sheet
+from simstudy.readers.experiments.subjects import excluding
 from simstudy.readers.names import counted, listing, words
 from simstudy.readers.tables.table import Table, from_frame
 
 _NAMES = "pool of cells"  # the heading of the pools' names, which no user's column should have
+# What demultiplexers and CELLxGENE write where a cell has no one donor.
+_NO_DONOR = {"doublet", "doublets", "multiplet", "unassigned", "ambiguous", "negative", "pooled", "unknown"}
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,8 @@ def pool_cells(census: Census, sheet: Table | None, request: Request) -> Pools:
     keys = [census.sample_column or unit, group_column, unit, *in_model]
     types = census.types if request.needs_cell_types else None
     kept = _described_rows(census, chosen & (joined.row >= 0) if joined else chosen, unit, types, request)
+    if request.unit:
+        kept &= ~_of_no_donor(census, kept, unit, group_column, request)
     pool, firsts, names = _pool(census, list(dict.fromkeys(filter(None, keys))), kept)
 
     width = len(types.names) if types else 1
@@ -152,6 +157,27 @@ def _described_rows(
         if not kept.any():
             raise census.error(f"no cell has a {what}.")
     return kept
+
+
+def _of_no_donor(
+    census: Census, kept: np.ndarray, unit: str, group: str | None, request: Request
+) -> np.ndarray:
+    """The rows of doublets and their like. Such a name that keeps to one of the groups may be a donor's."""
+    names, codes = labels(census.rows[unit])
+    unasked = _NO_DONOR - {value.casefold() for condition in request.where for value in condition.values}
+    odd = [at for at, name in enumerate(names) if name.casefold() in unasked and kept[codes == at].any()]
+    if not (rows := kept & np.isin(codes, odd)).any():
+        return rows
+    what = f"{listing(names[at] for at in odd)} of the column {quoted(unit)}"
+    option, groups = excluding(unit, [names[at] for at in odd]), census.rows[group or unit]
+    is_spread = group is None or groups[rows].groupby(codes[rows]).nunique().max() >= min(
+        groups[kept].nunique(), 2
+    )
+    if is_spread and len(np.unique(codes[kept & ~rows])) > 2:
+        request.leave_out(census.source, f"{what}, for being no donors", f"{option} confirms this.")
+        return rows
+    request.doubt(census.source, f"{what} counted among the donors.", f"If that is wrong, give {option}.")
+    return np.zeros_like(rows)
 
 
 def _pool(census: Census, keys: list[str], kept: np.ndarray) -> tuple[np.ndarray, np.ndarray, list[str]]:

@@ -13,6 +13,7 @@ from simstudy.readers.contents.formats.format import Format
 from simstudy.readers.contents.gene_names import Genes, read_genes
 from simstudy.readers.contents.h5ad import gene_table, is_sparse, read_obs, sum_h5ad
 from simstudy.readers.contents.recognition import recognise_contents
+from simstudy.readers.contents.row_kinds import chosen_genes
 from simstudy.readers.experiments.cells.mixtures import point_out_mixtures
 from simstudy.readers.experiments.cells.pools import Pools
 from simstudy.readers.experiments.column_roles import find_gene_column
@@ -23,7 +24,6 @@ from simstudy.readers.experiments.request import Request
 from simstudy.readers.experiments.subjects import BARCODE
 from simstudy.readers.experiments.values import read_values
 from simstudy.readers.names import argument, counted, listing, words
-from simstudy.readers.tables.conditions import meeting
 from simstudy.readers.tables.table import Table
 
 # Rows to a unit, on average, that are no longer lanes; fewer will do where something else speaks for cells.
@@ -47,10 +47,9 @@ def look_like_cells(origin: Any, obs: pd.DataFrame, sheet: Table | None, unit: s
 
 def _chosen_genes(source: str, request: Request, var: pd.DataFrame) -> np.ndarray:
     """They are chosen before the summing, since a cell's UMIs are those of these genes."""
-    if not request.gene_where:
-        return np.ones(len(var), bool)
     table = gene_table(var, [], np.empty((0, len(var))), source)
-    return meeting(request.gene_where, table.header, table.texts, source, request)
+    chosen = chosen_genes(table, request.gene_where, request.ignored(table.header), request)
+    return np.isin(np.arange(len(var)) + 1, chosen.lines)
 
 
 def pseudobulk(

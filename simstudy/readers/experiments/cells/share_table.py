@@ -16,7 +16,7 @@ from simstudy.readers.experiments.groups import Grouping, parse_groups
 from simstudy.readers.experiments.request import Request
 from simstudy.readers.experiments.sheet import GROUP_HEADINGS, SAMPLE_HEADINGS, is_sheet_heading
 from simstudy.readers.names import ignoring, listing, words
-from simstudy.readers.tables.conditions import meeting
+from simstudy.readers.tables.conditions import rows_meeting
 from simstudy.readers.tables.file_forms import read_table
 from simstudy.readers.tables.numbers import read_numbers
 from simstudy.readers.tables.table import Table, TableSource
@@ -26,6 +26,7 @@ _NUMBERS = re.compile(
     r"n|counts?|freq(uency)?|number|size|value|cells|(n|no|num|number|count)( of)? ?(cells?|nuclei)"
     r"|cells? ?(counts?|numbers?)"
 )
+_SHARES = re.compile(r"(.* )?(prop(ortion)?|frac(tion)?|share|percent(age)?|pct)s?")
 _ONE_CLUSTER = re.compile(r"(clusters?|type) ?\d+$")
 _MOST_REPEATS = 10  # rows of one sample and type, on average. With more, a row is a single cell
 
@@ -59,9 +60,7 @@ def read_share_table(origin: TableSource, sheet: Table | None, request: Request)
         return is_usual or words(cell) in named or listed.mentions(cell)
 
     table = read_table(origin, is_heading, request, label="matrix", worksheet=request.worksheet)
-    if request.gene_where:
-        kept = meeting(request.gene_where, table.header, table.texts, table.source, request)
-        table = table.without_rows(np.flatnonzero(~kept).tolist())
+    table = rows_meeting(table, request.gene_where, request)
     table = table.with_only(heeded(table.header, request))
     if repeated := [name for name, count in Counter(table.header).items() if count > 1]:
         raise table.error(f"several columns are called {listing(repeated)}. Give each its own name.")
@@ -77,13 +76,7 @@ def read_share_table(origin: TableSource, sheet: Table | None, request: Request)
         at for at, name in enumerate(table.header) if listed.mentions(name) and table.holds_numbers(at)
     ]
     numeric = [at for at in columns if table.holds_numbers(at) and table.header_words[at] not in named]
-    # Beside two columns that may be types, one such as "type" may describe the samples instead.
-    unknown = [
-        at
-        for at in numeric
-        if not (_is_no_type(table.header[at]) or _NUMBERS.fullmatch(table.header_words[at]))
-    ]
-    is_wide = sum(map(table.holds_whole_numbers, unknown)) > 1 and chosen is None
+    is_wide = sum(not _describes_rows(table.header[at]) for at in numeric) > 1 and chosen is None
     if samples and types_at and not (is_wide and len(set(table.texts(samples[0]))) > len(table) / 3):
         return _long(table, columns, numeric, samples[0], request)
     if not (samples or request.transpose) and (types_at or len(in_header) > 1):
@@ -103,6 +96,11 @@ def _listed_samples(sheet: Table | None, groups: Sequence[str] | str | None) -> 
     # The first row of two columns may be no header.
     is_bare = len(sheet.header) == 2 and sheet.header[1] in names
     return Grouping(sheet.source, {"": names + sheet.header[:is_bare]})
+
+
+def _describes_rows(heading: str) -> bool:
+    """Where two numeric columns do not, a column such as "type" may describe the samples instead."""
+    return _is_no_type(heading) or any(usual.fullmatch(words(heading)) for usual in (_NUMBERS, _SHARES))
 
 
 def _described(table: Table, columns: list[int]) -> pd.DataFrame:
@@ -127,7 +125,8 @@ def _long(table: Table, columns: list[int], numeric: list[int], samples_at: int,
         at for at in numeric if len(set(zip(samples, table.texts(at), strict=True))) > len(set(samples))
     ]
     varying = [at for at in varying if not type_columns([table.header[at]])]
-    if not (counts := [at for at in named if at in varying] or varying or named):
+    counts = [at for at in named if at in varying] or list(filter(table.holds_whole_numbers, varying))
+    if not (counts := counts or named or varying):
         raise table.error("the rows are too few to be single cells, and no column holds numbers of cells.")
     numbers = dict(zip(counts, read_numbers(table, counts, request), strict=True))
     if not (whole := [at for at in counts if not _mostly_fractions(numbers[at])]):
@@ -140,7 +139,7 @@ def _long(table: Table, columns: list[int], numeric: list[int], samples_at: int,
         )
     if whole[0] not in named and not any(
         (pd.Series(numbers[whole[0]]).groupby(samples).transform("sum") == total).all()
-        for total in read_numbers(table, named, request)
+        for total in (read_numbers(table, named, request) if named else ())
     ):
         request.doubt(
             table.source,
@@ -154,7 +153,7 @@ def _long(table: Table, columns: list[int], numeric: list[int], samples_at: int,
             f"seems to count cells. If each row is one cell, give {ignoring([heading])}."
         )
     cells = numbers[whole[0]]
-    _refuse_non_counts(cells[None], table, lambda _, row: (whole[0], row))
+    _refuse_non_counts(cells[None], [heading], table, lambda _, row: (whole[0], row))
     if (pd.Series(cells).groupby(samples).sum() - 100).abs().max() <= 2:
         raise _proportions(table)
     types = census.types.names
@@ -263,7 +262,9 @@ def _types_among(
     # Where blanks stand for no cells, several types have them.
     if len(blank := [at for at in types if np.isnan(numbers[at]).any()]) == 1:
         types = [at for at in types if at not in blank or np.isnan(numbers[at]).mean() < 1 / 3]
-    _refuse_non_counts(numbers[types], table, lambda at, sample: place(types[at], sample))
+    _refuse_non_counts(
+        numbers[types], [names[at] for at in types], table, lambda at, sample: place(types[at], sample)
+    )
     sums = [types[at] for at in sums_among(numbers[types])]
     types = [at for at in types if at not in sums]
     types = np.delete(types, percentages_among(numbers[types])).tolist()
@@ -305,11 +306,11 @@ def _mostly_fractions(numbers: np.ndarray) -> bool:
     return bool(2 * np.count_nonzero(present % 1) > len(present))
 
 
-def _refuse_non_counts(numbers: np.ndarray, table: Table, place: _Place) -> None:
+def _refuse_non_counts(numbers: np.ndarray, names: list[str], table: Table, place: _Place) -> None:
     if len(wrong := np.argwhere(~((numbers >= 0) & (numbers < _MOST_CELLS) & (numbers == np.rint(numbers))))):
         value, (column, row) = numbers[tuple(wrong[0])], place(*wrong[0])
         cause = f"{value:g} is not a number of cells."
         if np.isnan(value):
             cause = "the number of cells is missing. Write 0 where there are none."
-        cause += f" If the column holds no cells, give {ignoring([table.header[column]])}."
+        cause += f" If {quoted(name := names[wrong[0][0]])} counts no cells, give {ignoring([name])}."
         raise table.error(f"in the column {quoted(table.header[column])}, {cause}", row)
