@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from simstudy.model.library.profiles import KINDS, SINGLE_CELLS
+from simstudy.phrases import capital
 from simstudy.planning.assumptions.assumptions import Assumptions
 from simstudy.planning.assumptions.layers import Origin
 from simstudy.planning.reporting import pilot_facts
@@ -27,7 +28,8 @@ def assumptions(answer: Answer) -> Iterator[Statement]:
             words, detail = pilot_facts.adjusted_terms(assumed, terms)
         minor = fact.minor or (origin == "library" and fact.topic in implied)
         minor |= fact.topic == "Differential" and assumed.effects_from_pilot
-        yield Statement("assumption", fact.topic, words, detail, origin, minor)
+        label = fact.topic.replace("Genes", capital(assumed.typical.model.nouns.feature.many))
+        yield Statement("assumption", fact.topic, words, detail, origin, minor, label)
     if least := assumed.typical.smallest_cpm:
         words = f"those with {least:g} {assumed.typical.model.reads_word} in a million"
         given: Origin = "typed" if question.min_cpm else "default"

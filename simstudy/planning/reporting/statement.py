@@ -41,6 +41,8 @@ class Statement:
         Where an assumption came from.
     minor : bool
         The paragraph and the first lines leave it out. No caution is minor.
+    label : str
+        What stands before an assumption in a list, if that is not its topic.
     """
 
     kind: Kind
@@ -49,13 +51,15 @@ class Statement:
     detail: str = ""
     origin: Origin | None = None
     minor: bool = False
+    label: str = ""
 
     def __post_init__(self) -> None:
         assert not (self.minor and self.kind == "caution")
         assert self.origin or self.kind != "assumption"
 
     def __str__(self) -> str:
-        text = f"{self.topic}: {self.text} ({_ORIGINS[self.origin]})." if self.origin else self.text
+        label = self.label or self.topic
+        text = f"{label}: {self.text} ({_ORIGINS[self.origin]})." if self.origin else self.text
         return f"{text} {self.detail}".strip()
 
 
