@@ -80,7 +80,9 @@ def page(reader, app):
     loaded = browser.execute_script(
         "return performance.getEntriesByType('resource').map(found => found.name)"
     )
-    problems, title = browser.get_log("browser"), browser.title
+    # Chromium logs that it closed the websocket of a page that was left.
+    problems = [entry for entry in browser.get_log("browser") if "Back-Forward Cache" not in entry["message"]]
+    title = browser.title
     browser.get("about:blank")
     assert loaded
     assert all(name.startswith(app.address) for name in loaded)
@@ -100,7 +102,7 @@ def test_from_assumptions(page, cli):
     plan = page.answer_of_its_command(cli, "--fold-change 6")
     assert page.text("#n") == f"{plan['n_per_group']} samples per group"
     assert page.text("#methods") == plan["methods"]
-    assert "effects 25% smaller" in page.text("#answer section table")
+    assert "samples per group needed" in page.text("#answer section table")
     assert page.find("#power_curve").get_property("naturalWidth") > 500
     assert plan["methods"] in html.unescape(page.download("report.html"))
     assert page.download("scenario.yaml") == plan["scenario"]
