@@ -26,7 +26,7 @@ def working() -> Tag:
 
 def note(notice: Notice) -> Tag:
     """app.js marks the field, and makes the buttons work."""
-    name = notice.about and notice.about.name
+    name = notice.about.name if notice.about else None
     buttons = [
         tags.button(label, type="button", class_="btn btn-outline-secondary", data_sets=json.dumps(values))
         for label, values in notice.offers.items()

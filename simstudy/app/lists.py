@@ -113,7 +113,7 @@ def _design(lists: _Lists, columns: Columns, sheet: Contents, usual: str) -> Non
 
 
 def _interactions(columns: Columns) -> dict[str, str]:
-    choices = {}
+    choices: dict[str, str] = {}
     for name, column in columns.items():
         if column["distinct"] == 2:
             choices |= {name: name} | {

@@ -101,7 +101,8 @@ class Tab:
         return any(job.reply() is None for job in self.inspections.values())
 
     def whole_form(self) -> Form:
-        return self.form_of(*listed_fields(self.form_of(), self.contents("pilot"), self.contents("samples")))
+        fixed, contents = self.form_of(), (self.contents("pilot"), self.contents("samples"))
+        return fixed if wrong_kind(fixed, *contents) else self.form_of(*listed_fields(fixed, *contents))
 
     def ask_for_contents(self) -> None:
         options = self.form_of().options()

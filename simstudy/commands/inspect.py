@@ -108,7 +108,7 @@ def _sections(found: "Inspection") -> Iterator[str]:
         "Groups": [listing(found.groups, len(found.groups))],
         "Cell types, the commonest first": [listing(found.cell_types, len(found.cell_types))],
         "Taken unless you say otherwise": [
-            f"{flag(name)} {quoted(value)}" for name, value in found.taken.items()
+            f"{flag(name)} {quoted(value)}" for name, value in found.taken.items() if found.kind != "table"
         ],
         "In reading it": found.notes,
     }

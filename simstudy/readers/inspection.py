@@ -15,7 +15,7 @@ from simstudy.readers.contents.counts import look_like_counts
 from simstudy.readers.contents.h5ad import is_sparse
 from simstudy.readers.contents.recognition import Matrix
 from simstudy.readers.contents.scale import may_be_logs
-from simstudy.readers.experiments.cells.census import labels, type_columns
+from simstudy.readers.experiments.cells.census import Labels, labels, type_columns
 from simstudy.readers.experiments.cells.pools import group_columns
 from simstudy.readers.experiments.cells.pseudobulk import look_like_cells
 from simstudy.readers.experiments.cells.share_table import read_share_table
@@ -67,11 +67,14 @@ class Inspection:
     warnings: list[str] = field(default_factory=list)
 
 
-def inspect(path: Path, **reading: Any) -> Inspection:
+def inspect(path: Path, *, as_sheet: bool = False, **reading: Any) -> Inspection:
     """`reading` holds fields of `Request` that say how a table is written, such as `encoding`."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", SimstudyWarning)
-        found = _of_anndata(path, reading) if is_anndata(path) else _of_table(path, reading, caught)
+        if as_sheet:
+            found = _of_sheet(*_read_as_sheet(path, reading))
+        else:
+            found = _of_anndata(path, reading) if is_anndata(path) else _of_table(path, reading, caught)
     said = [str(item.message) for item in caught if item.category is SimstudyWarning]
     return replace(found, warnings=list(dict.fromkeys([*said, *found.warnings])))
 
@@ -101,13 +104,13 @@ def _of_anndata(path: Path, reading: dict[str, Any]) -> Inspection:
         return replace(_of_matrix(read_inputs(path, request)[0], request), layers=layers)
     taken = _only(layer=[held.counts or ""], cell_type_column=held.types, group_column=held.groups)
     likely = {"unit": held.units, "cell_type_column": held.types, "group_column": held.groups}
-    types = labels(held.obs[held.types[0]] if held.types else pd.Series([]))
+    types = held.obs[held.types[0]] if held.types else pd.Series([])
     return Inspection(
         "single_cells",
         len(held.obs),
         {heading: _column(cells) for heading, cells in held.obs.items()},
         {str(heading): _column(cells) for heading, cells in held.var.items()},
-        cell_types=[types.names[at] for at in pd.Series(types.codes).value_counts().index if at >= 0],
+        cell_types=_commonest(labels(types), pd.Series(1, types.index)),
         layers=layers,
         taken=taken,
         suggested={option: found[0] for option, found in likely.items() if found and option not in taken},
@@ -116,56 +119,53 @@ def _of_anndata(path: Path, reading: dict[str, Any]) -> Inspection:
 
 def _of_table(path: Path, reading: dict[str, Any], caught: list[warnings.WarningMessage]) -> Inspection:
     """A matrix if it behaves as one. Otherwise its rows describe samples, cells or something else."""
-    request, refusal = Request(**reading), None
-    try:
+    request, matrix = Request(**reading), None
+    is_matrix = path.is_dir() or request.transpose or request.worksheet
+    with suppress(*() if is_matrix else (InputError,)):
         matrix = read_inputs(path, request)[0]
-        if request.transpose or _rows_are_genes(matrix, request):
-            return _of_matrix(matrix, request)
-    except InputError as error:
-        if path.is_dir() or request.transpose or request.worksheet:
-            raise
-        refusal = error
+    if matrix and (is_matrix or _rows_are_genes(matrix, request)):
+        return _of_matrix(matrix, request)
     caught.clear()  # those were about a matrix
-    request = Request(**reading | {"samples": path})
-    try:
-        table = read_sheet(request)
-    except InputError as error:
-        raise refusal or error from None
+    table, request = _read_as_sheet(path, reading)
     if isinstance(table, Classes):
-        return Inspection("sample_sheet", len(table.names), groups=list(dict.fromkeys(table.names)))
-    assert table is not None
+        return _of_sheet(table, request)
     numeric = [at for at in range(len(table.header)) if table.holds_numbers(at)]
     if len(numeric) > (_MOST_TYPES if all(map(table.holds_whole_numbers, numeric[1:])) else _MOST_ATTRIBUTES):
         turned = _of_table(path, reading | {"transpose": True}, caught)
         return replace(turned, suggested=turned.suggested | {"transpose": True})
-    sheet = _of_sheet(table, request)
-    with suppress(InputError), warnings.catch_warnings(action="ignore"):
-        request = Request(**reading, shares=True)
-        census = read_share_table(path, None, request)
-        if census.types and len(census.types.names) > 1:
-            cells = pd.Series(census.numbers if census.numbers is not None else 1, census.rows.index)
-            order = cells.groupby(census.types.codes).sum().sort_values(ascending=False).index
-            types = [census.types.names[at] for at in order if at >= 0]
-            taken = _only(group_column=group_columns(list(census.rows)))
-            columns = {heading: _column(texts) for heading, texts in census.rows.items()}
-            return Inspection(
-                "cell_numbers", len(table), columns, cell_types=types, taken=taken, notes=request.notes
-            )
-    return sheet
+    sheet, request = _of_sheet(table, request), Request(**reading, shares=True)
+    try:
+        with warnings.catch_warnings(action="ignore"):  # they are among the notes too
+            census = read_share_table(path, None, request)
+    except InputError as error:  # only one bad number may stand in the way
+        return replace(sheet, notes=[f"As numbers of cells: {error}"] * (error.source != table.source))
+    if not census.types or len(census.types.names) < 2:
+        return sheet
+    cells = pd.Series(1 if census.numbers is None else census.numbers, census.rows.index)
+    types, taken = _commonest(census.types, cells), _only(group_column=group_columns(list(census.rows)))
+    columns = {heading: _column(texts) for heading, texts in census.rows.items()}
+    return Inspection("cell_numbers", len(table), columns, cell_types=types, taken=taken, notes=request.notes)
+
+
+def _commonest(types: Labels, cells: pd.Series) -> list[str]:
+    order = cells.groupby(types.codes).sum().sort_values(ascending=False, kind="stable").index
+    return [types.names[at] for at in order if at >= 0]
 
 
 def _rows_are_genes(matrix: Matrix, request: Request) -> bool:
     table, genes_at = matrix.table, find_gene_column(matrix, [], None, request)
     columns, _ = measurement_columns(matrix, genes_at)
-    if matrix.kind or min(len(columns), len(table)) < 2:
+    if matrix.kind or len(columns) < 2 or len(table) <= 3:  # a CLS file has three lines
         return bool(matrix.kind)
     heading = [] if genes_at is None else [table.header[genes_at]]
     if len(table) <= _MOST_SAMPLES and (unit_columns(heading) or type_columns(heading)):
         return False
-    if not any(1 < len(set(table.texts(at))) <= len(table) / 2 for at in table.text_columns):
+    sizes = (len(set(table.texts(at))) for at in table.text_columns)
+    if not (group_columns(table.header) or any(1 < size <= len(table) / 2 for size in sizes)):
         return True  # no column could give groups
     # Samples are correlated over the genes, or at least of one size. An age and a weight are seldom either.
-    values = pd.DataFrame(read_numbers(table, columns[:_JUDGED_COLUMNS], request).T[:_MOST_VALUES])
+    texts = pd.DataFrame({at: table.texts(at)[:_MOST_VALUES] for at in columns[:_MOST_ATTRIBUTES]})
+    values = texts.replace(",", ".", regex=True).apply(pd.to_numeric, errors="coerce")
     correlations = pd.Series(np.diag(values.corr("spearman"), 1)).dropna()
     return bool(correlations.median() > 0.7 or values.quantile(0.25).max() < values.quantile(0.75).min())
 
@@ -183,10 +183,8 @@ def _of_matrix(matrix: Matrix, request: Request) -> Inspection:
         raise table.error("no column of samples holds a number.")
     is_whole = matrix.kind != "intensities" and look_like_counts(present)
     kind = "log_values" if may_be_logs(present, is_whole) else "unlogged_values"
-    if matrix.kind == "counts" or (
-        is_whole and present.size > 0.99 * values.size
-    ):  # counts are never missing
-        kind = "counts"
+    is_complete = present.size > 0.99 * values.size  # counts are never missing, but for a slip
+    kind = "counts" if matrix.kind == "counts" or (is_whole and is_complete) else kind
     return Inspection(
         kind,
         len(table),
@@ -200,7 +198,15 @@ def _of_matrix(matrix: Matrix, request: Request) -> Inspection:
     )
 
 
-def _of_sheet(table: Table, request: Request) -> Inspection:
+def _read_as_sheet(path: Path, reading: dict[str, Any]) -> tuple[Table | Classes, Request]:
+    table = read_sheet(request := Request(**reading, samples=path))
+    assert table is not None
+    return table, request
+
+
+def _of_sheet(table: Table | Classes, request: Request) -> Inspection:
+    if isinstance(table, Classes):
+        return Inspection("sample_sheet", len(table.names), groups=list(dict.fromkeys(table.names)))
     columns, taken = _columns(table, range(len(table.header))), {}
     with suppress(InputError):  # the user can settle which column holds the groups
         sheet = Sheet(table, request)
@@ -217,6 +223,4 @@ def _of_sheet(table: Table, request: Request) -> Inspection:
     is_sheet = (
         len(table.header) > 1 and has_names and (has_groups or is_sheet_heading(request, table.header[0]))
     )
-    return Inspection(
-        "sample_sheet" if is_sheet else "table", len(table), columns, taken=taken if is_sheet else {}
-    )
+    return Inspection("sample_sheet" if is_sheet else "table", len(table), columns, taken=taken)

@@ -33,7 +33,10 @@ def test_the_command_makes_the_same_call_whatever_is_filled_in(cli, monkeypatch)
 
     def record(scenario, progress, on_answer, out, figures, **options):
         calls.append(
-            {key: str(value) if isinstance(value, Path) else value for key, value in options.items()}
+            {
+                key: str(value) if type(value) is int or isinstance(value, Path) else value
+                for key, value in options.items()
+            }
         )
         raise simstudy.RunError
 
@@ -44,6 +47,7 @@ def test_the_command_makes_the_same_call_whatever_is_filled_in(cli, monkeypatch)
         field.name: CHOICES[field.name][-1] for field in FIELDS if field.kind in ("radio", "select")
     }
     everything |= dict.fromkeys(("at", "depth", "cells", "per_unit", "doses"), "10,20 1,500,000  4M")
+    everything["fewest_cells"] = "5"
     for sent in [
         *combinations(
             counts=["", "yes"], source=["assumptions"], design=["paired", "groups", "slope"], goal=["power"]
@@ -57,7 +61,8 @@ def test_the_command_makes_the_same_call_whatever_is_filled_in(cli, monkeypatch)
             {"pilot": f"{ODD}.csv", "samples": "a b.csv", "genes_of_interest": "g.txt", "tx2gene": "t.txt"},
             **everything | sent,
         ).options()
-        cli(*shlex.split(command(options))[1:])
+        status, _, err = cli(*shlex.split(command(options))[1:])
+        assert status == 1, err
         called = {key: value for key, value in calls.pop().items() if value}
         assert called == options | ({"missing": [ODD], "ignore": [ODD]} if "pilot" in options else {})
         filled_options |= options.keys()

@@ -212,6 +212,8 @@ def test_swapped_files_of_proteins_under_counts(page):
     page.upload(pilot=sheet_file())
     eventually(lambda: "not a matrix" in page.text("#pilot-problem"))
     page.upload(samples=proteins_file())
+    eventually(lambda: "swapped" in page.text("#pilot-problem"))
+    assert not page.browser.find_elements(By.CSS_SELECTOR, "#group_column, #predictor")
     page.accept_offer("pilot", "swapped")
     eventually(lambda: page.text("#samples-name") == "sheet.csv")
     page.accept_offer("pilot", "looks like log-scale values")

@@ -1,5 +1,7 @@
 """What the page makes of an upload: its lists, and its notices. No browser is needed."""
 
+from pathlib import Path
+
 import pytest
 from uploads_for_tests import TYPES, cells_file, counts_file, proteins_file, sheet_file
 
@@ -16,7 +18,8 @@ class Page:
     def __init__(self, files, **sent):
         self.files, self.sent = {name: str(path) for name, path in files.items()}, {"source": "pilot"} | sent
         self.contents = [
-            jobs.contents(None, self.files[name]) if name in files else {} for name in ("pilot", "samples")
+            jobs.contents(None, **{name: self.files[name]}) if name in files else {}
+            for name in ("pilot", "samples")
         ]
 
     @property
@@ -99,7 +102,14 @@ def test_a_file_in_the_wrong_field(pilot, samples, cause, about):
     page = Page({name: write() for name, write in (("pilot", pilot), ("samples", samples)) if write})
     assert cause in page.notice.text
     assert (page.notice.about.name, next(iter(page.notice.offers.values()))) == (about, {"swap": True})
-    assert "control" not in [field.name for field in page.form.fields] or pilot is sheet_file
+
+
+@pytest.mark.parametrize("header", ["tube,age,weight", "sample,score_a,score_b"])
+def test_a_sheet_that_passes_for_something_else_still_gives_its_columns(header):
+    Path("odd.csv").write_text(header + "".join(f"\ns{at},{20 + at},{30 + at * at}" for at in range(8)))
+    page = Page({"pilot": counts_file(), "samples": "odd.csv"})
+    assert page.contents[1]["kind"] != "sample_sheet"
+    assert page.choices("predictor") == header.split(",")[1:]
 
 
 def test_a_matrix_waits_for_its_sheet_unless_the_changes_are_stated():

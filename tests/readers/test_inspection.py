@@ -110,3 +110,11 @@ def test_what_cannot_be_read_is_an_error_that_names_the_file(cli, content):
     status, _, err = cli("inspect", "odd.bin")
     assert status == 2
     assert "odd.bin" in err
+
+
+def test_one_bad_number_is_named_and_does_not_change_the_kind(cli):
+    pd.read_csv(counts_file()).assign(chr=["1", "X"] * 150).to_csv("a.csv", index=False)
+    status, _, err = cli("inspect", written(Path("a.csv").read_text().replace("\ng7,", "\ng7,#")))
+    assert (status, "line 9" in err) == (2, True)
+    shares = inspect(written(shares_file().read_text().replace("s3,b,121", "s3,b,")))
+    assert "line 5" in shares.notes[0]
