@@ -46,7 +46,7 @@ def read_values(
         check_libraries(values, replicates.names, table.source, matrix.kind, reading)
     else:
         _refuse_empty(values, replicates.names, table)
-    _warn_of_copies(values, replicates.names, table, reading)
+    _warn_of_copies(values, replicates.names, matrix, reading)
     return values, unmerged
 
 
@@ -89,7 +89,7 @@ def _refuse_empty(values: np.ndarray, names: list[str], table: Table) -> None:
         raise table.error(f"there are no values for {listing(empty)}. Take such samples out of their group.")
 
 
-def _warn_of_copies(values: np.ndarray, names: list[str], table: Table, reading: Reading) -> None:
+def _warn_of_copies(values: np.ndarray, names: list[str], matrix: Matrix, reading: Reading) -> None:
     first_with: dict[float, int] = {}
     for row, sample in enumerate(values):
         first = first_with.setdefault(float(np.sum(sample, where=~np.isnan(sample))), row)
@@ -98,8 +98,8 @@ def _warn_of_copies(values: np.ndarray, names: list[str], table: Table, reading:
             assumed = (
                 f"{quoted(names[first])} and {quoted(names[row])} have the same values, yet count as two."
             )
-            option = ignoring([names[row]]) if names[row] in table.header else "clearing its group"
-            reading.doubt(table.source, assumed, f"If one is a copy, {option} leaves it out.")
+            option = ignoring([names[row]]) if names[row] in matrix.names else "clearing its group"
+            reading.doubt(matrix.table.source, assumed, f"If one is a copy, {option} leaves it out.")
             return
 
 
