@@ -95,6 +95,12 @@ def test_a_failed_sample_is_named_and_kept():
     assert (experiment.design.sizes, advised("--ignore", said)) == ((8,), "wt_0")
 
 
+def test_a_sample_with_only_its_highest_values_is_still_a_sample():
+    table = logs()
+    table["wt_0"] = table["wt_0"].where(table["wt_0"].rank() > 125)
+    assert not load_experiment(table, **GROUPS).cautions
+
+
 def test_log_ratios_have_nothing_to_be_compared_with():
     assert not load_experiment(logs().sub(logs().mean(axis=1), axis=0), **GROUPS).cautions
 

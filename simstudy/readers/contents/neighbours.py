@@ -23,13 +23,16 @@ def unlike_neighbours(values: np.ndarray) -> dict[int, list[str]]:
 
 def _are_uncorrelated(values: np.ndarray, present: np.ndarray) -> np.ndarray:
     """By Spearman's correlation. Centred data, such as log ratios, leave nothing to compare with."""
-    ranks = pd.DataFrame(values.T).rank().to_numpy().T
-    ranks = np.nan_to_num(ranks - (present.sum(axis=1, keepdims=True) + 1) / 2)
-    ranks /= np.linalg.norm(ranks, axis=1, keepdims=True).clip(1e-9)
-    correlations = np.sort(ranks @ ranks[:: len(ranks) // _NEIGHBOURS + 1].T, axis=1)[:, :-1]  # less its own
+    x, has_x = np.nan_to_num(pd.DataFrame(values.T).rank().to_numpy().T), present.astype(float)
+    y, has_y = (each[:: len(x) // _NEIGHBOURS + 1].T for each in (x, has_x))
+    # Each pair is compared on the rows that both have.
+    n, sum_x, sum_y = has_x @ has_y, x @ has_y, has_x @ y
+    variances = (n * (x**2 @ has_y) - sum_x**2) * (n * (has_x @ y**2) - sum_y**2)
+    correlations = (n * (x @ y) - sum_x * sum_y) / np.sqrt(variances.clip(1))
+    correlations = np.sort(correlations, axis=1)[:, :-1]  # less that with itself
     own = np.quantile(correlations, 0.5, axis=1, method="higher")
     usual = np.quantile(own, 0.5, method="higher")
-    return (usual > 0.5) & (own < usual / 3) & (usual - own > 3 / np.sqrt(values.shape[1]))
+    return (usual > 0.5) & (own < usual / 3) & (usual - own > 3 / np.sqrt(present.sum(axis=1).clip(1)))
 
 
 def _are_summaries(values: np.ndarray) -> np.ndarray:

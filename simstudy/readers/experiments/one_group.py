@@ -36,7 +36,8 @@ def point_out_subgroups(values: np.ndarray, rows: SheetRows, used: Collection[st
         rows.doubt(
             f"the samples were taken as one group, but {found[heading] / values.shape[1]:.0%} of the genes "
             f"differ by the column {quoted(heading)} ({listing(names)}), which then counts as noise.",
-            f"If those are groups, give --group-column {argument(heading)}; --where "
+            f"If those are groups, give --group-column {argument(heading)}, and if batches, --adjust-for "
+            f"{argument(heading)}. --where "
             f"{argument(f'{heading}={names[-1]}')} keeps one, and {ignoring([heading])} confirms all.",
         )
 
