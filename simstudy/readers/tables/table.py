@@ -189,6 +189,6 @@ def _without_remarks(table: Table) -> Table:
 
 
 def frame_text(value: object) -> str:
-    if pd.isna(value) is True:
+    if not isinstance(value, str) and pd.isna(value) is True:
         return ""
     return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)

@@ -12,7 +12,6 @@ from simstudy.errors import InputError, input_error, quoted, suggestion
 from simstudy.readers.experiments.request import Request
 from simstudy.readers.experiments.sheet import NO_VALUE
 from simstudy.readers.names import columns_called, counted, listing, natural_order, tidy, words
-from simstudy.readers.reading import Reading
 from simstudy.readers.tables.conditions import meeting
 from simstudy.readers.tables.table import frame_text
 
@@ -67,9 +66,8 @@ class Census:
         """The rows that --where keeps."""
         if not request.where:
             return np.ones(len(self.rows), bool)
-        kept = meeting(
-            request.where, list(self.rows), lambda at: self.rows.iloc[:, at], self.source, Reading()
-        )
+        unnoted = replace(request, notes=[])  # its note would count the census's rows
+        kept = meeting(request.where, list(self.rows), lambda at: self.rows.iloc[:, at], self.source, unnoted)
         said = " and ".join(map(str, request.where))
         request.note(f"By --where {said}, {counted(self.cells(~kept), 'cell')} took no part.")
         return kept
@@ -83,10 +81,12 @@ def heeded(headings: list[str], request: Request) -> list[int]:
 
 def type_columns(headings: list[str]) -> list[str]:
     """Those that may give the cells' types. Clusters count only where no types are named."""
-    named = [heading for heading in headings if not _OF_TYPES.fullmatch(words(heading))]
-    tiers = ((_TYPES, named), (_CLUSTERS, named), (_CLUSTERS, headings))
-    found = ([heading for heading in among if usual.fullmatch(words(heading))] for usual, among in tiers)
-    return next(filter(None, found), [])
+    plain = {heading: words(heading) for heading in headings}
+    named = [heading for heading, name in plain.items() if not _OF_TYPES.fullmatch(name)]
+    for usual in (_TYPES, _CLUSTERS):
+        if found := [heading for heading in named if usual.fullmatch(plain[heading])]:
+            return found
+    return [heading for heading, name in plain.items() if name == "cluster id"]
 
 
 def with_types(census: Census, request: Request) -> Census:

@@ -28,10 +28,12 @@ def point_out_mixtures(pools: Pools, summed: np.ndarray, request: Request) -> No
     rows, stratum = rows[order := np.argsort(stratum, kind="stable")], stratum[order]
     found = {}
     for heading, column in census.rows.items():
-        is_expected = is_technical(heading) or words(heading) == "batch" or type_columns([heading])
-        if is_expected or column.iloc[rows].nunique() > _MOST_VALUES:
+        if is_technical(heading) or words(heading) == "batch" or type_columns([heading]):
             continue
-        values, codes = labels(column.iloc[rows])
+        codes, distinct = pd.factorize(some := column.iloc[rows])
+        if len(distinct) > _MOST_VALUES or not np.diff(codes)[np.diff(stratum) == 0].any():
+            continue
+        values, codes = labels(some)
         at = _mixed_stratum(values, stratum[codes >= 0], codes[codes >= 0], pool[rows][codes >= 0])
         if at is not None and not _are_subtypes(column, types):
             within = (stratum == at) & (codes >= 0)

@@ -70,7 +70,9 @@ def pool_cells(census: Census, sheet: Table | None, request: Request) -> Pools:
     weights = None if census.numbers is None else census.numbers[kept]
     numbers = np.bincount(places, weights, len(names) * width).reshape(-1, width).astype(np.int64)
 
-    described = _describe(census.rows[kept], pool, firsts, {*filter(None, keys)})
+    described = _describe(
+        census.rows if kept.all() else census.rows[kept], pool, firsts, {*filter(None, keys)}
+    )
     described.insert(0, _NAMES, names)
     source = joined.sheet.source if joined and not groups else census.source
     table = from_frame(described, source)
@@ -210,9 +212,9 @@ def _describe(rows: pd.DataFrame, pool: np.ndarray, firsts: np.ndarray, keys: se
     columns = {}
     for heading, column in rows.items():
         is_plain = column.dtype.kind in "iuf" and not column.hasnans
-        codes = column.to_numpy() if is_plain else pd.factorize(column)[0]
         mixed = np.zeros(len(firsts), bool)
         if heading not in keys:
+            codes = column.to_numpy() if is_plain else pd.factorize(column)[0]
             mixed[pool[codes != codes[firsts][pool]]] = True
         if mixed.mean() < 0.5:
             columns[heading] = column.iloc[firsts].astype(object).mask(mixed).to_numpy()

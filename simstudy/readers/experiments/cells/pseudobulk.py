@@ -47,6 +47,8 @@ def look_like_cells(origin: Any, obs: pd.DataFrame, sheet: Table | None, unit: s
 
 def _chosen_genes(source: str, request: Request, var: pd.DataFrame) -> np.ndarray:
     """They are chosen before the summing, since a cell's UMIs are those of these genes."""
+    if var.columns.empty and not request.gene_where:
+        return np.ones(len(var), bool)
     table = gene_table(var, [], np.empty((0, len(var))), source)
     chosen = chosen_genes(table, request.gene_where, request.ignored(table.header), request)
     return np.isin(np.arange(len(var)) + 1, chosen.lines)

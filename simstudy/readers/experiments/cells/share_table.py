@@ -5,6 +5,7 @@ from bisect import bisect
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -55,6 +56,7 @@ def read_share_table(origin: TableSource, sheet: Table | None, request: Request)
     named = {words(name) for name in (*request.design_columns, request.cell_type_column) if name}
     listed = _listed_samples(sheet, request.groups)
 
+    @cache
     def is_heading(cell: str) -> bool:
         is_usual = is_sheet_heading(request, cell) or bool(type_columns([cell]))
         return is_usual or words(cell) in named or listed.mentions(cell)

@@ -7,6 +7,7 @@ from simstudy.readers.reading import Reading
 
 _ENOUGH_CELLS = 5  # a sample, on average. Smaller numbers agree by chance
 _ENOUGH_SAMPLES = 6
+_MOST_TYPES = 300  # that are compared with every other
 
 
 def sums_among(numbers: np.ndarray) -> list[int]:
@@ -14,7 +15,7 @@ def sums_among(numbers: np.ndarray) -> list[int]:
     weights = np.random.default_rng(0).integers(2**63, size=numbers.shape[1], dtype=np.uint64)
     keys = numbers.astype(np.uint64) @ weights  # a number for each type, which adds up as the types do
     kept, means = list(range(len(numbers))), numbers.mean(axis=1)
-    for at in np.argsort(-means, kind="stable"):
+    for at in np.argsort(-means, kind="stable")[:_MOST_TYPES]:
         parts = [other for other in kept if other != at and means[other]]
         ends = np.append(np.uint64(0), np.cumsum(keys[parts]))
         is_sum = np.isin(ends + keys[at], ends).any() and keys[at] not in keys[parts]
@@ -33,7 +34,7 @@ def percentages_among(numbers: np.ndarray) -> list[int]:
         return bool(fits.all(axis=1).any())
 
     # What they are of is not known at first, but together they add at most about 100 to it.
-    small = np.flatnonzero((numbers <= 100).all(axis=1) & numbers.any(axis=1))
+    small = np.flatnonzero((numbers <= 100).all(axis=1) & numbers.any(axis=1))[:_MOST_TYPES]
     found = [int(at) for at in small if is_percentage(at, total - 100 - len(small) / 2, total - numbers[at])]
     # A rare type may fit those bounds by chance, and is a count if the rest fit better without it.
     for tried in (found, [at for at in found if numbers[at].mean() >= 1]):
