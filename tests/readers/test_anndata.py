@@ -128,7 +128,7 @@ def test_a_layer_called_raw_has_its_own_genes(path, has_raw):
 
 def test_all_genes_are_preferred_to_the_variable_ones(path):
     cells(np.log1p(UMIS[:, :12]), GENES[:12], cells(), layers={"counts": UMIS[:, :12]}).write_h5ad(path)
-    assert '40 genes and "counts" of 12. --layer raw confirms' in assert_sound(path).cautions[0]
+    assert '40 genes and "counts" of 12. To confirm it give --layer raw' in assert_sound(path).cautions[0]
     assert load_experiment(path, layer="counts", **OPTIONS).genes == GENES[:12]
 
 

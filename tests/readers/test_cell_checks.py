@@ -99,6 +99,11 @@ def test_two_people_of_one_name():
     assert "--ignore age,sex." in load(data).cautions[0]
 
 
+def test_the_same_names_in_both_groups():
+    (caution,) = load(with_columns(CELLS, donor=np.repeat(["a", "b", "c"] * 2, 60))).cautions
+    assert "--pair donor" in caution and "--ignore" not in caution
+
+
 def test_columns_that_describe_cells_or_lanes_pass():
     data = with_columns(
         CELLS,

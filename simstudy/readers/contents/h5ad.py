@@ -157,7 +157,9 @@ def _take_layer(
         limits.check_columns(samples, source)
     limits.check_lines(genes, source)
     if reading.layer is None and len(layers) > 1:
-        remedy = f"--layer {argument(chosen)} confirms it, and --layer chooses among {listing(layers, 12)}."
+        remedy = (
+            f"To confirm it give --layer {argument(chosen)}; --layer chooses among {listing(layers, 12)}."
+        )
         reading.doubt(source, f"the AnnData layer {quoted(chosen)} was taken, {reason}.", remedy)
     else:
         reading.note(f"The AnnData layer {quoted(chosen)} was taken.")

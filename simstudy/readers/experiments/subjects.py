@@ -101,10 +101,12 @@ def point_out_pairs(rows: SheetRows, used: Sequence[str]) -> None:
         if matched == len(table) > 2 or (
             _SUBJECTS.fullmatch(words(heading)) and 2 * matched >= len(table) > 1
         ):
+            is_unit = words(heading) == words(rows.request.unit or "")
+            otherwise = "give each subject a name of its own" if is_unit else ignoring([heading])
             rows.doubt(
                 f"the samples were taken as independent, but the column {quoted(heading)} looks like "
                 f"subjects: {matched:,} of its values occur once in each group.",
-                f"If the samples are paired, add --pair {argument(heading)}; if not, {ignoring([heading])}.",
+                f"If the samples are paired, add --pair {argument(heading)}; if not, {otherwise}.",
             )
             return
     if rows.request.unit and len(rows.group_names) > 1:

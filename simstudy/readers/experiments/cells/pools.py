@@ -176,7 +176,7 @@ def _of_no_donor(
         groups[kept].nunique(), 2
     )
     if is_spread and len(np.unique(codes[kept & ~rows])) > 2:
-        request.leave_out(census.source, f"{what}, for being no donors", f"{option} confirms this.")
+        request.leave_out(census.source, f"{what}, for being no donors", f"To confirm this, give {option}.")
         return rows
     request.doubt(census.source, f"{what} counted among the donors.", f"If that is wrong, give {option}.")
     return np.zeros_like(rows)
