@@ -135,13 +135,13 @@ def test_all_genes_are_preferred_to_the_variable_ones(path):
 @pytest.mark.parametrize("form", [np.array, sparse.csr_matrix])
 def test_layers_that_share_the_counts_are_a_question(path, form):
     layers = {"ambiguous": form(UMIS // 5), "spliced": form(UMIS), "unspliced": form(UMIS // 2)}
-    cells(np.log1p(UMIS), layers=layers).write_h5ad(path)
+    cells(np.log1p(UMIS), layers=dict(layers)).write_h5ad(path)
     with pytest.raises(InputError, match=r'"ambiguous" \(\d%\).*--layer spliced'):
         load_experiment(path, **OPTIONS)
     assert survey(path).counts is None
     assert_sound(path, layer="spliced")
     del layers["ambiguous"]
-    assert '"spliced" was taken' in assert_sound(cells(np.log1p(UMIS), layers=layers)).cautions[0]
+    assert '"spliced" was taken' in assert_sound(cells(np.log1p(UMIS), layers=dict(layers))).cautions[0]
 
 
 @pytest.mark.parametrize("form", [np.array, sparse.csr_matrix, sparse.csc_array])

@@ -120,6 +120,12 @@ def test_columns_that_describe_cells_or_lanes_pass():
     assert not load(data, shares=True).cautions
 
 
+def test_types_of_few_cells_are_not_mixed_by_chance():
+    types = [f"t{at // 2}" for at in range(60)] * 6
+    data = with_columns(CELLS, cell_type=types, is_doubtful=np.arange(360) % 60 == 0)
+    assert not load(data, shares=True, cell_type=None).cautions
+
+
 def with_donor(data, name, rows):
     return with_columns(data, donor=data.obs.donor.mask(rows, name))
 
@@ -140,6 +146,8 @@ def test_cells_of_no_one_donor_are_left_out(name, options):
 def test_an_unknown_donor_of_one_group_may_be_one():
     found = load(with_donor(CELLS, "unknown", CELLS.obs.donor == "d0"))
     assert found.design.sizes == (3, 3) and '--where "donor!=unknown"' in found.cautions[0]
+    ungrouped = with_columns(with_donor(CELLS, "doublet", STRAYS), group=CELLS.obs.group.mask(STRAYS))
+    assert "for being no donors" in load(ungrouped).cautions[0]
 
 
 def test_a_unit_in_every_group_is_suspect():
@@ -257,9 +265,11 @@ def test_a_rare_type_is_no_percentage():
     assert shares(table).genes == [*TYPES, "rare", "absent"]
 
 
-def test_a_long_table_with_each_samples_total():
+@pytest.mark.parametrize("form", ["{}", "{}.0", "{:.4e}"])
+def test_a_long_table_with_each_samples_total(saved, form):
     long = as_long(WIDE).rename(columns={"n": "n_type"})
-    found = shares(long.assign(n_cells=long.groupby("sample").n_type.transform("sum")))
+    totals = long.groupby("sample").n_type.transform("sum")
+    found = shares(saved(long.assign(n_type=long.n_type.map(form.format), n_cells=totals).to_csv()))
     assert_same(found, shares(WIDE))
     assert not found.cautions
     assert '"n_type" was taken for the numbers' in shares(long.assign(n_cells=5000)).cautions[0]

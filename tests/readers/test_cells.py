@@ -306,7 +306,7 @@ _SHARES = NUMBERS.div(NUMBERS.sum(axis=1), axis=0)
         (_SHARES, {"samples": SHEET}, "proportions"),
         ((100 * _SHARES).round().T, {"samples": SHEET}, "percentages"),
         (LONG.assign(n=LONG.n / 97), {}, "proportions"),
-        (LONG.drop(columns="n"), {}, "no column holds numbers of cells"),
+        (LONG.drop(columns="n"), {}, 'no column is called "count"'),
         (OBS.assign(count=900), {"unit": "donor"}, "as if they were single cells"),
         (WIDE.assign(B=[3, None, *range(6)]), {}, 'row 2: in the column "B".*Write 0'),
         (WIDE.assign(B=[3, 4, -1, *range(5)]), {}, "row 3: .*-1 is not a number of cells"),

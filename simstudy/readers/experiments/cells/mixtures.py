@@ -52,22 +52,23 @@ def point_out_mixtures(pools: Pools, summed: np.ndarray, request: Request) -> No
 
 
 def _mixed_stratum(values: list[str], stratum: np.ndarray, codes: np.ndarray, pool: np.ndarray) -> int | None:
-    """The first whose cells differ, unless the column describes cells or only names a unit's samples."""
+    """One whose cells differ, unless the column describes cells or only names a unit's samples."""
     if len(values) < 2 or set(values) <= _PHASES:
         return None
-    sizes = pd.Series(stratum * len(values) + codes).value_counts()
-    of_stratum = sizes.groupby(sizes.index // len(values))
-    cells, commonest = of_stratum.sum(), of_stratum.max()
     are_numbers = all(map(looks_numeric, values))
-    is_nested = not are_numbers and len(np.unique(pool * len(values) + codes)) == len(values) > 2
-    if is_nested or not (mixed := commonest < (1 - _STRAYS) * cells).any():
+    if not are_numbers and len(np.unique(pool * len(values) + codes)) == len(values) > 2:
+        return None
+    sizes = pd.DataFrame({"pool": pool, "stratum": stratum, "code": codes}).value_counts()
+    cells, commonest = (sizes.groupby(["pool", "stratum"]).agg(how) for how in ("sum", "max"))
+    strays = cells - commonest
+    if not (mixed := strays.groupby("pool").sum() > _STRAYS * cells.groupby("pool").sum()).any():
         return None
     # Files are joined from samples, so that a sample's cells lie in runs.
     changes = np.count_nonzero((np.diff(codes) != 0) & (np.diff(stratum) == 0))
-    by_chance = (cells - (sizes**2).groupby(sizes.index // len(values)).sum() / cells).sum()
-    is_of_samples = changes < 0.4 * by_chance or cells[commonest == cells].sum() > cells.sum() / 2
+    by_chance = (cells - (sizes**2).groupby(["pool", "stratum"]).sum() / cells).sum()
+    is_of_samples = changes < 0.4 * by_chance or (cells - 1)[strays == 0].sum() > (cells - 1).sum() / 2
     is_few = len(values) <= (_FEW_NUMBERS if are_numbers else _FEW_WORDS)
-    return int(mixed.idxmax()) if is_of_samples or is_few else None
+    return int(strays.loc[mixed.idxmax()].idxmax()) if is_of_samples or is_few else None
 
 
 def _are_subtypes(column: pd.Series, types: np.ndarray) -> bool:

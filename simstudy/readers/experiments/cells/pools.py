@@ -171,11 +171,10 @@ def _of_no_donor(
     if not (rows := kept & np.isin(codes, odd)).any():
         return rows
     what = f"{listing(names[at] for at in odd)} of the column {quoted(unit)}"
-    option, groups = excluding(unit, [names[at] for at in odd]), census.rows[group or unit]
-    is_spread = group is None or groups[rows].groupby(codes[rows]).nunique().max() >= min(
-        groups[kept].nunique(), 2
-    )
-    if is_spread and len(np.unique(codes[kept & ~rows])) > 2:
+    option = excluding(unit, [names[at] for at in odd])
+    groups = labels(census.rows[group]).codes if group else np.zeros(len(kept), int)
+    is_in_one = len(set(zip(codes[rows], groups[rows], strict=True))) == len(odd) and groups[rows].min() >= 0
+    if not (is_in_one and np.ptp(groups[kept & (groups >= 0)])) and len(np.unique(codes[kept & ~rows])) > 2:
         request.leave_out(census.source, f"{what}, for being no donors", f"To confirm this, give {option}.")
         return rows
     request.doubt(census.source, f"{what} counted among the donors.", f"If that is wrong, give {option}.")

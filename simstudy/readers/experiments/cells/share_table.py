@@ -122,15 +122,17 @@ def _long(table: Table, columns: list[int], numeric: list[int], samples_at: int,
     if not named and repeats.nunique() > 1 and repeats.mean() > 3:
         request.note("Each row was counted as one cell.")
         return census
+    numbers = dict(zip(named, read_numbers(table, named, request) if named else (), strict=True))
     # A total, like an age, is the same in all of a sample's rows.
     varying = [
-        at for at in numeric if len(set(zip(samples, table.texts(at), strict=True))) > len(set(samples))
+        at
+        for at in numeric
+        if pd.Series(numbers[at] if at in named else table.texts(at)).groupby(samples).nunique().max() > 1
+        and (at in named or (repeats.max() == 1 and not type_columns([table.header[at]])))
     ]
-    varying = [at for at in varying if not type_columns([table.header[at]])]
-    counts = [at for at in named if at in varying] or list(filter(table.holds_whole_numbers, varying))
-    if not (counts := counts or named or varying):
-        raise table.error("the rows are too few to be single cells, and no column holds numbers of cells.")
-    numbers = dict(zip(counts, read_numbers(table, counts, request), strict=True))
+    if not (counts := [at for at in named if at in varying] or varying or named):
+        raise table.error('the rows are too few to be single cells, and no column is called "count".')
+    numbers |= dict(zip(counts, read_numbers(table, counts, request), strict=True))
     if not (whole := [at for at in counts if not _mostly_fractions(numbers[at])]):
         raise _proportions(table)
     heading, *others = (table.header[at] for at in whole)
@@ -139,10 +141,8 @@ def _long(table: Table, columns: list[int], numeric: list[int], samples_at: int,
             f"the numbers of cells could be any of the columns {listing([heading, *others])}. Leave out the "
             f"others, as in {ignoring(others)}."
         )
-    if whole[0] not in named and not any(
-        (pd.Series(numbers[whole[0]]).groupby(samples).transform("sum") == total).all()
-        for total in (read_numbers(table, named, request) if named else ())
-    ):
+    totals = pd.Series(cells := numbers[whole[0]]).groupby(samples).transform("sum")
+    if whole[0] not in named and not any((totals == numbers[at]).all() for at in named):
         request.doubt(
             table.source,
             f"the column {quoted(heading)} was taken for the numbers of cells, as no other could be.",
@@ -154,14 +154,13 @@ def _long(table: Table, columns: list[int], numeric: list[int], samples_at: int,
             f"each sample has many rows of a type, as if they were single cells, yet {quoted(heading)} "
             f"seems to count cells. If each row is one cell, give {ignoring([heading])}."
         )
-    cells = numbers[whole[0]]
     _refuse_non_counts(cells[None], [heading], table, lambda _, row: (whole[0], row))
-    if (pd.Series(cells).groupby(samples).sum() - 100).abs().max() <= 2:
+    if (totals - 100).abs().max() <= 2:
         raise _proportions(table)
     types = census.types.names
-    if totals := [types[at] for at in heeded(types, request) if _is_no_type(types[at])]:
+    if others := [types[at] for at in heeded(types, request) if _is_no_type(types[at])]:
         raise table.error(
-            f"{listing(totals)} seems to be no cell type. Give {ignoring(totals)}, or rename it."
+            f"{listing(others)} seems to be no cell type. Give {ignoring(others)}, or rename it."
         )
     if (twice := rows.duplicated()).any():
         request.doubt(
