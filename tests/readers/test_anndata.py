@@ -128,20 +128,20 @@ def test_a_layer_called_raw_has_its_own_genes(path, has_raw):
 
 def test_all_genes_are_preferred_to_the_variable_ones(path):
     cells(np.log1p(UMIS[:, :12]), GENES[:12], cells(), layers={"counts": UMIS[:, :12]}).write_h5ad(path)
-    assert '40 genes and "counts" of 12. --layer raw confirms' in assert_sound(path).cautions[0]
+    assert '40 genes and "counts" of 12. To confirm it give --layer raw' in assert_sound(path).cautions[0]
     assert load_experiment(path, layer="counts", **OPTIONS).genes == GENES[:12]
 
 
 @pytest.mark.parametrize("form", [np.array, sparse.csr_matrix])
 def test_layers_that_share_the_counts_are_a_question(path, form):
     layers = {"ambiguous": form(UMIS // 5), "spliced": form(UMIS), "unspliced": form(UMIS // 2)}
-    cells(np.log1p(UMIS), layers=layers).write_h5ad(path)
+    cells(np.log1p(UMIS), layers=dict(layers)).write_h5ad(path)
     with pytest.raises(InputError, match=r'"ambiguous" \(\d%\).*--layer spliced'):
         load_experiment(path, **OPTIONS)
     assert survey(path).counts is None
     assert_sound(path, layer="spliced")
     del layers["ambiguous"]
-    assert '"spliced" was taken' in assert_sound(cells(np.log1p(UMIS), layers=layers)).cautions[0]
+    assert '"spliced" was taken' in assert_sound(cells(np.log1p(UMIS), layers=dict(layers))).cautions[0]
 
 
 @pytest.mark.parametrize("form", [np.array, sparse.csr_matrix, sparse.csc_array])

@@ -70,7 +70,9 @@ def pool_cells(census: Census, sheet: Table | None, request: Request) -> Pools:
     weights = None if census.numbers is None else census.numbers[kept]
     numbers = np.bincount(places, weights, len(names) * width).reshape(-1, width).astype(np.int64)
 
-    described = _describe(census.rows[kept], pool, firsts, {*filter(None, keys)})
+    described = _describe(
+        census.rows if kept.all() else census.rows[kept], pool, firsts, {*filter(None, keys)}
+    )
     described.insert(0, _NAMES, names)
     source = joined.sheet.source if joined and not groups else census.source
     table = from_frame(described, source)
@@ -169,12 +171,11 @@ def _of_no_donor(
     if not (rows := kept & np.isin(codes, odd)).any():
         return rows
     what = f"{listing(names[at] for at in odd)} of the column {quoted(unit)}"
-    option, groups = excluding(unit, [names[at] for at in odd]), census.rows[group or unit]
-    is_spread = group is None or groups[rows].groupby(codes[rows]).nunique().max() >= min(
-        groups[kept].nunique(), 2
-    )
-    if is_spread and len(np.unique(codes[kept & ~rows])) > 2:
-        request.leave_out(census.source, f"{what}, for being no donors", f"{option} confirms this.")
+    option = excluding(unit, [names[at] for at in odd])
+    groups = labels(census.rows[group]).codes if group else np.zeros(len(kept), int)
+    is_in_one = len(set(zip(codes[rows], groups[rows], strict=True))) == len(odd) and groups[rows].min() >= 0
+    if not (is_in_one and np.ptp(groups[kept & (groups >= 0)])) and len(np.unique(codes[kept & ~rows])) > 2:
+        request.leave_out(census.source, f"{what}, for being no donors", f"To confirm this, give {option}.")
         return rows
     request.doubt(census.source, f"{what} counted among the donors.", f"If that is wrong, give {option}.")
     return np.zeros_like(rows)
@@ -210,9 +211,9 @@ def _describe(rows: pd.DataFrame, pool: np.ndarray, firsts: np.ndarray, keys: se
     columns = {}
     for heading, column in rows.items():
         is_plain = column.dtype.kind in "iuf" and not column.hasnans
-        codes = column.to_numpy() if is_plain else pd.factorize(column)[0]
         mixed = np.zeros(len(firsts), bool)
         if heading not in keys:
+            codes = column.to_numpy() if is_plain else pd.factorize(column)[0]
             mixed[pool[codes != codes[firsts][pool]]] = True
         if mixed.mean() < 0.5:
             columns[heading] = column.iloc[firsts].astype(object).mask(mixed).to_numpy()
