@@ -100,7 +100,7 @@ def design_facts(tally: Tally) -> Iterator[Fact]:
         within = within.replace("conditions", "two times") if design.subjects_in_arms else within
         yield Fact("Correlation", "design.correlation", f"a correlation of {round(rho, 2):g} {within}")
     if units := settings.units:
-        samples = f"the {tally.nouns.sample.many} of one {unit.one}{' at one time' * bool(design.occasions)}"
+        samples = f"the {tally.sample.many} of one {unit.one}{' at one time' * bool(design.occasions)}"
         words = f"a correlation of {round(units.correlation, 2):g} between {samples}"
         yield Fact("Units", "units.correlation", words)
     if batches := settings.batches:

@@ -38,8 +38,8 @@ class Tally:
 
     @property
     def sample(self) -> Noun:
-        """A unit with one sample goes by its own name."""
-        return self.unit if self.samples == self.units else self.nouns.sample
+        """A unit that is simply measured once goes by its own name."""
+        return self.nouns.sample if self.settings.units or self.settings.design.occasions else self.unit
 
     @property
     def n_unit(self) -> str:
@@ -74,7 +74,7 @@ class Tally:
     def totals(self) -> str:
         """As in " (16 cages and 48 samples in all)"; nothing where n is the only total."""
         units = [self.unit.counted(self.units)] * (self.units != self.settings.n_control)
-        if self.samples == self.units:
+        if self.samples == self.units and not self.settings.units:
             return f" ({self.units:,} in all)" * len(units)
         return f" ({' and '.join([*units, self.sample.counted(self.samples)])} in all)"
 
@@ -89,5 +89,5 @@ class Tally:
         if design.occasions and self.unit != PAIR:
             how += f" measured {design.occasions}"
         if units:
-            how += f" with {self.nouns.sample.counted(units.samples)} each{' time' * bool(design.occasions)}"
+            how += f" with {self.sample.counted(units.samples)} each{' time' * bool(design.occasions)}"
         return self.with_totals.removesuffix(self.totals) + how + self.totals

@@ -50,8 +50,7 @@ def option(key: str, value: float, nouns: Mapping[str, Noun]) -> str:
 
 def plan_nouns(planned: PlannedExperiment) -> dict[str, Noun]:
     tally = planned.model.tally
-    sample = tally.nouns.sample if planned.settings.units else tally.sample
-    return {"feature": tally.nouns.feature, "unit": tally.unit, "sample": sample}
+    return {"feature": tally.nouns.feature, "unit": tally.unit, "sample": tally.sample}
 
 
 def power(share: float) -> str:
