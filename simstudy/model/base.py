@@ -223,8 +223,9 @@ class DataModel:
             return self.noise_variants()
         settings = self.settings
         found = {SMALLER_EFFECTS: self.changed(effect=times(settings.effect, 0.75))} | self.noise_variants()
-        if settings.differential > 1:
-            fewer = self.changed(percent_differential=settings.percent_differential / 2)
+        fewer = self.changed(percent_differential=settings.percent_differential / 2)
+        named = settings.genes_of_interest.count if settings.genes_of_interest else 0  # which all change
+        if settings.differential > 1 and fewer.settings.differential >= named:
             found["half as many genes differential"] = fewer
         if settings.genes > 1 and (unequal := self.with_unequal_variances()):
             found[UNEQUAL_VARIANCES] = unequal

@@ -18,6 +18,7 @@ from simstudy.planning.reporting.assembly import assemble
 from simstudy.planning.reporting.findings import headline
 from simstudy.planning.reporting.output import claim_plan, write_plan
 from simstudy.planning.reporting.plan import Plan
+from simstudy.planning.reporting.procedure import after_any_excess
 from simstudy.planning.request import Request, as_list
 from simstudy.planning.search.answer import answer
 from simstudy.planning.search.effort import USUAL, Effort
@@ -91,7 +92,7 @@ def plan(
 
     found = answer(evaluation, report)
     if on_answer:
-        on_answer(str(headline(found)))
+        on_answer(str(after_any_excess(found, headline(found))))
     result = assemble(found, plugins)
     for statement in result.statements:
         # The reader has given its own warnings.

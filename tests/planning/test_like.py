@@ -17,7 +17,7 @@ def test_counts_are_planned_like_human_tissue_with_the_range_over_its_studies():
     answer, named = simstudy.plan(counts=True, **COUNTS), simstudy.plan(like="human_tissue", at=5, **COUNTS)
     n, (low, high) = answer.n_per_group, answer.n_interval
     assert low < n < high
-    assert f"may need from {low} to {high} samples per group" in answer.methods
+    assert f"may need about {low} to {high} samples per group" in answer.methods
     count, narrowness = len(studies("human_tissue")), KINDS["human_tissue"].narrowness
     assert f"{count} public studies of human tissue (the default kind; {narrowness})" in answer.methods
     assert "default kind" not in named.methods

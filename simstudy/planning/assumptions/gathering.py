@@ -30,7 +30,7 @@ from simstudy.studies.multiple_testing import MultipleTestingCell
 
 USUAL_KIND = "human_tissue"
 _USUAL_LEVEL = 0.05
-_USUAL_PROCEDURES = {"values": "TT-BH", "counts": "Voom-BH", "z": "Z-BH", "p": "P-BH"}
+_USUAL_PROCEDURES = {"values": ["TT-BH"], "counts": ["Voom-BH", "Trend-BH"], "z": ["Z-BH"], "p": ["P-BH"]}
 _MODEL_KEYS = set(ExpressionModel.model_fields) - set(SIZE_KEYS)
 VARIANCE_KEYS = ("variance", "counts.bcv", "counts.setting")
 STATE_EFFECTS = (
@@ -194,7 +194,11 @@ def _only_experiment(scenario: Scenario, question: Question) -> PlannedExperimen
     ratios = {columns["n_treatment"] / columns["n_control"] for columns in scenario.columns}
     allocation = question.allocation or (ratios.pop() if len(ratios) == 1 else 1.0)
     usual = _USUAL_PROCEDURES[model.scale]
-    method = cell.procedure(usual if usual in cell.procedures else cell.procedures[0])
+    if (
+        cell.design.pair_correlation is not None
+    ):  # voom then exceeds its level: benchmarks/default_levels.yaml
+        usual = usual[::-1]
+    method = cell.procedure(next((name for name in usual if name in cell.procedures), cell.procedures[0]))
     return PlannedExperiment(
         model.choosing("depth", question.depth[0]) if question.depth else model,
         method,

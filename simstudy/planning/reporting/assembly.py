@@ -12,6 +12,7 @@ from simstudy.planning.reporting.cautions import cautions
 from simstudy.planning.reporting.findings import findings, limits, remarks
 from simstudy.planning.reporting.phrases import aim, counted_genes
 from simstudy.planning.reporting.plan import Plan
+from simstudy.planning.reporting.procedure import after_any_excess, better_procedure
 from simstudy.planning.reporting.scenario_text import scenario_text
 from simstudy.planning.reporting.statement import Statement, lines, paragraph
 from simstudy.planning.search.answer import Answer
@@ -23,10 +24,9 @@ _INTERNAL = r"^(none_counted|failed_fits|error_rate_excess|counted_genes_.*)$"
 
 def _statements(answer: Answer) -> list[Statement]:
     made = f"Simulations used simstudy {__version__} (seed {answer.evaluation.simulator.seed})."
-    said = [
-        each for part in (findings, remarks, limits, assumptions, analysis, cautions) for each in part(answer)
-    ]
-    return [*said, Statement("provenance", "Software", made)]
+    parts = findings, better_procedure, remarks, limits, assumptions, analysis, cautions
+    headline, *said = [each for part in parts for each in part(answer)]
+    return [after_any_excess(answer, headline), *said, Statement("provenance", "Software", made)]
 
 
 def _public(table: pd.DataFrame) -> pd.DataFrame:

@@ -10,7 +10,7 @@ from simstudy.planning.reporting.phrases import rate, rate_name
 from simstudy.planning.reporting.robustness import consequence
 from simstudy.planning.reporting.statement import Caution, Statement
 from simstudy.planning.search.answer import Answer
-from simstudy.planning.search.experiments import SURE_EXCESS
+from simstudy.planning.search.experiments import exceeds_level
 from simstudy.planning.search.obstacles import normalisation, wrong_way
 
 _NOTICEABLE_POWER = 0.02
@@ -30,7 +30,7 @@ def _of_error_rate(answer: Answer) -> Iterator[Caution]:
     if failing := [
         f"{rate(row['error_rate'])} with {planned.describe_size(n)}"
         for n, row in rows.items()
-        if row["error_rate_excess"] > SURE_EXCESS
+        if exceeds_level(row, planned.level)
     ]:
         yield (
             "Error rate",

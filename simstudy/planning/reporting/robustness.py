@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from simstudy.model.base import SMALLER_EFFECTS
+from simstudy.phrases import roughly
 from simstudy.planning.assumptions.gathering import VARIANCE_KEYS
 from simstudy.planning.assumptions.uncertainty import Uncertainty
 from simstudy.planning.reporting.phrases import power
@@ -25,11 +26,11 @@ def ranges(answer: Answer) -> Iterator[Statement]:
     if assumed.origin(*VARIANCE_KEYS) in ("typed", "scenario"):
         uncertainty = "chance alone, with the variance as stated"
     if interval := answer.n_interval:
-        low, high = interval
-        sizes = f"{low:,} to {high:,} {unit}" if high else f"{low:,} {unit} to more than any size tried"
+        low, high = (end and roughly(end) for end in interval)
+        sizes = f"about {low} to {high or f'over {answer.curves.farthest:,}'} {unit}"
         subject = "the target" if planned.is_one_test else "one experiment"
         yield Statement(
-            "finding", "Range", f"Given {uncertainty}, {subject} may need from {sizes} (80% interval)."
+            "finding", "Range", f"Given {uncertainty}, {subject} may need {sizes} (80% interval)."
         )
     elif answer.rows and assumed.uncertainty:
         yield Statement("limit", "Uncertainty", f"The intervals allow for {uncertainty}.")

@@ -10,6 +10,7 @@ import pandas as pd
 from simstudy.execution.runner import Progress
 from simstudy.model.designs.settings import TWO_GROUPS
 from simstudy.planning.question import Row
+from simstudy.planning.search.analyses import Alternative, Excess, better_procedure, excess_at
 from simstudy.planning.search.choices import Choice, compare, open_choice
 from simstudy.planning.search.curves import Curves
 from simstudy.planning.search.effort import QUICK
@@ -30,6 +31,7 @@ class Answer:
     obstacle: Obstacle | None
     rows: dict[int, Row]  # the forecasts, by size
     n: int | None  # the size that the details are about
+    excess: Excess | None  # of the error rate, at the least size that reaches the target, or else at `n`
 
     @cached_property
     def curves(self) -> Curves:
@@ -55,7 +57,7 @@ class Answer:
         if not (n := self.n):
             return pd.DataFrame()
         checked, row = self.evaluation.checked, self.rows[n]
-        table = checked.error_rates(checked.reported(n)).set_index("metric")
+        table = checked.error_rates(checked.for_error_rates(n)).set_index("metric")
         if self.evaluation.assumed.median or self.evaluation.planned.is_one_test:  # as the plan gives them
             for metric in ("power", "discoveries"):
                 table.loc[metric, ["estimate", "se"]] = row[metric], row[f"{metric}_se"]
@@ -105,13 +107,19 @@ class Answer:
         return self._variants(self._details).table() if self.n else pd.DataFrame()
 
     @cached_property
+    def better_procedure(self) -> Alternative | None:
+        if not self.n or (self.excess and self.excess.alternative):
+            return None
+        return better_procedure(self._details, self.rows[self.n], reached=self.size.best is not None)
+
+    @cached_property
     def n_unpaired(self) -> int | None:
         """The samples per group that the same question would need without the pairs."""
         planned = self.evaluation.planned
         if not self.size.best or planned.settings.design.kind != "paired":
             return None
         unpaired = planned.changed(design=TWO_GROUPS)
-        return self._variants(self.evaluation).needed(unpaired, closely=not planned.is_costly)
+        return self._variants(self.evaluation).needed(unpaired, quoted=True, closely=not planned.is_costly)
 
     @cached_property
     def n_at_threshold(self) -> int | None:
@@ -134,6 +142,8 @@ def answer(evaluation: Evaluation, progress: Progress) -> Answer:
         evaluation.planned.require_size(size)
     found = evaluation.size() if asked.seeks_size else Found(None)
     obstacle = evaluation.obstacle() if asked.seeks_size and not found.best else None
+    if (excess := excess_at(evaluation, found.best) if found.best else None) and excess.holding_n:
+        evaluation, found = replace(evaluation, fewest=excess.holding_n), Found(*[excess.holding_n] * 3)
     progress("plan", 0.4)
     rows = {n: asked.row(evaluation, n) for n in sorted(sizes | {*filter(None, [found.best])})}
     if choice and compared is not None and found.best and not asked.question.budget:
@@ -143,5 +153,7 @@ def answer(evaluation: Evaluation, progress: Progress) -> Answer:
     n = found.best or evaluation.affordable() or max(rows, default=None)
     if n and asked.question.detectable:
         evaluation = evaluation.at_fold_change(rows[n]["detectable_fold_change"])
+    if n and not found.best:
+        excess = excess_at(evaluation, n)
     progress("plan", 0.6)
-    return Answer(evaluation, choice, compared, found, obstacle, rows, n)
+    return Answer(evaluation, choice, compared, found, obstacle, rows, n, excess)

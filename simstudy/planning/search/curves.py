@@ -1,7 +1,7 @@
 """Power over a range of sizes: under the assumptions, and for each study behind them."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -11,8 +11,7 @@ from simstudy.planning.assumptions.uncertainty import INTERVAL
 from simstudy.planning.search.effort import QUICK
 from simstudy.planning.search.evaluation import Evaluation
 from simstudy.planning.search.experiments import Experiments
-
-_SMALL = 8  # below it, the studies' curves start near the size that was asked about
+from simstudy.planning.search.studies import study_curves
 
 
 @dataclass(frozen=True)
@@ -39,6 +38,19 @@ class Curves:
             curve = curve.assign(pilot_low=curve["power_low"], pilot_high=curve["power_high"])
         return curve
 
+    @property
+    def farthest(self) -> int:
+        """The largest size at which the top of the interval is sought: as far as that is cheap."""
+        evaluation = self.evaluation
+        if (
+            self.n
+            and evaluation.planned.is_costly
+            and evaluation.assumed.drawn
+            and not self.experiments.is_sketched
+        ):
+            return min(evaluation.largest, 4 * self.n)
+        return evaluation.largest
+
     def n_interval(self, n: int) -> tuple[int, int | None] | None:
         """The sizes at which the most and the least favourable tenth of the experiments reach the goal."""
         evaluation, experiments = self.evaluation, self.experiments
@@ -55,42 +67,24 @@ class Curves:
             outcomes = experiments.measure.outcomes(self._seen[size])
             return np.nan_to_num(experiments.quantiles(outcomes, INTERVAL))
 
-        # Beyond the curve, for as long as that is cheap.
-        farthest = min(evaluation.largest, 4 * n) if evaluation.planned.is_costly else evaluation.largest
-        while band(sizes[-1])[0] < goal and sizes[-1] < farthest:
-            sizes.append(min(2 * sizes[-1], farthest))
         while band(sizes[0])[1] >= goal and sizes[0] > evaluation.smallest:
             sizes.insert(0, max(sizes[0] // 2, evaluation.smallest))
+        while not experiments.is_sketched and band(sizes[-1])[0] < goal and sizes[-1] < self.farthest:
+            sizes.append(min(2 * sizes[-1], self.farthest))
         low, high = np.maximum.accumulate([band(size) for size in sizes]).T
-
-        return min(_crossing(sizes, high, goal) or n, n), (top := _crossing(sizes, low, goal)) and max(top, n)
+        if experiments.is_sketched:  # power rises so slowly there that the curve would place it badly
+            top = evaluation.aiming(assurance=INTERVAL[1]).anew().size().best
+        else:
+            top = _crossing(sizes, low, goal)
+        return min(max(_crossing(sizes, high, goal) or n, evaluation.smallest), n), top and max(top, n)
 
     @cached_property
     def studies(self) -> pd.DataFrame | None:
         """The power in each of the library's studies as it is, over a range of sizes."""
-        evaluation, assumed, planned = self.evaluation, self.evaluation.assumed, self.evaluation.planned
-        if len(assumed.studies) < 2:
+        if len(self.evaluation.assumed.studies) < 2:
             return None
-        points, rows = self.curve["n_per_group"].tolist(), []
-        middle = self.n or points[len(points) // 2]
-        # The statistics of the middle size serve the others, but for far smaller ones.
-        points = [n for n in points if n >= min(0.7 * middle, _SMALL)]
-        is_free = (rescaled := self.experiments.rescaling) and not rescaled.drift
-        spaced = points[:: -math.ceil(len(points) / (6 if is_free else 3))]
-        sizes = [middle, *(n for n in spaced if n != middle)]
-        simulator = replace(evaluation.simulator, comparing=True)
-        for study in assumed.studies:
-            experiments = Experiments(
-                assumed.certain(planned.under(planned.model.in_study(study))), None, simulator
-            )
-            for row in map(experiments.row, sizes, experiments.preview(sizes)):
-                named = {"study": study.name, "material": study.material, "variation": study.variation}
-                rows.append(
-                    named | {name: row[name] for name in ("n_per_group", "power", "power_se", "discoveries")}
-                )
-        return pd.DataFrame(rows).sort_values(
-            ["variation", "n_per_group"], ascending=[False, True], ignore_index=True
-        )
+        points = self.curve["n_per_group"].tolist()
+        return study_curves(self.evaluation, points, self.n or points[len(points) // 2])
 
 
 def _crossing(sizes: list[int], outcomes: np.ndarray, goal: float) -> int | None:

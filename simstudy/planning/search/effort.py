@@ -26,6 +26,8 @@ class Effort:
     experiments: tuple[int, int] = (72, 120)
     costly_experiments: tuple[int, int] = (36, 120)
     compared_replicates: int = 8  # of a model that is only compared with others
+    most_study_chunks: int = 16  # of those, for the power in one of the library's studies
+    most_level_rounds: int = 6  # of the experiments at one n, while the verdict on the level is open
     most_reporting_chunks: int = 48
     chunk_sizes: tuple[int, int] | None = None  # usual and costly, in place of those that suit the model
     limits: SearchLimits | None = None  # in place of each search's own
@@ -35,4 +37,4 @@ class Effort:
 
 
 USUAL = Effort()
-ROUGH = Effort((18, 18), (18, 18), 2, 0, (20, 2), SearchLimits(2, 4, 12, 2, 12))
+ROUGH = Effort((18, 18), (18, 18), 2, 1, 1, 0, (20, 2), SearchLimits(2, 4, 12, 2, 12))

@@ -30,9 +30,17 @@ class Evaluation:
     asked: Forecast
     assumed: Assumptions
     simulator: Simulator
+    fewest: int = 0  # the least n at which the level holds, if it fails at one that reaches the target
 
     def under(self, assumed: Assumptions) -> Self:
         return replace(self, assumed=assumed)
+
+    def anew(self) -> Self:
+        """With the numbers of a plan that is asked this and nothing else."""
+        return replace(self, simulator=self.simulator.anew())
+
+    def aiming(self, **changes: float | None) -> Self:
+        return replace(self, asked=replace(self.asked, target=replace(self.target, **changes)))
 
     @property
     def planned(self) -> PlannedExperiment:
@@ -60,7 +68,7 @@ class Evaluation:
 
     @cached_property
     def smallest(self) -> int:
-        return self.planned.smallest_n()
+        return max(self.planned.smallest_n(), self.fewest)
 
     @cached_property
     def largest(self) -> int:
@@ -96,11 +104,15 @@ class Evaluation:
                 f"costs {self.cost(self.smallest):,.10g}."
             )
 
+    def error_rate(self, n: int) -> Row:
+        return self.checked.promised_rate(self.checked.for_error_rates(n))
+
     def forecast(self, n: int) -> Row:
         self.planned.require_size(n)
         row = self.experiments.row(n, self.experiments.reported(n))
-        row |= self.checked.promised_rate(values := self.checked.reported(n))
-        row |= {"failed_fits": float(values["failed"].mean()), "cost": self.cost(n) or math.nan}
+        row |= self.error_rate(n)
+        row |= {"failed_fits": float(self.checked.reported(n)["failed"].mean())}
+        row |= {"cost": self.cost(n) or math.nan}
         if self.asked.question.dropout:
             row["n_to_enrol"] = self.asked.question.enrolled(n)
         if least := self.asked.question.min_fold_change:

@@ -27,8 +27,9 @@ from simstudy.planning.search.simulator import CHUNKS, Simulation, Simulator
 from simstudy.results.findings import excess_in_se
 from simstudy.studies.metrics import mean_and_se, replicate_metrics
 
-SURE_EXCESS = 3  # standard errors by which an error rate must exceed its level
-_REPORTING_CHUNKS = 8
+_SURE_EXCESS = 3  # standard errors by which an error rate must exceed its level
+_TOLERATED, _GROSS = 1.1, 1.3  # times the level: an error rate that holds it, and one that must not be missed
+_REPORTING_CHUNKS, _COMPARED_CHUNKS = 8, 2
 _REPORTED_SE = 0.005  # of the power of counts and real noise, whose chunks are small
 _FEWEST_FOR_QUANTILES = 10  # replicates; the quantiles of fewer lie too close together
 _WORK, _COSTLY_WORK = 1_400_000, 200_000  # experiments times genes at one n, under uncertainty
@@ -36,6 +37,16 @@ _MORE_IF_SPARSE = 3  # most genes then only need drawing, and experiments differ
 _BEYOND_ASSURANCE, _MOST_ASSURED = 5, 600  # experiments that should fall short, and the most in all
 _FEWEST_FOUND = 25  # in the typical subsample of genes; with fewer it is too coarse for a forecast
 _SIZES_TRIED = 5  # after which a search settles for a size within Monte Carlo error
+
+
+def exceeds_level(rate: Row, level: float) -> bool:
+    """Surely, and by enough to matter."""
+    return rate["error_rate_excess"] > _SURE_EXCESS and not is_within_level(rate, level)
+
+
+def is_within_level(rate: Row, level: float) -> bool:
+    """More than that no excess was shown: the estimate itself is close enough."""
+    return rate["error_rate"] <= _TOLERATED * level
 
 
 @dataclass(frozen=True)
@@ -46,6 +57,7 @@ class Experiments:
     target: Target | None
     simulator: Simulator
     _reported: dict[int, np.ndarray] = field(default_factory=dict)
+    _checked: dict[int, np.ndarray] = field(default_factory=dict)
 
     @cached_property
     def rescaling(self) -> Rescaled | None:
@@ -53,7 +65,14 @@ class Experiments:
         if not self.simulator.effort.rescales:
             return None
         found = rescaling_for(planned, drawn or Uncertainty(), self.target, only_means=comparing)
-        return found if drawn or comparing else found and found.with_every_gene(planned)
+        if found and comparing:
+            return self.simulator.rescaling or replace(found, reach=LOOSE)
+        return found if drawn else found and found.with_every_gene(planned)
+
+    @property
+    def is_sketched(self) -> bool:
+        """Whether it draws from an uncertainty at a cost that hardly grows with n."""
+        return bool(self.assumed.drawn and self.rescaling)
 
     def _chunk_size(self, planned: PlannedExperiment, genes: int) -> int:
         effort = self.simulator.effort
@@ -71,7 +90,7 @@ class Experiments:
         return math.ceil(wanted / CHUNKS - 1e-9)
 
     def simulation(
-        self, planned: PlannedExperiment, *, loosely: bool = False, every_gene: bool = False
+        self, planned: PlannedExperiment, *, reach: float | None = None, every_gene: bool = False
     ) -> Simulation:
         """What is run to judge an experiment."""
         drawn, rescaled, typical = self.assumed.drawn, self.rescaling, self.assumed.typical
@@ -80,7 +99,7 @@ class Experiments:
                 return self.simulator.in_full(planned)
             return Simulation(planned, self._chunk_size(planned, planned.settings.genes), uncertainty=drawn)
         rescaled = rescaled.with_every_gene(typical) if every_gene else rescaled
-        rescaled = replace(rescaled, reach=LOOSE) if loosely or self.simulator.comparing else rescaled
+        rescaled = rescaled if reach is None else replace(rescaled, reach=reach)
         size = self._chunk_size(planned, rescaled.differential + rescaled.null)
         return Simulation(planned, size, rescaled, drawn or Uncertainty())
 
@@ -89,7 +108,7 @@ class Experiments:
         if self.assumed.drawn:
             wanted = SearchLimits(CHUNKS // 3, CHUNKS, total, 1, total)
         elif self.has_few_replicates:
-            wanted = SearchLimits(1, 1, total, 1, total)
+            wanted = SearchLimits(_COMPARED_CHUNKS, _COMPARED_CHUNKS, total, 1, total)
         return self.simulator.effort.limits or wanted
 
     @property
@@ -118,11 +137,12 @@ class Experiments:
         if self.assumed.drawn:
             chunks = CHUNKS // 3 if planned.is_costly else CHUNKS
         elif self.has_few_replicates:
-            chunks = 1
+            chunks = _COMPARED_CHUNKS
         elif self.simulator.chunk_size(planned) < (4 if planned.is_costly else 20):
             chunks = max(chunks, 2)
         others = [n for n in sizes if n not in self._reported]
-        seen = self.simulator.each([self.simulation(planned.sized(n), loosely=True) for n in others], chunks)
+        reach = None if self.simulator.comparing else LOOSE
+        seen = self.simulator.each([self.simulation(planned.sized(n), reach=reach) for n in others], chunks)
         known = self._reported | dict(zip(others, seen, strict=True))
         return [known[n] for n in sizes]
 
@@ -135,12 +155,30 @@ class Experiments:
             )
         return self._reported[n]
 
-    def _of_all_draws(self, planned: PlannedExperiment) -> np.ndarray:
-        values = self.simulator.values(self.simulation(planned), CHUNKS)
+    def _of_all_draws(self, planned: PlannedExperiment, rounds: int = 1) -> np.ndarray:
+        def of(simulation: Simulation, chunks: int) -> np.ndarray:
+            return self.simulator.values(simulation, chunks)[: chunks * simulation.size]
+
+        values = of(simulation := self.simulation(planned), CHUNKS)
         each = planned.settings.differential / self.rescaling.differential if self.rescaling else 1
         if np.median(values["true"]) < each * _FEWEST_FOUND:
-            return self.simulator.values(self.simulation(planned, every_gene=True), CHUNKS)
-        return values
+            simulation = self.simulation(planned, every_gene=True)
+        elif rounds == 1:
+            return values
+        return of(simulation, rounds * CHUNKS)
+
+    def for_error_rates(self, n: int) -> np.ndarray:
+        """Those that are reported, and more for as long as they can neither show nor rule out an excess."""
+        if n not in self._checked:
+            values, planned = self.reported(n), self.assumed.typical.sized(n)
+            for rounds in range(2, 1 + self.simulator.effort.most_level_rounds * self.is_sketched):
+                rate = self.promised_rate(values)
+                highest = rate["error_rate"] + 2 * rate["error_rate_se"]
+                if exceeds_level(rate, planned.level) or not highest > _GROSS * planned.level:
+                    break
+                values = self._of_all_draws(planned, rounds)
+            self._checked[n] = values
+        return self._checked[n]
 
     def _precisely(self, planned: PlannedExperiment) -> np.ndarray:
         simulation, most = self.simulation(planned), self.simulator.effort.most_reporting_chunks
@@ -152,7 +190,7 @@ class Experiments:
     def _wants_more(self, values: np.ndarray) -> bool:
         if self.assumed.typical.model.filters_genes and mean_and_se(power_of(values))[1] > _REPORTED_SE:
             return True
-        return 1 < self.promised_rate(values)["error_rate_excess"] < SURE_EXCESS
+        return 1 < self.promised_rate(values)["error_rate_excess"] < _SURE_EXCESS
 
     def quantiles(self, values: np.ndarray, shares: Sequence[float]) -> list[float]:
         if not len(values := values[~np.isnan(values)]):

@@ -36,13 +36,15 @@ _KEYS = {
     *("correlation", "hidden_factors", "design", "batches", "units", "counts", "cells", "missing"),
 }
 _MOST_GENES = 200_000  # since a plan keeps their statistics
-CLOSE, LOOSE = 0.02, 0.06  # how far a size may reach: for the answer and the forecasts, and for the rest
+CLOSE, LOOSE = 0.02, 0.06  # how far a size may reach: for the answer and the forecasts, and for the curve
+FAR = 0.35  # and for the ratio of two models' sizes, whose errors mostly cancel
 _ALWAYS_RUN = 24  # up to this size, running a smaller one saves too little
 _FEWEST_DF_FOR_HILL = 6
 
 # A subsample has so many genes that count, of which it is to find so many, and so many null genes.
 _COUNTED, _FOUND, _NULL = 400, 150, 1000
 _COARSER_IF_SPARSE = 4  # few genes then count, and experiments differ far more than genes do
+_COARSER_FOR_MEANS = 2  # which gain more from further experiments than from further genes
 _NULL_FOR_EACH = 3  # differential gene, which TMM needs; and the most by which null genes are thinned further
 _NOTICEABLY_FILTERED = 0.05
 _DRIFT = 0.1
@@ -76,8 +78,9 @@ class Rescaled(Estimator):
         return next((size for size in smaller if not planned.sized(size).model.layout_fault()), n)
 
     def drawn(self, planned: PlannedExperiment) -> PlannedExperiment:
-        if (share := (self.differential + self.null) / planned.settings.genes) == 1:
+        if self == self.with_every_gene(planned):
             return planned
+        share = (self.differential + self.null) / planned.settings.genes
         fewer = planned.under(planned.model.with_fewer_genes(self.differential, self.null))
         return replace(fewer, smallest_cpm=planned.smallest_cpm / share)
 
@@ -164,10 +167,11 @@ def rescaling_for(
     differ = settings.hidden_factors or isinstance(settings.errors, UnevenErrors)
     same_power = middle.method.adjustment.controls != "fwer" and not settings.correlation
     if same_power and (only_means or differ) and middle.model.with_fewer_genes(differential, null):
-        each = _thinning(planned, target)
+        coarser = _COARSER_FOR_MEANS if only_means else 1
+        each = _thinning(planned, target, coarser)
         further = 1 if lopsided else min(null / differential / _NULL_FOR_EACH, _NULL_FOR_EACH)
         differential, null = round(differential / each), round(null / each)
-        null = min(null, max(round(null / further), _NULL))
+        null = min(null, max(round(null / further), _NULL // coarser))
     confounded = settings.hidden_factors and settings.hidden_factors.confounding
     ignored = settings.batches and not settings.batches.adjust
     is_biased = confounded or ignored or settings.sample_design.tested > 1
@@ -187,15 +191,15 @@ def _is_rescalable(planned: PlannedExperiment) -> bool:
     )
 
 
-def _thinning(planned: PlannedExperiment, target: Target | None) -> float:
+def _thinning(planned: PlannedExperiment, target: Target | None, coarser: int) -> float:
     """How many differential genes each that is drawn stands for."""
     counted: float = planned.settings.differential
     null = planned.settings.genes - counted
     if planned.smallest_effect or planned.smallest_cpm:
         counted = Approximation(planned).targeted
     found = (target.discoveries or target.goal * counted) if target else counted
-    coarser = _COARSER_IF_SPARSE if planned.model.is_sparse else 1
-    return max(min(coarser * counted / _COUNTED, coarser * found / _FOUND, null / _NULL), 1)
+    sparse = _COARSER_IF_SPARSE if planned.model.is_sparse else 1
+    return max(coarser * min(sparse * counted / _COUNTED, sparse * found / _FOUND, null / _NULL), 1)
 
 
 def _is_lopsided(planned: PlannedExperiment) -> bool:

@@ -13,6 +13,7 @@ from simstudy.planning.assumptions.planned import PlannedExperiment
 from simstudy.planning.assumptions.uncertainty import Draw, Uncertainty, evenly
 from simstudy.planning.search.effort import USUAL, Effort
 from simstudy.planning.search.estimators import ControlVariate, Estimator
+from simstudy.planning.search.rescaling import Rescaled
 from simstudy.studies.cell import Values
 from simstudy.studies.rejections import seconds_per_replicate
 
@@ -69,8 +70,14 @@ class Simulator:
     fixed_chunk: int | None = None  # replicates, for a chance, which a control variate cannot steady
     subsamples: Subsamples | None = None  # of a pilot, which have a say where it is large enough
     comparing: bool = False  # its models are only compared with one another, by their means
+    rescaling: Rescaled | None = None  # for all its models, which then have the same random numbers
     chunks_run: int = 0
-    _chunks: dict[str, dict[int, list[np.ndarray]]] = field(default_factory=dict)  # by model and size
+    _asked: dict[str, dict[int, int]] = field(default_factory=dict)  # chunks, by model and size
+    _chunks: dict[tuple[str, int], list[np.ndarray]] = field(default_factory=dict)
+
+    def anew(self) -> "Simulator":
+        """It gives the numbers of a new plan, whatever was asked before, and simulates nothing twice."""
+        return replace(self, _asked={})
 
     def seeking_chance(self, planned: PlannedExperiment) -> "Simulator":
         """A chance needs more replicates than a mean does."""
@@ -110,32 +117,32 @@ class Simulator:
     def each(self, simulations: Sequence[Simulation], chunks: int = 1) -> list[np.ndarray]:
         runs = [self._run_for(simulation) for simulation in simulations]
         tasks, stores = [], []
-        for run, kept in {id(kept): (run, kept) for run, kept in runs}.values():
-            procedures, description = (run.planned.method.name,), f"n {run.planned.settings.n_control}"
+        for (model, n), run in dict(runs).items():
+            kept, asked = self._chunks.setdefault((model, n), []), self._asked[model]
+            self.chunks_run += max(chunks - asked[n], 0)
+            asked[n] = max(asked[n], chunks)
             for chunk in range(len(kept), chunks):
-                tasks.append(
-                    Task(run, Streams(self.seed, _STREAMS, chunk), run.size, procedures, description)
-                )
+                streams = Streams(self.seed, _STREAMS, chunk)
+                tasks.append(Task(run, streams, run.size, (run.planned.method.name,), f"n {n}"))
                 stores.append(kept)
         if tasks:
             for position, values in sorted(self.executor(tasks), key=lambda finished: finished[0]):
                 stores[position] += values.values()
-            self.chunks_run += len(tasks)
         results = []
-        for wanted, (run, kept) in zip(simulations, runs, strict=True):
-            outcomes = run.estimator.outcomes(
-                np.concatenate(kept), wanted.planned, run.planned.settings.n_control
-            )
+        for wanted, ((model, n), run) in zip(simulations, runs, strict=True):
+            records = np.concatenate(self._chunks[model, n][: self._asked[model][n]])
+            outcomes = run.estimator.outcomes(records, wanted.planned, n)
             if self.subsamples and wanted.uncertainty and self.subsamples.apply_to(wanted.planned):
                 outcomes = self.subsamples.adjusted(wanted.planned, outcomes)
             results.append(outcomes)
         return results
 
-    def _run_for(self, simulation: Simulation) -> tuple[Simulation, list[np.ndarray]]:
-        """What is simulated in its place, and its chunks so far."""
+    def _run_for(self, simulation: Simulation) -> tuple[tuple[str, int], Simulation]:
+        """The key of its chunks, and what is simulated in its place."""
         planned, estimator = simulation.planned, simulation.estimator
-        model = {key: value for key, value in planned.model.identity().items() if key[:2] != "n_"}
-        kind = type(simulation.uncertainty).__name__, estimator.key
-        sizes = self._chunks.setdefault(digest([model, simulation.size, kind, planned.allocation]), {})
-        n = estimator.size_to_run(planned, {size: len(kept) for size, kept in sizes.items()})
-        return replace(simulation, planned=planned.sized(n)), sizes.setdefault(n, [])
+        keys = {key: value for key, value in planned.model.identity().items() if key[:2] != "n_"}
+        kind = type(simulation.uncertainty).__name__, estimator.key, planned.method.name
+        model = digest([keys, simulation.size, kind, planned.allocation])
+        n = estimator.size_to_run(planned, sizes := self._asked.setdefault(model, {}))
+        sizes.setdefault(n, 0)
+        return (model, n), replace(simulation, planned=planned.sized(n))
