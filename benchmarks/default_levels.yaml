@@ -1,6 +1,6 @@
 description: >
-  Whether Voom-BH and Trend-BH hold their level in studies like the library's, with and without subjects
-  that are measured more than once. A plan's default for counts follows from it.
+  Whether Voom-BH and Trend-BH hold their level in studies like the library's, under each design.
+  A plan's default for counts follows from it.
 seed: 2005
 replicates: 400
 

@@ -85,10 +85,11 @@ def test_an_excess_that_nothing_mends_is_said_first():
         ({}, "Voom-BH"),
         ({"design": "interaction"}, "Voom-BH"),
         ({"paired": 0.5}, "Trend-BH"),
+        ({"design": "slope"}, "Trend-BH"),
         (BEFORE_AND_AFTER, "Trend-BH"),
     ],
 )
-def test_counts_of_subjects_are_analysed_by_trend(design, procedure):
+def test_counts_with_subjects_or_a_slope_are_analysed_by_trend(design, procedure):
     assert evaluation(**{"like": "human_blood"} | design).planned.method.name == procedure
 
 

@@ -194,9 +194,8 @@ def _only_experiment(scenario: Scenario, question: Question) -> PlannedExperimen
     ratios = {columns["n_treatment"] / columns["n_control"] for columns in scenario.columns}
     allocation = question.allocation or (ratios.pop() if len(ratios) == 1 else 1.0)
     usual = _USUAL_PROCEDURES[model.scale]
-    if (
-        cell.design.pair_correlation is not None
-    ):  # voom then exceeds its level: benchmarks/default_levels.yaml
+    # Voom exceeds its level with subjects or a slope, as benchmarks/default_levels.yaml shows.
+    if cell.design.pair_correlation is not None or cell.design.kind == "slope":
         usual = usual[::-1]
     method = cell.procedure(next((name for name in usual if name in cell.procedures), cell.procedures[0]))
     return PlannedExperiment(
