@@ -1,4 +1,5 @@
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -48,9 +49,7 @@ def test_a_change_of_share_needs_as_many_donors_as_a_plain_simulation_found(coun
 def test_a_plan_for_a_share_speaks_of_no_genes(cli, rough):
     status, out, _ = cli("plan", "--cells", "--cell-share", "5%", "--share-change", "3", "--jobs", 1)
     assert status == 0
-    assert (
-        "at 5,000 cells each to reach a power of 0.8 for a change in the type's share from 5% to 15%" in out
-    )
+    assert re.search(r"5,000 cells.* 0\.8 .* 5% to 15%", out.partition("\n")[0])
     assert "as in 5 public studies" in out
     assert "The level is for this one type" in out
     assert "genes" not in out
@@ -71,7 +70,7 @@ def test_a_budget_is_shared_between_donors_and_cells(rough, blank_figures):
     assert found.cells["n_per_group"].tolist() == [27, 7, 2]
     assert found.cells["cost"].tolist() == pytest.approx([5940, 5600, 5600])
     assert found.cells_per_donor == found.cells.query("chosen")["cells"].item() == 3000
-    assert "3,000 cells a donor gives the most power" in found.methods
+    assert "3,000 cells per donor gives the most power" in found.methods
     assert Path("figures/plan/cells.png") in found.files
     assert 200 < found.tested_genes < 400
     assert "3 public studies of single cells" in found.methods

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 from pilots import GROUPS, answered, pilot
 
@@ -59,7 +59,7 @@ SUITS = {
         "cell_share share_cv cost_per_cell": ("cells", "share"),
         "umis_per_cell fewest_cells": ("cells",),
         "share_change": ("share",),
-        "shares": ("cells",),
+        "shares": ("any cells",),
     }.items()
     for option in options.split()
 }
@@ -71,8 +71,7 @@ NEEDS = {
     "unit_correlation": {"per_unit": 3},
     "contrast": {"group_count": 3},
     "genes_of_interest": {"fold_change": 2},
-    "doses": {"fold_change": 2},
-    "shares": {"at": 9, "detectable": True, "genes": 1},
+    "shares": {"at": 9, "detectable": True},
 }
 WITH_ANY = ("level", "cost_per_sample", "dropout", "unit_name")
 OUTCOMES = {}
@@ -102,20 +101,22 @@ def test_the_draws_cover_every_option():
 
 
 @pytest.mark.parametrize("option", VALUES)
-@settings(max_examples=2, derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
+@settings(max_examples=2, suppress_health_check=list(HealthCheck), phases=[Phase.generate])
 @given(data=st.data())
 def test_an_option_changes_the_numbers_or_the_conclusions(option, data):
     model = data.draw(st.sampled_from(SUITS.get(option, list(MODELS))))
     others = data.draw(st.sets(st.sampled_from(WITH_ANY), max_size=2))
-    without = MODELS[model] | {name: VALUES[name] for name in others - {option}} | NEEDS.get(option, {})
-    if model == "share" and option != "share_change":
-        without.pop("fold_change", None)
-    if model == "pilot" and option in ("cost_per_unit", "dropout"):
-        without["at"] = 6  # they show only beside a size
+    without = (
+        (MODELS | {"any cells": {"cells": 2000}})[model]
+        | {name: VALUES[name] for name in others - {option}}
+        | NEEDS.get(option, {})
+    )
+    if model == "pilot" and option != "max_n":
+        without = {"at": 6} | without  # whether or not a target is in reach
     assert outcome(without | {option: VALUES[option]}) != outcome(without)
 
 
-@settings(max_examples=30, derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
+@settings(max_examples=30, suppress_health_check=list(HealthCheck), phases=[Phase.generate])
 @given(model=st.sampled_from(list(MODELS)), names=st.sets(st.sampled_from(sorted(VALUES)), max_size=4))
 def test_any_options_together_give_a_headline_or_a_whole_sentence_of_refusal(model, names):
     try:
@@ -135,7 +136,7 @@ PARTS = (
 )
 
 
-@settings(max_examples=6, derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
+@settings(max_examples=6, suppress_health_check=list(HealthCheck), phases=[Phase.generate])
 @given(model=st.sampled_from(["log", "counts"]), parts=st.tuples(*map(st.sampled_from, PARTS)))
 def test_the_renderings_agree_and_no_warning_is_left_out(cli, monkeypatch, model, parts):
     names = " ".join(parts).split()

@@ -50,7 +50,8 @@ def _library(assumed: Assumptions) -> Statement:
         )
     detail = f"The command simstudy studies {first.kind} lists them with their credits."
     if assumed.origin("like") == "default" and first.kind != SINGLE_CELLS:
-        detail = f"This is the default kind; name yours with --like. {detail}"
+        remarks.insert(0, "the default kind")
+        detail = f"Name your own kind with --like. {detail}"
     return Statement(
         "assumption", "Library", f"{words} ({'; '.join(remarks)})", detail, assumed.origin("like"), minor=True
     )
