@@ -31,7 +31,8 @@ def test_dropout_gives_the_number_to_enrol_and_is_paid_for():
     assert answer.n_to_enrol == math.ceil(answer.n_per_group / 0.8)
     assert answer.cost == 20 * answer.n_to_enrol
     assert (whole.affordable_n, answer.affordable_n) == (25, 20)
-    assert f"20% dropout, {answer.n_to_enrol} samples per group" in answer.methods
+    (dropout,) = (each.text for each in answer.statements if each.topic == "Dropout")
+    assert "20%" in dropout and f" {answer.n_to_enrol} samples per group" in dropout
 
 
 def test_the_samples_that_a_unit_is_worth_against_the_noncentral_t():
