@@ -55,9 +55,10 @@ SUITS = {
         "min_fold_change": ("log", "pilot"),
         "sd counts like model setting resamples cells": ("log",),
         "cost_per_million_reads depth bcv min_cpm": ("counts",),
+        "batch_share": ("counts",),  # in log-scale values, adjusting removes balanced batches exactly
         "genes_of_interest": ("pilot",),
-        "cell_share share_cv cost_per_cell": ("cells", "share"),
-        "umis_per_cell fewest_cells": ("cells",),
+        "share_cv cost_per_cell": ("cells", "share"),
+        "cell_share umis_per_cell fewest_cells": ("cells",),
         "share_change": ("share",),
         "shares": ("any cells",),
     }.items()

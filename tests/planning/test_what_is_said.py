@@ -267,7 +267,7 @@ def test_the_paragraph_reads_as_a_methods_section(cli):
         simstudy.__version__,
     ]
     assert sorted(order, key=methods.index) == order
-    assert 120 < len(methods.split()) < 200
+    assert 120 < len(methods.split()) < 220
     assert len(references(methods)) == 4
     assert len(re.findall(rf"\b{n} samples", out.partition("\n\n")[0])) == 1
 

@@ -93,7 +93,7 @@ def _of_units(planned: PlannedExperiment) -> str:
     samples = f"The {tally.sample.counted(units.samples)} of each {tally.unit.one}"
     if not units.merge:
         return f"{samples} will be analysed as if they were independent."
-    merged = "summed" if planned.model.is_normalised or planned.settings.cells else "averaged"
+    merged = "summed" if planned.model.is_normalised or planned.model.cell_count else "averaged"
     return f"{samples}{' at each time' * bool(planned.settings.design.occasions)} will be {merged}."
 
 

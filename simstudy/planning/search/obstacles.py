@@ -95,7 +95,7 @@ def _of_effects(assumed: Assumptions, target: Target) -> Obstacle | None:
         planned = replace(planned, smallest_effect=0.0, smallest_size=0.0)
     targeted, feature = Approximation(planned).targeted, planned.model.nouns.feature
     if planned.settings.differential == 0 or not _signs(planned).any():
-        nothing = "nothing changes" if planned.is_one_test else f"no {feature.one} has an effect"
+        nothing = "nothing changes" if planned.is_one_test else f"no {feature.one} is differential"
         return Obstacle(f"{nothing}, so there is nothing to find")
     if targeted == 0:
         return Obstacle(f"next to none of the affected {feature.many} are {planned.describe_counted()}")
