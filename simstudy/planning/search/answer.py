@@ -31,7 +31,7 @@ class Answer:
     obstacle: Obstacle | None
     rows: dict[int, Row]  # the forecasts, by size
     n: int | None  # the size that the details are about
-    excess: Excess | None  # of the error rate, at the least size that reaches the target, or else at `n`
+    excess: Excess | None  # of the error rate, at a size that was sought or bought, or else asked about
 
     @cached_property
     def curves(self) -> Curves:
@@ -153,7 +153,7 @@ def answer(evaluation: Evaluation, progress: Progress) -> Answer:
     n = found.best or evaluation.affordable() or max(rows, default=None)
     if n and asked.question.detectable:
         evaluation = evaluation.at_fold_change(rows[n]["detectable_fold_change"])
-    if n and not found.best:
-        excess = excess_at(evaluation, n)
+    for size in filter(None, [evaluation.affordable()] if found.best else rows):
+        excess = excess or excess_at(evaluation, size)
     progress("plan", 0.6)
     return Answer(evaluation, choice, compared, found, obstacle, rows, n, excess)
