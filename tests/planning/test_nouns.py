@@ -129,6 +129,7 @@ def test_a_pilots_predictor_and_covariates_are_named():
         assert {"age", "site", "sex", "group"} <= set(re.findall(r"\w+", said(answer, topic)))
     assert "age" in said(answer, "Effects").split()
     assert "batch" not in answer.methods
+    assert answer.pilot["design"]["batches"]["count"] == 6  # which stand in for them in the simulation
     assert not re.search(r"\bgenes?\b", answer.methods)
 
 

@@ -50,9 +50,9 @@ def laid_out(scenario, n_control, n_treatment):
 
 
 def stated(text, n, nouns):
-    """The units and the samples in each phrase that starts with this n."""
+    """The units and the samples in each phrase that starts with this n, but for one on the level."""
     unit, sample, found = nouns["unit"][1], nouns["sample"][1], []
-    for phrase in re.findall(rf"(?:With|start with) {n} (?:control|{unit})\b[^,.]*", text):
+    for phrase in re.findall(rf"(?:With|start with) {n} (?:control|{unit})\b[^,.]*+(?!, TT-BH)", text):
         totals = re.search(r"\(([^()]*) in all\)", phrase)
         parts = re.findall(r"(\d+)(?: (?!and)(\w+))?", totals[1] if totals else "")
         numbers = {noun or unit: int(number) for number, noun in parts}

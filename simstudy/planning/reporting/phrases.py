@@ -65,7 +65,8 @@ def full_size(planned: PlannedExperiment, n: int) -> str:
 
 def covariates(assumed: Assumptions) -> list[str]:
     """The pilot's columns that its analysis adjusts for, unless the plan has batches of its own."""
-    if not assumed.pilot or assumed.origin("batches", "batches.count") in ("typed", "scenario"):
+    key = "batches.count" if assumed.typical.settings.batches else "batches"
+    if not assumed.pilot or assumed.origin(key) in ("typed", "scenario"):
         return []
     terms = assumed.pilot.experiment.terms
     others = bool(terms.predictor) + (terms.design.pair is not None) + bool(terms.crossed_levels)

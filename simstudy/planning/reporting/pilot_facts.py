@@ -130,8 +130,9 @@ def _record(pilot: Pilot, noise: PilotNoise) -> Statement:
     text = (
         f"In {record.judged}, such forecasts from pilots of {record.pilot} per group typically missed the "
         f"number of discoveries by a factor of {record.error:g}, and their 80% intervals held "
-        f"{record.covered:.0%} of the outcomes; where thousands were found, the intervals were too narrow."
+        f"{record.covered:.0%} of the outcomes"
     )
+    text += "; where thousands were found, the intervals were too narrow." if noise.depth else "."
     return Statement("limit", "Record", text, "The manual's page on calibration has the details.")
 
 

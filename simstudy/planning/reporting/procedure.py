@@ -15,7 +15,7 @@ def after_any_excess(answer: Answer, headline: Statement) -> Statement:
         return headline
     planned = answer.evaluation.planned
     text = (
-        f"With {planned.tally(excess.row['n_per_group']).with_totals}, {planned.method.name} has a "
+        f"With {planned.describe_size(excess.row['n_per_group'])}, {planned.method.name} has a "
         f"{rate_name(planned)} of {rate(excess.row['error_rate'])} in place of {planned.level:g}"
     )
     if other := excess.alternative:
