@@ -15,7 +15,8 @@ if TYPE_CHECKING:
     from simstudy.analysis.normalization import Normalization, normalize
     from simstudy.analysis.p_values import adjust
     from simstudy.analysis.result import Analysis
-    from simstudy.model.user import Data, register_model
+    from simstudy.model.user import register_model
+    from simstudy.model.user_samples import Data
     from simstudy.planning.planner import plan
     from simstudy.planning.reporting.plan import Plan
     from simstudy.procedures.design import DesignMatrix
@@ -39,7 +40,8 @@ _MODULES = {
     "simulation.starter": ("new",),
     "analysis.normalization": ("Normalization", "normalize"),
     "planning.reporting.plan": ("Plan",),
-    "model.user": ("Data", "register_model"),
+    "model.user": ("register_model",),
+    "model.user_samples": ("Data",),
     "planning.planner": ("plan",),
     "procedures.evidence": ("Estimates",),
     "studies.further_metrics": ("register_metric",),

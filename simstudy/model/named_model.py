@@ -36,6 +36,12 @@ class NamedModel(DataModel):
         return self.choice.signature.gives
 
     @property
+    def shape(self) -> tuple[int, ...]:
+        """Of one data set."""
+        settings = self.settings
+        return (settings.genes,) if self.scale in ("z", "p") else (settings.samples, settings.genes)
+
+    @property
     def unused_keys(self) -> tuple[str, ...]:
         signature = self.choice.signature
         sizes = () if signature.has_samples else ("n_control", "n_treatment")

@@ -8,9 +8,9 @@ import numpy as np
 
 from simstudy.model import variates
 from simstudy.model.genes import Genes
-from simstudy.model.streams import Streams
+from simstudy.model.streams import BatchStreams, Streams
 from simstudy.procedures.counts.libraries import prepare_counts
-from simstudy.procedures.data_sets import Annotations, DataSets, RandomSource
+from simstudy.procedures.data_sets import AS_THEY_ARE, Annotations, DataSets, Order, RandomSource, order_among
 from simstudy.procedures.design import Design
 from simstudy.procedures.units import merge_units
 
@@ -40,6 +40,7 @@ class Drawn:
     data: DataSets
     truth: Truth
     annotations: Callable[[int], Annotations]  # of all the genes, tested or not
+    order: Callable[[int], Order]  # likewise
     first: int = 0
     kept: np.ndarray | None = None
 
@@ -72,9 +73,14 @@ class Source:
         """A value for each gene, if the model gives one."""
         return None
 
-    def order(self, replicate: int) -> np.ndarray:
+    def order(self, replicate: int) -> Order:
         """The genes as a user's function gets them: shuffled, since the differential ones come first."""
-        return self.streams.generator("order of genes", replicate).permutation(self.settings.genes)
+        return self._shuffles[replicate]
+
+    @cached_property
+    def _shuffles(self) -> np.ndarray:
+        places = np.tile(np.arange(self.settings.genes), (self.genes.replicates, 1))
+        return self.streams.generator("order of genes").permuted(places, axis=1, out=places)
 
     def drawn(
         self,
@@ -91,12 +97,17 @@ class Source:
             differential = np.zeros(genes, bool)
             differential[: truth.differential.shape[1]] = truth.differential[replicate]
             samples = {name: column[rows] for name, column in self.sheet(first + replicate).items()}
-            return Annotations(
-                self.order(first + replicate), self.covariate(first + replicate), differential, samples
-            )
+            return Annotations(self.covariate(first + replicate), differential, samples)
 
-        annotations = of_all if kept is None else lambda replicate: of_all(replicate).only(kept)
-        return Drawn(replace(data, annotations=annotations), truth, of_all, first, kept)
+        def order(replicate: int) -> Order:
+            return self.order(first + replicate)
+
+        data = replace(
+            data,
+            annotations=of_all if kept is None else lambda replicate: of_all(replicate).only(kept),
+            order=order if kept is None else lambda replicate: order_among(order(replicate), kept),
+        )
+        return Drawn(data, truth, of_all, order, first, kept)
 
     def drawn_counts(
         self, design: Design, counts: np.ndarray, replicate: int, rows: np.ndarray | slice = slice(None)
@@ -112,9 +123,9 @@ class Source:
             return samples
         return merge_units(samples, unit, counts=self.sums_units).astype(samples.dtype)
 
-    def random_source(self, replicate: int) -> RandomSource:
+    def random_source(self, replicate: int = 0) -> RandomSource:
         """For a batch that starts at this replicate."""
-        return lambda purpose, index: self.streams.generator(purpose, replicate + index)
+        return BatchStreams(self.streams, replicate)
 
     @cached_property
     def batch_shifts(self) -> np.ndarray:
@@ -145,5 +156,5 @@ class GenesInOrder(Source):
         differential, effect = self._placed
         return Truth(differential[first : first + count], effect[first : first + count])
 
-    def order(self, replicate: int) -> np.ndarray:
-        return np.arange(self.settings.genes)
+    def order(self, replicate: int) -> Order:
+        return AS_THEY_ARE

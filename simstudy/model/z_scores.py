@@ -82,7 +82,7 @@ class _Scores(Source):
         return {}
 
     def data_sets(self, count: int) -> Iterator[Drawn]:
-        yield self.drawn(DataSets.of_statistics(self.layout.design, self.z[:count], self.streams.generator))
+        yield self.drawn(DataSets.of_statistics(self.layout.design, self.z[:count], self.random_source()))
 
 
 class _ScoresInOrder(GenesInOrder, _Scores):

@@ -13,6 +13,9 @@ from simstudy.procedures.least_squares import Fit, fit_genes
 Scale = Literal["values", "counts", "z", "p"]  # log-scale values, read counts, or a statistic for each gene
 # (purpose, replicate) -> a generator that nothing else draws from.
 RandomSource = Callable[[str, int], np.random.Generator]
+Order = np.ndarray | slice  # in which a user's function gets the genes
+AS_THEY_ARE = slice(None)
+_FEW_REPLICATES = 6  # whose generators cost less than the shortcut does
 
 
 @dataclass(frozen=True)
@@ -32,18 +35,21 @@ class Reads:
 class Annotations:
     """What a procedure may ask to know of one data set, beside its values."""
 
-    order: np.ndarray | None = None  # of the genes, for a user's function. Real data keep their own
     covariate: np.ndarray | None = None
     differential: np.ndarray | None = None
     samples: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     def only(self, genes: np.ndarray) -> "Annotations":
         """For the genes that a mask chooses."""
-        order = None if self.order is None else (genes.cumsum() - 1)[self.order[genes[self.order]]]
         covariate, differential = (
             None if each is None else each[genes] for each in (self.covariate, self.differential)
         )
-        return Annotations(order, covariate, differential, self.samples)
+        return Annotations(covariate, differential, self.samples)
+
+
+def order_among(order: Order, genes: np.ndarray) -> Order:
+    """The same order, of the genes that a mask chooses."""
+    return order if isinstance(order, slice) else (genes.cumsum() - 1)[order[genes[order]]]
 
 
 @dataclass(frozen=True)
@@ -69,6 +75,7 @@ class DataSets:
     # All the genes whose variances inform a prior, if these are only some of them; and which these are.
     among: tuple["DataSets", np.ndarray] | None = None
     annotations: Callable[[int], Annotations] = lambda _: Annotations()
+    order: Callable[[int], Order] = lambda _: AS_THEY_ARE
 
     @classmethod
     def of(cls, design: Design, values: np.ndarray, rng: RandomSource) -> Self:
@@ -103,6 +110,12 @@ class DataSets:
     def shape(self) -> tuple[int, int]:
         return self.replicates, self.genes
 
+    def seeds(self, purpose: str) -> list[int]:
+        """For each replicate, the first integer of its generator."""
+        if self.replicates > _FEW_REPLICATES and (shortcut := getattr(self.rng, "first_integers", None)):
+            return shortcut(purpose, self.replicates)
+        return [int(self.rng(purpose, replicate).integers(2**32)) for replicate in range(self.replicates)]
+
     def only(self, genes: np.ndarray, replicate: int = 0) -> Self:
         """The genes that a mask chooses, of one data set."""
         if self.replicates == 1 and genes.all():
@@ -118,4 +131,5 @@ class DataSets:
             all_values=None if self.all_values is None else values(0)[None],
             reads=self.reads and replace(self.reads, counts=self.reads.counts[:, genes]),
             annotations=lambda _: self.annotations(replicate).only(genes),
+            order=lambda _: order_among(self.order(replicate), genes),
         )

@@ -91,8 +91,11 @@ class Design:
 
     def split(self, values: np.ndarray) -> list[np.ndarray]:
         """Each group's part of data whose last axes are (samples, genes)."""
-        ends = np.cumsum([0, *self.sizes]).tolist()
-        return [values[..., start:end, :] for start, end in itertools.pairwise(ends)]
+        return [values[..., rows, :] for rows in self._rows_of_groups]
+
+    @cached_property
+    def _rows_of_groups(self) -> list[slice]:
+        return [slice(*ends) for ends in itertools.pairwise(np.cumsum([0, *self.sizes]).tolist())]
 
     def of_samples(self, chosen: np.ndarray) -> "Design":
         """The same model for the samples at these positions, which must be in order of group."""

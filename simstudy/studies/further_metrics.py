@@ -1,5 +1,6 @@
 """Metrics beyond the seven that follow from the counts of rejections: built in, and the user's."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self, TypeVar
@@ -15,6 +16,7 @@ from simstudy.procedures.plugins.calling import (
     option_defaults,
     parameters,
     registry_key,
+    repeatedly,
     seeded_globally,
 )
 from simstudy.procedures.plugins.code import REGISTRIES, UserCode
@@ -86,26 +88,26 @@ class Metric:
             return values
         if not self.is_users:
             return np.where(usable, self.function(**given, **self.options), np.nan)
-        with seeded_globally(drawn.data.rng(f"metric {self.name}", 0)):
+        level = {"level": given.pop("level")} if "level" in given else {}
+        with seeded_globally(drawn.data.rng(f"metric {self.name}", 0)), repeatedly(self.function) as function:
             for replicate in np.flatnonzero(usable).tolist():
-                order = drawn.annotations(replicate).order
-                arguments = {
-                    name: value if name == "level" else value[replicate][order]
-                    for name, value in given.items()
-                }
+                order = drawn.order(replicate)
+                arguments = {name: value[replicate, order].copy() for name, value in given.items()}
                 try:
-                    result = self.function(**arguments, **self.options)
-                    is_one = result is not None and np.size(result) == 1
-                    if not is_one or np.isinf(number := np.asarray(result, float).item()):
-                        raise ValueError(
-                            f"it must return one finite number, or NaN, but gave {quoted(result)}"
-                        )
+                    values[replicate] = _one_number(function(**arguments, **level, **self.options))
                 except (Exception, SystemExit) as error:
                     raise MetricError(
                         replicate, f"the metric {self.name} raised {describe_exception(error)}"
                     ) from error
-                values[replicate] = number
         return values
+
+
+def _one_number(result: Any) -> float:
+    if not isinstance(result, float) and result is not None and np.size(result) == 1:
+        result = np.asarray(result, float).item()
+    if not isinstance(result, float) or math.isinf(result):
+        raise ValueError(f"it must return one finite number, or NaN, but gave {quoted(result)}")
+    return result
 
 
 def _mean_among(values: np.ndarray, among: np.ndarray) -> np.ndarray:

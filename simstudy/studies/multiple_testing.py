@@ -156,7 +156,7 @@ class MultipleTestingCell(TestingCell, ExpressionModel):
             np.pad(truth.effect[0].astype(float), null),
             np.pad(truth.differential[0], null),
         )
-        further = source.sheet(index), source.covariate(index), source.order(index)
+        further = source.sheet(index), source.covariate(index), np.arange(self.genes)[source.order(index)]
         return Replicate(control, treatment, effect, differential, *further)
 
     def replicate_metrics(self, values: np.ndarray, levels: slice = slice(None)) -> dict[str, np.ndarray]:

@@ -131,4 +131,4 @@ class _Logits(DonorCells):
         # Where the donors do not vary, as if none has a cell of the type, there is no test. These give t = 0.
         constant = fit_genes(design, values).residual[:, 0] < _ROUNDING
         values[constant] = solve(design, np.sin(np.arange(1.0, design.samples + 1))[:, None]).residuals
-        yield self.drawn(DataSets.of(design, values, self.streams.generator))
+        yield self.drawn(DataSets.of(design, values, self.random_source()))

@@ -14,6 +14,7 @@ from simstudy.model.library.next_study import NextStudy
 from simstudy.model.library.profiles import Profile
 from simstudy.model.source import Drawn, Source, Truth
 from simstudy.model.streams import Streams, digest
+from simstudy.procedures.data_sets import Order
 from simstudy.scenario.tree import ScenarioError
 
 # What to write with `like` for a key's default, which alone stands for the library's.
@@ -113,7 +114,7 @@ class _StudySamples(Source):
     def sheet(self, replicate: int) -> dict[str, np.ndarray]:
         return self.replicate(replicate).sheet(0)
 
-    def order(self, replicate: int) -> np.ndarray:
+    def order(self, replicate: int) -> Order:
         return self.replicate(replicate).order(0)
 
     def data_sets(self, count: int) -> Iterator[Drawn]:

@@ -30,7 +30,7 @@ class FromSummaries(Source):
                 settings.genes,
                 lambda: self.fit[:count],
                 self.cached_values(count),
-                self.streams.generator,
+                self.random_source(),
                 lambda: self.unit_variance(slice(count)),
                 summarise_groups=lambda: self.fit_by_group[:count],
             )

@@ -19,7 +19,7 @@ class WholeSamples(Source):
                 *shape,
                 lambda: joined([fit_genes(design, values(replicate)) for replicate in range(count)], shape),
                 values,
-                self.streams.generator,
+                self.random_source(),
             )
         )
 

@@ -4,7 +4,7 @@ import inspect
 import itertools
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 from dataclasses import fields
 from typing import Any
@@ -48,10 +48,10 @@ class ReturnError(ValueError):
     """The function returned the wrong kind of thing. That is no failure of a fit, so it is never counted."""
 
 
-def seed_globally(rng: np.random.Generator) -> None:
+def seed_globally(seed: int) -> None:
     """So that code which uses NumPy's global generator, or R's, repeats too."""
-    np.random.seed(seed := rng.integers(2**32))
-    _seeds.set((int(seed), call) for call in itertools.count())
+    np.random.seed(seed)
+    _seeds.set(zip(itertools.repeat(seed), itertools.count()))
 
 
 @contextmanager
@@ -67,8 +67,13 @@ def restoring_seeds() -> Iterator[None]:
 @contextmanager
 def seeded_globally(rng: np.random.Generator) -> Iterator[None]:
     with restoring_seeds():
-        seed_globally(rng)
+        seed_globally(int(rng.integers(2**32)))
         yield
+
+
+def repeatedly(function: Callable[..., Any]) -> AbstractContextManager[Callable[..., Any]]:
+    """For many calls in a row, which then share the cost of entering a user's code."""
+    return function.entered() if hasattr(function, "entered") else nullcontext(function)
 
 
 def next_seed() -> int:

@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from importlib import import_module
 from pkgutil import resolve_name
 from types import ModuleType
@@ -106,14 +106,23 @@ class Snapshot:
     serial: bytes = field(default_factory=lambda: os.urandom(16))
 
     def __call__(self, *arguments: Any, **options: Any) -> Any:
+        with self.entered() as function:
+            return function(*arguments, **options)
+
+    @contextmanager
+    def entered(self) -> Iterator[Callable[..., Any]]:
+        """The function, while its modules are in place and the files that are read are recorded."""
         with replacing_modules(self.imported) if self.imported else nullcontext():
             if (trace := tracing.current.get()) is None:
-                return self.__wrapped__(*arguments, **options)
+                yield self.__wrapped__
+                return
             with tracing.files_read() as files:
-                result = self.__wrapped__(*arguments, **options)
+                yield self.__wrapped__ if trace.outputs is None else partial(self._noting, trace.outputs)
         tracing.add_files(trace.files, dict(self.message.files_loaded) | files)
-        if trace.outputs is not None:
-            trace.outputs.append(tracing.value_digest(result))
+
+    def _noting(self, outputs: list[str | None], /, *arguments: Any, **options: Any) -> Any:
+        result = self.__wrapped__(*arguments, **options)
+        outputs.append(tracing.value_digest(result))
         return result
 
     def __reduce__(self) -> tuple[Any, ...]:

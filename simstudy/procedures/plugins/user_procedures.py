@@ -1,6 +1,6 @@
 """Applying a function to one data set at a time, as a test or an adjustment, and checking its result."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, ClassVar, Self
@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from simstudy.errors import InputError
-from simstudy.procedures.data_sets import Annotations
+from simstudy.procedures.data_sets import Annotations, Order
 from simstudy.procedures.design import Design
 from simstudy.procedures.evidence import Adjusted, Estimates, Evidence
 from simstudy.procedures.plugins.calling import (
@@ -18,12 +18,13 @@ from simstudy.procedures.plugins.calling import (
     from_fields,
     option_defaults,
     parameters,
+    repeatedly,
     restoring_seeds,
     seed_globally,
 )
 from simstudy.procedures.tests.t_statistics import INFINITE_DF, t_p_values
 
-Order = np.ndarray | slice  # of the genes
+_BOOL = np.dtype(bool)
 
 
 @dataclass(frozen=True)
@@ -56,29 +57,31 @@ class _Caller:
 
     def each(
         self, evidence: Evidence, errors: dict[int, str] | None, call: Callable[..., Any]
-    ) -> Iterator[tuple[int, Order, Any]]:
-        """``call(replicate, order, keywords)`` for each replicate that does not fail."""
-        data, own = evidence.data, dict(evidence.options.own)
-        options = {
+    ) -> list[tuple[int, Order, Any]]:
+        """``call(function, replicate, order, keywords)`` for each replicate that does not fail."""
+        data, own, purpose = evidence.data, dict(evidence.options.own), f"custom {self.name}"
+        keywords = {
             key: own[key] for key, default in self.defaults.items() if own.get(key, default) != default
         }
-        with restoring_seeds():
+        if "alternative" in self.takes:
+            keywords["alternative"] = evidence.options.alternative
+        annotations = [key for key in self.takes if key in self.annotations and key != "level"]
+        seeds, results = None if "rng" in self.takes else data.seeds(purpose), []
+        with restoring_seeds(), repeatedly(self.function) as function:
             for replicate in range(data.replicates):
-                rng, known = data.rng(f"custom {self.name}", replicate), data.annotations(replicate)
-                seed_globally(rng)
-                order = slice(None) if known.order is None else known.order
-                offered = {"rng": rng, "alternative": evidence.options.alternative}
-                keywords = {
-                    key: offered[key] if key in offered else self._annotation(known, key, order)
-                    for key in self.takes
-                    if key != "level"
-                }
+                if seeds is None:
+                    keywords["rng"] = data.rng(purpose, replicate)
+                seed_globally(seeds[replicate] if seeds else int(keywords["rng"].integers(2**32)))
+                order = data.order(replicate)
+                for key in annotations:
+                    keywords[key] = self._annotation(data.annotations(replicate), key, order)
                 try:
-                    yield replicate, order, call(replicate, order, options | keywords)
+                    results.append((replicate, order, call(function, replicate, order, keywords)))
                 except (Exception, SystemExit) as error:
                     if errors is None or isinstance(error, ReturnError):
                         raise ProcedureError(replicate, describe_exception(error)) from error
                     errors[replicate] = describe_exception(error)
+        return results
 
     def _annotation(self, known: Annotations, key: str, order: Order) -> Any:
         if key == "samples":
@@ -104,13 +107,15 @@ class UserTest(_Caller):
         if alternative != "two_sided" and "alternative" not in self.takes:
             raise InputError(f'{self.name} takes no "alternative" argument, so it cannot be one-sided.')
 
-        def call(replicate: int, order: Order, keywords: dict[str, Any]) -> dict[str, np.ndarray]:
-            values = (
-                data.reads.counts if data.reads and evidence.test.needs_counts else data.values(replicate)
-            )
-            values = np.array(values[:, order], dtype=float, order="C")
+        counts = data.reads.counts if data.reads and evidence.test.needs_counts else None
+
+        def call(function: Callable[..., Any], replicate: int, order: Order, keywords: dict[str, Any]) -> Any:
+            values = (data.values(replicate) if counts is None else counts)[:, order]
+            values = np.array(values, dtype=float, order="C")
             arguments = (values, data.design.as_matrix()) if takes_design else data.design.split(values)
-            result = from_fields(Estimates, self.function(*arguments, **keywords))
+            result = function(*arguments, **keywords)
+            if not isinstance(result, np.ndarray):
+                result = from_fields(Estimates, result)
             if not isinstance(result, Estimates):
                 return {"p": _probabilities(result, data.genes, allow_missing=not evidence.fast)}
             return _checked_estimates(result, data.genes)
@@ -145,9 +150,9 @@ class UserAdjustment(_Caller):
         p, genes = evidence.p, evidence.data.genes
         errors: dict[int, str] | None = None if evidence.errors is None else {}
 
-        def call(replicate: int, order: Order, keywords: dict[str, Any]) -> list[np.ndarray]:
+        def call(function: Callable[..., Any], replicate: int, order: Order, keywords: dict[str, Any]) -> Any:
             def at(**level: float) -> np.ndarray:
-                return np.asarray(self.function(p[replicate, order].astype(float), **keywords | level))
+                return np.asarray(function(p[replicate, order].astype(float), **keywords | level))
 
             if "level" not in self.takes and (result := at()).dtype != bool:
                 return [_probabilities(result, genes, allow_missing=not evidence.fast)]
@@ -178,7 +183,7 @@ class UserAdjustment(_Caller):
 
 def _shaped(result: object, genes: int, dtype: type = float) -> np.ndarray:
     try:
-        values: np.ndarray = np.asarray(result, dtype=dtype)
+        values: np.ndarray = np.array(result, dtype=dtype)  # a copy, since the function may fill it again
     except (TypeError, ValueError) as error:
         raise ReturnError(f"it must return numbers: {error}") from None
     if values.shape != (genes,):
@@ -189,9 +194,11 @@ def _shaped(result: object, genes: int, dtype: type = float) -> np.ndarray:
 
 
 def _probabilities(result: object, genes: int, *, allow_missing: bool = False) -> np.ndarray:
-    if getattr(result, "dtype", None) == np.dtype(bool):
+    if getattr(result, "dtype", None) is _BOOL:
         raise ReturnError("it returned True and False, but a test returns p-values, or simstudy.Estimates")
     values = _shaped(result, genes)
+    if values[values.argmin()] >= 0 and values[values.argmax()] <= 1:  # quicker than min and max
+        return values
     wrong = ~((values >= 0) & (values <= 1)) & ~(np.isnan(values) & allow_missing)
     if wrong.any():  # which a fit that does not converge may well give
         raise ValueError(f"it must return values from 0 to 1, but gave {values[wrong][0]}")

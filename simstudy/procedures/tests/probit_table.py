@@ -13,7 +13,7 @@ from numpy.polynomial import chebyshev, polynomial
 from scipy import special
 
 from simstudy.procedures.options import Alternative
-from simstudy.procedures.tests.t_statistics import Df, t_p_values
+from simstudy.procedures.tests.t_statistics import INFINITE_DF, Df, t_p_values
 
 _SHIFT = 14  # keeps 9 bits of the mantissa: 512 pieces each time x doubles
 _FIRST, _LAST = (int(np.float32(x).view(np.int32)) >> _SHIFT for x in (2.0**-22, 2.0**10))
@@ -28,11 +28,16 @@ def exact_probit(p: np.ndarray) -> np.ndarray:
     return special.ndtri(np.clip(p, 1e-300, 1 - 1e-9))
 
 
+_Z_RANGE = exact_probit(np.array([0.0, 1.0])).tolist()
+
+
 def t_probit(
     t: np.ndarray, df: Df, df_range: tuple[float, float], alternative: Alternative, tested: int = 1
 ) -> np.ndarray:
     """Φ⁻¹ of the p-values of ``t``, as float32. With several `tested`, t² is that many times an F."""
     two_sided = alternative == "two_sided"
+    if df_range[0] >= INFINITE_DF and not two_sided:  # z scores
+        return np.clip(-t if alternative == "greater" else t, *_Z_RANGE, dtype=np.float32)
     table = _table(*df_range, two_sided, tested)
     flat_t = t.astype(np.float32, copy=False).ravel()
     flat_df = np.broadcast_to(np.asarray(df, np.float32), t.shape).reshape(-1)
