@@ -2,6 +2,7 @@ import doctest
 import importlib
 import re
 import shlex
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,7 @@ from simstudy.studies.loading import STUDIES, Header
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-EXAMPLE = re.compile(r"^```(python|yaml|sh)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+EXAMPLE = re.compile(r"^```(python|yaml|sh|r)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
 @pytest.mark.parametrize(
@@ -23,7 +24,9 @@ def test_examples_run(cli, rough, few_figures, page):
     """In order and in one folder. One that starts with a file's name in a comment is saved as that file."""
     namespace = {}
     for language, text in EXAMPLE.findall(page.read_text("utf-8")):
-        if named := re.match(r"# (\w+\.(py|yaml))\n", text):
+        if language == "r" and not shutil.which("Rscript"):
+            pytest.skip("R is not installed")
+        if named := re.match(r"# (\w+\.(py|yaml|R))\n", text):
             Path(named[1]).write_text(text, "utf-8")
         if language == "yaml":
             assert len(simstudy.run(named[1], out=None, replicates=3, jobs=1).summary)

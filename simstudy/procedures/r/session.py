@@ -194,6 +194,12 @@ def package_version(package: str) -> str:
     return f"{package} {of_package[0]} in R {of_r}"
 
 
+@atexit.register
+def _end_at_exit() -> None:
+    if _current:  # without the lock, which a daemon thread may hold
+        _current.end()
+
+
 def _forget_in_child() -> None:
     """A forked process must neither use its parent's R nor keep it alive."""
     global _current, _lock
@@ -202,6 +208,5 @@ def _forget_in_child() -> None:
     _current, _lock = None, threading.RLock()
 
 
-atexit.register(lambda: _current and _current.end())  # without the lock, which a daemon thread may hold
 if sys.platform != "win32":
     os.register_at_fork(after_in_child=_forget_in_child)
