@@ -93,7 +93,7 @@ def plan(
 
     if (test := evaluation.planned.method.test).software:
         warn(
-            f"this plan is slow, since {test.name} runs in R for each of hundreds of simulated experiments. "
+            f"this plan is slow, since {test.name} runs in R for each of about a thousand simulations. "
             "It may take from minutes to hours. A plan for Voom-BH or NB-BH takes seconds."
         )
     found = answer(evaluation, report)
