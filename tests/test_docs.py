@@ -13,7 +13,7 @@ from simstudy.studies.loading import STUDIES, Header
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-EXAMPLE = re.compile(r"^```(python|yaml|sh)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+EXAMPLE = re.compile(r"^```(python|yaml|sh|csv)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
 @pytest.mark.parametrize(
@@ -23,7 +23,7 @@ def test_examples_run(cli, rough, few_figures, page):
     """In order and in one folder. One that starts with a file's name in a comment is saved as that file."""
     namespace = {}
     for language, text in EXAMPLE.findall(page.read_text("utf-8")):
-        if named := re.match(r"# (\w+\.(py|yaml))\n", text):
+        if named := re.match(r"# (\w+\.(py|yaml|csv))\n", text):
             Path(named[1]).write_text(text, "utf-8")
         if language == "yaml":
             assert len(simstudy.run(named[1], out=None, replicates=3, jobs=1).summary)

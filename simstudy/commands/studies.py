@@ -158,7 +158,7 @@ def report(
         results = simstudy.report(
             folder, figures=not no_figures, formats=",".join(formats or ()), force=force, progress=progress
         )
-    _show_results(results)
+    _show_results(results, only_comparison=True)
 
 
 def list_choices() -> None:

@@ -37,7 +37,7 @@ class Results:
     summary : DataFrame
         The content of summary.csv: one row per cell, procedure, level and metric.
     comparison : DataFrame or None
-        From `reproduce`, the content of comparison.csv.
+        With printed numbers to compare with, the content of comparison.csv.
     warnings : list of str
         What the run warned of, failed fits included.
     folder : Path or None

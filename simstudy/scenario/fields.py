@@ -223,6 +223,8 @@ class Number(Kind):
     def describe(self) -> str:
         low, high = (f"{int(end):,}" if end == int(end) else f"{end:g}" for end in (self.low, self.high))
         noun = "a whole number" if self.whole else "a number"
+        if self.low <= -1e15 and self.high >= 1e15:  # limits that only keep out infinities
+            return noun
         if self.ends == "[]":
             return (
                 f"{noun} from {low} to the limit of {high}"

@@ -103,7 +103,8 @@ def test_the_releases_stale_figures_are_named(its_outputs, command):
 
 
 def test_the_releases_comparison_does_not_stay_beside_other_estimates(its_outputs, command):
-    command("run appendix_a --jobs 1 --no-figures --replicates 1 --seed 1")
+    command("new appendix_a.yaml --from appendix_a")  # which is compared with nothing
+    command("run appendix_a.yaml --jobs 1 --no-figures --replicates 1 --seed 1")
     assert not Path("results/appendix_a/comparison.csv").exists()
     assert "comparison.earlier-1.csv" in kept()
 

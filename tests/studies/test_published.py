@@ -1,9 +1,7 @@
 import math
 import re
-import warnings
 from pathlib import Path
 
-import pandas as pd
 import pytest
 import yaml
 
@@ -103,7 +101,7 @@ def test_tables_as_people_save_them(text):
     [
         ("0,Z-BH,0.1,powr,0.5", 'no metric "powr". Did you mean "power"?'),
         ("0,Stric,0.1,power,0.5", 'no procedure "Stric". Did you mean "Strict"?'),
-        ("0,Z-BH,0.1,power,high", "published must be a number"),
+        ("0,Z-BH,0.1,power,high", 'published must be a number; got "high"'),
         ("0,Z-BH,0.1,power,", "published has no value"),
         ("0,Z-BH,5,power,0.5", "level must be"),
         ("low,Z-BH,0.1,power,0.5", "model.rho must be a number"),
@@ -168,7 +166,6 @@ def test_an_estimate_that_is_undefined_is_undecided():
 def test_a_changed_copy_of_the_dissertation_runs_without_its_conclusions():
     path = simstudy.new("appendix_g.yaml", template="appendix_g")
     path.write_text(path.read_text().replace("0.30, 0.50", "0.30").replace("[3, 5, 15, 100]", "3"))
-    with warnings.catch_warnings(action="ignore"):
+    with pytest.warns(simstudy.SimstudyWarning, match="leaves out 1 of 2"):
         comparison = simstudy.run(path, out=None, jobs=1, replicates=2).comparison
-    assert isinstance(comparison, pd.DataFrame)
     assert comparison["source"].tolist() == ["G-2"]
