@@ -14,7 +14,7 @@ from simstudy.studies.loading import STUDIES, Header
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-EXAMPLE = re.compile(r"^```(python|yaml|sh|r)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+EXAMPLE = re.compile(r"^```(python|yaml|sh|r|csv)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
 @pytest.mark.parametrize(
@@ -26,7 +26,7 @@ def test_examples_run(cli, rough, few_figures, page):
     for language, text in EXAMPLE.findall(page.read_text("utf-8")):
         if language == "r" and not shutil.which("Rscript"):
             pytest.skip("R is not installed")
-        if named := re.match(r"# (\w+\.(py|yaml|R))\n", text):
+        if named := re.match(r"# (\w+\.(py|yaml|R|csv))\n", text):
             Path(named[1]).write_text(text, "utf-8")
         if language == "yaml":
             assert len(simstudy.run(named[1], out=None, replicates=3, jobs=1).summary)
