@@ -15,5 +15,3 @@ extra_procedures:
   - where: {genes: 200, percent_differential: 10, n_per_group: 5}
     procedures: [maxT-P, maxT-W, maxT-A]
 resamples: 999
-
-figures: {prefix: F-}

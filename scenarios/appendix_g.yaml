@@ -17,5 +17,3 @@ extra_procedures:
   - where: {genes: 200}
     procedures: [maxT-P, maxT-W, maxT-A]
 resamples: 999
-
-figures: {prefix: G-}

@@ -112,8 +112,8 @@ def new(
 def check(scenario: ScenarioFile) -> None:
     """Validate a scenario, list its cells, and estimate time and memory."""
     from simstudy.presentation.tables import Table
+    from simstudy.results.labels import column_label
     from simstudy.scenario.grid import shown
-    from simstudy.simulation.tables import column_label
 
     checked = simstudy.check(scenario)
     cells = checked.cells.drop(columns="seconds")

@@ -64,17 +64,22 @@ def _alignments(table: Table) -> list[str]:
 
 
 @cache
-def _template() -> Template:
+def _template(name: str) -> Template:
     loader = FileSystemLoader(Path(__file__).parent / "templates")
     environment = Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True)
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    return environment.get_template("report.html")
+    return environment.get_template(name)
 
 
 def page(
     title: str, answer: str, about: str, view: View | None, sections: list[Section], warnings: list[str]
 ) -> str:
-    return _template().render(
+    return _template("report.html").render(
         title=title, answer=answer, about=about, view=view, script=view and view.script.read_text("utf-8"),
         sections=sections, warnings=warnings, alignments=_alignments, palette=PALETTE, version=__version__,
     )  # fmt: skip
+
+
+def fragment(paragraphs: list[str], table: Table | None) -> str:
+    """HTML for a notebook's cell."""
+    return _template("fragment.html").render(paragraphs=paragraphs, table=table, alignments=_alignments)

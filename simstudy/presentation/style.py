@@ -8,6 +8,8 @@ import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from itertools import pairwise
+from typing import Any
 
 import matplotlib
 from matplotlib.artist import Artist
@@ -85,17 +87,45 @@ def series_style(index: int) -> dict:
     return {"color": PALETTE[index % len(PALETTE)], "marker": MARKERS[index % len(MARKERS)]}
 
 
-def sample_size_axis(axes: Axes, sizes: Sequence[int]) -> None:
-    """Whole numbers on the x axis, spaced logarithmically if they span a wide range."""
-    if max(sizes) > 6 * min(sizes):
+def styles_for_grey(count: int) -> list[dict]:
+    """Each differs from the others in its marker, and from its neighbours in its dashes and its filling."""
+    return [
+        series_style(index)
+        | {"linestyle": _DASHES[index % len(_DASHES)], "linewidth": 1.1}
+        | ({"markerfacecolor": "white"} if index % 2 else {})
+        for index in range(count)
+    ]
+
+
+def sample_size_axis(
+    axes: Axes, sizes: Sequence[float], words: Mapping[float, str] | None = None, room: float = 16
+) -> None:
+    """Ticks at up to `room` of these values of x, spaced logarithmically if they span a wide range."""
+    if max(sizes) > 6 * min(sizes) > 0 and not _evenly_spaced(sizes):
         axes.set_xscale("log")
         axes.minorticks_off()
     ticks = [min(sizes)]
     position = math.log if axes.get_xscale() == "log" else float
     for size in sorted(sizes):
-        if position(size) - position(ticks[-1]) > (position(max(sizes)) - position(min(sizes))) / 16:
+        if position(size) - position(ticks[-1]) > (position(max(sizes)) - position(min(sizes))) / room:
             ticks.append(size)
-    axes.set_xticks(ticks, [f"{tick:,}" for tick in ticks])
+    axes.set_xticks(ticks, [words[tick] if words else f"{tick:,}" for tick in ticks])
+
+
+def _evenly_spaced(values: Sequence[float]) -> bool:
+    steps = [high - low for low, high in pairwise(sorted(values))]
+    return len(steps) > 1 and max(steps) < 1.5 * min(steps)
+
+
+class StyledFigure(Figure):
+    """A figure that is handed to the user. It keeps the style when they save it, and shows in a notebook."""
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        with figure_style():
+            super().savefig(*arguments, **options)
+
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        return render(self), {"width": round(self.get_figwidth() * 130)}
 
 
 def render(figure: Figure, file_format: str = "png") -> bytes:

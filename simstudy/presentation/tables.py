@@ -73,18 +73,23 @@ def markdown(table: Table) -> str:
     return f"{text(table.caption)}\n\n" + "".join(f"| {' | '.join(line)} |\n" for line in lines)
 
 
-def latex(table: Table) -> str:
-    def line(values: list[str]) -> str:
-        return " & ".join(map(latex_text, values)) + " \\\\\n"
+def latex_row(values: list[str]) -> str:
+    return " & ".join(map(latex_text, values)) + " \\\\\n"
 
-    heading = f"\\toprule\n{line(table.header)}\\midrule\n"
+
+def with_unset_note(text: str) -> str:
+    return text + "% U+ and a number stand for a letter that pdflatex has no font for.\n" * (UNSET in text)
+
+
+def latex(table: Table) -> str:
+    heading = f"\\toprule\n{latex_row(table.header)}\\midrule\n"
     text = (
         "% Needs \\usepackage{booktabs,longtable}; a wide table fits best in landscape.\n"
         "{\\scriptsize\\setlength{\\tabcolsep}{3pt}\n"
         f"\\begin{{longtable}}{{{'l' * len(table.header)}}}\n"
         f"\\caption{{{latex_text(table.caption)}}} \\\\\n"
         f"{heading}\\endfirsthead\n{heading}\\endhead\n"
-        + "".join(map(line, table.rows))
+        + "".join(map(latex_row, table.rows))
         + "\\bottomrule\n\\end{longtable}}\n"
     )
-    return text + "% U+ and a number stand for a letter that pdflatex has no font for.\n" * (UNSET in text)
+    return with_unset_note(text)

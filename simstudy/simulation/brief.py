@@ -3,14 +3,17 @@
 import pandas as pd
 
 from simstudy.presentation.tables import Table, with_se
+from simstudy.results.labels import column_label, marked
+from simstudy.results.pairing import compared_metrics
 from simstudy.results.results import Results
 from simstudy.simulation.opening import Opening, Row
-from simstudy.simulation.sentence import sentence
-from simstudy.simulation.tables import column_label, comparison_as_table, comparison_verdict
+from simstudy.simulation.sentence import headline_lead, sentence
+from simstudy.simulation.tables import comparison_as_table, comparison_verdict
 
 _MOST_ROWS = 16
 _MOST_DIFFERENCES = 6
 _MOST_PLACES = 8
+_MOST_FURTHER = 2  # metrics that fit on a line
 
 
 def brief(results: Results) -> list[Table | str]:
@@ -23,7 +26,15 @@ def brief(results: Results) -> list[Table | str]:
         for finding in opening.findings
         if finding.level == opening.level
     ]
-    table = _in_full(results, opening) if len(opening.at_level) <= _MOST_ROWS else _main_measure(opening)
+    if results._scenario.header.study == "multiple_testing":
+        lead, _ = headline_lead(results, opening)
+        if lead and lead.margins and opening.metric == "power":
+            name, margin = next(iter(lead.margins.items()))
+            kind = "Paired" if margin.paired else "Unpaired"
+            verdicts.append(f"{kind} difference in that power, {lead.best} minus {name}: {margin}.")
+    table = (
+        _in_full(results, opening) if len(opening.at_level) <= _MOST_ROWS else _main_measure(results, opening)
+    )
     return ["\n".join([answer, *verdicts]), table]
 
 
@@ -40,20 +51,24 @@ def _estimate(row: Row, metric: str | None) -> str:
 
 
 def _in_full(results: Results, opening: Opening) -> Table:
-    lines = []
+    lines, further = [], compared_metrics(results._scenario.metric_names)[2:][:_MOST_FURTHER]
+    further += ["failures"] * any(record.errors for record in results._cells)
     for row in opening.at_level:
         line = {name: value for name, value in row.settings.items() if name != "level"}
-        if opening.findings:
+        line["procedure"] = marked(row.procedure, results._procedures)
+        if results._scenario.header.study == "multiple_testing":
             rate = results._procedures[row.procedure]["controls"] or "fdr"
             line |= {"power": _estimate(row, "power")} if opening.metric == "power" else {}
-            line["error rate"] = f"{column_label(rate)} {_estimate(row, rate)}"
+            if opening.metric in ("power", "fdr"):
+                line["error rate"] = f"{column_label(rate)} {_estimate(row, rate)}" * (rate in row.values)
+            line |= {column_label(metric): _estimate(row, metric) for metric in further}
         else:
             line |= {column_label(metric): _estimate(row, metric) for metric in row.values}
         lines.append(line)
     return Table.of(f"At level {opening.level:g}, with standard errors in brackets:", lines)
 
 
-def _main_measure(opening: Opening) -> Table:
+def _main_measure(results: Results, opening: Opening) -> Table:
     """What the report's first chart shows, transposed if there are too many procedures for a line."""
     rows = [row for row in opening.shown if opening.metric in row.values]
     down = opening.across
@@ -66,8 +81,9 @@ def _main_measure(opening: Opening) -> Table:
     grid: dict[str, dict[str, str]] = {}
     transposed = len({row.procedure for row in rows}) > _MOST_PLACES >= len(set(places))
     for row, place in zip(rows, places, strict=True):
+        procedure = marked(row.procedure, results._procedures)
         heading, name, column = (
-            ("procedure", row.procedure, f"{down} {place}") if transposed else (down, place, row.procedure)
+            ("procedure", procedure, f"{down} {place}") if transposed else (down, place, procedure)
         )
         grid.setdefault(name, {heading: name})[column] = f"{row.values[opening.metric][0]:.3f}"
     errors = [se for row in rows if (se := row.values[opening.metric][1]) > 0]

@@ -28,12 +28,15 @@ def claim_study(
     outputs = Outputs("run", folders=[folder, figure_folder], inputs=scenario_inputs(scenario), force=force)
     adopt_tables(outputs, folder)
     # Under any other name, even a figure of simstudy's is the user's copy.
-    adopt_figures(outputs, (figure_folder / f"{stem}.png" for stem in stems))
+    adopt_figures(outputs, (figure_folder / f"{stem}.png" for stem in (*stems, *scenario.plots)))
     names = [*tables, "summary.md", "summary.tex"]
+    names += [f"{stem}.{kind}" for stem in scenario.tables for kind in ("tex", "md")]
     if "comparison.csv" in tables or outputs.state(folder / "comparison.csv") is State.OURS:
         names.append("comparison.md")
     report = report_path(outputs, folder, "run", "plan.json")
     figures = [[figure_folder / f"{stem}.{kind}" for kind in formats] for stem in stems if formats]
+    kinds = dict.fromkeys(["png", "pdf", *formats])
+    figures += [[figure_folder / f"{stem}.{kind}" for kind in kinds] for stem in scenario.plots if formats]
     outputs.claim(
         [*(folder / name for name in names), report, *(path for paths in figures for path in paths)]
     )

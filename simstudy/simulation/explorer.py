@@ -7,12 +7,11 @@ from simstudy.presentation.page import rounded
 from simstudy.presentation.palette import colours_and_dashes
 from simstudy.presentation.tables import with_se
 from simstudy.results.findings import RATE_NAMES
+from simstudy.results.labels import marked, metric_label, setting_phrase
 from simstudy.results.results import Results
+from simstudy.results.selection import nominal
 from simstudy.simulation.opening import Opening, followers
-from simstudy.simulation.tables import column_label, setting_phrase
-from simstudy.studies.metrics import METRIC_LABELS
 
-_NOMINAL_METRICS = ("pcer", "fwer", "fdr", "pfdr", "rejection_rate", "coverage", "mean", "tail_share")
 _FIRST_METRICS = ("power", "fdr", "fwer")
 _MEANINGS = RATE_NAMES | {
     "power": "the share of differential genes found",
@@ -60,15 +59,16 @@ def explorer_data(results: Results, opening: Opening) -> dict[str, Any]:
         ],
         "metrics": [
             {
-                "name": METRIC_LABELS.get(metric) or column_label(metric).capitalize(),
-                "meaning": _MEANINGS.get(metric),
-                "nominal": metric in _NOMINAL_METRICS,
+                "name": metric_label(metric),
+                "meaning": _MEANINGS.get(metric) or results._metrics.get(metric),
+                "nominal": nominal(results._scenario, metric, 0.1) == 0.1,  # it should keep to the level
                 "share": metric == "power",
             }
             for metric in metrics
         ],
         "procedures": [
             {
+                "name": marked(name, results._procedures),
                 "colour": colour,
                 "dash": dash,
                 "promise": metrics.index(str(promised[name])) if promised[name] in metrics else None,

@@ -4,11 +4,11 @@ import math
 from collections import defaultdict
 from dataclasses import dataclass
 
-from simstudy.results.findings import Finding, findings, headline_level
+from simstudy.results.findings import Finding, findings
+from simstudy.results.labels import setting_phrase
 from simstudy.results.results import Results
-from simstudy.simulation.tables import cell_labels, cell_units, main_rows, records, setting_phrase
+from simstudy.simulation.tables import cell_labels, cell_units, main_rows, records
 
-_MAIN_METRICS = ("power", "fdr", "rejection_rate", "coverage", "mean", "tail_share")
 _SIZES = ("n", "n control", "n treatment")
 
 
@@ -16,6 +16,7 @@ _SIZES = ("n", "n control", "n treatment")
 class Row:
     """One grid cell, procedure and level."""
 
+    cell: int
     settings: dict[str, str]  # the cell's labels, then procedure and level
     unit: str
     values: dict[str, tuple[float, float]]  # each defined metric's estimate and standard error
@@ -36,8 +37,9 @@ class Opening:
 
     @classmethod
     def of(cls, results: Results) -> "Opening":
-        rows, (metric, level) = _rows(results), _main_measure(results)
-        across = _across(rows, metric)
+        rows, (metric, level) = _rows(results), results._main_measure
+        is_grid = results._scenario.header.study == "multiple_testing"
+        across = _across(rows, follows_level=not is_grid and metric in ("coverage", "mean"))
         free = [
             name for name in rows[0].settings if name not in (across, "procedure", *followers(rows, across))
         ]
@@ -49,7 +51,7 @@ class Opening:
         longest = max(map(len, views.values()), default=0)
         fullest = [view for view, places in views.items() if len(places) == longest]
         chosen = dict(zip(free, fullest[len(fullest) // 2], strict=True)) if fullest else {}
-        found = findings(results) if results._scenario.header.study == "multiple_testing" else []
+        found = findings(results) if is_grid else []
         return cls(rows, metric, level, across, chosen, found)
 
     @property
@@ -68,28 +70,25 @@ class Opening:
 
 def _rows(results: Results) -> list[Row]:
     labels, units = cell_labels(results), cell_units(results)
+    numbers = {
+        (tuple(results._scenario.columns[point.cell].values()), point.procedure, point.level): point.cell
+        for point in results._estimates
+    }
     rows: dict[tuple, Row] = {}
     for cell, (procedure, level, metric, estimate, se, _) in records(results, main_rows(results)):
         if (key := (cell, procedure, level)) not in rows:
-            rows[key] = Row(labels[cell] | {"procedure": procedure, "level": f"{level:g}"}, units[cell], {})
+            settings = labels[cell] | {"procedure": procedure, "level": f"{level:g}"}
+            rows[key] = Row(numbers[cell, procedure, level], settings, units[cell], {})
         if math.isfinite(estimate):
             rows[key].values[metric] = estimate, se
     return list(rows.values())
 
 
-def _main_measure(results: Results) -> tuple[str, float]:
-    rows = main_rows(results)
-    present = set(rows.dropna(subset="estimate")["metric"])
-    metric = next((name for name in _MAIN_METRICS if name in present), rows["metric"].iloc[0])
-    levels = rows.loc[rows["metric"] == metric, "level"]
-    return metric, float(levels.max()) if metric == "coverage" else headline_level(levels)
-
-
-def _across(rows: list[Row], metric: str) -> str:
+def _across(rows: list[Row], *, follows_level: bool) -> str:
     counts = {name: len({row.settings[name] for row in rows}) for name in rows[0].settings}
     cells = sorted(list(counts)[:-2], key=lambda name: (name not in _SIZES, -counts[name]))
     # Intervals and p-values are judged by how they follow their level.
-    order = ["level", *cells] if metric in ("coverage", "mean") else cells
+    order = ["level", *cells] if follows_level else cells
     return next((name for name in order if counts[name] > 1), "procedure")
 
 

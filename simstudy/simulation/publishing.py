@@ -1,5 +1,6 @@
 """Assembling a run's `Results`, and writing its tables, report and figures."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -130,14 +131,19 @@ def _present(
     """Write `files` and all that follows from the results. The summary's text is their edition."""
     folder, outputs = destination.folder, destination.outputs
     files = files | {folder / name: text for name, text in tables_to_paste(results).items()}
+    tables = {stem: results._display(each, stem).table() for stem, each in results._scenario.tables.items()}
+    for stem, table in tables.items():
+        files[folder / f"{stem}.tex"] = str(table.to_latex(label=re.sub(r"[^A-Za-z0-9.-]", "-", stem)))
+        files[folder / f"{stem}.md"] = str(table.to_markdown())
+    shown = {stem: table.as_table() for stem, table in tables.items()}
     # The numbers go first, with a report to match, so that a failure while drawing costs only figures.
-    outputs.write(files | {destination.report: study_report(results)}, summary)
+    outputs.write(files | {destination.report: study_report(results, shown)}, summary)
     try:
         if destination.figures:
             from simstudy.simulation.figures.study_figures import draw_figures  # matplotlib is slow to import
 
             results = replace(results, figures=draw_figures(results, destination, summary, progress))
-            outputs.write({destination.report: study_report(results)}, summary)
+            outputs.write({destination.report: study_report(results, shown)}, summary)
     finally:
         undrawn = [] if results.figures else list(destination.figure_folder.glob("*"))
         outputs.clear_stale(summary, spare=undrawn, remedy=f"`simstudy report {folder}` redraws the figures.")

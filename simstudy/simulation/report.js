@@ -37,7 +37,7 @@ const across = addSelect("against", varying.map((column) => [column, data.keys[c
 
 const look = (procedure) => ({ colour: PALETTE[procedure.colour % PALETTE.length], marker: procedure.colour, dash: procedure.dash });
 const boxes = data.procedures.map((procedure, index) => {
-  const key = addKey(legend, { ...look(procedure), line: true }, data.keys[PROCEDURE].values[index]);
+  const key = addKey(legend, { ...look(procedure), line: true }, procedure.name);
   if (data.promises) add(key, "small", {}, data.metrics[procedure.promise]?.name ?? "no promise");
   const box = key.insertBefore(add(key, "input", { type: "checkbox", checked: "" }), key.firstChild);
   box.addEventListener("change", () => update(box));
@@ -83,6 +83,8 @@ function xAxis(rows, x) {
   return { label: name, categories: present.map((value) => key.values[value]), place: (row) => present.indexOf(row.keys[x]) };
 }
 
+const isSigned = (values) => values.some(([estimate]) => estimate < 0);
+
 // One scale for all facets. Rates far above their level go on a square-root scale, which keeps the level legible.
 function yAxis(panel) {
   if (panel.share) return SHARE_AXIS;
@@ -90,6 +92,8 @@ function yAxis(panel) {
   const level = panel.nominal ? Math.max(...distinct(shown.map((row) => Number(label(row, LEVEL))))) : 0;
   const top = values.reduce((most, [estimate, se]) => Math.max(most, estimate + 2 * se), 1.2 * level);
   const max = Math.min(1.05 * top || 1, panel.nominal ? 1 : Infinity);
+  const bottom = values.reduce((least, [estimate, se]) => Math.min(least, estimate - 2 * se), 0);
+  if (isSigned(values)) return { min: 1.05 * bottom, max: top > 0 ? max : 0 };
   if (!level || max < 6 * level) return { min: 0, max };
   return { min: 0, max, scale: "root", label: "square-root scale", ticks: [0, level, 1, 0.5, 0.2, 0.1, 0.01, 0.001] };
 }
@@ -102,7 +106,7 @@ function chartOf(rows, panel, y, x) {
     const where = columns.filter((column) => column !== PROCEDURE && (column === x || (varying.includes(column) && data.keys[x].followers.includes(column))));
     const place = where.map((column) => (data.keys[column].name === "n" ? `${label(row, column)} ${data.units[row.unit]}` : phrase(row, column)));
     const tip = () => [label(row, PROCEDURE), `${data.metrics[panel.metricOf(row)].name} ${text}`, place.join(", ")];
-    return { x: axis.place(row), y: estimate, low: Math.max(0, estimate - 2 * se), high: estimate + 2 * se, tip };
+    return { x: axis.place(row), y: estimate, low: Math.max(y.min, estimate - 2 * se), high: estimate + 2 * se, tip };
   };
   const inOrder = (points) => points.sort((a, b) => a.x - b.x);
   const series = lines.map((line, index) => ({

@@ -1,27 +1,32 @@
 """A finished study's report.html."""
 
 import shlex
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 import yaml
 
 from simstudy.presentation.page import Picture, Section, View, page
+from simstudy.presentation.paper_table import with_common_digits
 from simstudy.presentation.tables import Table
-from simstudy.results.findings import RATE_NAMES, Finding
+from simstudy.results.findings import RATE_NAMES, Finding, Lead
+from simstudy.results.labels import column_label, marked, metric_label
+from simstudy.results.pairing import compared_metrics
 from simstudy.results.results import Results
 from simstudy.scenario.fields import plain
 from simstudy.simulation.explorer import explorer_data
 from simstudy.simulation.opening import Opening
-from simstudy.simulation.sentence import sentence
+from simstudy.simulation.sentence import headline_lead, sentence
+from simstudy.simulation.statement import failures_table, study_statement
 from simstudy.simulation.tables import (
-    column_label,
     comparison_as_table,
     comparison_verdict,
-    metric_by_procedure,
 )
 
 _MOST_PICTURE_BYTES = 1_500_000
+_BARS = "Bars are two Monte Carlo standard errors."
 
 
 def _findings(found: list[Finding], level: float) -> Section:
@@ -34,9 +39,63 @@ def _findings(found: list[Finding], level: float) -> Section:
     ]
     caption = (
         "Each procedure is judged by the error rate that it promises. It exceeds the level if, in any cell, "
-        "it does so by more than Monte Carlo error explains across all its cells and levels."
+        "it does so by more than Monte Carlo error explains across all its cells and levels. "
+        "A lead in power is given ± its standard error, and called level within two of them."
     )
     return Section("Findings", paragraphs, [Table.of(caption, [finding.cells() for finding in found])])
+
+
+def _differences(results: Results, opening: Opening) -> Section | None:
+    """Each procedure against the one that the sentence names, or else against the highest."""
+    metric, level, cells = opening.metric, opening.level, range(len(results._cells))
+    defined = dict.fromkeys(row.procedure for row in opening.at_level if metric in row.values)
+    lead = headline_lead(results, opening)[0] or Lead.among(results, defined, metric, level, cells)
+    if lead is None:
+        return None
+    rows, paired = [], True
+    for name in [name for name in results._procedures if name != lead.best]:
+        row = {}
+        for each in compared_metrics(results._scenario.metric_names):
+            if difference := results._difference(name, lead.best, each, level, cells):
+                row[metric_label(each)] = with_common_digits([difference[:2]])[0]
+                paired &= difference.paired
+        by_cell = (results._difference(name, lead.best, metric, level, [index]) for index in cells)
+        if signs := [difference.sign for difference in by_cell if difference]:
+            counts = " / ".join(str(signs.count(sign)) for sign in (1, 0, -1))
+            row = {f"cells with {metric_label(metric)} higher / level / lower": counts} | row
+        rows += [{"procedure": marked(name, results._procedures)} | row] * bool(row)
+    caption = (
+        f"Each procedure minus {lead.best} at level {level:g}, as the mean over the cells that have both, with "
+        "its standard error in brackets. A cell is level within two standard errors."
+    )
+    note = (
+        "The procedures were given the same data sets, so they are compared replicate by replicate. "
+        "Results.paired_difference gives any pair in each cell."
+        if paired
+        else "The folder's chunks are missing, so these standard errors ignore the pairing and are usually too "
+        "large. Run the study again to restore them."
+    )
+    return (
+        Section("Paired differences" if paired else "Differences", [note], [Table.of(caption, rows)])
+        if rows
+        else None
+    )
+
+
+def _asked_for(results: Results, tables: Mapping[str, Table]) -> Section | None:
+    """The scenario's own plots and tables."""
+    scenario, pictures = results._scenario, []
+    drawn = {path.stem: path for path in results.figures if path.suffix == ".png"}
+    for stem, display in scenario.plots.items():
+        if stem in drawn:
+            caption = results._selection(scenario.grid.lay_out(display)).caption(_BARS)
+            pictures.append(Picture(f"{stem}: {caption}", drawn[stem].read_bytes()))
+    shown = [replace(table, caption=f"{stem}: {table.caption}") for stem, table in tables.items()]
+    places = [
+        *["The tables are beside this report, in LaTeX and Markdown."] * bool(shown),
+        *["The plots are in the study's figures folder, as PDF and PNG."] * bool(pictures),
+    ]
+    return Section("Plots and tables", [" ".join(places)], shown, pictures) if places else None
 
 
 def _comparison(comparison: pd.DataFrame) -> Section:
@@ -51,14 +110,16 @@ def _comparison(comparison: pd.DataFrame) -> Section:
 
 
 def _pictures(results: Results) -> list[Picture]:
-    overviews = [path for path in results.figures if path.name == "overview.png"]
+    plots = results._scenario.plots
+    figures = [path for path in results.figures if path.stem not in plots]
+    overviews = [path for path in figures if path.name == "overview.png"]
     pictures: list[Picture] = []
     room = _MOST_PICTURE_BYTES
     for path in [
         *overviews,
-        *(path for path in results.figures if path.suffix == ".png" and path not in overviews),
+        *(path for path in figures if path.suffix == ".png" and path not in overviews),
     ]:
-        if (overviews and len(results.figures) > 12 and pictures) or (room := room - path.stat().st_size) < 0:
+        if (overviews and len(figures) > 12 and pictures) or (room := room - path.stat().st_size) < 0:
             break
         pictures.append(Picture(f"The figure {path.stem}", path.read_bytes()))
     return pictures
@@ -93,15 +154,21 @@ def _rerun(results: Results) -> Section:
     return Section("How to rerun", [note], code=f"# {shlex.join(command)}\n\n{text}")
 
 
-def study_report(results: Results) -> str:
-    header, counts = results._scenario.header, sorted({cell.replicates for cell in results._cells})
-    replicates = f"{counts[0]:,}" if len(counts) == 1 else f"{counts[0]:,} to {counts[-1]:,}"
-    cells = f"{len(results._cells):,} cell{'s' if len(results._cells) > 1 else ''}"
-    opening, about = Opening.of(results), f"{cells} of {replicates} replicates, seed {header.seed}."
-    still = Section("", tables=[metric_by_procedure(results, opening.metric, opening.level)])
+def study_report(results: Results, tables: Mapping[str, Table]) -> str:
+    """`tables` are the scenario's own, by the name of their files."""
+    header, opening, about = results._scenario.header, Opening.of(results), results._describe_runs()
+    still = Section("", tables=[results._by_procedure(opening.metric, opening.level).table().as_table()])
     view = View(Path(__file__).with_suffix(".js"), explorer_data(results, opening), still)
-    sections = [_findings(opening.findings, opening.level)] if opening.findings else []
-    sections.append(Section("Estimates", ["Every estimate is in summary.csv."], live=True))
+    failures = failures_table(results)
+    parts = [
+        _findings(opening.findings, opening.level) if opening.findings else None,
+        _differences(results, opening) if header.study == "multiple_testing" else None,
+        _asked_for(results, tables),
+        Section(
+            "Estimates", ["Every estimate is in summary.csv."], [failures] if failures else [], live=True
+        ),
+    ]
+    sections = list(filter(None, parts))
     if results.comparison is not None:
         about += f" {comparison_verdict(results.comparison)}."
         sections.append(_comparison(results.comparison))
@@ -113,7 +180,6 @@ def study_report(results: Results) -> str:
                 pictures=pictures,
             )
         )
-    procedures = [[name, str(facts["description"])] for name, facts in results._procedures.items()]
-    sections += [Section("Procedures", tables=[Table("", ["name", "meaning"], procedures)]), _rerun(results)]
+    sections += [study_statement(results), _rerun(results)]
     about = f"{header.description.strip()} {about}".strip()
     return page(results.name, sentence(results, opening), about, view, sections, results.warnings)

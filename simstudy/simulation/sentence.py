@@ -1,13 +1,14 @@
 """A study in one sentence."""
 
-import math
 from collections import defaultdict
 from collections.abc import Callable
 from statistics import fmean
 from typing import Any
 
+from simstudy.phrases import listed
 from simstudy.presentation.tables import percent
-from simstudy.results.findings import RATE_NAMES
+from simstudy.results.findings import RATE_NAMES, Finding, Lead
+from simstudy.results.labels import marked, metric_label
 from simstudy.results.results import Results
 from simstudy.simulation.opening import Opening, Row
 from simstudy.simulation.tables import cell_labels
@@ -18,7 +19,7 @@ _ENOUGH_REPLICATES = 100  # below this, a FWER of twice 0.05 passes for held
 
 def sentence(results: Results, opening: Opening) -> str:
     is_grid = results._scenario.header.study == "multiple_testing"
-    text = _of_grid(opening) if is_grid else _of_one_measure(results, opening)
+    text = _of_grid(results, opening) if is_grid else _of_one_measure(results, opening)
     fewest = min(cell.replicates for cell in results._cells)
     rough = f" With only {fewest} replicate{'s' * (fewest > 1)}, this is a rough guide."
     return text + rough * (fewest < _ENOUGH_REPLICATES)
@@ -51,38 +52,58 @@ def _what_it_finds(curve: list[Row], across: str) -> str:
     )
 
 
-def _of_grid(opening: Opening) -> str:
+def _of_grid(results: Results, opening: Opening) -> str:
     """Power is compared only among procedures that make the same promise and keep it in every cell."""
-    curves = _by_procedure(opening.shown, "power")
+    where = f" ({chosen})" if (chosen := opening.describe_chosen()) else ""
+    curves = _by_procedure(opening.shown, opening.metric)
+    lead, family = headline_lead(results, opening)
+    if lead and opening.metric != "power":
+        margin = f", {margin}" if (margin := lead.describe_margin()) else ""
+        name, best = metric_label(opening.metric), marked(lead.best, results._procedures)
+        span = _span([row.values[opening.metric][0] for row in curves[lead.best]], "{:.3g}".format)
+        return (
+            f"{name} is highest for {best}: {span}{where}{margin}."
+            if margin
+            else f"{name} is {span} for {best}{where}."
+        )
+    if lead:
+        best, finds = (
+            marked(lead.best, results._procedures),
+            _what_it_finds(curves[lead.best], opening.across),
+        )
+        if not family:
+            return f"{best}, which promises no error rate, {finds}{where}."
+        promise = f"the {RATE_NAMES[family.rate]} at {opening.level:g}" + " throughout" * bool(where)
+        if not lead.margins:
+            return f"{best} holds {promise}, and {finds}{where}."
+        rank = f"is level with {listed(lead.level_with)} for" if lead.level_with else "has"
+        return f"Of the procedures that hold {promise}, {best} {rank} the most power: it {finds}{where}."
+    if family:
+        return f"A {RATE_NAMES[family.rate]} of {opening.level:g} is {family.verdict()}."
+    if not any(row.values for row in opening.rows):
+        return "No estimate is defined: no procedure gives what the metrics need."
+    if opening.metric != "fdr":
+        return f"The chart shows {metric_label(opening.metric)}."
+    return "No gene is differential and no procedure promises an error rate; the chart shows their FDR."
+
+
+def headline_lead(results: Results, opening: Opening) -> tuple[Lead | None, Finding | None]:
+    """The procedure that the sentence is about, and the finding on the error rate that it names."""
+    curves = _by_procedure(opening.shown, opening.metric)
     fullest = max(map(len, curves.values()), default=0)
-    means = {
-        name: fmean(row.values["power"][0] for row in curve)
-        for name, curve in curves.items()
-        if len(curve) == fullest
-    }
+    names = [name for name, curve in curves.items() if len(curve) == fullest]
     families = {finding.rate: finding for finding in opening.findings if finding.level == opening.level}
     promises = [families[rate] for rate in RATE_NAMES if rate in families]
-    where = f" ({chosen})" if (chosen := opening.describe_chosen()) else ""
-    for family in promises:
-        if holding := sorted(set(family.holding) & set(means), key=lambda name: (-means[name], name)):
-            best, promise = holding[0], f"the {RATE_NAMES[family.rate]} at {opening.level:g}"
-            promise += " throughout" * bool(where)
-            finds = _what_it_finds(curves[best], opening.across) + where
-            if len(holding) == 1:
-                return f"{best} holds {promise}, and {finds}."
-            se = (
-                math.hypot(*(row.values["power"][1] for name in holding[:2] for row in curves[name]))
-                / fullest
-            )
-            clear = means[best] - means[holding[1]] > 2 * se
-            rank = "has the most power" if clear else f"is level with {holding[1]} for the most power"
-            return f"Of the procedures that hold {promise}, {best} {rank}: it {finds}."
-    if promises:
-        return f"A {RATE_NAMES[promises[0].rate]} of {opening.level:g} is {promises[0].verdict()}."
-    if means:
-        best = max(means, key=means.__getitem__)
-        return f"{best}, which promises no error rate, {_what_it_finds(curves[best], opening.across)}{where}."
-    return "No gene is differential and no procedure promises an error rate; the chart shows their FDR."
+
+    def lead(rivals: list[str]) -> Lead | None:
+        cells = dict.fromkeys(row.cell for name in rivals for row in curves[name])
+        return Lead.among(results, rivals, opening.metric, opening.level, cells)
+
+    if opening.metric != "fdr":  # no gene is differential
+        for family in promises:
+            if found := lead([name for name in names if name in family.holding]):
+                return found, family
+    return (None, promises[0]) if promises else (None if opening.metric == "fdr" else lead(names), None)
 
 
 def _of_one_measure(results: Results, opening: Opening) -> str:

@@ -1,96 +1,14 @@
 """A study's summary as readable tables. A cell here is a cell of the study's grid."""
 
-import math
-import re
 from collections.abc import Iterator
-from typing import Any
 
 import pandas as pd
 
 from simstudy.model.designs.settings import TWO_GROUPS
 from simstudy.presentation.tables import Table, latex, markdown, significant, with_se
+from simstudy.results.labels import column_label, column_words
 from simstudy.results.results import Results
-from simstudy.scenario.fields import plain
-from simstudy.scenario.grid import phrase, shown
 from simstudy.studies.cell import Estimate
-from simstudy.studies.metrics import METRIC_LABELS
-
-_COLUMN_LABELS = {
-    "percent_differential": "% differential",
-    "n_control": "n control",
-    "n_treatment": "n treatment",
-    "design.correlation": "pair correlation",
-    "design.count": "groups",
-    "batches.count": "batches",
-    "batches.adjust": "adjusted for batches",
-    "counts.depth": "depth",
-    "units.samples": "samples per unit",
-    "units.correlation": "unit correlation",
-    "units.merge": "units merged",
-}
-# Blocks too long to spell out, and the keys that are named even where they do not vary.
-_LONG_BLOCKS = {
-    "design": ("correlation", "count"),
-    "batches": ("count",),
-    "units": ("samples",),
-    "counts": ("depth",),
-    "noise_from": ("path",),
-}
-
-
-def column_label(name: str) -> str:
-    spaced = name.replace(".", " ") if name.partition(".")[0] in _LONG_BLOCKS else name
-    return METRIC_LABELS.get(name) or _COLUMN_LABELS.get(name) or spaced.replace("_", " ")
-
-
-def setting_phrase(label: str, value: str) -> str:
-    """A column's label and value as words, such as ``2,000 genes``."""
-    if label == "genes":
-        return f"{int(value):,} gene{'s' * (value != '1')}"
-    if label == "label":
-        return value
-    if value == "none":
-        return f"no {label}"
-    if label.replace(" ", "_") in _LONG_BLOCKS and not value.isdigit():
-        return f"{label}: {value}"
-    if "=" in value:  # a block
-        return f"{label} with " + re.sub(r"(\w+)=", lambda key: f"{column_label(key[1])} ", value)
-    return {"% differential": f"{value}% differential", "n": f"n = {value}"}.get(label, f"{label} {value}")
-
-
-def _value_words(key: str, value: Any) -> str:
-    return f"{value / 1e6:.10g}M" if key.rpartition(".")[2] == "depth" else shown(phrase(value))
-
-
-def _block_words(name: str, blocks: list[dict[str, Any] | None]) -> list[str]:
-    """Each block by its kind and by what tells it from the others of that kind."""
-    kinds: dict[str | None, dict[str, set[str]]] = {}
-    for block in filter(None, blocks):
-        for key, value in block.items():
-            kinds.setdefault(block.get("kind"), {}).setdefault(key, set()).add(repr(value))
-
-    def words(block: dict[str, Any]) -> str:
-        seen = kinds[kind := block.get("kind")]
-        details = [
-            f"{column_label(key)} {_value_words(key, value)}"
-            for key, value in block.items()
-            if value is not None and (len(seen[key]) > 1 or key in _LONG_BLOCKS[name])
-        ]
-        return ", ".join([column_label(kind), *details] if kind else details)
-
-    return [words(block) if block else "none" for block in blocks]
-
-
-def column_words(results: Results) -> list[dict[str, str]]:
-    """Each cell's columns, as a reader is shown them."""
-    scenario = results._scenario
-    words = {
-        name: _block_words(name, [plain(getattr(cell, name)) for cell in scenario.cells])
-        if name in _LONG_BLOCKS
-        else [_value_words(name, cell[name]) for cell in scenario.columns]
-        for name in scenario.columns[0]
-    }
-    return [dict(zip(words, row, strict=True)) for row in zip(*words.values(), strict=True)]
 
 
 def cell_units(results: Results) -> dict[tuple, str]:
@@ -114,7 +32,7 @@ def cell_labels(results: Results) -> dict[tuple, dict[str, str]]:
     labels = {name: "n" if balanced and name.startswith("n_") else column_label(name) for name in names}
     return {
         tuple(cell.values()): {label: words[name] for name, label in labels.items()}
-        for cell, words in zip(columns, column_words(results), strict=True)
+        for cell, words in zip(columns, column_words(results._scenario), strict=True)
     }
 
 
@@ -153,20 +71,6 @@ def tables_to_paste(results: Results) -> dict[str, str]:
     if results.comparison is not None:
         texts["comparison.md"] = markdown(comparison_as_table(results.comparison))
     return texts
-
-
-def metric_by_procedure(results: Results, metric: str, level: float) -> Table:
-    """One row per cell, and a column per procedure."""
-    labels = cell_labels(results)
-    rows = results.summary[(results.summary["metric"] == metric) & (results.summary["level"] == level)]
-    wide: dict[tuple, dict[str, str]] = {}
-    for cell, row in records(results, rows):
-        wide.setdefault(cell, dict(labels[cell]))[row.procedure] = (
-            "" if math.isnan(row.estimate) else f"{row.estimate:.3f}"
-        )
-    errors = f" (standard errors up to {rows['se'].max():.2g})" if rows["se"].notna().any() else ""
-    caption = f"{results.name}: {column_label(metric)} at level {level:g}{errors}{_unit_note(results)}"
-    return Table.of(caption, list(wide.values()))
 
 
 def comparison_verdict(comparison: pd.DataFrame) -> str:

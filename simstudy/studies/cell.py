@@ -61,7 +61,7 @@ class Cell(Settings):
 
     other_keys = (
         "name", "description", "study", "seed", "replicates", "precision", "plugins", "figures", "grids",
-        "extra_procedures", "plan", "format_version",
+        "extra_procedures", "plan", "format_version", "tables",
     )  # fmt: skip
     leading_columns: ClassVar[tuple[str, ...]]  # in summary.csv even if they do not vary
     unlisted: ClassVar[tuple[str, ...]] = ()  # keys too long for a column; a label stands for them

@@ -10,11 +10,12 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from simstudy.errors import InputError, input_error, quoted, suggestion
-from simstudy.files.names import portable_name
+from simstudy.files.names import file_stem, portable_name
 from simstudy.files.text import decode, read_bytes
 from simstudy.model.named import Registered, Signature
 from simstudy.model.streams import MAX_SEED, Streams, digest
 from simstudy.model.user import UserModel
+from simstudy.phrases import listed
 from simstudy.procedures.plugins.loading import load_plugins
 from simstudy.scenario.bundled import bundled_scenarios
 from simstudy.scenario.fields import (
@@ -31,9 +32,10 @@ from simstudy.scenario.fields import (
 )
 from simstudy.scenario.grid import axis_columns, expand, refuse_too_many, shown
 from simstudy.scenario.question import Question
-from simstudy.scenario.tree import ScenarioError, Text, from_python, parse_yaml
+from simstudy.scenario.tree import ScenarioError, Text, from_python, line_of, parse_yaml
 from simstudy.scenario.value_files import ValueFiles
 from simstudy.studies.cell import Cell
+from simstudy.studies.layout import Display, Grid, PlotSettings, TableSettings
 from simstudy.studies.multiple_testing import MultipleTestingCell
 from simstudy.studies.selection_bias import SelectionBiasCell
 from simstudy.studies.two_sample import TwoSampleCell
@@ -48,6 +50,8 @@ MAX_FILE_BYTES = 2**20
 REPLICATES = Number(1, 10_000_000, whole=True)
 SEED = Number(0, MAX_SEED, whole=True)
 FIGURE_FORMATS = ListOf(Choice("png", "svg", "pdf"))
+# Only the bundled studies themselves number their figures as the dissertation does. A copy is another study.
+_PRINTED_PREFIXES = {"appendix_f": "F-", "appendix_g": "G-"}
 ScenarioSource = str | Path | Mapping[str, Any]
 
 
@@ -63,6 +67,9 @@ class FigureSettings(Settings):
     style: Annotated[str, Choice("error_bars", "power_curves")] = "error_bars"
     prefix: Annotated[str, Words(30)] = "figure-"
     formats: Annotated[tuple[str, ...], FIGURE_FORMATS] = ("png",)
+    plots: Annotated[tuple[PlotSettings, ...] | None, Maybe(ListOf(Block(PlotSettings), distinct=False))] = (
+        None
+    )
 
 
 def figure_formats(
@@ -84,6 +91,9 @@ class Header(Settings):
     precision: Annotated[Precision | None, Maybe(Block(Precision))] = None
     plugins: Annotated[tuple[str, ...], ListOf(Words(1000))] = ()
     figures: Annotated[FigureSettings, Block(FigureSettings)] = FigureSettings.model_construct()
+    tables: Annotated[
+        tuple[TableSettings, ...] | None, Maybe(ListOf(Block(TableSettings), distinct=False))
+    ] = None
     plan: Annotated[Question | None, Maybe(Block(Question))] = None
     format_version: Annotated[int, Number(1, SCENARIO_FORMAT, whole=True)] = SCENARIO_FORMAT
 
@@ -109,6 +119,7 @@ class Scenario:
     cells: list[Cell]
     value_files: dict[str, list[float]]
     source: str  # how to name it on the command line
+    notes: tuple[str, ...] = ()  # on parts of it that have no effect
 
     @property
     def folder_name(self) -> str:
@@ -126,6 +137,18 @@ class Scenario:
             {key: cell[key] for key in leading} | other for cell, other in zip(settings, others, strict=True)
         ]
 
+    @cached_property
+    def grid(self) -> Grid:
+        return Grid(self.cells, self.columns)
+
+    @property
+    def plots(self) -> dict[str, Display]:
+        return dict(_by_stem("plot", self.header.figures.plots))
+
+    @property
+    def tables(self) -> dict[str, Display]:
+        return dict(_by_stem("table", self.header.tables))
+
     @property
     def users_models(self) -> dict[str, Any]:
         """What a result must record of them, to be reopened without their code."""
@@ -142,7 +165,7 @@ class Scenario:
         return ", ".join(f"{key} {shown(value)}" for key, value in self.columns[index].items())
 
     def cautions(self) -> list[str]:
-        return list(dict.fromkeys(caution for cell in self.cells for caution in cell.cautions()))
+        return [*self.notes, *dict.fromkeys(caution for cell in self.cells for caution in cell.cautions())]
 
     def select(self, where: Mapping[str, Any]) -> list[int]:
         """The cells whose columns have these values."""
@@ -170,6 +193,13 @@ class Scenario:
 
     def streams(self, index: int, chunk: int) -> Streams:
         return Streams(self.header.seed, self.contents[index], chunk)
+
+
+def _by_stem(kind: str, displays: Sequence[Display] | None) -> list[tuple[str, Display]]:
+    """Each with the name of its files."""
+    return [
+        (file_stem(f"{kind}-{each.name or number}"), each) for number, each in enumerate(displays or (), 1)
+    ]
 
 
 @contextmanager
@@ -200,6 +230,8 @@ def read_scenario(source: ScenarioSource) -> ScenarioText:
         raise InputError(f"{source}: no such file or bundled scenario. {suggestion(source, bundled)}")
     with locating(source):
         tree = parse_yaml(decode(read_bytes(path, limit=MAX_FILE_BYTES), source))
+    if path.stem in _PRINTED_PREFIXES and path.samefile(bundled[path.stem]):
+        tree = from_python({"figures": {"prefix": _PRINTED_PREFIXES[path.stem]}}) | tree
     return ScenarioText(
         {Text("name"): Text(path.stem.strip(". ") or "study")} | tree, str(source), path.parent
     )
@@ -217,7 +249,25 @@ def load_scenario(
         overrides["seed"] = SEED.argument(seed, "seed")
     header = read_header(text).model_copy(update=overrides)
     load_plugins(header.plugins, text.folder)
-    return build_scenario(text, header)
+    scenario = build_scenario(text, header)
+    with locating(text.source):
+        if plots := header.figures.plots:
+            _check_displays(scenario, _by_stem("plot", plots), text.tree["figures"]["plots"])
+        if header.tables:
+            _check_displays(scenario, _by_stem("table", header.tables), text.tree["tables"])
+    return scenario
+
+
+def _check_displays(scenario: Scenario, displays: list[tuple[str, Display]], typed: Any) -> None:
+    stems = set()
+    for (stem, display), block in zip(displays, _blocks(typed, "plots and tables"), strict=True):
+        if stem.casefold() in stems:
+            raise ScenarioError(f"two entries would be written as {stem}. Give this one another name.", block)
+        stems.add(stem.casefold())
+        try:
+            scenario.grid.lay_out(display)
+        except ScenarioError as error:
+            raise ScenarioError(f"{stem}: {error.cause}", block) from None
 
 
 def read_header(text: ScenarioText) -> Header:
@@ -233,7 +283,7 @@ def build_scenario(text: ScenarioText, header: Header, context: Mapping[str, Any
     context = {"files": ValueFiles(text.folder)} | dict(context or {})
     with locating(text.source):
         shared = {key: value for key, value in text.tree.items() if key not in Header.model_fields}
-        cells = _cells(shared, STUDIES[header.study], context)
+        cells, notes = _cells(shared, STUDIES[header.study], context)
         if header.figures.style == "power_curves" and any("n_control" in cell.unused_keys for cell in cells):
             raise ScenarioError(
                 "power curves are over n, and this model has no samples.", text.tree["figures"]
@@ -243,7 +293,7 @@ def build_scenario(text: ScenarioText, header: Header, context: Mapping[str, Any
             if metric not in known:
                 cause = f"unknown metric {quoted(metric)}. {suggestion(metric, known)}"
                 raise ScenarioError(cause, text.tree["precision"])
-        return Scenario(header, cells, context["files"].columns, text.source)
+        return Scenario(header, cells, context["files"].columns, text.source, tuple(notes))
 
 
 def stored_scenario(text: ScenarioText, value_files: dict[str, Any], models: Mapping[str, Any]) -> Scenario:
@@ -266,7 +316,10 @@ def _blocks(value: Any, key: str) -> list[dict[str, Any]]:
     return blocks
 
 
-def _cells(shared: dict[str, Any], study: type[Cell], context: dict[str, Any]) -> list[Cell]:
+def _cells(
+    shared: dict[str, Any], study: type[Cell], context: dict[str, Any]
+) -> tuple[list[Cell], list[str]]:
+    """With notes on what had no effect."""
     extras = _blocks(shared.pop("extra_procedures", []), "extra_procedures")
     blocks: list[dict[str, Any]] = []
     for grid in _blocks(shared.pop("grids", {}), "grids") or [{}]:
@@ -280,6 +333,7 @@ def _cells(shared: dict[str, Any], study: type[Cell], context: dict[str, Any]) -
         refuse_too_many(len(blocks), grid)
     cells = [study.model_validate(block, context=context) for block in blocks]
 
+    notes = []
     for extra in extras:
         refuse_unknown_keys(extra, ["where", "procedures"])
         if len(extra) < 2 or not isinstance(extra["where"], dict):
@@ -289,6 +343,12 @@ def _cells(shared: dict[str, Any], study: type[Cell], context: dict[str, Any]) -
         kind, matched = kind_of(study, "procedures"), _matching(extra["where"], cells, context)
         assert kind is not None
         added = kind.parse(extra["procedures"], "procedures", context)
+        if not matched:
+            place = f" on line {line}" if (line := line_of(extra["where"])) else ""
+            notes.append(
+                f"the `where` of extra_procedures{place} matches no cell of the grid, so it adds "
+                f"{listed(added)} to none."
+            )
         for index in matched:
             procedures = [*cells[index].procedures, *added]
             try:
@@ -298,7 +358,7 @@ def _cells(shared: dict[str, Any], study: type[Cell], context: dict[str, Any]) -
             except ScenarioError as error:
                 raise ScenarioError(error.cause, extra) from None
     _refuse_repeats(cells, blocks)
-    return cells
+    return cells, notes
 
 
 def _matching(where: dict[str, Any], cells: list[Cell], context: dict[str, Any]) -> list[int]:
@@ -316,8 +376,6 @@ def _matching(where: dict[str, Any], cells: list[Cell], context: dict[str, Any])
             for index, cell in enumerate(cells)
             if all(getattr(cell, key) == wanted[key] for key in wanted)
         }
-    if not matched:
-        raise ScenarioError("this `where` matches no cell of the grid.", where)
     return sorted(matched)
 
 

@@ -9,6 +9,8 @@ from typing import Any
 import pandas as pd
 
 from simstudy.planning.reporting.statement import Statement
+from simstudy.presentation.page import fragment
+from simstudy.presentation.tables import frame_as_table
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -133,6 +135,12 @@ class Plan:
 
     def __repr__(self) -> str:
         return f"<Plan: {self.conclusions[0]}>"
+
+    def _repr_html_(self) -> str:
+        names = ["n_per_group", "power", *["discoveries"] * (not self.one_test)]
+        curve = self.curve[names].round({"power": 3, "discoveries": 1})
+        table = frame_as_table(f"Power {self._among}", curve.rename(columns={"n_per_group": self.n_unit}))
+        return fragment([*self.conclusions, *(f"Warning: {text}" for text in self.warnings)], table)
 
     @property
     def _among(self) -> str:

@@ -11,15 +11,20 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from simstudy.model.designs.settings import TWO_GROUPS
-from simstudy.presentation.style import GUIDE_COLOUR, procedure_styles, sample_size_axis, wrapped
-from simstudy.results.findings import headline_level, with_cell_numbers
+from simstudy.presentation.style import GUIDE_COLOUR, find_fonts, procedure_styles, wrapped
+from simstudy.results.findings import with_cell_numbers
+from simstudy.results.labels import column_label, column_words, marked, metric_label, setting_phrase
+from simstudy.results.pairing import compared_metrics
+from simstudy.results.plots import plot
 from simstudy.results.results import Results
+from simstudy.results.selection import nominal
 from simstudy.simulation.figures.drawing import Drawing, cell_rows, drawing, group_sizes
 from simstudy.simulation.figures.error_bars import ErrorBarFigure, root_scale
 from simstudy.simulation.figures.names import curves
-from simstudy.simulation.tables import cell_labels, cell_units, column_label, column_words, setting_phrase
-from simstudy.studies.multiple_testing import MultipleTestingCell
+from simstudy.simulation.tables import cell_labels, cell_units
+from simstudy.studies.layout import Layout, Point, headline_level
 
+_MOST_PANELS = 6
 _LETTERS_ACROSS = 100  # that fit under the overview
 
 
@@ -33,6 +38,8 @@ def drawings(results: Results) -> Iterator[Drawing]:
 def _describe(results: Results, index: int, columns: dict[str, str], *, with_n: bool = True) -> str:
     cell: Any = results._scenario.cells[index]
     parts = [f"{cell.genes:,} genes"]
+    if cell.model and not {"model", "model.name"} & set(columns):
+        parts.append(f"model {cell.model.name}")
     if "effect" not in cell.unused_keys:
         parts.append(f"{cell.percent_differential:g}% differential")
     if with_n and "n_control" not in cell.unused_keys:
@@ -47,63 +54,58 @@ def _describe(results: Results, index: int, columns: dict[str, str], *, with_n: 
 
 def _error_bars(results: Results) -> Iterator[Drawing]:
     template, prefix, number = cache(ErrorBarFigure), results._scenario.header.figures.prefix, 0
-    words = column_words(results)
+    words = column_words(results._scenario)
     for index, rows in cell_rows(results):
         cell = results._scenario.cells[index]
+        further = compared_metrics(cell.metric_names)[2:]  # for procedures that make no decisions
         estimates = rows[["level", "procedure", "metric", "estimate", "se"]].to_numpy().tolist()
         for level in cell.levels:
             number += 1
             values = {
-                (name, metric): (estimate, se) for at, name, metric, estimate, se in estimates if at == level
+                (marked(name, results._procedures), metric): (estimate, se)
+                for at, name, metric, estimate, se in estimates
+                if at == level
             }
             name = f"Figure {prefix.removeprefix('figure-')}{number}"
             title = (
                 f"{name}. {cell.label + ': ' if cell.label else ''}"
                 f"{_describe(results, index, words[index])}, level {level:g}"
             )
-            figure = template(cell.procedures)
+            if further and all(
+                np.isnan(value) for (_, metric), (value, _) in values.items() if metric == "fdr"
+            ):
+                points = [
+                    point for point in results._scenario.grid.points(further, [index]) if point.level == level
+                ]
+                yield drawing(_titled_plot(results, title, points, "procedure", "metric"))
+                continue
+            figure = template(tuple(marked(name, results._procedures) for name in cell.procedures))
             figure.show(title, level, values)
             yield figure.render
 
 
 def _power_curves(results: Results) -> Iterator[Drawing]:
-    power = [rows[rows["metric"] == "power"] for _, rows in cell_rows(results)]
-    words = column_words(results)
+    words = column_words(results._scenario)
     for cells in curves(results._scenario):
         first: Any = results._scenario.cells[cells[0]]
         title = f"{first.label}. " * bool(first.label) + _describe(
             results, cells[0], words[cells[0]], with_n=False
         )
-        rows = pd.concat([power[index] for index in cells])
-        yield drawing(_power_curve(title, rows, list(results._procedures), first))
+        points = results._scenario.grid.points(["power"], cells)
+        is_balanced = all(words[index]["n_control"] == words[index]["n_treatment"] for index in cells)
+        title += ". Bars are two standard errors."
+        figure = _titled_plot(results, title, points, "n_per_group" if is_balanced else "n_total", "level")
+        for axes in figure.axes:
+            axes.axhline(0.8, color=GUIDE_COLOUR, linestyle=":", linewidth=0.9)
+            axes.set_ylim(0, 1.02)
+        yield drawing(figure)
 
 
-def _power_curve(
-    title: str, power: pd.DataFrame, procedures: list[str], model: MultipleTestingCell
-) -> Figure:
-    levels, styles = list(power["level"].unique()), procedure_styles(procedures)
-    columns, rows = min(len(levels), 3), -(-len(levels) // 3)
-    figure = Figure(figsize=(5.5 if len(levels) == 1 else 7.5, 0.8 + 3 * rows), layout="constrained")
-    balanced = (power["n_control"] == power["n_treatment"]).all()
-    sizes = power["n_control"] if balanced else model.design.total(power["n_control"], power["n_treatment"])
-    power = power.assign(n=sizes).sort_values("n", kind="stable")
-    lines: dict[str, Any] = {}
-    for position, level in enumerate(levels, 1):
-        axes = figure.add_subplot(rows, columns, position)
-        for name, curve in power[power["level"] == level].groupby("procedure", sort=False):
-            lines[name] = axes.errorbar(
-                curve["n"], curve["estimate"], 2 * curve["se"].fillna(0), capsize=2, **styles[name]
-            )
-        axes.axhline(0.8, color=GUIDE_COLOUR, linestyle=":", linewidth=0.9)
-        axes.set(
-            ylim=(0, 1.02),
-            ylabel="Power",
-            xlabel=model.n_unit.capitalize() if balanced else f"{model.n_unit.split()[0].title()} in total",
-        )
-        axes.set_title(f"Level {level:g}; bars are two standard errors", loc="left", size=8.5)
-        sample_size_axis(axes, power["n"].unique())
-    figure.legend(list(lines.values()), list(lines), loc="outside lower center", ncols=min(len(lines), 4))
-    figure.suptitle(wrapped(title, 65))
+def _titled_plot(results: Results, title: str, points: list[Point], x: str, col: str) -> Figure:
+    roles = {"x": (x,), "color": ("procedure",), "row": (), "col": (col,)}
+    figure = plot(results._selection(Layout(points, roles)))
+    figure.set_size_inches(max(figure.get_figwidth(), 5.5), figure.get_figheight() + 1.2)
+    find_fonts(figure.suptitle(wrapped(title, 65)))
     return figure
 
 
@@ -123,15 +125,23 @@ def _overview(results: Results) -> Figure:
     codes, key = _shorten(labels)
 
     styles = procedure_styles(list(results._procedures))
+    defined = set(rows.dropna(subset="estimate")["metric"])
+    wanted = ("power", "fdr", "fwer", *compared_metrics(results._scenario.metric_names)[2:])
+    metrics = [metric for metric in wanted if metric in defined][:_MOST_PANELS] or ["power"]
     key_height = 0.15 * len(key)
-    figure = Figure(figsize=(min(16, max(7.5, 2.5 + 0.25 * len(x))), 7.4 + key_height), layout="constrained")
+    height = 1.7 + 1.9 * len(metrics) + key_height
+    figure = Figure(figsize=(min(16, max(7.5, 2.5 + 0.25 * len(x))), height), layout="constrained")
     *panels, strip = figure.subplots(
-        4, 1, sharex=True, height_ratios=[2, 2, 2, 0.2 * len(names) + key_height + 0.1]
+        len(metrics) + 1,
+        1,
+        sharex=True,
+        height_ratios=[*[2] * len(metrics), 0.2 * len(names) + key_height + 0.1],
     )
     place = pd.DataFrame({"x": x, "run": runs}, index=cells["cell"])
     lines = {}
-    for axes, metric in zip(panels, ("power", "fdr", "fwer"), strict=True):
-        power = 1 if metric == "power" else 0.5
+    for axes, metric in zip(panels, metrics, strict=True):
+        is_rate, is_share = metric in ("fdr", "fwer"), metric in ("power", "fdr", "fwer")
+        power, ends = 0.5 if is_rate else 1, (0, 1) if is_share else (-np.inf, np.inf)
         for name, points in (
             rows[rows["metric"] == metric].join(place, on="cell").groupby("procedure", sort=False)
         ):
@@ -142,23 +152,26 @@ def _overview(results: Results) -> Figure:
             )
             axes.vlines(
                 at,
-                *np.clip([estimate - 2 * se, estimate + 2 * se], 0, 1) ** power,
+                *np.clip([estimate - 2 * se, estimate + 2 * se], *ends) ** power,
                 colors=styles[name]["color"],
                 linewidth=0.6,
             )
-            (lines[name],) = axes.plot(at, estimate**power, linewidth=1, markersize=3.2, **styles[name])
-        axes.set(
-            ylabel=column_label(metric) + ("" if metric == "power" else " (square-root scale)"),
-            ylim=(-0.03, 1.03),
-            xticks=[],
-        )
-        if metric != "power":
+            (lines[marked(name, results._procedures)],) = axes.plot(
+                at, estimate**power, linewidth=1, markersize=3.2, **styles[name]
+            )
+        axes.set(ylabel=wrapped(metric_label(metric) + " (square-root scale)" * is_rate, 28), xticks=[])
+        if is_share:
+            axes.set_ylim(-0.03, 1.03)
+        if is_rate:
             root_scale(axes, "y")
-            axes.axhline(level**0.5, color=GUIDE_COLOUR, linestyle="--", linewidth=0.9)
+        if target := nominal(results._scenario, metric, level):
+            axes.axhline(target**power, color=GUIDE_COLOUR, linestyle="--", linewidth=0.9)
     _settings_strip(strip, x, codes, names, key)
     figure.legend(list(lines.values()), list(lines), loc="outside lower center", ncols=min(len(lines), 6))
     units = " or ".join(dict.fromkeys(cell_units(results).values()))
-    title = f"{results.name} at level {level:g} (dashed); bars are two standard errors"
+    title = (
+        f"{results.name} at level {level:g}{' (dashed)' * ('fdr' in metrics)}; bars are two standard errors"
+    )
     title += f"; n counts {units}" * ("n_control" in results.cells)
     figure.suptitle(wrapped(title, 95))
     return figure

@@ -30,8 +30,9 @@ def figure_stems(scenario: Scenario) -> list[str]:
         for number, label in enumerate(labels, 1)
     ]
     stems: dict[str, str] = {}
+    plots = {stem.casefold() for stem in scenario.plots}
     for number, stem in enumerate(wanted, 1):
-        while stem.casefold() in stems:
+        while stem.casefold() in stems or stem.casefold() in plots:
             stem = f"{stem}-{number}"
         stems[stem.casefold()] = stem
     return list(stems.values())

@@ -10,9 +10,9 @@ from scipy import special
 
 from simstudy.model.populations import Population
 from simstudy.presentation.style import GUIDE_COLOUR, procedure_styles, wrapped
+from simstudy.results.labels import column_label
 from simstudy.results.results import Results
 from simstudy.simulation.figures.drawing import Drawing, cell_rows, drawing, group_sizes
-from simstudy.simulation.tables import column_label
 from simstudy.studies.two_sample import T_LIMIT
 
 
