@@ -48,7 +48,7 @@ class Lead:
     best: str
     mean: float
     cells: list[int]  # those that define the metric for all of them
-    margins: dict[str, Difference]  # over each of the others, from the highest down
+    margins: dict[str, Difference]  # over each of the others, from the nearest on
 
     @classmethod
     def among(
@@ -72,7 +72,8 @@ class Lead:
         def margins(best: str) -> dict[str, Difference]:
             others = (name for name in ranked if name != best)
             found = {name: results._difference(best, name, metric, level, common) for name in others}
-            return {name: margin for name, margin in found.items() if margin}
+            defined = [(name, margin) for name, margin in found.items() if margin]
+            return dict(sorted(defined, key=lambda pair: pair[1].estimate))
 
         # One that fails on the hard data sets has a high mean, and yet loses on those that they share.
         unbeaten = (name for name in ranked if all(each.sign >= 0 for each in margins(name).values()))

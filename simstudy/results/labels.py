@@ -99,8 +99,14 @@ def _capitalised(words: str) -> str:
     return words[0].upper() + words[1:] if first.islower() and first.isalpha() and len(first) > 2 else words
 
 
+def metric_words(metric: str) -> str:
+    """Within a sentence."""
+    label = METRIC_LABELS.get(metric, metric)
+    return (metric.replace("_", " ").strip() or metric) if label in (metric, metric.capitalize()) else label
+
+
 def metric_label(metric: str) -> str:
-    return METRIC_LABELS.get(metric) or _capitalised(metric.replace("_", " ").strip() or metric)
+    return _capitalised(metric_words(metric))
 
 
 def axis_title(axis: str, cells: Sequence[Cell]) -> str:

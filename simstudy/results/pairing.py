@@ -31,7 +31,7 @@ class Difference(NamedTuple):
     @property
     def sign(self) -> int:
         """0 within two standard errors."""
-        return int(np.sign(self.estimate)) if abs(self.estimate) > 2 * self.se + _ROUNDING else 0
+        return int(np.sign(self.estimate)) if abs(self.estimate) > 2 * self.se else 0
 
 
 def compared_metrics(names: Iterable[str]) -> list[str]:
@@ -39,7 +39,7 @@ def compared_metrics(names: Iterable[str]) -> list[str]:
 
 
 def all_differences(cell: Cell, values: Values) -> CellDifferences:
-    """Each over the replicates that define it for both, from sums of products and so with no loop of pairs."""
+    """Each is over the replicates that define it for both. Sums of products give all pairs at once."""
     sums = dict.fromkeys(compared_metrics(cell.metric_names), np.zeros(()))
     columns, step = [values[name] for name in cell.procedures], max(1, _VALUES_AT_ONCE // len(cell.levels))
     for start in range(0, len(columns[0]), step):
@@ -47,12 +47,15 @@ def all_differences(cell: Cell, values: Values) -> CellDifferences:
         for name in sums:
             x = np.stack([each[name].T for each in metrics], axis=1).astype(float)
             present, x = 1.0 * ~np.isnan(x), np.nan_to_num(x)
-            products = [present @ present.mT, x @ present.mT, x * x @ present.mT - x @ x.mT]
+            products = [present @ present.mT, x @ present.mT, x * x @ present.mT, x @ x.mT]
             sums[name] = sums[name] + np.stack(products)
     found = {}
-    for name, (count, total, squares) in sums.items():
+    for name, (count, total, squares, cross) in sums.items():
         mean = ratio(total - total.mT, count)
-        spread = np.maximum(squares + squares.mT - count * mean**2, 0)
+        spread = squares + squares.mT - 2 * cross - count * mean**2
+        # Where two procedures always agree, only rounding is left.
+        spread[spread <= _ROUNDING * (squares + squares.mT)] = 0
+        mean[np.abs(total - total.mT) <= _ROUNDING * np.abs(total)] *= 0
         found[name] = np.stack([mean, np.sqrt(ratio(spread, count * (count - 1)))])
     return found
 

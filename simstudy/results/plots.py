@@ -25,7 +25,7 @@ _COLUMN_INCHES, _PAGE_INCHES = 3.4, 7.0
 _LETTERS_AN_INCH = 14
 _MOST_ACROSS = 4  # panels, before those of `col` alone are put on several rows
 _MOST_TICKS = 9  # before they are round numbers, and not the simulated values
-_NOMINAL: dict[str, Any] = {"color": "#A8A8A8", "linewidth": 1.1, "zorder": 1}
+_NOMINAL: dict[str, Any] = {"color": "#CFCFCF", "linewidth": 2.4, "zorder": 1}  # in grey too, like no series
 
 
 @figure_style()

@@ -9,7 +9,17 @@ import pandas as pd
 
 from simstudy.phrases import listed
 from simstudy.presentation.paper_table import UNDEFINED, PaperTable, with_common_digits
-from simstudy.results.labels import axis_title, column_words, marked, metric_label, value_words
+from simstudy.results.labels import (
+    axis_title,
+    column_label,
+    column_words,
+    marked,
+    metric_label,
+    metric_words,
+    setting_phrase,
+    value_words,
+)
+from simstudy.studies.cell import Cell
 from simstudy.studies.layout import Grid, Layout, Point
 from simstudy.studies.loading import Scenario
 
@@ -86,9 +96,10 @@ class Selection:
     def words(self, point: Point, axis: str) -> str:
         if axis == "metric":
             return metric_label(point.metric)
+        return f"{self.grid.value(point, axis):,}" if axis == "genes" else self._raw_words(point, axis)
+
+    def _raw_words(self, point: Point, axis: str) -> str:
         value = self.grid.value(point, axis)
-        if axis == "genes":
-            return f"{value:,}"
         return self._column_words[point.cell].get(axis) or value_words(axis, value)
 
     def marked_words(self, point: Point, axis: str) -> str:
@@ -105,8 +116,14 @@ class Selection:
     def _short_title(self, axis: str) -> str:
         return "n" if axis == "n_per_group" else self.axis_title(axis)
 
+    @cached_property
+    def _cells(self) -> list[Cell]:
+        return [
+            self.scenario.cells[index] for index in dict.fromkeys(point.cell for point in self.layout.points)
+        ]
+
     def axis_title(self, axis: str) -> str:
-        return axis_title(axis, [self.scenario.cells[index] for index, *_ in self.layout.points])
+        return axis_title(axis, self._cells)
 
     @cached_property
     def _follows_level(self) -> set[str]:
@@ -128,7 +145,11 @@ class Selection:
 
     def metric_title(self, metric: str, *, achieved: bool = False) -> str:
         if achieved:
-            return "Achieved " * any(self._nominal[metric].values()) + metric_label(metric)
+            return (
+                f"Achieved {metric_words(metric)}"
+                if any(self._nominal[metric].values())
+                else metric_label(metric)
+            )
         return metric_label(metric) + self._at_level([metric])
 
     def caption(self, errors: str) -> str:
@@ -137,12 +158,14 @@ class Selection:
         placed = {axis for axes in self.layout.roles.values() for axis in axes}
         others = [*self.grid.varying(self.grid.points(metrics)), *["procedure"] * (len(self.procedures) > 1)]
         fixed = [
-            f"{axis.replace('_', ' ')} {self.words(points[0], axis)}"
+            setting_phrase(
+                "n" if axis == "n_per_group" else column_label(axis), self._raw_words(points[0], axis)
+            )
             for axis in others
             if axis not in placed and len(self._distinct(axis)) == 1
         ]
-        what = listed(map(metric_label, metrics)) + self._at_level(metrics)
-        what += f" against {metric_label(self.layout.x_metric)}" if self.layout.x_metric else ""
+        what = listed([metric_label(metrics[0]), *map(metric_words, metrics[1:])]) + self._at_level(metrics)
+        what += f" against {metric_words(self.layout.x_metric)}" if self.layout.x_metric else ""
         notes = [f"{what}{', for ' + listed(fixed) if fixed else ''}.", errors]
         notes += [
             f"{name} is an oracle: {why}."

@@ -74,7 +74,7 @@ function xAxis(rows, x) {
   const key = data.keys[x];
   const units = distinct(rows.map((row) => data.units[row.unit])).join(" or ");
   const title = { n: units, "n control": `control ${units}`, "n treatment": `treatment ${units}` }[key.name] ?? key.name;
-  const name = title[0].toUpperCase() + title.slice(1);
+  const name = title.includes(".") ? title : title[0].toUpperCase() + title.slice(1);
   const present = distinct(rows.map((row) => row.keys[x]));
   if (key.numbers) {
     const axis = sizeAxis(name, present.map((value) => key.numbers[value]));
@@ -150,7 +150,7 @@ function drawEstimates() {
   const cut = shown.length > MOST_ROWS ? ` These are the first ${MOST_ROWS} of ${whole(shown.length)} rows.` : "";
   live.replaceChildren();
   add(live, "p", { class: "caption" }, `What the chart's filters show${common.length ? `: ${common.join(", ")}` : ""}. Standard errors are in brackets.${cut}`);
-  const cells = (row) => [...differing.map((column) => label(row, column)), ...row.values.map((value) => value?.[2] ?? "")];
+  const cells = (row) => [...differing.map((column) => (column === PROCEDURE ? procedureOf(row).name : label(row, column))), ...row.values.map((value) => value?.[2] ?? "")];
   const header = [...differing.map((column) => data.keys[column].name), ...data.metrics.map((metric) => metric.name)];
   drawTable(live, header, shown.slice(0, MOST_ROWS).map(cells), differing.length);
 }

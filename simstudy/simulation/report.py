@@ -12,7 +12,7 @@ from simstudy.presentation.page import Picture, Section, View, page
 from simstudy.presentation.paper_table import with_common_digits
 from simstudy.presentation.tables import Table
 from simstudy.results.findings import RATE_NAMES, Finding, Lead
-from simstudy.results.labels import column_label, marked, metric_label
+from simstudy.results.labels import column_label, marked, metric_label, metric_words
 from simstudy.results.pairing import compared_metrics
 from simstudy.results.results import Results
 from simstudy.scenario.fields import plain
@@ -62,18 +62,18 @@ def _differences(results: Results, opening: Opening) -> Section | None:
         by_cell = (results._difference(name, lead.best, metric, level, [index]) for index in cells)
         if signs := [difference.sign for difference in by_cell if difference]:
             counts = " / ".join(str(signs.count(sign)) for sign in (1, 0, -1))
-            row = {f"cells with {metric_label(metric)} higher / level / lower": counts} | row
+            row = {f"cells with {metric_words(metric)} higher / level / lower": counts} | row
         rows += [{"procedure": marked(name, results._procedures)} | row] * bool(row)
     caption = (
-        f"Each procedure minus {lead.best} at level {level:g}, as the mean over the cells that have both, with "
-        "its standard error in brackets. A cell is level within two standard errors."
+        f"Each procedure minus {lead.best} at level {level:g}, as the mean over the cells that have both, "
+        "with its standard error in brackets. A cell is level within two standard errors."
     )
     note = (
         "The procedures were given the same data sets, so they are compared replicate by replicate. "
         "Results.paired_difference gives any pair in each cell."
         if paired
-        else "The folder's chunks are missing, so these standard errors ignore the pairing and are usually too "
-        "large. Run the study again to restore them."
+        else "The folder's chunks are missing, so these standard errors ignore the pairing and are usually "
+        "too large. Run the study again to restore them."
     )
     return (
         Section("Paired differences" if paired else "Differences", [note], [Table.of(caption, rows)])

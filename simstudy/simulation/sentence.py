@@ -22,6 +22,10 @@ def sentence(results: Results, opening: Opening) -> str:
     text = _of_grid(results, opening) if is_grid else _of_one_measure(results, opening)
     fewest = min(cell.replicates for cell in results._cells)
     rough = f" With only {fewest} replicate{'s' * (fewest > 1)}, this is a rough guide."
+    if failing := list(
+        dict.fromkeys(name for cell in results._cells for name in cell.errors if cell.errors[name])
+    ):
+        text += f" The replicates in which {listed(failing, 'or')} failed are left out of its comparisons."
     return text + rough * (fewest < _ENOUGH_REPLICATES)
 
 
@@ -99,7 +103,7 @@ def headline_lead(results: Results, opening: Opening) -> tuple[Lead | None, Find
         cells = dict.fromkeys(row.cell for name in rivals for row in curves[name])
         return Lead.among(results, rivals, opening.metric, opening.level, cells)
 
-    if opening.metric != "fdr":  # no gene is differential
+    if opening.metric != "fdr":  # which it is only if no gene is differential
         for family in promises:
             if found := lead([name for name in names if name in family.holding]):
                 return found, family

@@ -1,5 +1,6 @@
 """A study as Morris, White and Crowther (2019) ask for it: models, targets, methods, measures, replicates."""
 
+import re
 from collections import Counter
 
 from simstudy.phrases import listed, sentence
@@ -14,6 +15,7 @@ from simstudy.studies.multiple_testing import MultipleTestingCell
 from simstudy.studies.selection_bias import SelectionBiasCell
 from simstudy.studies.two_sample import TwoSampleCell
 
+_NUMBER = re.compile(r"(-?\d+(?:[.,]\d+)*%?)")
 _MOST_VALUES = 8
 _MOST_MESSAGES = 5  # of one procedure
 _OF_EFFECTS = ("sign_errors", "exaggeration", "bias", "coverage", "fcr")
@@ -41,10 +43,21 @@ def study_statement(results: Results) -> Section:
     return Section("The study", paragraphs, [_models(results), _methods(results), _measures(results)])
 
 
-def _some(values: list[str]) -> str:
+def _some(values: list[str], last: str = "or") -> str:
     if len(values) > _MOST_VALUES:
         values = [*values[: _MOST_VALUES - 1], f"{len(values) - _MOST_VALUES + 1:,} others"]
-    return listed(values, "or")
+    return listed(values, last)
+
+
+def _alternatives(phrases: list[str]) -> str:
+    """Those that differ in one number only are said once, as in ``16 or 64 genes``."""
+    pieces = [_NUMBER.split(phrase) for phrase in phrases]
+    if len(set(map(len, pieces))) == 1:
+        columns = [list(dict.fromkeys(column)) for column in zip(*pieces, strict=True)]
+        differing = [place for place, column in enumerate(columns) if column[1:]]
+        if len(differing) == 1 and differing[0] % 2:
+            return "".join(map(_some, columns))
+    return _some(phrases)
 
 
 def _facts(cell: object) -> list[tuple[str, str]]:
@@ -74,7 +87,7 @@ def _models(results: Results) -> Table:
     for cell in results._scenario.cells:
         for topic, words in _facts(cell):
             topics.setdefault(topic, {})[words] = None
-    rows = [[topic, _some(list(words))] for topic, words in topics.items()]
+    rows = [[topic, _alternatives(list(words))] for topic, words in topics.items()]
     cells = column_words(results._scenario)
     axes = {name: list(dict.fromkeys(cell[name] for cell in cells)) for name in cells[0]}
     if varied := [f"{column_label(name)} ({_some(values)})" for name, values in axes.items() if values[1:]]:
@@ -93,7 +106,7 @@ def _targets(results: Results) -> str:
     if scenario.header.study == "selection_bias":
         return "the true effect of the gene that ranks first."
     levels = sorted({level for cell in scenario.cells for level in cell.levels})
-    at = f"at level{'s' * (len(levels) > 1)} {_some([f'{level:g}' for level in levels]).replace(' or ', ' and ')}"
+    at = f"at level{'s' * (len(levels) > 1)} " + _some([f"{level:g}" for level in levels], "and")
     if scenario.header.study == "two_sample":
         return f"the null hypothesis that the two groups have one mean, {at}."
     entries = (entry.name for cell in scenario.cells for entry in getattr(cell, "metrics", ()))
@@ -110,17 +123,14 @@ def _runs(results: Results) -> str:
 
 
 def _methods(results: Results) -> Table:
+    defined = results.summary.dropna(subset="estimate")
+    deciding = set(defined.loc[defined["metric"] == "fdr", "procedure"])
     rows = []
     for name, about in results._procedures.items():
-        oracle = (
-            f" It is an oracle, and cannot be used on real data: {why}."
-            if (why := about.get("oracle"))
-            else ""
-        )
-        row = {"name": marked(name, results._procedures), "meaning": f"{about['description']}"}
-        row["meaning"] = row["meaning"].removesuffix(".") + f".{oracle}" if oracle else row["meaning"]
+        row = {"name": marked(name, results._procedures), "meaning": str(about["description"])}
         if results._scenario.header.study == "multiple_testing":
-            row["promises to hold"] = RATE_NAMES.get(str(about["controls"]), "nothing")
+            promise = RATE_NAMES.get(str(about["controls"]), "nothing")
+            row["promises to hold"] = promise if name in deciding else "nothing: it gave no decisions"
         rows.append(row)
     return Table.of("Methods: the procedures compared.", rows)
 

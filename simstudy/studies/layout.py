@@ -210,7 +210,7 @@ class Grid:
         )
         if panels > _MOST_PANELS:
             raise ScenarioError(
-                f"row and col make {panels:,} panels, above the limit of {_MOST_PANELS}. Choose some in where."
+                f"row and col make {panels:,} panels, above the limit of {_MOST_PANELS}. Use where."
             )
         told = {"label", *placed, *[*_SIZES, "n_per_group"] * bool({"n_per_group", "n_total"} & set(placed))}
         told |= {"n_per_group"} if set(_SIZES) & set(placed) else set()

@@ -18,6 +18,7 @@ import simstudy
 from simstudy.analysis.result import Analysis
 from simstudy.analysis.volcano import LISTED_GENES, Volcano, volcano_data
 from simstudy.commands.main import app
+from simstudy.execution.store import MemoryStore
 from simstudy.planning.reporting import output
 from simstudy.planning.reporting.report import slider_sizes
 from simstudy.presentation.style import figure_style
@@ -60,7 +61,7 @@ def test_the_sentence_credits_only_power_that_is_clear_and_keeps_its_promise(pow
         ("MT-BH", "fdr", fdr),
     ):
         summary.loc[(summary["procedure"] == procedure) & (summary["metric"] == metric), "estimate"] = value
-    assert expected in said(replace(results, summary=summary))
+    assert expected in said(replace(results, summary=summary, _store=MemoryStore()))  # judged unpaired
 
 
 @pytest.mark.parametrize(

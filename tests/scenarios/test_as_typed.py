@@ -104,7 +104,7 @@ BOMB = "a: &a [1,1,1,1,1,1,1,1,1]\n" + "".join(
         (CLEAN + "effect: {distribution: uniform, low: 2, high: 1}\n", 9, "must not be below"),
         (CLEAN + "effect: {distribution: fixed}\n", 9, 'effect: the key "value" is missing'),
         (CLEAN + "variance: gaussian\n", 9, "unknown variance distribution"),
-        (CLEAN + "extra_procedures: {where: {genes: 7}, procedures: WT}\n", 9, "matches no cell"),
+        (CLEAN + "extra_procedures: {where: {gens: 7}, procedures: WT}\n", 9, 'Did you mean "genes"'),
         (CLEAN + "grids: [{seed: 3}]\n", 9, "not allowed here"),
         (CLEAN + "seed: !!python/object/apply:os.getcwd []\n", 9, "tag"),
         (CLEAN + "format_version: 2\n", 9, "format_version"),
