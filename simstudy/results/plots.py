@@ -108,7 +108,7 @@ class _XAxis:
         longest = max(map(len, self.words.values()), default=0)
         self.is_slanted = not self.is_numeric and (longest + 1) * len(self.words) > self.letters
         self.further_height = 0.04 * min(longest, 24) * self.is_slanted
-        self.joining = {} if self.is_numeric else {"linestyle": "none"}
+        self.joining: dict[str, Any] = {} if self.is_numeric else {"linestyle": "none"}
 
     def value(self, point: Point) -> Any:
         return self.chosen.grid.value(point, self.axis)
@@ -151,13 +151,15 @@ def _draw_nominal(axes: Axes, chosen: Selection, points: Sequence[Point], x_axis
     """Whether either axis has a value that it should keep to."""
     targets = {point.level: y for point in points if (y := chosen.nominal(point.metric, point.level))}
     if x_axis.axis == "level" and not x_axis.metric and len(targets) > 1:
-        levels = np.geomspace(min(targets), max(targets), 50)  # the axis may be logarithmic
-        axes.plot(levels, np.interp(levels, *zip(*sorted(targets.items()), strict=True)), **_NOMINAL)
+        levels, values = np.array(sorted(targets.items())).T
+        dense = np.geomspace(levels[0], levels[-1], 50)  # the axis may be logarithmic
+        axes.plot(dense, np.interp(dense, levels, values), **_NOMINAL)
     else:
         for y in targets.values():
             axes.axhline(y, **_NOMINAL)
-    upright = {x_axis.metric and chosen.nominal(x_axis.metric, point.level) for point in points} - {None}
-    for x in sorted(map(float, upright)):  # type: ignore[arg-type]
+    levels_across = sorted({point.level for point in points}) if x_axis.metric else []
+    upright = [x for level in levels_across if (x := chosen.nominal(str(x_axis.metric), level))]
+    for x in upright:
         axes.axvline(x, **_NOMINAL)
     return bool(targets or upright)
 

@@ -90,6 +90,7 @@ class Header(Settings):
     replicates: Annotated[int, REPLICATES] = 1000
     precision: Annotated[Precision | None, Maybe(Block(Precision))] = None
     plugins: Annotated[tuple[str, ...], ListOf(Words(1000))] = ()
+    published: Annotated[str | None, Maybe(Words(1000))] = None
     figures: Annotated[FigureSettings, Block(FigureSettings)] = FigureSettings.model_construct()
     tables: Annotated[
         tuple[TableSettings, ...] | None, Maybe(ListOf(Block(TableSettings), distinct=False))
@@ -119,6 +120,7 @@ class Scenario:
     cells: list[Cell]
     value_files: dict[str, list[float]]
     source: str  # how to name it on the command line
+    folder: Path = Path()  # that the files which it names are relative to
     notes: tuple[str, ...] = ()  # on parts of it that have no effect
 
     @property
@@ -293,7 +295,7 @@ def build_scenario(text: ScenarioText, header: Header, context: Mapping[str, Any
             if metric not in known:
                 cause = f"unknown metric {quoted(metric)}. {suggestion(metric, known)}"
                 raise ScenarioError(cause, text.tree["precision"])
-        return Scenario(header, cells, context["files"].columns, text.source, tuple(notes))
+        return Scenario(header, cells, context["files"].columns, text.source, text.folder, tuple(notes))
 
 
 def stored_scenario(text: ScenarioText, value_files: dict[str, Any], models: Mapping[str, Any]) -> Scenario:
