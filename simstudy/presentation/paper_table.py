@@ -22,6 +22,8 @@ def with_common_digits(estimates: Sequence[tuple[float, float]]) -> list[str]:
 
     A standard error that would be rounded to 0 gets more decimals.
     """
+    # To the digits of summary.csv first, so that a reopened study rounds a tie in the same way.
+    estimates = [(float(f"{estimate:.10g}"), float(f"{se:.10g}")) for estimate, se in estimates]
     errors = [se for _, se in estimates if se > 10**-_MOST_DECIMALS]
     usual = max(0, -math.floor(math.log10(median(errors) / 2))) if errors else 3
 

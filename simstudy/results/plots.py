@@ -49,12 +49,13 @@ def plot(chosen: Selection) -> Figure:
         for name, line in chosen.groups(own, "color").items():
             x_axis.draw(axes, line, styles[name], (list(series).index(name) + 0.5) / len(series) - 0.5)
         has_nominal |= _draw_nominal(axes, chosen, own, x_axis)
-        axes.set_title(textwrap.fill(title, x_axis.letters), size=8.5)
+        lines = [", ".join(title)] if len(", ".join(title)) <= x_axis.letters else title
+        axes.set_title("\n".join(textwrap.fill(line, x_axis.letters) for line in lines), size=8.5)
         if place % across and axes.get_shared_y_axes().joined(axes, figure.axes[place - 1]):
             axes.tick_params(labelleft=False)
         else:
             axes.set_ylabel(textwrap.fill(y_label, 28))
-        axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
         axes.ticklabel_format(axis="y", useOffset=False)
         x_axis.label(axes, at_bottom=place + across >= len(panels))
     if not points:
@@ -74,8 +75,8 @@ def plot(chosen: Selection) -> Figure:
     return figure
 
 
-def _panels(chosen: Selection) -> tuple[list[tuple[str, list[Point]]], int]:
-    """Each one's title and points, row by row, and how many are in a row."""
+def _panels(chosen: Selection) -> tuple[list[tuple[list[str], list[Point]]], int]:
+    """Each one's headings and points, row by row, and how many are in a row."""
     rows, cols = (chosen.groups(chosen.layout.points, role) for role in ("row", "col"))
     panels = []
     for row in rows.values():
@@ -86,7 +87,7 @@ def _panels(chosen: Selection) -> tuple[list[tuple[str, list[Point]]], int]:
                 for role, group in (("row", row), ("col", col))
                 if chosen.layout.roles[role] != ("metric",)  # the y axis names it
             )
-            panels.append((", ".join(filter(None, parts)), present.get(name, [])))
+            panels.append((list(filter(None, parts)), present.get(name, [])))
     return panels, 3 if len(rows) == 1 and len(cols) > _MOST_ACROSS else len(cols)
 
 

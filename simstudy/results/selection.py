@@ -36,6 +36,11 @@ _AT_THE_LEVEL = (
     "tail_share",
 )
 _NAMED_BY_VALUE = ("procedure", "metric", "label")
+_HEADINGS = dict.fromkeys(_NAMED_BY_VALUE, "{value}") | {
+    "genes": "{value} genes",
+    "percent_differential": "{value}% differential",
+    "level": "Level {value}",
+}
 
 
 def nominal(scenario: Scenario, metric: str, level: float) -> float | None:
@@ -108,8 +113,9 @@ class Selection:
     def heading(self, point: Point, role: str) -> str:
         """Of a panel or a line, such as ``ρ = 0.5``."""
         return ", ".join(
-            ("" if axis in _NAMED_BY_VALUE else f"{self._short_title(axis)} = ")
-            + self.marked_words(point, axis)
+            _HEADINGS.get(axis, "{title} = {value}").format(
+                title=self._short_title(axis), value=self.marked_words(point, axis)
+            )
             for axis in self.layout.roles[role]
         )
 

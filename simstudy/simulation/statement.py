@@ -7,7 +7,7 @@ from simstudy.phrases import listed, sentence
 from simstudy.presentation.page import Section
 from simstudy.presentation.tables import Table, percent
 from simstudy.results.findings import RATE_NAMES
-from simstudy.results.labels import column_label, column_words, marked, metric_label
+from simstudy.results.labels import marked, metric_label
 from simstudy.results.results import Results
 from simstudy.simulation.tables import cell_labels, main_rows
 from simstudy.studies.metrics import DESCRIPTIONS
@@ -88,9 +88,9 @@ def _models(results: Results) -> Table:
         for topic, words in _facts(cell):
             topics.setdefault(topic, {})[words] = None
     rows = [[topic, _alternatives(list(words))] for topic, words in topics.items()]
-    cells = column_words(results._scenario)
+    cells = list(cell_labels(results).values())
     axes = {name: list(dict.fromkeys(cell[name] for cell in cells)) for name in cells[0]}
-    if varied := [f"{column_label(name)} ({_some(values)})" for name, values in axes.items() if values[1:]]:
+    if varied := [f"{name} ({_some(values)})" for name, values in axes.items() if values[1:]]:
         rows.append(["Axes of the grid", listed(varied)])
     if dropped := sorted({record.share_filtered for record in results._cells} - {0}):
         least = min(record.share_filtered for record in results._cells)

@@ -50,7 +50,7 @@ def half_lengths(bars, coordinate):
 
 def test_a_plot_has_the_summarys_numbers_with_bars_and_the_nominal_level(results):
     figure = results.plot("fdr", x="model.rho", col="genes", level=0.1)
-    assert [axes.get_title() for axes in figure.axes] == ["Genes = 16", "Genes = 32"]
+    assert [axes.get_title() for axes in figure.axes] == ["16 genes", "32 genes"]
     assert legend(figure) == ["Z-BH", "Z-Bonf", "Nominal"]
     assert (figure.axes[0].get_xlabel(), figure.axes[0].get_ylabel()) == ("ρ", "FDR at level 0.1")
     line, _, (bars,) = figure.axes[1].containers[1]

@@ -7,6 +7,7 @@ from itertools import permutations
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -120,6 +121,16 @@ def test_the_study_is_stated_also_when_it_is_reopened():
         assert part in stated
     assert "sample" not in stated
     assert stated in report(simstudy.load_results(results.folder))
+
+
+def test_a_study_of_real_noise_is_stated_without_its_matrix():
+    pd.DataFrame(np.random.default_rng(0).normal(8, 1, (50, 8))).add_prefix("s").rename("g{}".format).to_csv(
+        "m.csv"
+    )
+    study = {"genes": 50, "percent_differential": 10, "n_per_group": 3, "procedures": "TT"}
+    results = simstudy.run(study | {"noise_from": {"path": "m.csv"}}, replicates=2, figures=False, jobs=1)
+    Path("m.csv").unlink()
+    assert "the noise of the samples of m.csv" in report(simstudy.load_results(results.folder))
 
 
 def test_the_share_that_the_filter_dropped_is_given():
