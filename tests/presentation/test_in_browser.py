@@ -184,7 +184,7 @@ def test_a_reproduction_shows_its_own_measure_the_comparison_and_how_to_rerun(re
     reader.chrome.execute_cdp_cmd("Emulation.setScriptExecutionDisabled", {"value": True})
     try:
         reader.open(results.folder / "report.html")
-        assert "mean at level 0.05" in reader.one("noscript p").text
+        assert "Mean at level 0.05" in reader.one("noscript p").text
         assert reader.one("noscript table").is_displayed()
     finally:
         reader.chrome.execute_cdp_cmd("Emulation.setScriptExecutionDisabled", {"value": False})

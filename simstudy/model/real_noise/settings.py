@@ -127,5 +127,5 @@ class NoiseFrom(Settings):
         return {"counts": self.counts, "values": self._digest.hex()}
 
     def describe_samples(self) -> str:
-        count = "" if self._pool is None else f"{len(self.pool.values):,} "  # a stored result has no matrix
+        count = f"{len(self.pool.values):,} " if self.is_read else ""  # a stored result has no matrix
         return f"the {count}{f'{self.group} ' if self.group else ''}samples of {self.path}"
