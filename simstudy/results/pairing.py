@@ -34,8 +34,12 @@ class Difference(NamedTuple):
         return int(np.sign(self.estimate)) if abs(self.estimate) > 2 * self.se else 0
 
 
+def further_metrics(names: Iterable[str]) -> list[str]:
+    return [name for name in names if name not in (*METRICS, "failures")]
+
+
 def compared_metrics(names: Iterable[str]) -> list[str]:
-    return ["power", "fdr", *(name for name in names if name not in (*METRICS, "failures"))]
+    return ["power", "fdr", *further_metrics(names)]
 
 
 def all_differences(cell: Cell, values: Values) -> CellDifferences:

@@ -268,7 +268,7 @@ class Results:
             self._estimates.get(Point(index, name, level, metric), (math.nan, math.nan))
             for name in (first, second)
         )
-        if math.isnan(ours - theirs):
+        if math.isnan(ours - theirs) or metric == "failures":
             return None
         cell = self._scenario.cells[index]
         if index not in self._differences:

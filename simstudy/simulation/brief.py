@@ -4,7 +4,7 @@ import pandas as pd
 
 from simstudy.presentation.tables import Table, with_se
 from simstudy.results.labels import column_label, marked
-from simstudy.results.pairing import compared_metrics
+from simstudy.results.pairing import further_metrics
 from simstudy.results.results import Results
 from simstudy.simulation.opening import Opening, Row
 from simstudy.simulation.sentence import headline_lead, sentence
@@ -52,7 +52,7 @@ def _estimate(row: Row, metric: str | None) -> str:
 
 
 def _in_full(results: Results, opening: Opening) -> Table:
-    lines, further = [], compared_metrics(results._scenario.metric_names)[2:][:_MOST_FURTHER]
+    lines, further = [], further_metrics(results._scenario.metric_names)[:_MOST_FURTHER]
     further += ["failures"] * any(record.errors for record in results._cells)
     for row in opening.at_level:
         line = {name: value for name, value in row.settings.items() if name != "level"}

@@ -58,6 +58,8 @@ def _what_it_finds(curve: list[Row], across: str) -> str:
 
 def _of_grid(results: Results, opening: Opening) -> str:
     """Power is compared only among procedures that make the same promise and keep it in every cell."""
+    if opening.metric == "failures":
+        return "No estimate is defined but the share of failures."
     where = f" ({chosen})" if (chosen := opening.describe_chosen()) else ""
     curves = _by_procedure(opening.shown, opening.metric)
     lead, family = headline_lead(results, opening)

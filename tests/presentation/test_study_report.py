@@ -113,6 +113,14 @@ def test_neither_an_oracle_nor_failing_on_hard_data_wins(users_procedures):
     assert f"Z-Fragile failed in up to {failure.replicates / 15:.3g}%" in caption
 
 
+def test_a_study_in_which_everything_fails_still_has_a_report(users_procedures):
+    procedures = ["Z-Fragile", {"name": "Z-Fragile", "label": "Twin"}]
+    keys = {"procedures": procedures, "effect": -5, "percent_differential": 100, "on_failure": "count"}
+    results = simstudy.run(STUDY | keys, replicates=3, jobs=1)
+    assert "No estimate is defined" in brief(results)[0]
+    assert report(results).count("3 of 3 ") >= 2
+
+
 def test_the_study_is_stated_also_when_it_is_reopened():
     keys = {"model": {"name": "z_scores", "rho": [0, 0.5]}, "procedures": "Z-BH", "description": "To test."}
     results = simstudy.run(STUDY | keys, replicates=10, figures=False, jobs=1)

@@ -14,7 +14,7 @@ from simstudy.model.designs.settings import TWO_GROUPS
 from simstudy.presentation.style import GUIDE_COLOUR, find_fonts, procedure_styles, wrapped
 from simstudy.results.findings import with_cell_numbers
 from simstudy.results.labels import column_label, column_words, marked, metric_label, setting_phrase
-from simstudy.results.pairing import compared_metrics
+from simstudy.results.pairing import further_metrics
 from simstudy.results.plots import plot
 from simstudy.results.results import Results
 from simstudy.results.selection import nominal
@@ -57,7 +57,7 @@ def _error_bars(results: Results) -> Iterator[Drawing]:
     words = column_words(results._scenario)
     for index, rows in cell_rows(results):
         cell = results._scenario.cells[index]
-        further = compared_metrics(cell.metric_names)[2:]  # for procedures that make no decisions
+        further = further_metrics(cell.metric_names)  # for procedures that make no decisions
         estimates = rows[["level", "procedure", "metric", "estimate", "se"]].to_numpy().tolist()
         for level in cell.levels:
             number += 1
@@ -126,7 +126,7 @@ def _overview(results: Results) -> Figure:
 
     styles = procedure_styles(list(results._procedures))
     defined = set(rows.dropna(subset="estimate")["metric"])
-    wanted = ("power", "fdr", "fwer", *compared_metrics(results._scenario.metric_names)[2:])
+    wanted = ("power", "fdr", "fwer", *further_metrics(results._scenario.metric_names))
     metrics = [metric for metric in wanted if metric in defined][:_MOST_PANELS] or ["power"]
     key_height = 0.15 * len(key)
     height = 1.7 + 1.9 * len(metrics) + key_height
