@@ -25,8 +25,8 @@ def two_groups(control, treatment, source=seeded):
 def apply(name, control, treatment, *, fast=False, source=seeded, **options):
     """One procedure of the package on one data set of shape (arrays, genes)."""
     procedure = find_procedure(name)
-    groups = two_groups(control[None], treatment[None], source)
-    return procedure.adjustment.adjust(Evidence(procedure.test, groups, Options(**options), fast)).values[0]
+    groups, chosen = two_groups(control[None], treatment[None], source), procedure.options(Options(**options))
+    return procedure.adjustment.adjust(Evidence(procedure.test, groups, chosen, fast)).values[0]
 
 
 def experiment(rng, genes, differential, n1, n2, *, rho=0.0, factors=None, redraw="differential", ratio=1.0):

@@ -237,6 +237,7 @@ def test_what_cannot_be_sent_runs_on_one_job_and_is_never_reused():
 def test_unchanged_code_keeps_its_digest_in_another_process_and_folder():
     script = (
         "import sys; from simstudy.procedures.plugins.loading import *\n"
+        "from simstudy.procedures.registry import find_procedure\n"
         "for file in sys.argv[1:]:\n"
         "    load_plugins([file]); print(with_current_code(find_procedure('TT-Mine')).adjustment.code_digest)"
     )

@@ -95,7 +95,9 @@ def test_one_sided_p_is_half_the_two_sided_in_the_direction_of_the_difference(na
 @pytest.mark.parametrize("name", DESIGNS)
 def test_every_adjustment_of_p_values_follows_each_test(name):
     data = DataSet.of(DESIGNS[name], COUNTS.to_numpy().T, Options(), plain.seeded, counts=True)
-    procedures = [procedure for procedure in all_procedures(DESIGNS[name]) if procedure.test.name in TESTS]
+    procedures = [
+        each for each in all_procedures(DESIGNS[name]) if each.test.name in TESTS and not each.needs
+    ]
     assert len(procedures) >= 3 * 9
     for procedure in procedures:
         values, failure = data.apply(procedure)

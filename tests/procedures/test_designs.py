@@ -211,7 +211,7 @@ def test_every_relabelling_is_listed_once_and_bounds_the_p_value(design, count, 
 def test_every_procedure_that_accepts_a_design_serves_it(name):
     design, values = DESIGNS[name], values_for(DESIGNS[name], genes=60)
     order = np.random.default_rng(6).permutation(60)
-    for procedure in all_procedures(design, "values"):
+    for procedure in (each for each in all_procedures(design, "values") if not each.needs):
         adjusted = apply(procedure.name, design, values, resamples=30)
         assert ((adjusted >= 0) & (adjusted <= 1)).all(), procedure.name
         again = apply(procedure.name, design, values[:, order], resamples=30)

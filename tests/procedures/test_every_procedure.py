@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import simstudy
 from simstudy.procedures.registry import all_procedures, find_procedure
 
-NAMES = [procedure.name for procedure in all_procedures(None, "values")]
+NAMES = [procedure.name for procedure in all_procedures(None, "values") if not procedure.needs]
 RESAMPLES = 1000
 
 
