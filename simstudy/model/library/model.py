@@ -15,6 +15,7 @@ from simstudy.model.library.profiles import Profile, studies
 from simstudy.model.nouns import GENE, PROTEIN, Nouns
 from simstudy.model.source import Drawn, Source, Truth
 from simstudy.model.streams import Streams, digest
+from simstudy.procedures.data_sets import Order
 from simstudy.scenario.tree import ScenarioError
 
 # What to write with `like` for a key's default, which alone stands for the library's.
@@ -120,7 +121,7 @@ class _StudySamples(Source):
     def sheet(self, replicate: int) -> dict[str, np.ndarray]:
         return self.replicate(replicate).sheet(0)
 
-    def order(self, replicate: int) -> np.ndarray:
+    def order(self, replicate: int) -> Order:
         return self.replicate(replicate).order(0)
 
     def data_sets(self, count: int) -> Iterator[Drawn]:
