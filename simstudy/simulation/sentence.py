@@ -41,17 +41,19 @@ def _span(values: list[float], spell: Callable[[float], str] = percent) -> str:
     return " to ".join(dict.fromkeys(map(spell, (min(values), max(values)))))
 
 
-def _what_it_finds(curve: list[Row], across: str) -> str:
+def _what_it_finds(curve: list[Row], across: str, cell: Any) -> str:
+    genes = f"differential {cell.tally.nouns.feature.many}"
+
     def power(row: Row) -> float:
         return row.values["power"][0]
 
     if across != "n" or len(curve) == 1:
         depending = f", depending on {across}" * (len(curve) > 1)
-        return f"finds {_span([power(row) for row in curve])} of the differential genes{depending}"
+        return f"finds {_span([power(row) for row in curve])} of the {genes}{depending}"
     first, *others = sorted(curve, key=lambda row: int(row.settings["n"]))
     enough = next((row for row in others if power(row) >= _USUAL_POWER), others[-1])
     return (
-        f"finds {percent(power(first))} of the differential genes with {first.settings['n']} {first.unit}, "
+        f"finds {percent(power(first))} of the {genes} with {first.settings['n']} {first.unit}, "
         f"and {percent(power(enough))} with {enough.settings['n']}"
     )
 
@@ -75,7 +77,7 @@ def _of_grid(results: Results, opening: Opening) -> str:
     if lead:
         best, finds = (
             marked(lead.best, results._procedures),
-            _what_it_finds(curves[lead.best], opening.across),
+            _what_it_finds(curves[lead.best], opening.across, results._scenario.cells[0]),
         )
         if not family:
             return f"{best}, which promises no error rate, {finds}{where}."
