@@ -49,7 +49,8 @@ def values_for(design, missing=0.0, genes=30):
 
 def evidence(name, design, values, fast=False, **options):
     data = DataSets.of(design, values[None], plain.seeded)
-    return Evidence(find_procedure(name).test, data, Options(**options), fast)
+    procedure = find_procedure(name)
+    return Evidence(procedure.test, data, procedure.options(Options(**options)), fast)
 
 
 def apply(name, *arguments, **options):
