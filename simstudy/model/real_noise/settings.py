@@ -127,5 +127,5 @@ class NoiseFrom(Settings):
         return {"counts": self.counts, "values": self._digest.hex()}
 
     def describe_samples(self) -> str:
-        group = f"{self.group} " if self.group else ""
-        return f"the {len(self.pool.values):,} {group}samples of {Path(self.path).name}"
+        count = f"{len(self.pool.values):,} " if self.is_read else ""  # a stored result has no matrix
+        return f"the {count}{f'{self.group} ' if self.group else ''}samples of {Path(self.path).name}"
