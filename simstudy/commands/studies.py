@@ -127,8 +127,8 @@ def new(
 def check(scenario: ScenarioFile) -> None:
     """Validate a scenario, list its cells, and estimate time and memory."""
     from simstudy.presentation.tables import Table
+    from simstudy.results.labels import column_label
     from simstudy.scenario.grid import shown
-    from simstudy.simulation.tables import column_label
 
     checked = simstudy.check(scenario)
     cells = checked.cells.drop(columns="seconds")
@@ -158,7 +158,7 @@ def report(
         results = simstudy.report(
             folder, figures=not no_figures, formats=",".join(formats or ()), force=force, progress=progress
         )
-    _show_results(results)
+    _show_results(results, only_comparison=True)
 
 
 def list_choices() -> None:

@@ -127,4 +127,5 @@ class NoiseFrom(Settings):
         return {"counts": self.counts, "values": self._digest.hex()}
 
     def describe_samples(self) -> str:
-        return f"the {len(self.pool.values):,} {f'{self.group} ' if self.group else ''}samples of {self.path}"
+        count = f"{len(self.pool.values):,} " if self.is_read else ""  # a stored result has no matrix
+        return f"the {count}{f'{self.group} ' if self.group else ''}samples of {self.path}"
