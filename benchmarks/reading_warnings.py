@@ -3,9 +3,9 @@
     python benchmarks/reading_warnings.py [--before CHECKOUT] [WORD ...]
 
 Each input is read as an analysis reads it, as a pilot of its largest group and as a pilot without a
-sheet; single cells only in the first way. With --before, only the warnings that another checkout does not give
-are listed. Whether one is false is for the reader to judge.
-The exit status is 1 if over 5% of the inputs have a new one.
+sheet; single cells only in the first way. With --before, only the warnings that another checkout does not
+give are listed. Whether one is false is for the reader to judge. The exit status is 1 if over 5% of the
+inputs have a new one.
 """
 
 import argparse
