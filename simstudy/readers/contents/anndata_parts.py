@@ -141,7 +141,7 @@ def _fault(error: Exception, is_object: bool) -> str:
         return "the file is in use by another program, such as a notebook that has it open. Close it there."
     if type(error).__name__ == "IORegistryError":
         return (
-            f"this file is in a newer format than anndata {version('anndata')} reads. It needs anndata 0.14 "
-            "or later: pip install --upgrade anndata."
+            f"this file is in a newer format than anndata {version('anndata')} reads. The format of 0.14 "
+            "needs that version or a later one, on Python 3.13 or later: pip install --upgrade anndata."
         )
     return "this HDF5 file is damaged."
