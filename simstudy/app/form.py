@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from typing import Any
 
 from simstudy.app.fields import ALL_CELLS, CHOICES_FOR_OPTIONS, Condition, Field
-from simstudy.app.uploads import stored_name
 from simstudy.planning.options import PLAN_OPTIONS, Numbers, flag
 
 Options = dict[str, str | bool | list[str]]
@@ -87,17 +86,11 @@ class Form:
                     return field, self.field(unmet[0])
         return None
 
-    def blamed(self, option: str | None, source: str | None = None) -> Field | None:
-        """The field that an error is about: that of its option, or else of its file."""
+    def blamed(self, option: str | None) -> Field | None:
+        """The field that an error of this option is about."""
         if reach := self.within_reach(option):
             return reach[1] or reach[0]
-        if option in CHOICES_FOR_OPTIONS:
-            return self.field(CHOICES_FOR_OPTIONS[option][0])
-        for field in self.shown():  # a source may go on with a line or a worksheet
-            name = self.files.get(field.name)
-            if name and f"{source},".startswith(f"{stored_name(name)},"):
-                return field
-        return None
+        return self.field(CHOICES_FOR_OPTIONS[option][0]) if option in CHOICES_FOR_OPTIONS else None
 
 
 def command(options: Options, *, windows: bool = os.name == "nt") -> str:

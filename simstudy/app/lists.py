@@ -34,10 +34,8 @@ class _Lists:
 
 def listed_fields(form: Form, pilot: Contents, sheet: Contents) -> list[Field]:
     lists, of_cells = _Lists(form), form.chosen("counts") == "cells"
-    genes = [
-        *pilot.get("gene_columns", ()),
-        *pilot.get("samples", ())[:2],
-    ]  # ids may have passed for a sample
+    # A column of numeric ids may have passed for one of the first samples.
+    genes = [*pilot.get("gene_columns", ()), *pilot.get("samples", ())[:2]]
     lists.select("gene_column", genes, blank=_AS_SUGGESTED)
     lists.select("sample_column", [*sheet.get("columns", ())], blank=_AS_SUGGESTED)
     lists.select("layer", [*pilot.get("layers", ())], blank=_AS_SUGGESTED)
@@ -50,11 +48,11 @@ def listed_fields(form: Form, pilot: Contents, sheet: Contents) -> list[Field]:
     }
     if of_cells and pilot:
         columns = _of_cells(lists, pilot, columns)
-    likely = [file.get("taken", {}).get("group_column") for file in files]
-    usual = next(
-        filter(None, reversed(likely)), "" if of_cells else pilot.get("suggested", {}).get("group_column")
+    likely = [file.get("taken", {}) for file in reversed(files)] + [pilot.get("suggested", {})] * (
+        not of_cells
     )
-    _design(lists, columns, sheet, usual or "")
+    usual = next((found["group_column"] for found in likely if "group_column" in found), "")
+    _design(lists, columns, sheet, usual)
     return lists.fields
 
 
@@ -64,16 +62,9 @@ def _of_cells(lists: _Lists, pilot: Contents, columns: Columns) -> Columns:
     donor = lists.select(
         "donor", [*columns], suggested.get("unit", ""), None if are_cells else "Each sample is one"
     )
-    blank = (
-        None
-        if "cell_type_column" in suggested
-        else "None: the cells are sorted"
-        if are_cells
-        else _AS_SUGGESTED
-    )
-    of_types = lists.select(
-        "cell_type_column", [*pilot["columns"]], pilot["taken"].get("cell_type_column", ""), blank
-    )
+    blank = "None: the cells are sorted" if are_cells else _AS_SUGGESTED
+    usual, is_open = pilot["taken"].get("cell_type_column", ""), "cell_type_column" in suggested
+    of_types = lists.select("cell_type_column", [*pilot["columns"]], usual, None if is_open else blank)
     types = pilot["columns"][of_types]["values"] if of_types else [] if are_cells else pilot["cell_types"]
     choices = dict(zip(types, types, strict=True))
     if len(types) > 1 and lists.form.chosen("outcome") == "genes":
@@ -90,10 +81,8 @@ def _design(lists: _Lists, columns: Columns, sheet: Contents, usual: str) -> Non
     measured = [name for name, column in columns.items() if column["numeric"] and column["distinct"] > 2]
     if not others.pop(lists.select("predictor", measured), None) and columns and not groups:
         blank = None if sheet or lists.form.needs_groups() else "None: all are controls"
-        if (
-            not (column := others.pop(lists.select("group_column", [*columns], usual, blank), None))
-            and not blank
-        ):
+        column = others.pop(lists.select("group_column", [*columns], usual, blank), None)
+        if not (column or blank):
             return
         groups = column["values"] if column else []
     if not (len(groups) > 2 and lists.add("all_groups")):

@@ -151,8 +151,7 @@ class Tab:
 
 
 def _problem(reply: dict[str, Any], form: Form, otherwise: Field | None = None) -> Notice:
-    blamed = form.blamed(reply.get("option"), reply.get("source"))
-    return Notice(as_sentence(reply["problem"], form), blamed or otherwise)
+    return Notice(as_sentence(reply["problem"], form), form.blamed(reply.get("option")) or otherwise)
 
 
 def _as_function(name: str, method: Callable[..., Any], *arguments: Any) -> Callable[[], Any]:

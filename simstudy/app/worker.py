@@ -81,7 +81,7 @@ class Worker:
             with contextlib.chdir(request["folder"]):
                 return {"result": JOBS[request["job"]](progress, **request["options"])}
         except SimstudyError as error:
-            return {"problem": str(error)} | {key: getattr(error, key, None) for key in ("option", "source")}
+            return {"problem": str(error), "option": getattr(error, "option", None)}
         except MemoryError:
             return {"problem": "there is not enough memory."}
         except OSError as error:

@@ -57,7 +57,7 @@ class WorkerLink:
         options: Mapping[str, Any],
         progress: Callable[[str, float], Awaitable[None]],
     ) -> dict[str, Any]:
-        """A `result`, or a `problem` in words, perhaps with the `option` or the `source` at fault."""
+        """A `result`, or a `problem` in words, perhaps with the `option` at fault."""
         async with self._turn:
             process = await self.start()
             assert process.stdout is not None

@@ -134,7 +134,8 @@ def _blaming_files(options: Mapping[str, Any]) -> Iterator[None]:
     except InputError as error:
         for name, path in options.items():
             is_file = isinstance(path, str | Path) and name in PLAN_OPTIONS and PLAN_OPTIONS[name].is_file
-            if is_file and error.source and Path(path) == Path(error.source):
+            # A source may go on with a line or a worksheet.
+            if is_file and error.source and f"{Path(error.source)},".startswith(f"{Path(path)},"):
                 error.option = error.option or name
         raise
 

@@ -146,7 +146,7 @@ def test_an_error_in_reading_a_pilot_is_about_a_field(sent, field):
     page = Page({"pilot": counts_file(), "samples": sheet_file()}, control="wt", effects="stated", **sent)
     with pytest.raises(simstudy.InputError) as raised:
         page.plan()
-    assert page.form.blamed(raised.value.option, raised.value.source).name == field
+    assert page.form.blamed(raised.value.option).name == field
     assert "--" not in as_sentence(str(raised.value), page.form)
 
 
@@ -156,4 +156,4 @@ def test_an_error_in_a_file_is_about_its_field():
     form = Form(FIXED, {"source": "pilot", "effects": "stated"}.get, {"pilot": str(matrix)})
     with pytest.raises(simstudy.InputError, match="line 9") as raised:
         simstudy.plan(out=None, **form.options())
-    assert form.blamed(raised.value.option, raised.value.source).name == "pilot"
+    assert form.blamed(raised.value.option).name == "pilot"
