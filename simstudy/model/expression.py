@@ -110,6 +110,8 @@ class ExpressionModel(GroupSizes):
                 f"block_size {blocks.block_size:,}.",
                 key="correlation",
             )
+        if self.design.kind == "cohort" and not self.model:
+            raise ScenarioError("a cohort needs a model of your own, which draws its outcome.", key="design")
         if isinstance(self.design, Slope):
             self._check_slope()
         elif self.design.has_one_size:

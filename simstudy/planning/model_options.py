@@ -95,7 +95,7 @@ def _design_kind(design: dict[str, Any]) -> str:
         if kind not in (None, "slope"):
             raise _two_designs(kind, "slope")
         kind = "slope"
-    if "correlation" in design and kind in ("two_groups", "slope"):
+    if "correlation" in design and kind in ("two_groups", "slope", "cohort"):
         raise _two_designs(kind, "paired")
     return kind or "paired"
 

@@ -94,6 +94,13 @@ class MultipleTestingCell(TestingCell, ExpressionModel):
     def check_use(self, procedure: Procedure) -> None:
         super().check_use(procedure)
         self._require_covariate(procedure.name, procedure.needs, "procedures")
+        has_own_test = procedure.test.code_digest or self.scale in ("z", "p")
+        if self.design.kind == "cohort" and (procedure.resamples or not has_own_test):
+            raise ScenarioError(
+                f"a cohort has no groups, so {procedure.name} has nothing to compare or to resample. Use a "
+                "test of your own that takes (values, design, samples).",
+                key="procedures",
+            )
         draws_values = procedure.uses_values or not self.data_model.draws_summaries
         if draws_values and self.genes * self.samples > _MAX_VALUES:
             raise ScenarioError(

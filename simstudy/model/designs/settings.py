@@ -185,12 +185,27 @@ class Slope(DesignSettings):
         return "a slope on a normally distributed predictor, where the effect is the change for one sd of it"
 
 
+class Cohort(Slope):
+    """One group, whose outcome a user's model draws. It is laid out as a slope, which no test may use."""
+
+    def check(self) -> None:
+        if self.doses:
+            raise ScenarioError("a cohort has no doses. Use kind: slope.", key="doses")
+
+    def effect_span(self, predictor: str) -> str:
+        return ""
+
+    def describe(self) -> str:
+        return "one cohort, whose outcome the model draws"
+
+
 DESIGNS: dict[str, type[Settings]] = {
     "two_groups": DesignSettings,
     "paired": Paired,
     "groups": SeveralGroups,
     "interaction": Interaction,
     "slope": Slope,
+    "cohort": Cohort,
 }
 TWO_GROUPS = DesignSettings.model_construct(kind="two_groups")
 

@@ -116,7 +116,7 @@ def _add_defaults(layers: Layers, scale: str) -> None:
         defaults["genes"] = 15_000 if scale == "counts" else 2000
         defaults |= {"counts": {}} if scale == "counts" and not layers.has("model") else {}
     if set(SIZE_KEYS).isdisjoint(tree):  # only a placeholder, which must be enough for the design
-        is_slope = layers.value("design.kind", Choice(*DESIGNS)) == "slope"
+        is_slope = layers.value("design.kind", Choice(*DESIGNS)) in ("slope", "cohort")
         defaults["n_per_group"] = 100 if layers.has("batches") else 3 if is_slope else 2
     if not (model := _named_model(layers)) or "effect" in model.takes:
         defaults["percent_differential"] = 100 if layers.value("genes", GENES) == 1 else USUAL_PERCENT
@@ -209,7 +209,7 @@ def _only_experiment(scenario: Scenario, question: Question, pilot: Pilot | None
     allocation = question.allocation or (ratios.pop() if len(ratios) == 1 else 1.0)
     usual = _USUAL_PROCEDURES[model.scale]
     # Voom exceeds its level with subjects or a slope, as benchmarks/default_levels.yaml shows.
-    if cell.design.pair_correlation is not None or cell.design.kind == "slope":
+    if cell.design.pair_correlation is not None or cell.design.kind in ("slope", "cohort"):
         usual = usual[::-1]
     method = cell.procedure(next((name for name in usual if name in cell.procedures), cell.procedures[0]))
     return PlannedExperiment(

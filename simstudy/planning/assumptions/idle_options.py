@@ -26,10 +26,12 @@ def _idle(asked: Forecast, assumed: Assumptions) -> Iterator[tuple[tuple[str, ..
             f"{planned.method.name} does not resample. PT and maxT-P are among those that do.",
         )
     if settings.design.has_one_size:
-        slope = settings.design.kind == "slope"
+        repeated = settings.design.pair_correlation is not None
         yield (
             ("allocation",),
-            "a slope has no groups." if slope else "each pair or subject is in every group.",
+            "each pair or subject is in every group."
+            if repeated
+            else f"a {settings.design.kind} has no groups.",
         )
     if not settings.batches:
         yield ("batch_share",), "it takes two or more --batches."

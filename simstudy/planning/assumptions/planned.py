@@ -129,7 +129,7 @@ class PlannedExperiment:
 
     def smallest_n(self) -> int:
         """Rounding deals a few samples unevenly into batches, so the next sizes must be sound too."""
-        if not (self.settings.batches or self.settings.design.kind == "slope"):
+        if not (self.settings.batches or self.settings.design.kind in ("slope", "cohort")):
             return 2
         return next(
             n

@@ -74,7 +74,7 @@ def references(paragraph: str) -> list[str]:
 def _tested(assumed: Assumptions) -> str:
     """What follows the test's name, unless it compares all the groups."""
     settings, terms = assumed.typical.settings, assumed.pilot and assumed.pilot.experiment.terms
-    if isinstance(settings.design, Slope):
+    if isinstance(settings.design, Slope) and settings.design.kind != "cohort":
         return (
             f" of the slope on {'dose' if settings.design.doses else assumed.typical.model.nouns.predictor}"
         )

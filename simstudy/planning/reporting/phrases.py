@@ -94,6 +94,7 @@ def comparison(answer: Answer, n: int | None) -> str:
         "groups": f"a comparison of {several}",
         "interaction": "a test of the interaction in a 2 × 2 design",
         "slope": f"a test of the slope {slope}",
+        "cohort": "a study of one cohort",
     }
     name = "a comparison of the change in two arms" if design.subjects_in_arms else names[design.kind]
     if terms := covariates(assumed):
