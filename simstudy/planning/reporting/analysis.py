@@ -97,6 +97,13 @@ def _of_units(planned: PlannedExperiment) -> str:
     return f"{samples}{' at each time' * bool(planned.settings.design.occasions)} will be {merged}."
 
 
+def _steps(planned: PlannedExperiment, test: str) -> str:
+    text = planned.model.describe_analysis(test)
+    if planned.method.test.name == "DESeq2":  # it finds size factors of its own
+        return re.sub(r"normalised by TMM( \(.*?\))?", "normalised by the median of ratios", text)
+    return text
+
+
 def analysis(answer: Answer) -> Iterator[Statement]:
     assumed, planned = answer.evaluation.assumed, answer.evaluation.planned
     method = planned.method
@@ -125,7 +132,7 @@ def analysis(answer: Answer) -> Iterator[Statement]:
     elif not planned.is_one_test:
         how.append("not be adjusted for multiplicity")
     tests = f"{'The test' if planned.is_one_test else 'Tests'} will {' and '.join(how)}." * bool(how)
-    text = " ".join(filter(None, [_of_units(planned), planned.model.describe_analysis(steps), tests]))
+    text = " ".join(filter(None, [_of_units(planned), _steps(planned, steps), tests]))
     yield Statement("analysis", "Analysis", text)
     yield Statement("assumption", "Procedure", method.name, origin=assumed.origin("procedures"), minor=True)
     level = f"a {rate_name(planned)} of {planned.level:g}"
