@@ -10,6 +10,7 @@ import pandas as pd
 
 from simstudy.errors import InputError, quoted
 from simstudy.readers.reading import Reading
+from simstudy.readers.tables.conditions import Condition
 
 Samples: TypeAlias = str | Path | pd.DataFrame | pd.Series | Mapping
 FEWEST_CELLS = 10
@@ -22,6 +23,10 @@ class Request(Reading):
     is_matrix: bool = True
     worksheet: str | None = None
     gene_column: str | None = None
+    transpose: bool = False
+    # What takes part
+    where: tuple[Condition, ...] = ()
+    gene_where: tuple[Condition, ...] = ()
     # The groups
     samples: Samples | None = None
     groups: Sequence[str] | str | None = None
@@ -73,6 +78,14 @@ class Request(Reading):
             raise InputError(f"--fewest-cells must be a whole number from 1 up, not {quoted(fewest)}.")
         if self.samples is not None and self.groups:
             raise InputError("Give the groups with --samples or with --group, not both.")
+
+    @property
+    def design_columns(self) -> list[str]:
+        """The columns of a sheet that the options name."""
+        named = [self.sample_column, self.group_column, self.pair, self.unit, self.predictor]
+        suffixed = filter(None, [self.interaction, *self.adjust_for])
+        named += [name for given in suffixed for name in (given, given.rpartition(":")[0])]
+        return [*filter(None, named), *(condition.column for condition in self.where)]
 
     @property
     def single_cell_option(self) -> str | None:

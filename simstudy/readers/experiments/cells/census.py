@@ -12,6 +12,7 @@ from simstudy.errors import InputError, input_error, quoted, suggestion
 from simstudy.readers.experiments.request import Request
 from simstudy.readers.experiments.sheet import NO_VALUE
 from simstudy.readers.names import columns_called, counted, listing, natural_order, tidy, words
+from simstudy.readers.tables.conditions import meeting
 from simstudy.readers.tables.table import frame_text
 
 _TYPES = re.compile(r"(.* )?(cell ?(types?|class|labels?|identity)|annotations?)( .*| ?l?\d)?|ct|cell anno")
@@ -58,14 +59,34 @@ class Census:
             raise self.error(f"{option}: there is no column {quoted(name)}. {hint}".rstrip())
         return found
 
+    def cells(self, rows: np.ndarray) -> int:
+        return int(rows.sum() if self.numbers is None else self.numbers[rows].sum())
+
+    def chosen(self, request: Request) -> np.ndarray:
+        """The rows that --where keeps."""
+        if not request.where:
+            return np.ones(len(self.rows), bool)
+        unnoted = replace(request, notes=[])  # its note would count the census's rows
+        kept = meeting(request.where, list(self.rows), lambda at: self.rows.iloc[:, at], self.source, unnoted)
+        said = " and ".join(map(str, request.where))
+        request.note(f"By --where {said}, {counted(self.cells(~kept), 'cell')} took no part.")
+        return kept
+
+
+def heeded(headings: list[str], request: Request) -> list[int]:
+    """The columns that --ignore leaves. Those that --where needs are dropped later."""
+    needed = {at for condition in request.where for at in columns_called(condition.column, headings)}
+    return sorted(set(range(len(headings))) - (request.ignored(headings) - needed))
+
 
 def type_columns(headings: list[str]) -> list[str]:
     """Those that may give the cells' types. Clusters count only where no types are named."""
-    named = [heading for heading in headings if not _OF_TYPES.fullmatch(words(heading))]
-    found = (
-        [heading for heading in named if usual.fullmatch(words(heading))] for usual in (_TYPES, _CLUSTERS)
-    )
-    return next(filter(None, found), [])
+    plain = {heading: words(heading) for heading in headings}
+    named = [heading for heading, name in plain.items() if not _OF_TYPES.fullmatch(name)]
+    for usual in (_TYPES, _CLUSTERS):
+        if found := [heading for heading in named if usual.fullmatch(plain[heading])]:
+            return found
+    return [heading for heading, name in plain.items() if name == "cluster id"]
 
 
 def with_types(census: Census, request: Request) -> Census:

@@ -13,18 +13,28 @@ from simstudy.readers.experiments.groups import Grouping
 from simstudy.readers.experiments.replicates import Replicates
 from simstudy.readers.experiments.request import Request
 from simstudy.readers.experiments.sheet import GROUP_HEADINGS, Sheet, ungrouped_sheet
+from simstudy.readers.experiments.subjects import excluding
 from simstudy.readers.names import counted, listing, words
 from simstudy.readers.tables.table import Table, from_frame
 
 _NAMES = "pool of cells"  # the heading of the pools' names, which no user's column should have
+# What demultiplexers and CELLxGENE write where a cell has no one donor.
+_NO_DONOR = {"doublet", "doublets", "multiplet", "unassigned", "ambiguous", "negative", "pooled", "unknown"}
 
 
 @dataclass(frozen=True)
 class Pools:
+    census: Census  # with any sheet's columns, and without what the options leave out
     names: list[str]
     of_row: np.ndarray  # each row of the census's pool, or -1
     numbers: np.ndarray  # (pools, types) of cells; one column if no type is asked for
     grouping: Grouping  # without members if nothing gives groups
+
+    def replicate_of_row(self, replicates: Replicates) -> np.ndarray:
+        """Or -1, for a row of the census that is in none."""
+        of_pool = np.full(len(self.names) + 1, -1)
+        of_pool[[pool.column for pool in replicates.samples]] = replicates.unit
+        return of_pool[self.of_row]
 
     def numbers_of(self, replicates: Replicates) -> np.ndarray:
         """(replicates, types). A replicate's members are pools, whose column is their position here."""
@@ -42,13 +52,16 @@ def pool_cells(census: Census, sheet: Table | None, request: Request) -> Pools:
     if sheet is not None:
         joined = join_sheet(census, sheet, census.sample_column or own_name, request)
         census = joined.census
+    census, chosen = _taking_part(census, request)
     unit = census.heading(request.unit, "--unit") if request.unit else census.sample_column
     assert unit is not None
     in_model = _model_columns(census, request)
     group_column = _group_column(census, joined, [unit, *in_model], request)
     keys = [census.sample_column or unit, group_column, unit, *in_model]
     types = census.types if request.needs_cell_types else None
-    kept = _described_rows(census, joined, unit, types, request)
+    kept = _described_rows(census, chosen & (joined.row >= 0) if joined else chosen, unit, types, request)
+    if request.unit:
+        kept &= ~_of_no_donor(census, kept, unit, group_column, request)
     pool, firsts, names = _pool(census, list(dict.fromkeys(filter(None, keys))), kept)
 
     width = len(types.names) if types else 1
@@ -57,19 +70,42 @@ def pool_cells(census: Census, sheet: Table | None, request: Request) -> Pools:
     weights = None if census.numbers is None else census.numbers[kept]
     numbers = np.bincount(places, weights, len(names) * width).reshape(-1, width).astype(np.int64)
 
-    described = _describe(census.rows[kept], pool, firsts, {*filter(None, keys)})
+    described = _describe(
+        census.rows if kept.all() else census.rows[kept], pool, firsts, {*filter(None, keys)}
+    )
     described.insert(0, _NAMES, names)
     source = joined.sheet.source if joined and not groups else census.source
     table = from_frame(described, source)
     if group_column is None:
         grouping = ungrouped_sheet(table)
     else:
-        chosen = replace(request, sample_column=_NAMES, group_column=group_column)
-        grouping = Sheet(table, chosen).grouping(None)
+        of_pools = replace(request, sample_column=_NAMES, group_column=group_column, where=(), ignore=())
+        grouping = Sheet(table, of_pools).grouping(None)
     lines = [joined.sheet.place(row) for row in joined.row[kept][firsts]] if joined and not groups else []
     of_row = np.full(len(kept), -1)
     of_row[kept] = pool
-    return Pools(names, of_row, numbers, replace(grouping, places=dict(zip(names, lines, strict=False))))
+    grouping = replace(grouping, places=dict(zip(names, lines, strict=False)))
+    return Pools(census, names, of_row, numbers, grouping)
+
+
+def _taking_part(census: Census, request: Request) -> tuple[Census, np.ndarray]:
+    """Without the ignored columns, and the types of which nothing is kept; and the rows that are kept."""
+    chosen, types = census.chosen(request), census.types
+    if types and (request.where or request.ignore):
+        if request.shares:
+            chosen &= ~np.isin(types.codes, list(request.ignored(types.names)))
+        left = np.unique(types.codes[chosen & (types.codes >= 0)])
+        position = np.full(len(types.names) + 1, -1)
+        position[left] = np.arange(len(left))
+        types = Labels([types.names[code] for code in left], position[types.codes])
+    if ignored := [census.rows.columns[at] for at in request.ignored(list(census.rows))]:
+        census = replace(census, rows=census.rows.drop(columns=ignored))
+    return replace(census, types=types), chosen
+
+
+def group_columns(headings: list[str]) -> list[str]:
+    found = [heading for heading in headings if words(heading) == "group"]
+    return found or [heading for heading in headings if words(heading) in GROUP_HEADINGS]
 
 
 def _group_column(census: Census, joined: Joined | None, taken: list[str], request: Request) -> str | None:
@@ -79,10 +115,9 @@ def _group_column(census: Census, joined: Joined | None, taken: list[str], reque
     if request.group_column is not None:
         return census.heading(request.group_column, "--group-column")
     listed = [heading for heading in (joined.headings if joined else ()) if heading not in taken]
+    listed = [heading for heading in listed if heading in census.rows]
     for headings in (listed, [heading for heading in census.rows if heading not in taken]):
-        found = [heading for heading in headings if words(heading) == "group"]
-        found = found or [heading for heading in headings if words(heading) in GROUP_HEADINGS]
-        found = found or (listed if len(listed) == 1 else [])
+        found = group_columns(headings) or (listed if len(listed) == 1 else [])
         if len(found) > 1:
             raise census.error(
                 f'no column is called "group". Choose one with --group-column: {listing(found)}.'
@@ -90,6 +125,12 @@ def _group_column(census: Census, joined: Joined | None, taken: list[str], reque
         if found:
             request.note(f"The column {quoted(found[0])} gave the groups.")
             return found[0]
+    if not (joined or request.allow_one_group):
+        others = [heading for heading in census.rows if heading not in (*taken, census.sample_column, "row")]
+        raise census.error(
+            'no column is called "group". Give the groups with --samples or --group, or name their column '
+            f"with --group-column: {listing(others, 12) or 'there is none'}."
+        )
     if joined and len(listed) > 1:
         choices = listing(listed, 12)
         raise joined.sheet.error(f'no column is called "group". Choose one with --group-column: {choices}.')
@@ -107,19 +148,37 @@ def _model_columns(census: Census, request: Request) -> list[str]:
 
 
 def _described_rows(
-    census: Census, joined: Joined | None, unit: str, types: Labels | None, request: Request
+    census: Census, kept: np.ndarray, unit: str, types: Labels | None, request: Request
 ) -> np.ndarray:
     """Cells that could not be assigned to a donor or a type are common, and belong to no replicate."""
-    kept = np.ones(len(census.rows), bool) if joined is None else joined.row >= 0
     needed = {unit: labels(census.rows[unit])} | ({"type": types} if types else {})
     for what, (_, codes) in needed.items():
         if (blank := kept & (codes < 0)).any():
-            cells = blank.sum() if census.numbers is None else census.numbers[blank].sum()
-            request.leave_out(census.source, f"{counted(int(cells), 'cell')} for having no {what}")
+            request.leave_out(census.source, f"{counted(census.cells(blank), 'cell')} for having no {what}")
             kept &= ~blank
         if not kept.any():
             raise census.error(f"no cell has a {what}.")
     return kept
+
+
+def _of_no_donor(
+    census: Census, kept: np.ndarray, unit: str, group: str | None, request: Request
+) -> np.ndarray:
+    """The rows of doublets and their like. Such a name that keeps to one of the groups may be a donor's."""
+    names, codes = labels(census.rows[unit])
+    unasked = _NO_DONOR - {value.casefold() for condition in request.where for value in condition.values}
+    odd = [at for at, name in enumerate(names) if name.casefold() in unasked and kept[codes == at].any()]
+    if not (rows := kept & np.isin(codes, odd)).any():
+        return rows
+    what = f"{listing(names[at] for at in odd)} of the column {quoted(unit)}"
+    option = excluding(unit, [names[at] for at in odd])
+    groups = labels(census.rows[group]).codes if group else np.zeros(len(kept), int)
+    is_in_one = len(set(zip(codes[rows], groups[rows], strict=True))) == len(odd) and groups[rows].min() >= 0
+    if not (is_in_one and np.ptp(groups[kept & (groups >= 0)])) and len(np.unique(codes[kept & ~rows])) > 2:
+        request.leave_out(census.source, f"{what}, for being no donors", f"To confirm this, give {option}.")
+        return rows
+    request.doubt(census.source, f"{what} counted among the donors.", f"If that is wrong, give {option}.")
+    return np.zeros_like(rows)
 
 
 def _pool(census: Census, keys: list[str], kept: np.ndarray) -> tuple[np.ndarray, np.ndarray, list[str]]:
@@ -152,9 +211,9 @@ def _describe(rows: pd.DataFrame, pool: np.ndarray, firsts: np.ndarray, keys: se
     columns = {}
     for heading, column in rows.items():
         is_plain = column.dtype.kind in "iuf" and not column.hasnans
-        codes = column.to_numpy() if is_plain else pd.factorize(column)[0]
         mixed = np.zeros(len(firsts), bool)
         if heading not in keys:
+            codes = column.to_numpy() if is_plain else pd.factorize(column)[0]
             mixed[pool[codes != codes[firsts][pool]]] = True
         if mixed.mean() < 0.5:
             columns[heading] = column.iloc[firsts].astype(object).mask(mixed).to_numpy()
