@@ -140,7 +140,7 @@ class Interaction(DesignSettings):
 class Slope(DesignSettings):
     """One group, in which a sample's share of the effect is its value of the predictor."""
 
-    doses: Annotated[tuple[float, ...] | None, Maybe(ListOf(Number(-1e12, 1e12), 50, distinct=False))] = None
+    doses: Annotated[tuple[float, ...] | None, Maybe(ListOf(Number(-1e15, 1e15), 50, distinct=False))] = None
 
     def check(self) -> None:
         if self.doses and not 2 <= len(set(self.doses)) == len(self.doses):
