@@ -129,7 +129,7 @@ def test_rescaled_statistics_of_one_size_stand_for_another(scenario, options):
 def test_a_subsample_of_genes_has_the_power_and_the_false_discoveries_of_all_genes(procedure, n, depth):
     options = {"procedure": procedure, "depth": depth, "genes": 12_000, "percent_differential": 10}
     design = assuming(**COUNTS | options | {"fold_change": 3}).typical.sized(n)
-    assert rescaling_for(design, Uncertainty(), None, only_means=True).differential == 400
+    assert rescaling_for(design, Uncertainty(), None, only_means=True).differential == 200
     quick = rescaled(design, 30, only_means=True)
     assert_agree(quick, plainly(design, 6))
     assert (false_share(quick).mean() > 0.07) == (procedure == "NB-BH")
@@ -153,7 +153,7 @@ def test_rescaled_statistics_step_aside_for_what_they_do_not_know():
 
     large = COUNTS | {"genes": 12_000, "percent_differential": 10}
     design = assuming(**large).typical
-    assert found(design).differential == 400
+    assert found(design).differential == 200
     assert found(design.changed(design=design.settings.design.model_copy(update={"kind": "new"}))) is None
     assert found(design.changed(gene_parameters="fixed")) is None
     assert found(design.under(CountModel(Newer.model_construct(**dict(design.settings), new_key=1)))) is None

@@ -60,14 +60,13 @@ def _curve(experiments: Experiments, sizes: list[int], n: int) -> pd.DataFrame:
 
 def _simulated(experiments: Experiments, n: int) -> Row:
     """Studies with outlying samples take many more experiments than the rest."""
-    if not experiments.rescaling:  # every gene is drawn, and more would cost too much
-        return experiments.row(n, experiments.preview([n])[0])
-    simulator, simulation = (
-        experiments.simulator,
-        experiments.simulation(experiments.assumed.typical.sized(n), reach=0),
-    )
-    chunks, wanted = 0, 2
-    while chunks < (wanted := min(wanted, simulator.effort.most_study_chunks)):
+    simulator, planned = experiments.simulator, experiments.assumed.typical.sized(n)
+    simulation, effort = experiments.simulation(planned, reach=0), simulator.effort
+    most = math.ceil(effort.most_study_chunks * effort.compared_replicates / simulation.size)
+    if planned.method.resamples or (planned.model.is_normalised and not experiments.rescaling):
+        return experiments.row(n, experiments.preview([n])[0])  # more would cost too much
+    chunks, wanted = 0, math.ceil(2 * effort.compared_replicates / simulation.size)
+    while chunks < (wanted := min(wanted, most)):
         chunks, values = wanted, simulator.each([simulation], wanted)[0]
         se = np.nan_to_num(mean_and_se(raw_power(values))[1])
         wanted = math.ceil(chunks * min((se / _WANTED_SE) ** 2, 2))
