@@ -28,6 +28,17 @@ CORRECTED = {
         "One test has its error rates from a simulation with no change, where it had none, and its power's "
         "interval is no longer that of single outcomes, 0 to 1."
     ),
+    r"plan: (counts|counts of one BCV|depths|one study|a pilot of (counts|cells)|a kind of (study|proteins)|"
+    r"single cells|numbers of cells)/sensitivity/": (
+        "Eight replicates with other random numbers for each assumption were too noisy. The assumptions now "
+        "share those of sixteen, and under uncertainty the answer for smaller effects is planned directly."
+    ),
+    r"plan: (a kind of (study|proteins)|single cells|numbers of cells)/studies": (
+        "Each study had eight replicates at a size, and could be off by 0.1. It now has as many as it needs."
+    ),
+    r"plan: a kind of study/n_interval/1": (
+        "The top was read from a noisy curve. It is now the n of a plan with an assurance of 0.9."
+    ),
 }
 # The digest of a user's code is part of a chunk's key, and only has to change when the code does.
 FREE = r"scenario: users' functions.*/chunk keys"

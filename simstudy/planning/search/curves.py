@@ -1,7 +1,7 @@
 """Power over a range of sizes: under the assumptions, and for each study behind them."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -41,15 +41,9 @@ class Curves:
     @property
     def farthest(self) -> int:
         """The largest size at which the top of the interval is sought: as far as that is cheap."""
-        evaluation = self.evaluation
-        if (
-            self.n
-            and evaluation.planned.is_costly
-            and evaluation.assumed.drawn
-            and not self.experiments.is_sketched
-        ):
-            return min(evaluation.largest, 4 * self.n)
-        return evaluation.largest
+        evaluation, rescaled = self.evaluation, self.experiments.rescaling
+        grows = evaluation.assumed.drawn and evaluation.planned.is_costly and (not rescaled or rescaled.drift)
+        return min(evaluation.largest, 4 * self.n) if self.n and grows else evaluation.largest
 
     def n_interval(self, n: int) -> tuple[int, int | None] | None:
         """The sizes at which the most and the least favourable tenth of the experiments reach the goal."""
@@ -73,7 +67,9 @@ class Curves:
             sizes.append(min(2 * sizes[-1], self.farthest))
         low, high = np.maximum.accumulate([band(size) for size in sizes]).T
         if experiments.is_sketched:  # power rises so slowly there that the curve would place it badly
-            top = evaluation.aiming(assurance=INTERVAL[1]).anew().size().best
+            question = evaluation.asked.question.model_copy(update={"max_n": self.farthest})
+            limited = replace(evaluation, asked=replace(evaluation.asked, question=question))
+            top = limited.aiming(assurance=INTERVAL[1]).anew().size().best
         else:
             top = _crossing(sizes, low, goal)
         return min(max(_crossing(sizes, high, goal) or n, evaluation.smallest), n), top and max(top, n)
