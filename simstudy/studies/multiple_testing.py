@@ -13,6 +13,7 @@ from simstudy.model.base import DataModel
 from simstudy.model.expression import ExpressionModel
 from simstudy.model.registry import data_model
 from simstudy.model.streams import Streams
+from simstudy.model.tally import Tally
 from simstudy.procedures.data_sets import Scale
 from simstudy.procedures.registry import Procedure
 from simstudy.scenario.fields import Choice
@@ -70,8 +71,8 @@ class MultipleTestingCell(TestingCell, ExpressionModel):
         return self.data_model.scale
 
     @property
-    def n_unit(self) -> str:
-        return self.data_model.n_unit
+    def tally(self) -> Tally:
+        return self.data_model.tally
 
     @property
     def unused_keys(self) -> tuple[str, ...]:
@@ -93,6 +94,13 @@ class MultipleTestingCell(TestingCell, ExpressionModel):
     def check_use(self, procedure: Procedure) -> None:
         super().check_use(procedure)
         self._require_covariate(procedure.name, procedure.needs, "procedures")
+        has_own_test = procedure.test.code_digest or self.scale in ("z", "p")
+        if self.design.kind == "cohort" and (procedure.resamples or not has_own_test):
+            raise ScenarioError(
+                f"a cohort has no groups, so {procedure.name} has nothing to compare or to resample. Use a "
+                "test of your own that takes (values, design, samples).",
+                key="procedures",
+            )
         draws_values = procedure.uses_values or not self.data_model.draws_summaries
         if draws_values and self.genes * self.samples > _MAX_VALUES:
             raise ScenarioError(
@@ -156,7 +164,7 @@ class MultipleTestingCell(TestingCell, ExpressionModel):
             np.pad(truth.effect[0].astype(float), null),
             np.pad(truth.differential[0], null),
         )
-        further = source.sheet(index), source.covariate(index), source.order(index)
+        further = source.sheet(index), source.covariate(index), np.arange(self.genes)[source.order(index)]
         return Replicate(control, treatment, effect, differential, *further)
 
     def replicate_metrics(self, values: np.ndarray, levels: slice = slice(None)) -> dict[str, np.ndarray]:

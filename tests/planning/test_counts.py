@@ -69,7 +69,7 @@ def test_the_best_depth_within_a_budget_is_named_and_drawn(cli, rough):
     assert depths["cost"].tolist() == pytest.approx([1600.64, 1648, 1600])
     assert depths["chosen"].tolist() == [False, True, False]
     assert (answer["depth"], answer["affordable_n"]) == (3e5, 8)
-    assert answer["conclusions"][0].startswith("With 8 samples per group (16 in all) at 300,000 reads each")
+    assert "8 samples per group (16 in all) at 300,000 reads" in answer["conclusions"][0]
     assert "300,000 reads gives the most power among those genes within the budget" in answer["methods"]
     assert {"depths.png", "by_expression.png"} <= {path.name for path in Path("figures/plan").iterdir()}
 

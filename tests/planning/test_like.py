@@ -37,7 +37,7 @@ def test_an_assurance_is_over_studies():
     )
     assert sure.n_per_group > 1.2 * typical.n_per_group
     assert sure.n_per_group == pytest.approx(typical.n_interval[1], rel=0.3)
-    assert "of the values missing" in typical.methods
+    assert "missing values" in typical.methods
 
 
 @pytest.mark.parametrize("noise", [{"like": "islets_fadista"}, {"setting": "inbred"}, {"bcv": 0.3}])

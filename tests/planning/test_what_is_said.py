@@ -51,7 +51,7 @@ def test_a_power_says_of_which_genes_and_how_many(options):
     assert all(among in table.caption for table in all_tables(answer) if "power" in table.header)
     if "pilot" not in options:
         assert number == pytest.approx(200 * stats.chi2.sf(10 * np.log2(3), 10), rel=0.1)
-        assert re.search(r"\(0\.4\d among all 200 differential genes\)", answer.methods)
+        assert re.search(r"\(0\.4\d among all 200\b", answer.methods)
 
 
 def test_the_power_at_the_threshold_is_given_too():
@@ -263,11 +263,11 @@ def test_the_paragraph_reads_as_a_methods_section(cli):
         "We assumed",
         "(Robinson and Oshlack 2010)",
         "(Law et al. 2014)",
-        "25% smaller",
+        "2.3-fold",
         simstudy.__version__,
     ]
     assert sorted(order, key=methods.index) == order
-    assert 120 < len(methods.split()) < 200
+    assert 120 < len(methods.split()) < 220
     assert len(references(methods)) == 4
     assert len(re.findall(rf"\b{n} samples", out.partition("\n\n")[0])) == 1
 

@@ -11,9 +11,11 @@ from simstudy.model.distributions import FromLibrary
 from simstudy.model.genes import Genes
 from simstudy.model.library.like import noise_of
 from simstudy.model.library.next_study import NextStudy
-from simstudy.model.library.profiles import Profile
+from simstudy.model.library.profiles import Profile, studies
+from simstudy.model.nouns import GENE, PROTEIN, Nouns
 from simstudy.model.source import Drawn, Source, Truth
 from simstudy.model.streams import Streams, digest
+from simstudy.procedures.data_sets import Order
 from simstudy.scenario.tree import ScenarioError
 
 # What to write with `like` for a key's default, which alone stands for the library's.
@@ -40,6 +42,11 @@ class LibraryModel(DataModel):
     def next_study(self) -> NextStudy | None:
         return NextStudy.like(self.settings.like) if self.settings.like else None
 
+    @property
+    def own_nouns(self) -> Nouns:
+        like = self.settings.like
+        return Nouns(PROTEIN if like and not studies(like)[0].counts else GENE)
+
     def draw(self, streams: Streams, size: int) -> Source:
         if not (next_study := self.next_study):
             return self.draw_one_study(Genes(self.settings, streams, size), streams)
@@ -64,7 +71,8 @@ class LibraryModel(DataModel):
         }
         if settings.correlation:  # the user's own account of the dependence
             changes["hidden_factors"] = settings.hidden_factors
-        return self.with_distributions(ours | borrowed).changed(**changes, like=None)
+        model = self.with_distributions(ours | borrowed).changed(**changes, like=None)
+        return replace(model, renamed={"feature": self.nouns.feature, **self.renamed})
 
     def check(self) -> None:
         """It also hands the typical study's distributions to those that stand for the library's."""
@@ -113,7 +121,7 @@ class _StudySamples(Source):
     def sheet(self, replicate: int) -> dict[str, np.ndarray]:
         return self.replicate(replicate).sheet(0)
 
-    def order(self, replicate: int) -> np.ndarray:
+    def order(self, replicate: int) -> Order:
         return self.replicate(replicate).order(0)
 
     def data_sets(self, count: int) -> Iterator[Drawn]:

@@ -20,7 +20,7 @@ _ASSUMED = {
     ("typed", "scenario"): "We assumed {}.",
     ("pilot",): "From a pilot of {Pilot} we estimated {}.",
     ("library",): "From {Library} we took {}.",
-    ("default",): "As defaults we kept {}.",
+    ("default",): "We {also}assumed, as the software does by default, {}.",
 }
 
 
@@ -41,6 +41,8 @@ class Statement:
         Where an assumption came from.
     minor : bool
         The paragraph and the first lines leave it out. No caution is minor.
+    label : str
+        What stands before an assumption in a list, if that is not its topic.
     """
 
     kind: Kind
@@ -49,13 +51,15 @@ class Statement:
     detail: str = ""
     origin: Origin | None = None
     minor: bool = False
+    label: str = ""
 
     def __post_init__(self) -> None:
         assert not (self.minor and self.kind == "caution")
         assert self.origin or self.kind != "assumption"
 
     def __str__(self) -> str:
-        text = f"{self.topic}: {self.text} ({_ORIGINS[self.origin]})." if self.origin else self.text
+        label = self.label or self.topic
+        text = f"{label}: {self.text} ({_ORIGINS[self.origin]})." if self.origin else self.text
         return f"{text} {self.detail}".strip()
 
 
@@ -74,10 +78,9 @@ def paragraph(statements: Sequence[Statement]) -> str:
         ]
 
     topics = {each.topic: each.text for each in statements if each.kind == "assumption"}
-    assumed = [
-        frame.format(listed(phrases), **topics)
-        for origins, frame in _ASSUMED.items()
-        if (phrases := texts("assumption", origins))
-    ]
+    assumed: list[str] = []
+    for origins, frame in _ASSUMED.items():
+        if phrases := texts("assumption", origins):
+            assumed.append(frame.format(listed(phrases), also="also " * bool(assumed), **topics))
     rest = [*texts("analysis"), *texts("limit"), *texts("caution"), *texts("provenance")]
     return " ".join([*texts("finding"), *assumed, *rest])

@@ -9,7 +9,7 @@ import numpy as np
 
 from simstudy.errors import quoted
 from simstudy.readers.experiments.sheet_rows import SheetRows
-from simstudy.readers.names import counted, listing, words
+from simstudy.readers.names import argument, counted, ignoring, listing, words
 from simstudy.readers.tables.cell_text import looks_numeric
 
 _LABEL = r"s?( ?(id|identifier|no|nr|num|number|name|code|label|tag))?"
@@ -32,6 +32,16 @@ _ATTRIBUTES = re.compile(
 _LANE = re.compile(r"[._-](L0\d\d|lane[._-]?\d+)(?![^\W_])", re.IGNORECASE)
 BARCODE = re.compile(r"[ACGT]{12}")
 _OVERSTATES = "which overstates the evidence"
+
+
+def unit_columns(headings: Sequence[str]) -> list[str]:
+    """Those named like a replicate, with subjects before samples."""
+    found = [heading for heading in headings if _UNITS.fullmatch(words(heading))]
+    return sorted(found, key=lambda heading: not _SUBJECTS.fullmatch(words(heading)))
+
+
+def is_technical(heading: str) -> bool:
+    return bool(_TECHNICAL.fullmatch(words(heading)))
 
 
 def within_subjects(rows: SheetRows, heading: str) -> SheetRows:
@@ -91,12 +101,28 @@ def point_out_pairs(rows: SheetRows, used: Sequence[str]) -> None:
         if matched == len(table) > 2 or (
             _SUBJECTS.fullmatch(words(heading)) and 2 * matched >= len(table) > 1
         ):
+            is_unit = words(heading) == words(rows.request.unit or "")
+            otherwise = "give each subject a name of its own" if is_unit else ignoring([heading])
             rows.doubt(
                 f"the samples were taken as independent, but the column {quoted(heading)} looks like "
                 f"subjects: {matched:,} of its values occur once in each group.",
-                f"If the samples are paired, add --pair {argument(heading)}.",
+                f"If the samples are paired, add --pair {argument(heading)}; if not, {otherwise}.",
             )
             return
+    if rows.request.unit and len(rows.group_names) > 1:
+        heading = rows.heading(rows.request.unit, "--unit")
+        units, codes = np.unique(rows.column(heading), return_inverse=True)
+        if everywhere := units[rows.crosstab(codes).all(axis=1)].tolist():
+            rows.doubt(
+                f"the groups were taken as independent, but each has {listing(everywhere)} of the column "
+                f"{quoted(heading)}.",
+                f"If those are no subjects, as doublets are not, give {excluding(heading, everywhere)}. "
+                f"If they are, add --pair {argument(heading)}.",
+            )
+
+
+def excluding(heading: str, values: Sequence[str]) -> str:
+    return "--where " + argument(f"{heading}!={','.join(values)}")
 
 
 def point_out_repeats(rows: SheetRows, crossed: np.ndarray | None, used: Sequence[str]) -> None:
@@ -114,7 +140,7 @@ def point_out_repeats(rows: SheetRows, crossed: np.ndarray | None, used: Sequenc
     rows.doubt(
         f"the column {quoted(heading)} repeats within the groups, so the {len(rows.samples):,} samples may "
         f"be only {counted(units, 'independent replicate')}; each sample was counted as one, {_OVERSTATES}.",
-        remedy,
+        f"{remedy} If not, give {ignoring([heading])}.",
     )
 
 
@@ -153,6 +179,22 @@ def _tells_apart(rows: SheetRows, other: str, heading: str) -> bool:
     return _units(rows, heading, within) > _units(rows, heading, rows.group)
 
 
+def point_out_mixing(rows: SheetRows, heading: str, units: dict[str, list[int]]) -> None:
+    """Samples that are merged should agree in a column whose few values describe several units."""
+    texts = rows.column(heading)
+    held = {name: sorted({texts[at] for at in members} - {""}) for name, members in units.items()}
+    holders = Counter(value for values in held.values() for value in values)
+    mixed = [name for name, values in held.items() if len(values) > 1]
+    is_technical = _TECHNICAL.fullmatch(words(heading)) or _REPLICATE_NUMBERS.fullmatch(words(heading))
+    if mixed and not is_technical and len(holders) <= len(texts) / 2 and max(holders.values()) > 1:
+        rows.doubt(
+            f"the samples that were merged differ in the column {quoted(heading)}, in "
+            f"{counted(len(mixed), 'unit')}: {quoted(mixed[0])} has {listing(held[mixed[0]])}.",
+            f"--where {argument(f'{heading}={holders.most_common(1)[0][0]}')} keeps one kind, and "
+            f"{ignoring([heading])} confirms the merging.",
+        )
+
+
 def point_out_names(rows: SheetRows, names: Sequence[str], source: str) -> None:
     """Lanes and cells show in the samples' own names, where no column of a sheet tells of them."""
     if any(_repeats_subjects(rows, heading, ()) for heading in rows.grouping.columns):
@@ -170,7 +212,3 @@ def point_out_names(rows: SheetRows, names: Sequence[str], source: str) -> None:
         f"counted as a replicate, {_OVERSTATES}.",
         f"Give each one's {subject} in a column of the sample sheet, and name that with --unit.",
     )
-
-
-def argument(heading: str) -> str:
-    return heading if re.fullmatch(r"[\w.-]+", heading) else quoted(heading)

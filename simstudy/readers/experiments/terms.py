@@ -10,13 +10,12 @@ from simstudy.procedures.design import Design
 from simstudy.readers.experiments.sheet import GROUP_HEADINGS
 from simstudy.readers.experiments.sheet_rows import SheetRows
 from simstudy.readers.experiments.subjects import (
-    argument,
     match_subjects,
     point_out_pairs,
     point_out_repeats,
     within_subjects,
 )
-from simstudy.readers.names import counted, listing, words
+from simstudy.readers.names import argument, counted, ignoring, listing, words
 from simstudy.readers.tables.cell_text import looks_numeric
 
 _BATCHES = re.compile(r"(.* )?(batch|lane|plate|run|site|cent(er|re))( .*)?")
@@ -108,7 +107,8 @@ def _point_out_groups(rows: SheetRows, used: list[str]) -> None:
             rows.doubt(
                 f"the slope was fitted to all samples together, whatever their {heading} "
                 f"({listing(sorted(names))}).",
-                f"To fit it within those, add --adjust-for {argument(heading)}.",
+                f"To fit it within those, add --adjust-for {argument(heading)}; "
+                f"if not, {ignoring([heading])}.",
             )
             return
 
@@ -135,6 +135,11 @@ def _with_pairs(rows: SheetRows, design: Design, heading: str) -> Design:
 def _with_interaction(
     rows: SheetRows, design: Design, heading: str, baseline: str | None
 ) -> tuple[Design, list[str]]:
+    if len(rows.group_names) < 2:
+        raise rows.grouping.error(
+            f"--interaction asks whether the difference between two groups depends on {quoted(heading)}, and "
+            "there is one group. Name the column of the groups with --group-column."
+        )
     levels, codes = rows.two_levels(heading)
     if baseline and baseline.casefold() not in map(str.casefold, levels):
         raise rows.grouping.error(
