@@ -21,10 +21,11 @@ def _file_chooser(field: Field) -> Tag:
     return tags.div(
         tags.label(field.label, for_=field.name, class_="control-label"),
         tags.div(
-            tags.input(
-                {"data-shiny-no-bind-input": "", "data-limit": MAX_BYTES},
-                id=field.name,
-                type="file",
+            tags.div(
+                tags.input(
+                    {"data-shiny-no-bind-input": "", "data-limit": MAX_BYTES}, id=field.name, type="file"
+                ),
+                tags.span("Choose a file", class_="upload-name", id=f"{field.name}-name"),
                 class_="form-control",
             ),
             tags.button(
@@ -60,12 +61,23 @@ def control(field: Field, value: Any) -> Tag:
         for condition in field.when
     )
     hint = field.hint and tags.p(field.hint, class_="hint")
-    content = tags.div(_input(field, value), hint, class_="field", data_field=field.name)
+    problem = tags.div(id=f"{field.name}-problem", class_="field-problem")  # app.js fills it
+    content = tags.div(
+        _input(field, value),
+        problem,
+        hint,
+        class_="field",
+        data_field=field.name,
+        data_shared=field.is_shared,
+    )
     return ui.panel_conditional(condition, content)
 
 
 def _controls(group: Iterable[Field]) -> list[Tag]:
-    return [control(field, field.default) for field in group]
+    return [
+        ui.output_ui(f"{field.name}_control") if field.listed else control(field, field.default)
+        for field in group
+    ]
 
 
 def _step(title: str, *content: TagChild) -> Tag:
@@ -86,13 +98,8 @@ def page() -> Tag:
         ),
         _step(
             "2. The design",
+            ui.panel_conditional(with_pilot, tags.p("As in the pilot's files.", class_="hint lead-in")),
             _controls(fields.DESIGN),
-            ui.panel_conditional(
-                f"{with_pilot} && input.counts != 'cells'",
-                tags.p("As in the pilot's sample sheet.", class_="hint lead-in"),
-            ),
-            ui.output_ui("group_column_control"),
-            ui.output_ui("comparison_controls"),
         ),
         _step("3. The effects", _controls(fields.EFFECTS)),
         _step(
@@ -111,6 +118,7 @@ def page() -> Tag:
             tags.link(rel="icon", href="data:,"),
             tags.link(rel="stylesheet", href="static/app.css"),
             tags.script(src="static/app.js", defer=True),
+            tags.script(src="static/address.js", defer=True),
         ),
         tags.header(
             tags.h1("How many samples do I need?"),
