@@ -69,7 +69,11 @@ def bare_loop(tests: int, replicates: int) -> float:
 
 
 def run(study: dict, tests: int, replicates: int) -> simstudy.Results:
-    return simstudy.run(study | {"genes": tests}, replicates=replicates, out=None, jobs=1)
+    """As a user would run it, with its chunks stored and its report written."""
+    with tempfile.TemporaryDirectory() as folder:
+        return simstudy.run(
+            study | {"genes": tests}, replicates=replicates, out=folder, jobs=1, figures=False
+        )
 
 
 def run_seconds(study: dict, tests: int, replicates: int) -> float:

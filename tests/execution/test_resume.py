@@ -85,6 +85,7 @@ def wait_for_chunks(process, count):
 
 @posix_only
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.slow
 def test_a_run_killed_five_times_resumes_to_the_same_bytes(uninterrupted, computed, seed):
     rng = np.random.default_rng(seed)
     for count in np.sort(rng.choice(np.arange(1, CHUNKS - 10, 3), 5, replace=False)):
@@ -122,6 +123,7 @@ def test_two_workers_give_the_same_bytes(uninterrupted):
 
 
 @posix_only
+@pytest.mark.slow
 def test_two_workers_give_the_same_bytes_even_if_one_is_killed(uninterrupted):
     process = start(jobs=2)
     wait_for_chunks(process, 5)

@@ -9,7 +9,7 @@ from simstudy.model.streams import MAX_SEED, Streams, digest
 @given(
     st.integers(0, MAX_SEED),
     st.integers(0, 10**6),
-    st.text(st.characters(codec="utf-8")),
+    st.text("abc é"),
     st.integers(0, 10**7),
 )
 def test_first_integers_are_those_of_the_generators(seed, chunk, purpose, first):

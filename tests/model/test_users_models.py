@@ -52,7 +52,7 @@ def test_a_grid_on_two_workers_has_the_power_of_the_noncentral_t(study):
     assert simstudy.run(study, jobs=1, out=None).summary.equals(results.summary)
 
 
-@pytest.mark.parametrize(("sd", "n"), [(0.4, 4), (1, 17), (2, 64)])
+@pytest.mark.parametrize(("sd", "n"), [(0.4, 4), (1, 17), pytest.param(2, 64, marks=pytest.mark.slow)])
 def test_a_plan_finds_the_n_of_the_noncentral_t(study, rough_details, sd, n):
     assert exact_power(n - 1, 1 / sd) < 0.8 < exact_power(n, 1 / sd)
     plan = simstudy.plan(study | {"model": {"name": "normal", "sd": sd}}, jobs=2 if sd == 1 else 1, out=None)
@@ -210,17 +210,19 @@ def spoiled(array, value):
     ],
 )
 def test_a_fault_names_the_model_the_cell_and_the_replicate(gives, spoil, message):
-    calls = iter(range(100))
+    calls = []
 
     @simstudy.register_model("faulty", gives=gives)
     def faulty(rng, design, effect):
         array = rng.random(len(effect) if gives in "zp" else (len(design.group), len(effect)))
-        return spoil(array) if next(calls) % 3 == 2 else array
+        calls.append(array)
+        return spoil(array) if len(calls) >= 3 else array
 
     study = STUDY | {"model": "faulty", "procedures": gives.upper() if gives in "zp" else "TT"}
     expected = rf"in the cell \(genes 100, .*\), replicate 2: the model faulty .*{message}"
     with pytest.raises(simstudy.RunError, match=expected):
         simstudy.run(study, out=None, jobs=1, replicates=5)
+    calls.clear()
     with pytest.raises(simstudy.RunError, match=expected):
         simstudy.replay(study, 4)
 

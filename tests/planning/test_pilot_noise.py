@@ -37,7 +37,7 @@ def test_stated_effects_are_planned_for_as_many_missing_values_as_the_pilot_has(
     )
     assert gappy == pytest.approx(found, abs=0.15) and complete > found + 0.25
     answer = simstudy.plan(pilot=controls, fold_change=2, at=10, jobs=1)
-    assert "30% of the values missing" in " ".join(answer.assumptions)
+    assert "missing values (30%)" in " ".join(answer.assumptions)
 
 
 def test_too_small_a_pilot_is_refused():

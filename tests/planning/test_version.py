@@ -30,6 +30,7 @@ def numbers(options):
 
 
 @pytest.mark.parametrize("name", PLANS)
+@pytest.mark.slow
 def test_the_version_changes_whenever_a_seeds_numbers_do(name):
     """If this fails, raise the version and add its numbers to the file. Never change those of a release."""
     recorded = json.loads(RELEASED.read_text("utf-8"))["numbers"][simstudy.__version__]

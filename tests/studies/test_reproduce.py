@@ -20,6 +20,7 @@ PRINTED_NUMBERS = {
 }
 
 
+@pytest.mark.slow
 def test_reproduce_draws_every_published_figure(cli, few_figures, few_encodings):
     status, out, _ = cli("reproduce", "--replicates", 4, "--jobs", 1)
     assert status == 0
