@@ -26,7 +26,7 @@ HISTORIES = {
     "report": (f"{RUN} --no-figures", "report results/liver --format svg"),
     "new": ("new mine.yaml", "new other.yaml --from appendix_a"),
 }
-READ_ONLY = {"check", "list", "schema", "app", "studies"}
+READ_ONLY = {"check", "list", "schema", "app", "studies", "inspect"}
 
 
 def restore(files):
