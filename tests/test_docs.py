@@ -20,6 +20,7 @@ EXAMPLE = re.compile(r"^```(python|yaml|sh|r|csv)\n(.*?)^```", re.MULTILINE | re
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if EXAMPLE.search(page.read_text("utf-8"))], ids=lambda page: page.name
 )
+@pytest.mark.slow
 def test_examples_run(cli, rough, few_figures, page):
     """In order and in one folder. One that starts with a file's name in a comment is saved as that file."""
     namespace = {}

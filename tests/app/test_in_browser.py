@@ -15,6 +15,7 @@ from uploads_for_tests import TYPES, cells_file, counts_file, proteins_file, she
 
 MARKUP = "<img src=x onerror=document.title=1>"
 GENES = 1500
+pytestmark = pytest.mark.slow
 
 
 class Page:
@@ -141,7 +142,6 @@ def test_from_a_pilot_of_counts(page, cli):
     assert page.text("#answer") == ""
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("name", ["percent_differential", "count_genes", "batches", "bcv"])
 def test_a_problem_stands_beside_its_field(page, name):
     page.fill(like="", **{name: "ten"})
@@ -158,7 +158,6 @@ def test_a_problem_stands_beside_its_field(page, name):
     )
 
 
-@pytest.mark.slow
 def test_the_question_survives_back_and_reload_and_can_be_shared(page):
     browser, names = page.browser, ("design", "fold_change", "level")
     page.fill(design="paired", fold_change="3.5", level="x")
@@ -174,7 +173,6 @@ def test_the_question_survives_back_and_reload_and_can_be_shared(page):
         assert page.values(*names) == asked
 
 
-@pytest.mark.slow
 def test_uploads_stay_out_of_the_address_and_no_address_brings_one_in(page):
     matrix, sheet = counts_file(), sheet_file()
     page.fill(source="pilot", level="x")
@@ -194,7 +192,6 @@ def test_uploads_stay_out_of_the_address_and_no_address_brings_one_in(page):
     assert page.values("count_procedure", "where") == ["Voom-BH", ""]
 
 
-@pytest.mark.slow
 def test_cells_under_counts_get_an_offer_and_then_lists(page):
     page.fill(source="pilot", effects="stated", goal="forecast")
     page.upload(pilot=cells_file())
@@ -206,7 +203,6 @@ def test_cells_under_counts_get_an_offer_and_then_lists(page):
     assert "--" not in page.text("#answer").replace(page.text("#command"), "")
 
 
-@pytest.mark.slow
 def test_swapped_files_of_proteins_under_counts(page):
     page.fill(source="pilot")
     page.upload(pilot=sheet_file())
@@ -221,7 +217,6 @@ def test_swapped_files_of_proteins_under_counts(page):
     assert "counts=&" in page.browser.current_url
 
 
-@pytest.mark.slow
 def test_a_matrix_waits_for_its_sheet_and_a_corrected_sheet_is_read(page):
     page.fill(source="pilot")
     page.upload(pilot=counts_file())

@@ -23,6 +23,7 @@ STUDY = {
     "effect": {"path": "effects.csv"},
     "plugins": ["mine.py", "locked.py"],
 }
+pytestmark = pytest.mark.slow
 
 
 def free_address():
@@ -98,7 +99,6 @@ def killing(process):
     return progress
 
 
-@pytest.mark.slow
 def test_gives_the_local_bytes_also_when_a_worker_and_then_the_scheduler_is_killed(cluster):
     local = summary(out="local", jobs=1)
     assert summary(out="whole", scheduler=cluster.address) == local
@@ -121,7 +121,6 @@ def test_gives_the_local_bytes_also_when_a_worker_and_then_the_scheduler_is_kill
 @pytest.mark.parametrize(
     ("cluster", "message"), [("--no-nanny", "no workers"), ("--nanny", "kept dying")], indirect=["cluster"]
 )
-@pytest.mark.slow
 def test_a_chunk_that_kills_its_workers_is_an_error(cluster, monkeypatch, message):
     if message == "no workers":
         monkeypatch.setattr(

@@ -16,7 +16,7 @@ from users_files import ANALYZE, NORMALIZE, PLAN, REPRODUCE, RUN, put, snapshot,
 from simstudy.files.ledger import sha256
 from simstudy.simulation.checksums import record_text, with_checksum
 
-pytestmark = pytest.mark.usefixtures("rough")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("rough")]
 REPOSITORY = Path(__file__).parents[2]
 RELEASE = "6a66066"
 LINES = {

@@ -26,6 +26,7 @@ FLAGS = (
     "headless disable-gpu disable-quic no-first-run disable-background-networking "
     "disable-component-update disable-sync"
 )
+pytestmark = pytest.mark.slow
 
 
 class Reader:
