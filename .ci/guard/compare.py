@@ -92,8 +92,9 @@ def compare(old, new, *, words=False):
 
 
 def with_shifted_seeds(folder):
+    shutil.rmtree(folder, ignore_errors=True)  # a kept copy may have modules that are gone
     for part in ("simstudy", "scenarios"):
-        shutil.copytree(CHECKOUT / part, folder / part, dirs_exist_ok=True)
+        shutil.copytree(CHECKOUT / part, folder / part)
     streams = folder / "simstudy/model/streams.py"
     streams.write_text(streams.read_text("utf-8").replace("self.seed", "(self.seed + 1)"), "utf-8")
     return folder
