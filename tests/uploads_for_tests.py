@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 
 SAMPLES = [f"s{number}" for number in range(8)]
 TYPES = [f"type {number}" for number in range(30)]
@@ -46,7 +47,7 @@ def sheet_file(groups=("wt", "ko")):
 
 def cells_file(*, typed=True):
     """Six donors, with 12 cells of each type."""
-    import anndata
+    anndata = pytest.importorskip("anndata")
     from scipy import sparse
 
     donor = np.repeat(np.arange(6), 12 * len(TYPES))
