@@ -15,7 +15,7 @@ from simstudy.procedures.evidence import Evidence, Test
 from simstudy.procedures.options import Options
 from simstudy.procedures.plugins.calling import ProcedureError
 from simstudy.procedures.registry import ADJUSTMENTS
-from simstudy.scenario.fields import PROBABILITY, Number
+from simstudy.scenario.fields import FALSE_DISCOVERIES, PROBABILITY
 
 
 def adjust(
@@ -80,7 +80,7 @@ def adjust(
             unknown[0], adjustment.name, ["storey_lambda", "covariate", "level", *adjustment.defaults]
         )
     if "k" in options and not adjustment.code_digest:
-        options["k"] = Number(1, 1e7, whole=True).argument(options["k"], "k")
+        options["k"] = FALSE_DISCOVERIES.argument(options["k"], "k")
     present = ~np.isnan(p)
     given = p[None, present]
     annotations = Annotations(covariate=checked_covariate(covariate, present)).only(present)

@@ -504,6 +504,7 @@ def plain(value: Any) -> Any:
 SHARE = Number(0, 1, percent="share")
 BELOW_ONE = Number(0, 1, "[)", percent="share")
 PROBABILITY = Number(0, 1, "()", percent="share")
+FALSE_DISCOVERIES = Number(1, 1e7, whole=True)  # the k of kHolm and of k_fwer
 POSITIVE = Number(0, 1e6, "(]")
 ALTERNATIVE = Choice(
     "two_sided",

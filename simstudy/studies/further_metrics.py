@@ -20,7 +20,7 @@ from simstudy.procedures.plugins.calling import (
     seeded_globally,
 )
 from simstudy.procedures.plugins.code import REGISTRIES, UserCode
-from simstudy.scenario.fields import BELOW_ONE, Kind, Number
+from simstudy.scenario.fields import BELOW_ONE, FALSE_DISCOVERIES, Kind
 from simstudy.scenario.function_options import NamedList
 from simstudy.studies.metrics import METRICS, ratio
 
@@ -186,7 +186,7 @@ def fcr(
 _BUILT_IN = [
     Metric.of("auc", "the chance that a differential gene outranks a null one", auc),
     Metric.of("fdx", "the chance that the share of false discoveries is above a bound", fdx, above=BELOW_ONE),
-    Metric.of("k_fwer", "the chance of k or more false discoveries", k_fwer, k=Number(1, 1e7, whole=True)),
+    Metric.of("k_fwer", "the chance of k or more false discoveries", k_fwer, k=FALSE_DISCOVERIES),
     Metric.of("fnr", "the share of the unrejected genes that are differential", fnr),
     Metric.of(
         "sign_errors", "the share of the true discoveries whose estimate has the wrong sign", sign_errors

@@ -1,7 +1,7 @@
 """Applying procedures to a chunk of a model's data, and what that costs."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -65,11 +65,11 @@ class Counter:
             options, records[name] = procedure.options(self.options), blank.copy()
             test = procedure.test_key(self.options)
             if tested is None or test != last_test:
-                evidence = Evidence(procedure.test, drawn.data, options, fast=True, levels=self.levels)
-                tested, last_test = (
-                    Tested(replace(evidence, errors={} if self.counts_failures else None), sets),
-                    test,
+                errors: dict[int, str] | None = {} if self.counts_failures else None
+                evidence = Evidence(
+                    procedure.test, drawn.data, options, fast=True, levels=self.levels, errors=errors
                 )
+                tested, last_test = Tested(evidence, sets), test
             tested.evidence.options = options  # the adjustment's may differ
             with naming_failures(name, drawn.first):
                 self._fill(records[name], Decisions(drawn, tested, procedure.adjustment))

@@ -15,7 +15,16 @@ from simstudy.procedures.plugins.calling import MetricError, ProcedureError
 from simstudy.procedures.plugins.loading import with_current_code
 from simstudy.procedures.registry import Procedure, find_procedure
 from simstudy.procedures.smallest_p import unreachable_levels
-from simstudy.scenario.fields import ALTERNATIVE, PROBABILITY, Flag, Kind, Number, Settings, kinds_of
+from simstudy.scenario.fields import (
+    ALTERNATIVE,
+    FALSE_DISCOVERIES,
+    PROBABILITY,
+    Flag,
+    Kind,
+    Number,
+    Settings,
+    kinds_of,
+)
 from simstudy.scenario.function_options import Labelled, NamedList
 from simstudy.scenario.tree import ScenarioError
 from simstudy.studies.cell import Cell
@@ -55,7 +64,7 @@ class _ProcedureNames(NamedList):
 
     def find(self, name: str) -> tuple[str, Mapping[str, Any], Mapping[str, Kind]]:
         procedure = find_procedure(name)
-        kinds = kinds_of(ProcedureOptions) | {"k": Number(1, 1e7, whole=True)}
+        kinds = kinds_of(ProcedureOptions) | {"k": FALSE_DISCOVERIES}
         users = (part.defaults for part in (procedure.test, procedure.adjustment) if part.code_digest)
         own = {option for defaults in users for option in defaults}
         return procedure.name, procedure.defaults, {key: kinds[key] for key in kinds.keys() - own}

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from simstudy.errors import InputError, blaming, input_error
-from simstudy.model.designs.settings import DESIGNS, Batches
+from simstudy.model.designs.settings import DESIGNS, Batches, Slope
 from simstudy.model.expression import GENES, SIZE_KEYS, ExpressionModel
 from simstudy.model.fitting.shares import usual_cv_factor
 from simstudy.model.library.like import LIKE
@@ -210,7 +210,7 @@ def _only_experiment(scenario: Scenario, question: Question, pilot: Pilot | None
     allocation = question.allocation or (ratios.pop() if len(ratios) == 1 else 1.0)
     usual = _USUAL_PROCEDURES[model.scale]
     # Voom exceeds its level with subjects or a slope, as benchmarks/default_levels.yaml shows.
-    if cell.design.pair_correlation is not None or cell.design.kind in ("slope", "cohort"):
+    if cell.design.pair_correlation is not None or isinstance(cell.design, Slope):
         usual = usual[::-1]
     method = cell.procedure(next((name for name in usual if name in cell.procedures), cell.procedures[0]))
     return PlannedExperiment(

@@ -8,6 +8,7 @@ from typing import Any, Self
 
 from simstudy.errors import InputError, blaming
 from simstudy.model.base import DataModel
+from simstudy.model.designs.settings import Slope
 from simstudy.model.expression import MAX_GROUP, ExpressionModel
 from simstudy.model.registry import data_model
 from simstudy.model.tally import Tally
@@ -129,7 +130,7 @@ class PlannedExperiment:
 
     def smallest_n(self) -> int:
         """Rounding deals a few samples unevenly into batches, so the next sizes must be sound too."""
-        if not (self.settings.batches or self.settings.design.kind in ("slope", "cohort")):
+        if not (self.settings.batches or isinstance(self.settings.design, Slope)):
             return 2
         return next(
             n

@@ -63,10 +63,10 @@ class Curves:
 
         while band(sizes[0])[1] >= goal and sizes[0] > evaluation.smallest:
             sizes.insert(0, max(sizes[0] // 2, evaluation.smallest))
-        while not experiments.is_sketched and band(sizes[-1])[0] < goal and sizes[-1] < self.farthest:
+        while not experiments.is_rescaled and band(sizes[-1])[0] < goal and sizes[-1] < self.farthest:
             sizes.append(min(2 * sizes[-1], self.farthest))
         low, high = np.maximum.accumulate([band(size) for size in sizes]).T
-        if experiments.is_sketched:  # power rises so slowly there that the curve would place it badly
+        if experiments.is_rescaled:  # power rises so slowly there that the curve would place it badly
             question = evaluation.asked.question.model_copy(update={"max_n": self.farthest})
             limited = replace(evaluation, asked=replace(evaluation.asked, question=question))
             top = limited.aiming(assurance=INTERVAL[1]).anew().size().best

@@ -70,7 +70,7 @@ class Experiments:
         return found if drawn else found and found.with_every_gene(planned)
 
     @property
-    def is_sketched(self) -> bool:
+    def is_rescaled(self) -> bool:
         """Whether it draws from an uncertainty at a cost that hardly grows with n."""
         return bool(self.assumed.drawn and self.rescaling)
 
@@ -171,7 +171,7 @@ class Experiments:
         """Those that are reported, and more for as long as they can neither show nor rule out an excess."""
         if n not in self._checked:
             values, planned = self.reported(n), self.assumed.typical.sized(n)
-            for rounds in range(2, 1 + self.simulator.effort.most_level_rounds * self.is_sketched):
+            for rounds in range(2, 1 + self.simulator.effort.most_level_rounds * self.is_rescaled):
                 rate = self.promised_rate(values)
                 highest = rate["error_rate"] + 2 * rate["error_rate_se"]
                 if exceeds_level(rate, planned.level) or not highest > _GROSS * planned.level:

@@ -80,7 +80,7 @@ class Sensitivity:
         evaluation, n = self.evaluation, self.row["n_per_group"]
         if not (self.reached and evaluation.simulator.effort.sizes_of_variants):
             return None
-        if quoted and evaluation.experiments.is_sketched:
+        if quoted and evaluation.experiments.is_rescaled:
             return self._directly(planned).size().best
         if self._typical.experiments.has_few_replicates:
             return self._under(planned).aiming(**self._typical_goal()).needed(QUICK).best
@@ -117,7 +117,7 @@ class Sensitivity:
             table["power_se"] = np.hypot(table["power_se"], row["power_se"])
             table["true_discoveries"] *= row["true_discoveries"] / (table["true_discoveries"][0] or 1)
         known = {0: row}
-        if SMALLER_EFFECTS in models and self.evaluation.experiments.is_sketched and not self.reached:
+        if SMALLER_EFFECTS in models and self.evaluation.experiments.is_rescaled and not self.reached:
             experiments = self._directly(models[SMALLER_EFFECTS]).experiments
             known[[*models].index(SMALLER_EFFECTS)] = experiments.row(n, experiments.reported(n))
         for index, forecast in known.items():
